@@ -1,0 +1,1 @@
+"""Opens instruments, routes RF paths, sweeps and tunes."""

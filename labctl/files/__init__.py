@@ -1,0 +1,1 @@
+"""Every file that labctl reads or writes."""

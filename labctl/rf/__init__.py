@@ -1,0 +1,1 @@
+"""Two-port algebra, units and a circuit solver: arrays in, arrays out."""

@@ -1,0 +1,25 @@
+"""The base of every section of a configuration file."""
+
+from typing import Annotated
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, StrictInt
+
+CONFIG_VERSION = 1
+
+
+class Section(BaseModel):
+    """Immutable, and refuses keys that it does not know."""
+
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True, defer_build=True
+    )
+
+
+def _known_version(version: int) -> int:
+    if version > CONFIG_VERSION:
+        raise ValueError(f"version {version} is newer than this labctl reads ({CONFIG_VERSION}); upgrade labctl")
+    return version
+
+
+Version = Annotated[StrictInt, Field(ge=1), AfterValidator(_known_version)]
+Name = Annotated[str, Field(min_length=1, max_length=100)]

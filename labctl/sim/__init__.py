@@ -1,0 +1,1 @@
+"""The simulated bench: its physics, and servers that speak each instrument's protocol."""

@@ -1,0 +1,209 @@
+"""What a tuner is: banks of switched parts, mode relays, and how a code's bits map to them."""
+
+from functools import cached_property
+from typing import Annotated, Any, Literal, NamedTuple, Self
+
+from pydantic import BeforeValidator, Field, StrictInt, ValidationInfo, model_validator
+
+from labctl.errors import InputError
+from labctl.rf.quantities import Capacitance, Inductance, Resistance
+from labctl.rf.units import format_quantity, parse_quantity
+from labctl.schema import Name, Section, Version
+
+MAX_BITS = 32
+MAX_BANK_BITS = 16
+MAX_MODES = 4
+
+Kind = Literal["shunt_c", "series_c", "bypassed_c", "series_l", "shunt_l", "line", "opaque"]
+UNITS = {"shunt_c": "F", "series_c": "F", "bypassed_c": "F", "series_l": "H", "shunt_l": "H", "line": "m"}
+
+# Anything larger is a number whose unit was forgotten.
+_LARGEST = {"F": 1e-3, "H": 1e-2, "m": 1e4}
+
+
+def _part_value(value: object, info: ValidationInfo) -> float:
+    unit = UNITS.get(info.data.get("kind", ""))
+    if unit is None:
+        return 1.0  # The kind is wrong or takes no values, and that is reported instead.
+    number = parse_quantity(value, unit)
+    if not 0 < number <= _LARGEST[unit]:
+        raise ValueError(
+            f"{value!r} is not a plausible part; give a value above 0 with its unit, like 15pF, 0.1uH or 1.5m"
+        )
+    return number
+
+
+PartValue = Annotated[float, BeforeValidator(_part_value, json_schema_input_type=float | str)]
+
+_KEYS_OF_SOME_KINDS = {
+    "coupling": ("series_l", "shunt_l"),
+    "impedance": ("line",),
+    "velocity_factor": ("line",),
+    "q": tuple(UNITS),
+    "fixed": tuple(UNITS),
+    "bits": ("opaque",),
+}
+
+
+class Bank(Section):
+    """Parts of one kind, each behind its own relay. A set bit puts its part in circuit."""
+
+    name: Name
+    kind: Kind
+    values: tuple[PartValue, ...] = Field((), max_length=MAX_BANK_BITS, description="nominal, from bit 0 up")
+    bits: StrictInt | None = Field(None, ge=1, le=MAX_BANK_BITS, description="of an opaque bank")
+    fixed: PartValue | None = Field(None, description="one more part, always in circuit")
+    q: float | None = Field(None, gt=0, description="of each part, at every frequency; lossless if absent")
+    coupling: float = Field(0.0, ge=-0.5, le=0.5, description="coefficient between neighbouring coils")
+    stray: Capacitance = Field(0.0, description="from the bank's signal path to ground, in all")
+    lead: Inductance = Field(0.0, description="of the wiring along the signal path, in all")
+    impedance: Resistance = Field(50.0, gt=0, description="of a line")
+    velocity_factor: float = Field(1.0, gt=0, le=1, description="of a line")
+    base: StrictInt | None = Field(None, ge=0, description="a setting that transmits well")
+
+    @model_validator(mode="after")
+    def _keys_suit_the_kind(self) -> Self:
+        if self.kind == "opaque" and (self.values or self.bits is None):
+            raise ValueError("an opaque bank takes `bits: N` and no `values`")
+        if self.kind != "opaque" and not self.values:
+            raise ValueError(f"a {self.kind} bank needs `values`, one for each relay")
+        for key, kinds in _KEYS_OF_SOME_KINDS.items():
+            if self.kind not in kinds and getattr(self, key) != Bank.model_fields[key].default:
+                raise ValueError(f"`{key}` has no meaning for a {self.kind} bank; remove it")
+        if self.base is not None and self.base >> self.width:
+            raise ValueError(f"`base` must be below {1 << self.width}")
+        return self
+
+    @property
+    def width(self) -> int:
+        return self.bits or len(self.values)
+
+    @property
+    def base_setting(self) -> int:
+        """The setting closest to a plain through."""
+        if self.base is not None:
+            return self.base
+        return (1 << self.width) - 1 if self.kind in ("series_c", "shunt_l") else 0
+
+    def nominal(self, setting: int) -> float | None:
+        """The value in circuit at a setting, in SI units; None if opaque or if bypassed whole."""
+        parts = [value for bit, value in enumerate(self.values) if setting >> bit & 1]
+        if self.fixed:
+            parts.append(self.fixed)
+        if self.kind == "bypassed_c":
+            return 1 / sum(1 / part for part in parts) if parts else None
+        return None if self.kind == "opaque" else float(sum(parts))
+
+    def describe(self, setting: int) -> str:
+        value = self.nominal(setting)
+        if value is None:
+            return str(setting) if self.kind == "opaque" else "shorted"
+        return format_quantity(value, UNITS[self.kind])
+
+
+class Mode(Section):
+    """A relay that changes the circuit as a whole. Its bit comes after those of the banks."""
+
+    name: Name
+    kind: Literal["side", "bypass", "opaque"] = Field(
+        description="set, a side bit reverses the order of the banks and a bypass bit leaves them all out"
+    )
+
+
+class Relay(Section):
+    resistance: Resistance = Field(0.0, description="of a closed contact")
+    capacitance: Capacitance = Field(0.0, description="across an open contact")
+
+
+class BitField(NamedTuple):
+    """Neighbouring bits of a code."""
+
+    shift: int
+    width: int
+
+    @property
+    def size(self) -> int:
+        return 1 << self.width
+
+    @property
+    def mask(self) -> int:
+        return (self.size - 1) << self.shift
+
+    def of(self, code: Any) -> Any:
+        """The field's setting in a code, or in each of an array of codes."""
+        return (code >> self.shift) & (self.size - 1)
+
+    def put(self, code: Any, setting: Any) -> Any:
+        """The code with this field changed to a setting."""
+        return (code & ~self.mask) | (setting << self.shift)
+
+
+class Tuner(Section):
+    """A tuner file."""
+
+    version: Version = 1
+    name: Name
+    banks: tuple[Bank, ...] = Field(min_length=1, description="in order from transmitter to antenna")
+    modes: tuple[Mode, ...] = Field((), max_length=MAX_MODES)
+    relay: Relay = Relay()
+    bridge: Capacitance = Field(0.0, description="stray from the input to the output")
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        names = [bank.name for bank in self.banks] + [mode.name for mode in self.modes]
+        if repeated := sorted({name for name in names if names.count(name) > 1}):
+            raise ValueError(f"the name {repeated[0]!r} is used twice; give each bank and mode its own")
+        if self.bits > MAX_BITS:
+            raise ValueError(f"the tuner has {self.bits} bits, and the limit is {MAX_BITS}")
+        for kind in ("side", "bypass"):
+            if sum(mode.kind == kind for mode in self.modes) > 1:
+                raise ValueError(f"a tuner has at most one {kind} mode")
+        return self
+
+    @cached_property
+    def fields(self) -> tuple[BitField, ...]:
+        """Where each bank's bits lie."""
+        widths = [bank.width for bank in self.banks]
+        return tuple(BitField(sum(widths[:index]), width) for index, width in enumerate(widths))
+
+    @cached_property
+    def mode_field(self) -> BitField:
+        return BitField(sum(bank.width for bank in self.banks), len(self.modes))
+
+    @property
+    def bits(self) -> int:
+        return self.mode_field.shift + self.mode_field.width
+
+    @property
+    def base_code(self) -> int:
+        """The code closest to a plain through, with every mode bit clear."""
+        return sum(bank.base_setting << field.shift for bank, field in zip(self.banks, self.fields, strict=True))
+
+    def mode_mask(self, kind: str) -> int:
+        """The bits of a code that belong to modes of this kind."""
+        return sum(1 << self.mode_field.shift + i for i, mode in enumerate(self.modes) if mode.kind == kind)
+
+    def stages(self, code: int) -> tuple[BitField, ...]:
+        """The banks that the signal passes in this code's mode, from transmitter to antenna."""
+        if code & self.mode_mask("bypass"):
+            return ()
+        return self.fields[::-1] if code & self.mode_mask("side") else self.fields
+
+    def settings(self, code: int) -> dict[str, int]:
+        """Each bank's and each mode's setting, by name."""
+        return {name: code >> shift & mask for name, shift, mask in self._named_fields}
+
+    @cached_property
+    def _named_fields(self) -> tuple[tuple[str, int, int], ...]:
+        banks = [(bank.name, f.shift, f.size - 1) for bank, f in zip(self.banks, self.fields, strict=True)]
+        return (*banks, *((mode.name, self.mode_field.shift + i, 1) for i, mode in enumerate(self.modes)))
+
+    def describe(self, code: int) -> dict[str, str]:
+        """Each bank's nominal value and each mode's state, by name, for people to read."""
+        settings = self.settings(code)
+        banks = {bank.name: bank.describe(settings[bank.name]) for bank in self.banks}
+        return banks | {mode.name: "on" if settings[mode.name] else "off" for mode in self.modes}
+
+    def check_code(self, code: int) -> None:
+        if not 0 <= code < 1 << self.bits:
+            raise InputError(f"{self.name} has no code {code}; its codes run from 0 to {(1 << self.bits) - 1}")
