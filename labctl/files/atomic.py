@@ -1,0 +1,197 @@
+"""Putting a file in place whole or not at all, and the lock that shows whether its writer still lives."""
+
+import errno
+import itertools
+import os
+import secrets
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from labctl.errors import InputError, StorageError
+from labctl.files.hdf5 import is_hdf5, kind_of
+
+if sys.platform == "win32":
+    import msvcrt
+else:
+    import fcntl
+
+# Windows keeps readers out of a locked range, so the lock lies far beyond any data.
+_WINDOWS_LOCK_OFFSET = 1 << 43
+# Leaves room for a temporary's prefix and suffix within the usual 255 bytes of a name.
+_NAME_BYTES = 200
+
+
+@contextmanager
+def publishing(path: str | Path, *, overwrite: bool = False) -> Iterator[Path]:
+    """Yield a temporary name beside `path`. What the block writes there then becomes `path`, in one step.
+
+    An existing file is replaced only with `overwrite`, and a cube never is.
+    """
+    path = Path(path)
+    try:
+        check_target(path, overwrite=overwrite)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        remove_stale(path)
+        with _temporary(path) as temporary:
+            yield temporary
+            with temporary.open("r+b") as file:
+                os.fsync(file.fileno())
+            if overwrite:
+                check_target(path, overwrite=True)
+                temporary.replace(path)
+            else:
+                _place_new(temporary, path)
+        _sync_folder(path.parent)
+    except OSError as error:
+        raise storage_error(path, error) from error
+
+
+def write_text(path: str | Path, text: str, *, overwrite: bool = False) -> None:
+    """Publish text as UTF-8, with its line ends as given."""
+    with publishing(path, overwrite=overwrite) as temporary:
+        temporary.write_bytes(text.encode(errors="backslashreplace"))
+
+
+def check_target(path: Path, *, overwrite: bool = False) -> None:
+    """Refuse now what `publishing` would refuse, before work is spent on the contents."""
+    if path.is_dir():
+        raise InputError(f"{path} is a folder; give the name of a file")
+    if not os.path.lexists(path):
+        return
+    if is_hdf5(path):
+        kind = kind_of(path)
+        if kind == "cube":
+            raise InputError(
+                f"{path} already exists and is a cube; a measurement is never overwritten, so give another name"
+            )
+        if kind is None:
+            raise InputError(
+                f"{path} already exists and may hold a measurement; move it away or give another name"
+            )
+    if not overwrite:
+        raise _taken(path)
+
+
+def storage_error(path: Path, error: OSError) -> StorageError:
+    if error.errno in (errno.ENOSPC, errno.EDQUOT):
+        return StorageError(f"cannot write {path}: the disk is full; free some space and try again")
+    if error.errno in (errno.EEXIST, errno.ENOTDIR):
+        return StorageError(f"cannot write {path}: one of its folders is a file; give another place")
+    return StorageError(f"cannot write {path}: {os.strerror(error.errno) if error.errno else error}")
+
+
+def try_lock(descriptor: int) -> bool:
+    """Take an exclusive lock that lasts until the descriptor closes or its process dies.
+
+    False if another descriptor holds it, in any process. OSError if the filesystem has no locks.
+    """
+    try:
+        if sys.platform == "win32":
+            os.lseek(descriptor, _WINDOWS_LOCK_OFFSET, os.SEEK_SET)
+            msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
+        else:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except (BlockingIOError, PermissionError):
+        return False
+    return True
+
+
+def remove_stale(path: Path) -> None:
+    """Remove the temporaries of `path` whose writers were killed."""
+    for slot in itertools.count():
+        temporary, lock = _names(path, slot)
+        if lock.exists():
+            with suppress(OSError), _holding(lock) as held:
+                if held:
+                    temporary.unlink(missing_ok=True)
+        elif slot:
+            return
+
+
+def _names(path: Path, slot: int | str) -> tuple[Path, Path]:
+    # Numbered slots are found without listing the folder, which may hold a file for every code.
+    name = os.fsencode(path.name)[:_NAME_BYTES].decode(errors="ignore")
+    return path.with_name(f".{name}.{slot}.partial"), path.with_name(f".{name}.{slot}.lock")
+
+
+@contextmanager
+def _temporary(path: Path) -> Iterator[Path]:
+    """A name that no living writer uses. Its lock is a file of its own, since HDF5 locks what it writes."""
+    for slot in itertools.count():
+        temporary, lock = _names(path, slot)
+        with _holding(lock) as held:
+            if held is False:
+                continue
+            if held is None:
+                temporary, _ = _names(path, secrets.token_hex(8))
+            # A leftover may be a second name of a published file, so it must not be opened.
+            temporary.unlink(missing_ok=True)
+            try:
+                yield temporary
+            finally:
+                with suppress(OSError):
+                    temporary.unlink()
+            return
+
+
+@contextmanager
+def _holding(lock: Path) -> Iterator[bool | None]:
+    """Yield whether the lock file is ours, or None where the filesystem has no locks."""
+    held: bool | None = False
+    file = lock.open("ab", buffering=0)
+    try:
+        try:
+            # The last holder may have removed the file between our opening and our locking it.
+            held = try_lock(file.fileno()) and os.path.samestat(os.fstat(file.fileno()), lock.stat())
+        except FileNotFoundError:
+            held = False
+        except OSError:
+            held = None
+        yield held
+    finally:
+        if sys.platform == "win32":
+            file.close()  # Windows removes no open file.
+        if held is not False:
+            with suppress(OSError):
+                lock.unlink()
+        file.close()
+
+
+def _place_new(temporary: Path, path: Path) -> None:
+    try:
+        if sys.platform == "win32":
+            temporary.rename(path)  # Never replaces a file there.
+        else:
+            _link_or_reserve(temporary, path)
+    except FileExistsError:
+        raise _taken(path) from None
+
+
+def _link_or_reserve(temporary: Path, path: Path) -> None:
+    try:
+        os.link(temporary, path)
+    except FileExistsError:
+        raise
+    except OSError:
+        # FAT and many network shares have no hard links: win the name first, then fill it.
+        path.touch(exist_ok=False)
+        try:
+            temporary.replace(path)
+        except OSError:
+            path.unlink()
+            raise
+
+
+def _taken(path: Path) -> InputError:
+    return InputError(f"{path} already exists; move it away or give another name")
+
+
+def _sync_folder(folder: Path) -> None:
+    with suppress(OSError):  # Windows and some shares cannot sync a folder.
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
