@@ -64,6 +64,13 @@ def s_to_abcd(s: Complexes, z0: float = Z0) -> Complexes:
     )
 
 
+def s_to_transfer(s: Complexes) -> Complexes:
+    """T, with (b1, a1) = T (a2, b2). A two-port that passes nothing is taken to pass 1e-15."""
+    s11, s12, s21, s22 = entries(s)
+    scale = 1 / np.where(np.abs(s21) < 1e-15, 1e-15, s21)
+    return matrix(s12 - s11 * s22 * scale, s11 * scale, -s22 * scale, scale)
+
+
 def generator_step(generator: complex) -> Complexes:
     """The lossless two-port that, put before port 1, refers its waves to a generator's impedance.
 
