@@ -1,0 +1,57 @@
+"""Numbers in a spreadsheet's cells, where a comma or a point may mark decimals or thousands."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+from labctl.files.text import shown
+
+_NUMBER = re.compile(r"[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
+_GROUPED = re.compile(
+    r"[+-]?[1-9][0-9]{0,2}([.,' \u2019])[0-9]{3}(\1[0-9]{3})*(?P<fraction>(?!\1)[.,][0-9]*)?"
+)
+_EITHER = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+
+
+def cleaned(cell: str) -> str:
+    return unicodedata.normalize("NFKC", cell).replace("−", "-").replace("–", "-").strip().removeprefix("'")
+
+
+class NumberStyle:
+    """Learns from a whole table what `1,234` means in it."""
+
+    def __init__(self, cells: Iterable[str], delimiter: str) -> None:
+        self._decimal: set[str] = set()
+        self._thousands: set[str] = set()
+        self._delimiter = delimiter
+        for cell in cells:
+            if _EITHER.fullmatch(cell):
+                continue
+            if grouped := _GROUPED.fullmatch(cell):
+                self._thousands.add(grouped[1])
+                self._decimal.update((grouped["fraction"] or "")[:1])
+            elif _NUMBER.fullmatch(cell.replace(",", ".")):
+                self._decimal.update(mark for mark in ".," if mark in cell)
+
+    def read(self, cell: str) -> float:
+        """Raises ValueError, with the mend, for what is not a number or could be two different ones."""
+        text = cell
+        if _EITHER.fullmatch(cell):
+            text = cell if self._marks_decimals(cell) else cell[:-4] + cell[-3:]
+        elif grouped := _GROUPED.fullmatch(cell):
+            text = cell.replace(grouped[1], "")
+        if not _NUMBER.fullmatch(text := text.replace(",", ".")):
+            raise ValueError(f"{shown(cell)} is not a number; mend or remove the row")
+        return float(text)
+
+    def _marks_decimals(self, cell: str) -> bool:
+        mark = cell[-4]
+        if (mark in self._decimal) != (mark in self._thousands):
+            return mark in self._decimal
+        # Spreadsheets write semicolons where the comma is the decimal mark.
+        if not self._decimal and (mark == "." or self._delimiter == ";"):
+            return True
+        raise ValueError(
+            f"in {shown(cell)} the {shown(mark)} could mark decimals or thousands; "
+            "save the table with decimal points and no thousands separators"
+        )
