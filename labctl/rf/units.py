@@ -4,6 +4,7 @@ import cmath
 import math
 import re
 import unicodedata
+from contextlib import suppress
 from decimal import Decimal
 from numbers import Complex, Real
 
@@ -33,6 +34,11 @@ def _exponent(suffix: str, unit: str) -> int | None:
         if spelling and suffix.lower().endswith(spelling):
             prefix = suffix[: -len(spelling)]
             break
+    if suffix and prefix == suffix and (unit in ("s", "m") or (unit, suffix) == ("Hz", "m")):
+        # "20m" could be minutes, or the 20 metre band, and "10f" feet.
+        return None
+    if unit == "s" and prefix in ("M", "G"):
+        return None
     if unit == "Hz":
         # Nobody sweeps in millihertz, and "mhz" is how many people type megahertz.
         return {"": 0, "k": 3, "m": 6, "g": 9}.get(prefix.lower())
@@ -46,7 +52,8 @@ def parse_quantity(value: object, unit: str) -> float:
     example = _EXAMPLES.get(unit, f"10{unit}")
     number = math.nan
     if isinstance(value, Real) and not isinstance(value, bool):
-        number = float(value) if abs(value) < 1e300 else math.nan
+        with suppress(OverflowError):
+            number = float(value)
     elif isinstance(value, str):
         found = _QUANTITY.fullmatch(_normalised(value))
         if found and (exponent := _exponent(found[2], unit)) is not None:
@@ -55,7 +62,9 @@ def parse_quantity(value: object, unit: str) -> float:
                 found[2] if unit == "s" else "", 1
             )
         elif re.search(r"\d,\d", value):
-            raise InputError(f"{value!r} has a comma; write a decimal point and no separators, as in {example}")
+            raise InputError(
+                f"{value!r} has a comma; write a decimal point and no separators, as in {example}"
+            )
     if not math.isfinite(number):
         raise InputError(f"{value!r} is not a quantity in {unit}; write it like {example}")
     return number
@@ -63,8 +72,10 @@ def parse_quantity(value: object, unit: str) -> float:
 
 def parse_impedance(value: object) -> complex:
     """A number, or text such as `50`, `25-50j`, `25 - j50 ohm` or `1.2k`, as a finite complex."""
-    if isinstance(value, Complex) and not isinstance(value, bool) and cmath.isfinite(value):
-        return complex(value)
+    if isinstance(value, Complex) and not isinstance(value, bool):
+        with suppress(OverflowError):
+            if cmath.isfinite(value):
+                return complex(value)
     if isinstance(value, str):
         text = _normalised(value).removeprefix("(").removesuffix(")")
         if found := _IMPEDANCE.fullmatch(text):

@@ -3,7 +3,7 @@
 from functools import cached_property
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
-from pydantic import BeforeValidator, Field, StrictInt, ValidationInfo, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, StrictInt, ValidationInfo, model_validator
 
 from labctl.errors import InputError
 from labctl.rf.quantities import Capacitance, Inductance, Resistance
@@ -35,6 +35,23 @@ def _part_value(value: object, info: ValidationInfo) -> float:
 
 PartValue = Annotated[float, BeforeValidator(_part_value, json_schema_input_type=float | str)]
 
+
+def _plausible_stray(value: float) -> float:
+    if value > 1e-3:
+        raise ValueError(f"{value:g} is not a plausible stray; give it with its unit, like 4pF or 10nH")
+    return value
+
+
+def _not_a_flag(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("give a number, not true or false")
+    return value
+
+
+StrayCapacitance = Annotated[Capacitance, AfterValidator(_plausible_stray)]
+StrayInductance = Annotated[Inductance, AfterValidator(_plausible_stray)]
+Quality = Annotated[float, Field(gt=0), BeforeValidator(_not_a_flag)]
+
 _KEYS_OF_SOME_KINDS = {
     "coupling": ("series_l", "shunt_l"),
     "impedance": ("line",),
@@ -53,10 +70,10 @@ class Bank(Section):
     values: tuple[PartValue, ...] = Field((), max_length=MAX_BANK_BITS, description="nominal, from bit 0 up")
     bits: StrictInt | None = Field(None, ge=1, le=MAX_BANK_BITS, description="of an opaque bank")
     fixed: PartValue | None = Field(None, description="one more part, always in circuit")
-    q: float | None = Field(None, gt=0, description="of each part, at every frequency; lossless if absent")
+    q: Quality | None = Field(None, description="of each part, at every frequency; lossless if absent")
     coupling: float = Field(0.0, ge=-0.5, le=0.5, description="coefficient between neighbouring coils")
-    stray: Capacitance = Field(0.0, description="from the bank's signal path to ground, in all")
-    lead: Inductance = Field(0.0, description="of the wiring along the signal path, in all")
+    stray: StrayCapacitance = Field(0.0, description="from the bank's signal path to ground, in all")
+    lead: StrayInductance = Field(0.0, description="of the wiring along the signal path, in all")
     impedance: Resistance = Field(50.0, gt=0, description="of a line")
     velocity_factor: float = Field(1.0, gt=0, le=1, description="of a line")
     base: StrictInt | None = Field(None, ge=0, description="a setting that transmits well")
@@ -112,7 +129,7 @@ class Mode(Section):
 
 class Relay(Section):
     resistance: Resistance = Field(0.0, description="of a closed contact")
-    capacitance: Capacitance = Field(0.0, description="across an open contact")
+    capacitance: StrayCapacitance = Field(0.0, description="across an open contact")
 
 
 class BitField(NamedTuple):
@@ -146,7 +163,7 @@ class Tuner(Section):
     banks: tuple[Bank, ...] = Field(min_length=1, description="in order from transmitter to antenna")
     modes: tuple[Mode, ...] = Field((), max_length=MAX_MODES)
     relay: Relay = Relay()
-    bridge: Capacitance = Field(0.0, description="stray from the input to the output")
+    bridge: StrayCapacitance = Field(0.0, description="stray from the input to the output")
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -177,7 +194,9 @@ class Tuner(Section):
     @property
     def base_code(self) -> int:
         """The code closest to a plain through, with every mode bit clear."""
-        return sum(bank.base_setting << field.shift for bank, field in zip(self.banks, self.fields, strict=True))
+        return sum(
+            bank.base_setting << field.shift for bank, field in zip(self.banks, self.fields, strict=True)
+        )
 
     def mode_mask(self, kind: str) -> int:
         """The bits of a code that belong to modes of this kind."""
@@ -206,4 +225,6 @@ class Tuner(Section):
 
     def check_code(self, code: int) -> None:
         if not 0 <= code < 1 << self.bits:
-            raise InputError(f"{self.name} has no code {code}; its codes run from 0 to {(1 << self.bits) - 1}")
+            raise InputError(
+                f"{self.name} has no code {code}; its codes run from 0 to {(1 << self.bits) - 1}"
+            )

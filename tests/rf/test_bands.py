@@ -1,0 +1,20 @@
+from itertools import pairwise
+
+from labctl.rf.bands import BANDS, band_of, spots_within
+
+
+def test_bands_are_in_order_and_near_the_wavelength_they_are_named_for():
+    assert all(lower.high < upper.low for lower, upper in pairwise(BANDS))
+    for band in BANDS:
+        assert band.low < band.spot < band.high
+        assert 0.9 < 299.8e6 / band.spot / int(band.name.removesuffix("m")) < 1.1
+
+
+def test_a_band_includes_its_edges():
+    assert band_of(7.0e6).name == band_of(7.3e6).name == "40m"
+    assert band_of(7.31e6) is None
+
+
+def test_spots_stay_within_the_range():
+    assert spots_within(7.2e6, 14.1e6) == [7.2e6, 10.125e6, 14.1e6]
+    assert spots_within(8e6, 9e6) == []
