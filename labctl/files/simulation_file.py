@@ -1,11 +1,71 @@
 """The `simulate` section of a bench file."""
 
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Annotated, Literal
 
-from pydantic import Field, StrictInt
+from pydantic import Field, StrictInt, WrapValidator
 
-from labctl.rf.quantities import Duration
+from labctl.errors import InputError
+from labctl.files.paths import RelativePath, resolve_path
+from labctl.rf.quantities import Capacitance, Duration, Impedance, Inductance, Length, Resistance
+from labctl.rf.units import parse_impedance
 from labctl.schema import Section
+
+
+class FixedImpedance(Section):
+    """The same impedance at every frequency."""
+
+    kind: Literal["fixed"] = "fixed"
+    impedance: Impedance
+
+
+class SeriesRlc(Section):
+    kind: Literal["rlc"] = "rlc"
+    resistance: Resistance = Field(gt=0)
+    inductance: Inductance = Field(0.0, le=1e-2)
+    capacitance: Capacitance | None = Field(None, gt=0, le=1e-3, description="no capacitor if absent")
+
+
+class Doublet(Section):
+    """A centre-fed wire, on open-wire line, then a balun and coaxial cable."""
+
+    kind: Literal["doublet"] = "doublet"
+    length: Length = Field(40.0, ge=0.1, le=1e3, description="of the wire, from end to end")
+    feed_length: Length = Field(12.0, le=1e3, description="of the open-wire line")
+    feed_impedance: Resistance = Field(450.0, gt=0, description="of the open-wire line")
+    balun: float = Field(4.0, gt=0, description="the ratio by which it lowers the impedance")
+    coax_length: Length = Field(10.0, le=1e3, description="of 50 ohm cable")
+
+
+AntennaFormula = FixedImpedance | SeriesRlc | Doublet
+_FORMULAS: dict[str, type[AntennaFormula]] = {"fixed": FixedImpedance, "rlc": SeriesRlc, "doublet": Doublet}
+
+
+def read_antenna_source(value: object) -> Path | AntennaFormula:
+    """A formula from a mapping or an impedance; any other text names a file."""
+    if isinstance(value, AntennaFormula):
+        return value
+    if isinstance(value, Mapping):
+        if (formula := _FORMULAS.get(str(value.get("kind")))) is None:
+            raise InputError(f"an antenna's formula needs a `kind`, one of {', '.join(_FORMULAS)}")
+        return formula.model_validate(value)
+    try:
+        impedance = parse_impedance(value)
+    except InputError:
+        if isinstance(value, str | Path):
+            return resolve_path(value)
+        raise InputError(
+            f"{value!r} is not an antenna; give a Touchstone file, an impedance or a formula with a `kind`"
+        ) from None
+    if impedance.real <= 0:
+        raise InputError(f"the antenna {value!r} needs a resistance above 0 ohm")
+    return FixedImpedance(impedance=impedance)
+
+
+def _one_form(value: object, _: object) -> Path | AntennaFormula | None:
+    """Picks the form first, so that a mistake gets one message and not one for each form."""
+    return None if value is None else read_antenna_source(value)
 
 
 class Simulation(Section):
@@ -14,4 +74,6 @@ class Simulation(Section):
     tolerance: float = Field(0.0, ge=0, le=0.5, description="each part is off by up to this fraction")
     sweep_time: Duration = Field(0.0, description="of one sweep of the VNA")
     settle_time: Duration = Field(0.0, description="until the tuner follows the switch unit")
-    antenna: Path | None = None
+    antenna: Annotated[RelativePath | AntennaFormula | None, WrapValidator(_one_form)] = Field(
+        None, description="a Touchstone file, an impedance or a formula; the built-in doublet if absent"
+    )

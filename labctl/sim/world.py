@@ -1,0 +1,119 @@
+"""The one state behind all the simulated instruments: relays, tuner, antenna and RF paths."""
+
+import math
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from labctl.errors import InputError
+from labctl.files.bench_file import ANTENNA, THROUGH, TUNER, BenchFile
+from labctl.files.simulation_file import Simulation
+from labctl.rf.arrays import Complexes, Reals
+from labctl.rf.nodal import frequency_grid
+from labctl.rf.twoport import input_reflection, matrix
+from labctl.sim.antenna import Antenna, AntennaSource, load_antenna
+from labctl.sim.stand_in import true_circuit
+from labctl.tuner.spec import Tuner
+
+
+class _State(NamedTuple):
+    code: int
+    path: str | None
+
+
+class World:
+    """A tuner and an antenna, wired as a bench file says. Safe to use from several threads."""
+
+    def __init__(
+        self, tuner: Tuner, bench: BenchFile, *, clock: Callable[[], float] = time.monotonic
+    ) -> None:
+        if len(bench.bits) < tuner.bits:
+            raise InputError(
+                f"{tuner.name} has {tuner.bits} bits, and the bench wires only {len(bench.bits)}; "
+                "add channels to `bits` in the bench file"
+            )
+        settings = bench.simulate or Simulation()
+        self.circuit = true_circuit(tuner, settings.tolerance, settings.seed)
+        self.channels = (*(bit.channel for bit in bench.bits), *bench.path_channels)
+        self.sweep_time = settings.sweep_time
+        self.code_changes = 0
+        self._settings = settings
+        self._clock = clock
+        self._bits = bench.bits[: tuner.bits]
+        self._path_channels = frozenset(bench.path_channels)
+        self._paths = {frozenset(closed): name for name, closed in (bench.paths or {TUNER: ()}).items()}
+        self._antenna = load_antenna(settings.antenna)
+        self._random = np.random.default_rng([settings.seed, 2])
+        self._lock = threading.Lock()
+        self._closed: set[str] = set()
+        self._commanded = self._settled = self._decode()
+        self._moving: deque[tuple[float, _State]] = deque()
+
+    @property
+    def code(self) -> int:
+        """As commanded: the tuner may still be settling."""
+        return self._commanded.code
+
+    @property
+    def path(self) -> str | None:
+        """As commanded; None if the closed channels are those of no named path."""
+        return self._commanded.path
+
+    @property
+    def antenna(self) -> Antenna:
+        return self._antenna
+
+    @antenna.setter
+    def antenna(self, source: AntennaSource) -> None:
+        self._antenna = load_antenna(source)
+
+    def is_closed(self, channel: str) -> bool:
+        with self._lock:
+            return channel in self._closed
+
+    def set_channels(self, closed: Mapping[str, bool]) -> None:
+        """Moves these channels at one instant, and leaves the others."""
+        with self._lock:
+            for channel, is_closed in closed.items():
+                if is_closed:
+                    self._closed.add(channel)
+                else:
+                    self._closed.discard(channel)
+            if (state := self._decode()) != self._commanded:
+                self.code_changes += state.code != self._commanded.code
+                self._commanded = state
+                self._moving.append((self._clock() + self._settings.settle_time, state))
+                self._settle()
+
+    def sweep(self, frequency: Reals, *, source_on: bool = True) -> Complexes:
+        """What the VNA's ports see at this instant, (F, 2, 2); with the source off, noise alone."""
+        grid = frequency_grid(frequency)
+        with self._lock:
+            self._settle()
+            state = self._settled
+            noise = self._random.standard_normal((len(grid), 2, 4)).view(np.complex128)
+        noise *= self._settings.noise / math.sqrt(2)
+        return self._seen(state, grid) + noise if source_on else noise
+
+    def _decode(self) -> _State:
+        code = sum(((bit.channel in self._closed) != bit.invert) << i for i, bit in enumerate(self._bits))
+        return _State(code, self._paths.get(self._path_channels & self._closed))
+
+    def _settle(self) -> None:
+        now = self._clock()
+        while self._moving and self._moving[0][0] <= now:
+            _, self._settled = self._moving.popleft()
+
+    def _seen(self, state: _State, grid: Reals) -> Complexes:
+        if state.path == TUNER:
+            return np.asarray(self.circuit.s([state.code], grid)[0])
+        port_1 = np.ones(len(grid), dtype=np.complex128)
+        if state.path in (ANTENNA, THROUGH):
+            port_1 = self._antenna.reflection(grid)
+        if state.path == THROUGH:
+            port_1 = input_reflection(self.circuit.s([state.code], grid)[0], port_1)
+        return matrix(port_1, 0, 0, 1)
