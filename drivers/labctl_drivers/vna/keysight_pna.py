@@ -1,0 +1,89 @@
+"""Keysight (Agilent) PNA, PNA-L and PNA-X, and the E5080, which shares their commands."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from labctl_drivers.errors import SettingError
+from labctl_drivers.vna.scpi_vna import Dialect, ScpiVna
+
+_PNA = Dialect(
+    models=r"(N52\d\d|E83[56]\d|E880\d|N338\d|[MP]937\d)[A-Z]",
+    most_points=100_001,
+    frequency_limits=("SYST:CAP:FREQ:MIN?", "SYST:CAP:FREQ:MAX?"),
+    prepare=(
+        "SENS1:SWE:MODE HOLD",
+        "ABOR",
+        "TRIG:SOUR IMM",
+        "SENS1:AVER:STAT OFF",
+        "FORM REAL,64",
+        "FORM:BORD SWAP",
+    ),
+    select_trace="CALC1:PAR:SEL '{trace}'",
+    single_frequency=("SENS1:SWE:TYPE CW",),
+    trigger="SENS1:SWE:MODE SING;*OPC?",
+    read_trace="CALC1:PAR:SEL '{trace}';:CALC1:DATA? SDATA",
+    read_axis="CALC1:X?",
+)
+# Old PNA firmware reads traces only by name; the E5080 is only known to read them by number.
+_E5080 = replace(
+    _PNA,
+    models=r"E508[01][A-Z]",
+    select_trace="CALC1:PAR:MNUM {trace}",
+    read_trace="CALC1:MEAS{trace}:DATA:SDATA?",
+    read_axis="CALC1:MEAS{trace}:X?",
+)
+_LIST_TRACES = "CALC1:PAR:CAT:EXT?"
+_LIST_WINDOW = "DISP:WIND1:CAT?"
+_TRACE_NUMBER = "CALC1:PAR:MNUM?"
+
+
+class KeysightPna(ScpiVna):
+    """Measures on channel 1, in traces of its own beside the user's."""
+
+    description = "Keysight PNA, PNA-L, PNA-X and E5080"
+    checked_against = "labctl's simulator only"
+    family = "Keysight PNA"
+    dialects = (_PNA, _E5080)
+
+    def __init__(
+        self, resource: str, *, timeout: float = 10.0, max_magnitude: float = 10.0, display: bool = True
+    ) -> None:
+        super().__init__(resource, timeout=timeout, max_magnitude=max_magnitude)
+        self._display = display
+        self._numbers: dict[str, str] = {}
+
+    def _choose_dialect(self, model: str) -> None:
+        self._numbers.clear()
+        super()._choose_dialect(model)
+
+    def _traces(self, parameters: Sequence[str]) -> list[str]:
+        entries = self._link.query(_LIST_TRACES).strip('"').split(",")
+        names = [f"labctl_{parameter}" for parameter in parameters]
+        for name, parameter in zip(names, parameters, strict=True):
+            if name not in entries:
+                self._create_trace(name, parameter)
+            elif entries[entries.index(name) + 1 :][:1] != [parameter]:  # changed on the front panel
+                self._link.run([f"CALC1:PAR:DEL '{name}'"])
+                self._create_trace(name, parameter)
+        return [self._number(name) for name in names] if self._dialect is _E5080 else names
+
+    def _create_trace(self, name: str, parameter: str) -> None:
+        link = self._link
+        self._numbers.pop(name, None)
+        link.run([f"CALC1:PAR:DEF:EXT '{name}','{parameter}'"])
+        if self._display:
+            (reply,) = link.run(["DISP:WIND1:STAT ON"], [_LIST_WINDOW])
+            listed = reply.strip('"')
+            used = [] if listed == "EMPTY" else [link.number(_LIST_WINDOW, n) for n in listed.split(",")]
+            free = min(number for number in range(1, len(used) + 2) if number not in used)
+            try:
+                link.run([f"DISP:WIND1:TRAC{free}:FEED '{name}'"])
+            except SettingError as error:
+                problem = f"{error.problem}; make room in window 1, or set the option display to false"
+                raise SettingError(link.name, problem, error.command) from None
+
+    def _number(self, name: str) -> str:
+        if name not in self._numbers:
+            (reply,) = self._link.run([f"CALC1:PAR:SEL '{name}'"], [_TRACE_NUMBER])
+            self._numbers[name] = f"{self._link.number(_TRACE_NUMBER, reply):.0f}"
+        return self._numbers[name]

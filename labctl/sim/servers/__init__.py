@@ -1,0 +1,1 @@
+"""Simulated instruments that speak their real protocols on the loopback interface."""
