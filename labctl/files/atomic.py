@@ -56,21 +56,21 @@ def write_text(path: str | Path, text: str, *, overwrite: bool = False) -> None:
 
 def check_target(path: Path, *, overwrite: bool = False) -> None:
     """Refuse now what `publishing` would refuse, before work is spent on the contents."""
-    if path.is_dir():
-        raise InputError(f"{path} is a folder; give the name of a file")
-    if not os.path.lexists(path):
-        return
-    if is_hdf5(path):
+    try:
+        if path.is_dir():
+            raise InputError(f"{path} is a folder; give the name of a file")
+        holds_hdf5 = is_hdf5(path)
+    except OSError as error:
+        raise storage_error(path, error) from error
+    if holds_hdf5:
         kind = kind_of(path)
         if kind == "cube":
-            raise InputError(
-                f"{path} already exists and is a cube; a measurement is never overwritten, so give another name"
-            )
+            raise InputError(f"{path} already exists, and a cube is never overwritten; give another name")
         if kind is None:
             raise InputError(
                 f"{path} already exists and may hold a measurement; move it away or give another name"
             )
-    if not overwrite:
+    if not overwrite and os.path.lexists(path):
         raise _taken(path)
 
 

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     import skrf
 
 CUBE_VERSION = 1
+MAX_ROWS = 1 << 24
+MAX_POINTS = 1 << 20
 
 # The datasets that a run changes, as they lie in the file.
 ROW_TYPES: dict[str, np.dtype[Any]] = {"s": np.dtype("<c8"), "time": np.dtype("<f8"), "done": np.dtype("u1")}
@@ -97,10 +99,12 @@ def open_cube(path: str | Path) -> Cube:
     """Open a cube, finished or not. To see rows that a run adds later, open it again."""
     with hdf5.open_hdf5(path, "cube", CUBE_VERSION) as file, hdf5.reading(path):
         tuner = hdf5.read_tuner(file)
-        frequency = hdf5.read_array(file, "frequency", "f", (None,)).astype(np.float64, copy=False)
-        codes = hdf5.read_array(file, "code", "iu", (None,)).astype(np.int64)
-        ports = hdf5.dataset(file, "s", "c", (len(codes), len(frequency), None, None)).shape[2:]
-        if problem := axes_problem(tuner, frequency, codes, ports):
+        shape = hdf5.dataset(file, "s", "c", (None,) * 4).shape
+        if problem := shape_problem(shape):
+            raise hdf5.damaged(path, problem)
+        codes = hdf5.read_array(file, "code", "iu", shape[:1]).astype(np.int64)
+        frequency = hdf5.read_array(file, "frequency", "f", shape[1:2]).astype(np.float64)
+        if problem := axes_problem(tuner, frequency, codes):
             raise hdf5.damaged(path, problem)
         # Markers first: whatever they vouch for was written before them.
         done = _read_column(hdf5.dataset(file, "done", "iub", codes.shape)) == 1
@@ -114,7 +118,7 @@ def open_cube(path: str | Path) -> Cube:
             codes=codes,
             done=done,
             time=time,
-            ports=ports[0],
+            ports=shape[2],
             metadata=hdf5.read_json(file, "metadata"),
             created=hdf5.read_attribute(file, "created"),
             version=int(file.attrs["format_version"]),
@@ -122,16 +126,25 @@ def open_cube(path: str | Path) -> Cube:
         )
 
 
-def axes_problem(tuner: Tuner, frequency: Reals, codes: NDArray[Any], ports: tuple[int, ...]) -> str | None:
-    """Why these cannot be a cube's axes; None if they can."""
-    if ports not in ((1, 1), (2, 2)):
+def shape_problem(shape: tuple[int, ...]) -> str | None:
+    """Why /s cannot have this shape; None if it can."""
+    if len(shape) != 4:
+        return "the codes and the frequencies must each be a flat list"
+    if not 1 <= shape[0] <= MAX_ROWS:
+        return f"a cube holds from 1 to {MAX_ROWS} rows, not {shape[0]}"
+    if not 1 <= shape[1] <= MAX_POINTS:
+        return f"a cube holds from 1 to {MAX_POINTS} frequencies, not {shape[1]}"
+    if shape[2:] not in ((1, 1), (2, 2)):
         return "a cube holds one-ports or two-ports"
-    if frequency.ndim != 1 or frequency.size == 0:
-        return "a cube needs a list of one or more frequencies"
+    return None
+
+
+def axes_problem(tuner: Tuner, frequency: Reals, codes: NDArray[Any]) -> str | None:
+    """Why these values cannot be a cube's axes; None if they can."""
     if not (np.isfinite(frequency).all() and frequency[0] >= 0 and (np.diff(frequency) > 0).all()):
         return "the frequencies must be finite, not negative, and rising"
-    if codes.ndim != 1 or codes.size == 0 or codes.dtype.kind not in "iu":
-        return "a cube needs a list of one or more codes, as whole numbers"
+    if codes.dtype.kind not in "iu":
+        return "the codes must be whole numbers"
     try:
         tuner.check_code(int(codes.min()))
         tuner.check_code(int(codes.max()))
@@ -141,7 +154,7 @@ def axes_problem(tuner: Tuner, frequency: Reals, codes: NDArray[Any], ports: tup
 
 
 def plain_offset(stored: h5py.Dataset) -> int | None:
-    """Where a row dataset starts in the file; None if another tool has chunked, compressed or converted it."""
+    """Where a row dataset starts in the file; None if another tool has chunked or converted it."""
     expected = ROW_TYPES.get(stored.name.lstrip("/"))
     offset: int | None = stored.id.get_offset()
     return offset if expected is not None and stored.dtype == expected else None
@@ -170,10 +183,10 @@ def _read_span(stored: h5py.Dataset, rows: Integers, span: range) -> NDArray[Any
 
 
 def _read_pieces(stored: h5py.Dataset, starts: list[int], size: int) -> NDArray[Any]:
-    pieces = np.empty((len(starts), size), np.uint8)
+    pieces = memoryview(bytearray(len(starts) * size))
     with Path(stored.file.filename).open("rb", buffering=0) as file:
-        for start, piece in zip(starts, pieces, strict=True):
+        for index, start in enumerate(starts):
             file.seek(start)
-            if file.readinto(piece) != size:
+            if file.readinto(pieces[index * size : (index + 1) * size]) != size:
                 raise hdf5.damaged(stored.file.filename, "it is cut short")
-    return pieces.reshape(-1).view(stored.dtype)
+    return np.frombuffer(pieces, stored.dtype)

@@ -22,7 +22,7 @@ from numpy.typing import ArrayLike, NDArray
 from labctl.errors import InputError, LabctlWarning, StorageError
 from labctl.files import hdf5
 from labctl.files.atomic import publishing, remove_stale, storage_error, try_lock
-from labctl.files.cube import CUBE_VERSION, ROW_TYPES, axes_problem, open_cube, plain_offset
+from labctl.files.cube import CUBE_VERSION, ROW_TYPES, axes_problem, open_cube, plain_offset, shape_problem
 from labctl.rf.arrays import Integers, Reals
 from labctl.rf.twoport import Z0
 from labctl.rf.units import format_quantity
@@ -66,7 +66,8 @@ def publishing_cube(
 ) -> Iterator[Path]:
     """Yield a new cube under a temporary name. It becomes `path` if the block succeeds."""
     frequency, codes = np.asarray(frequency, np.float64), np.asarray(codes)
-    if problem := axes_problem(tuner, frequency, codes, (ports, ports)):
+    shape = (*codes.shape, *frequency.shape, ports, ports)
+    if problem := shape_problem(shape) or axes_problem(tuner, frequency, codes):
         raise InputError(f"cannot make {path}: {problem}")
     with publishing(path) as temporary:
         # The file is sparse, so a lack of space would otherwise show only hours into the run.
@@ -76,15 +77,11 @@ def publishing_cube(
                 f"{path} needs {format_quantity(needed, 'B')} and its disk has {format_quantity(free, 'B')} "
                 "free; free some space, or measure fewer codes or points"
             )
-        try:
-            with h5py.File(temporary, "x", locking=False) as file:
-                hdf5.stamp(file, "cube", CUBE_VERSION)
-                file.attrs["created"] = datetime.now(UTC).isoformat()
-                hdf5.write_tuner(file, tuner)
-                hdf5.write_json(file, "metadata", dict(metadata))
-                _lay_out(file, frequency, codes, ports)
-        except RuntimeError as error:  # How h5py reports a failure to flush.
-            raise StorageError(f"cannot write {path}: {error}") from error
+        with hdf5.create_hdf5(temporary, "cube", CUBE_VERSION) as file:
+            file.attrs["created"] = datetime.now(UTC).isoformat()
+            hdf5.write_tuner(file, tuner)
+            hdf5.write_json(file, "metadata", dict(metadata))
+            _lay_out(file, frequency, codes, ports)
         yield temporary
 
 
@@ -114,7 +111,7 @@ class CubeWriter:
 
     def __init__(self, path: str | Path) -> None:
         self.path = Path(path)
-        self._offsets = _row_offsets(self.path)
+        open_cube(self.path)  # A wrong file is refused before it is opened for writing.
         try:
             self._file = self.path.open("r+b", buffering=0)
         except OSError as error:
@@ -122,6 +119,7 @@ class CubeWriter:
         try:
             self._lock()
             cube = open_cube(self.path)  # Only under the lock are the markers final.
+            self._offsets = _row_offsets(self.path)
             remove_stale(self.path)
         except BaseException:
             self._file.close()

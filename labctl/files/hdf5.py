@@ -1,5 +1,6 @@
 """What labctl's HDF5 files share: a format stamp, and reading that trusts nothing in the file."""
 
+import io
 import json
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -23,6 +24,41 @@ _PREFIX = "labctl-"
 _KIND_NAMES = {"f": "real", "c": "complex", "i": "integer", "u": "integer", "b": "boolean"}
 # h5py reports a damaged file as any of these, by where the damage lies.
 _DAMAGE = (OSError, RuntimeError, KeyError, ValueError, TypeError, OverflowError)
+
+
+class _FailingLate(io.FileIO):
+    """Keeps write errors from HDF5, which cannot close a file after one, and may then crash the process."""
+
+    error: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        rest = whole = memoryview(data).cast("B")
+        try:
+            while rest and self.error is None:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self.error = error
+        return len(whole)
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.error = self.error or error
+            return size or 0
+
+
+@contextmanager
+def create_hdf5(path: Path, kind: str, version: int) -> Iterator[h5py.File]:
+    """Yield a new, stamped file. Use it inside `publishing`, which reports a full disk."""
+    with _FailingLate(path, "x+") as stream:
+        try:
+            with h5py.File(stream, "w") as file:
+                stamp(file, kind, version)
+                yield file
+        finally:
+            if stream.error:
+                raise stream.error
 
 
 def stamp(file: h5py.File, kind: str, version: int) -> None:
@@ -81,7 +117,7 @@ def damaged(path: str | Path, problem: str) -> InputError:
 
 
 def dataset(group: h5py.Group, name: str, kinds: str, shape: Sequence[int | None]) -> h5py.Dataset:
-    """A dataset, unread, whose dtype is one of NumPy's `kinds` ("iu", "f", "c"). None in `shape` is any length."""
+    """A dataset, unread, of one of NumPy's dtype `kinds` ("iu", "f", "c"). None in `shape` is any length."""
     path = group.file.filename
     with reading(path):
         found = _member(group, name)
@@ -215,7 +251,7 @@ def _check_stamp(file: h5py.File, kind: str, newest: int) -> None:
         raise damaged(path, "it has no format version")
     if version > newest:
         raise InputError(
-            f"{path} is a {kind} of format version {version}, and this labctl reads up to {newest}; upgrade labctl"
+            f"{path} has format version {version}, and this labctl reads up to {newest}; upgrade labctl"
         )
 
 
@@ -228,8 +264,8 @@ def _check_self_contained(file: h5py.File) -> None:
             continue  # It can leave the file only through an external link, which is refused itself.
         if link_type != h5py.h5l.TYPE_HARD or _is_stored_elsewhere(h5py.h5o.open(file.id, name)):
             raise InputError(
-                f"{file.filename}: /{name.decode(errors='replace')} refers to another file, which labctl does "
-                "not follow; give a file that holds its own data"
+                f"{file.filename}: /{name.decode(errors='replace')} refers to another file, which labctl "
+                "does not follow; give a file that holds its own data"
             )
 
 
