@@ -145,7 +145,7 @@ def _put(node: Node, kinds: list[Any], keys: Sequence[str], value: Node) -> None
     name, *rest = keys
     if node.value is None or node.value == name:  # A bare name is short for a section with that one key.
         node.value = {}
-    key: str | int = name
+    key: Any = name
     if isinstance(node.value, list):
         if not re.fullmatch(r"[0-9]{1,9}", name) or int(name) >= len(node.value):
             raise InputError(
@@ -191,7 +191,7 @@ def _warn_of_guessed_letters(root: Node, code_page: str) -> None:
         # The Windows code pages agree on the micro sign and the non-breaking space.
         if isinstance(node.value, str) and re.search(r"[^\x00-\x7f\xa0µ]", node.value):
             warnings.warn(
-                f"{node.place}: the file is not UTF-8, so {shown(node.value)} was read as {code_page}; "
+                f"{node.place}: the file is not valid UTF-8; as {code_page} this reads {shown(node.value)}; "
                 "if that is wrong, save the file as UTF-8",
                 LabctlWarning,
                 stacklevel=2,

@@ -4,13 +4,21 @@ import csv
 import re
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import zip_longest
+from itertools import chain, repeat
 from pathlib import Path
 
 import numpy as np
 
 from labctl.errors import InputError
-from labctl.files.network_data import HERTZ, MAX_POINTS, NetworkData, in_hertz, in_order, warn
+from labctl.files.network_data import (
+    HERTZ,
+    MAX_LINE_LENGTH,
+    MAX_POINTS,
+    NetworkData,
+    in_hertz,
+    in_order,
+    warn,
+)
 from labctl.files.table_columns import Column, classify
 from labctl.files.table_numbers import NumberStyle, cleaned
 from labctl.files.text import shown
@@ -19,10 +27,12 @@ from labctl.rf.twoport import Z0, reflection
 from labctl.rf.units import parse_impedance
 
 MAX_TITLE_LINES = 200
-MAX_LINE_LENGTH = 10_000
+MAX_COLUMNS = 64
 
 _EXAMPLE = "`Frequency (MHz),R (ohm),X (ohm)`"
 _STARTS_A_NUMBER = re.compile(r"[-+(]?[.,]?\d")
+_ONLY_A_NUMBER = re.compile(r"[-+(]?[.,]?\d[-+\d.,eEjJ) ]*")
+_COMMENT = re.compile(r"\s*(!|#(?![A-Z/0]+[!?]|N/A))")  # Not a spreadsheet's #REF! and the like.
 _UNIT_IN_CELL = re.compile(r"(?<=[\d.])\s*([kmg]?hz|ohms?|Ω|°|deg|db)$", re.IGNORECASE)
 _LARGEST_REFLECTION = 1.5  # Above this, unlabelled values can only be ohms.
 
@@ -42,65 +52,86 @@ def _too_long(path: Path) -> InputError:
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
+    """Without the empty ones at the end."""
     if delimiter == " ":  # A unit in brackets belongs to the word before it.
-        return [cleaned(cell) for cell in re.split(r"\s+(?![\s(\[])", line.strip().lstrip("#!").strip())]
-    return [
-        cleaned(cell) for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-    ]
+        cells = re.split(r"\s+(?![\s(\[])", line.strip().lstrip("#!").strip())
+    else:
+        cells = next(csv.reader([line.rstrip(delimiter)], delimiter=delimiter, skipinitialspace=True), [])
+    cells = [cleaned(cell) for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _parts(cells: list[str]) -> set[str]:
+    return {column.part for cell in cells[:MAX_COLUMNS] if (column := classify(cell))}
+
+
+def _find_header(path: Path, lines: list[str]) -> tuple[int, str]:
+    """The header's index and the delimiter.
+
+    A title may use a header's words, so a header counts once numbers follow it with the same delimiter.
+    """
+    best: dict[str, tuple[int, int]] = {}
+    for index, line in enumerate(lines[:MAX_TITLE_LINES]):
+        for delimiter in "\t;,| ":
+            cells = _cells(line, delimiter)
+            score, start = best.get(delimiter, (0, 0))
+            numbers = sum(bool(_ONLY_A_NUMBER.fullmatch(_UNIT_IN_CELL.sub("", cell))) for cell in cells)
+            if score > 1 and numbers > 1:
+                return start, delimiter
+            if len(cells) > 1 and "frequency" in (parts := _parts(cells)) and len(parts) >= score:
+                best[delimiter] = (len(parts), index)
+    if not best:
+        raise InputError(
+            f"{path}: this has neither a Touchstone option line nor a header that names the frequency; "
+            f"put a line such as {_EXAMPLE} above the numbers"
+        )
+    delimiter = max(best, key=lambda each: best[each])
+    return best[delimiter][1], delimiter
 
 
 def _find_table(path: Path, lines: list[str]) -> "_Table":
     if long := next((number for number, line in enumerate(lines, 1) if len(line) > MAX_LINE_LENGTH), None):
-        raise InputError(f"{path}:{long}: longer than the limit of {MAX_LINE_LENGTH} characters for a row")
-    # A title may name the same things as the header, so the last likely line before the numbers wins.
-    best: tuple[int, int, str] | None = None
-    for index, line in enumerate(lines[:MAX_TITLE_LINES]):
-        if best and _is_data(line):
-            break
-        for delimiter in "\t;,| ":
-            columns = [classify(cell) for cell in _cells(line, delimiter)[:100]]
-            parts = [column.part for column in columns if column]
-            if "frequency" in parts and len(columns) > 1:
-                if not best or len(set(parts)) >= best[0]:
-                    best = (len(set(parts)), index, delimiter)
-                if len(parts) > 1:
-                    break
-    if best is None:
-        raise InputError(
-            f"{path}: this has neither a Touchstone option line nor a table's header; "
-            f"put a line such as {_EXAMPLE} above the numbers"
-        )
-    return _table_at(path, lines, *best[1:])
-
-
-def _is_data(line: str) -> bool:
-    return len(re.findall(r"\d+", line)) >= 2 and not re.search(r"[^\W\deEjJ]", line)
-
-
-def _table_at(path: Path, lines: list[str], start: int, delimiter: str) -> "_Table":
+        raise InputError(f"{path}:{long}: the line is over the limit of {MAX_LINE_LENGTH} characters")
+    start, delimiter = _find_header(path, lines)
     header = _cells(lines[start], delimiter)
     table = _Table(path, start + 1, delimiter, header, {})
+    if len(header) > MAX_COLUMNS:
+        raise InputError(f"{path}:{start + 1}: more than the limit of {MAX_COLUMNS} columns; remove some")
     for number, line in enumerate(lines[start + 1 :], start=start + 2):
         cells = _cells(line, delimiter)
-        if not any(cells) or line.lstrip().startswith(("#", "!")) or cells == header:
+        if not cells or cells == header:
             continue
-        if any(_STARTS_A_NUMBER.match(cell) for cell in cells):
-            if any(cells[len(header) :]):
+        is_comment = _COMMENT.match(line)
+        if not is_comment and any(_STARTS_A_NUMBER.match(cell) for cell in cells):
+            # Beyond the header there may be notes, but a number means that the cells have shifted.
+            if any(_ONLY_A_NUMBER.fullmatch(cell) for cell in cells[len(header) :]) or (
+                len(cells) > lines[start].count(delimiter) + 1
+            ):
                 mend = "; with decimal commas, separate the columns by semicolons" * (delimiter == ",")
                 raise InputError(
-                    f"{path}:{number}: the row has more cells than the header's {len(header)}{mend}"
+                    f"{path}:{number}: the row has {len(cells)} cells and the header {len(header)}{mend}"
                 )
-            table.rows[number] = cells + [""] * (len(header) - len(cells))
-        elif not table.rows:  # Units may have a row of their own.
-            table.headings = [f"{a} {b}".strip() for a, b in zip_longest(table.headings, cells, fillvalue="")]
-        elif sum(map(bool, cells)) > 1 and sum(classify(cell) is not None for cell in cells) > 1:
-            raise InputError(f"{path}:{number}: a second table starts here; keep one in each file")
+            table.rows[number] = (cells + [""] * len(header))[: len(header)]
+            if len(table.rows) > MAX_POINTS:
+                raise _too_long(path)
+        elif table.rows:
+            if "frequency" in (parts := _parts(cells)) and len(parts) > 1:
+                raise InputError(f"{path}:{number}: a second table starts here; keep one in each file")
+        elif len(cells) > 1 or not is_comment:  # Units may have a row of their own.
+            table.headings = [
+                f"{a} {b}".strip() for a, b in zip(table.headings, chain(cells, repeat("")), strict=False)
+            ]
     if not table.rows:
         raise InputError(f"{path}:{start + 1}: no rows of numbers follow this header")
-    if len(table.rows) > MAX_POINTS:
-        raise _too_long(path)
-    table.headings = table.headings[: len(header)]
     return table
+
+
+def _bounces_off_zero(phase: Reals) -> bool:
+    """How a resonance looks on an analyser that measures only the size of the reactance."""
+    lowest = int(np.argmin(phase))
+    return bool(0 <= phase[lowest] < 0.1 and min(phase[: lowest + 1].max(), phase[lowest:].max()) > 0.5)
 
 
 @dataclass
@@ -148,7 +179,7 @@ class _Table:
                 raise InputError(
                     f"{self.path}:{line}: under {shown(self.headings[index])}: {error}"
                 ) from None
-        return np.array(values) * self.columns[index].scale
+        return np.asarray(np.array(values) * self.columns[index].scale)
 
     def _units(self, index: int) -> list[str | None]:
         """Each cell's own unit, or else that of the heading."""
@@ -174,9 +205,9 @@ class _Table:
             return hertz
         if any(units) or values.max() < 1e6:
             raise self._refusal(
-                f"{shown(self.headings[index])} has no unit; write it like `Frequency (MHz)`, with Hz, kHz, MHz or GHz"
+                f"{shown(self.headings[index])} has no unit; add `(Hz)`, `(kHz)`, `(MHz)` or `(GHz)`"
             )
-        return values
+        return in_hertz(values, 1.0)
 
     def gamma(self) -> Complexes:
         """The reflection at 50 ohm, from the pair of columns that leaves the least doubt."""
@@ -200,7 +231,7 @@ class _Table:
                 values.append(parse_impedance(row[index]))
             except InputError as error:
                 raise InputError(f"{self.path}:{line}: {error}") from None
-        return np.array(values) * self.columns[index].scale
+        return np.asarray(np.array(values) * self.columns[index].scale)
 
     def _from_magnitude_and_phase(self) -> Complexes:
         sizes: dict[str | None, int] = {}
@@ -238,9 +269,7 @@ class _Table:
             raise self._refusal(
                 f"{shown(self.headings[phase_index])} could be in degrees or radians; add `(deg)` or `(rad)`"
             )
-        values = size * np.exp(1j * (phase if "rad" in units else np.radians(phase)))
-        if quantity == "z" and len(phase) > 20 and phase.min() >= 0 and np.abs(phase).max() > 0:
-            warn(f"{self.path}: the phase is never negative; check that the analyser measures its sign")
+        values = np.asarray(size * np.exp(1j * (phase if "rad" in units else np.radians(phase))), complex)
         return self._as_reflection(values, quantity, size_index)
 
     def _as_reflection(self, values: Complexes, quantity: str | None, index: int) -> Complexes:
@@ -254,7 +283,13 @@ class _Table:
             raise self._refusal(
                 f"the values under {heading} are too large for a reflection; if ohms, name them Z"
             )
-        return values if quantity == "s" else reflection(values)
+        if quantity == "s":
+            return values
+        if _bounces_off_zero(np.angle(values)):
+            warn(
+                f"{self.path}: the reactance nears 0 but is never negative; does the analyser give its sign?"
+            )
+        return reflection(values)
 
     def _what_is_missing(self) -> str:
         parts = {column.part for column in self.columns.values()}

@@ -39,7 +39,7 @@ class MeasuredLoad:
         if not inside.all():
             raise InputError(
                 f"{self.path} covers {format_frequency(low)} to {format_frequency(high)}, and not "
-                f"{format_frequency(wanted[~inside].flat[0])}; measure the load there, or choose another frequency"
+                f"{format_frequency(wanted[~inside].flat[0])}; measure it there, or pick another frequency"
             )
         if len(self.frequency) == 1:
             return np.full(wanted.shape, self.gamma[0])
@@ -53,7 +53,7 @@ class MeasuredLoad:
         gamma = gamma * (limit / np.maximum(np.abs(gamma), limit))
         for index in (above - 1, above):
             gamma = np.where(wanted == self.frequency[index], self.gamma[index], gamma)
-        return gamma
+        return np.asarray(gamma)
 
     @cached_property
     def _curve(self) -> Callable[[Reals], Complexes]:

@@ -13,6 +13,7 @@ from labctl.rf.arrays import Complexes, Reals
 from labctl.rf.units import format_frequency
 
 MAX_POINTS = 250_000
+MAX_LINE_LENGTH = 10_000
 HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 
 _NOT_MEASURED = 1e-9  # Instruments write 0, or -200 dB.
@@ -40,7 +41,7 @@ def warn(message: str) -> None:
 
 def in_hertz(frequency: Reals, scale: float) -> Reals:
     """Rounded so that 4.1 MHz is exactly 4100000 Hz, which the plain product is not."""
-    return frequency if scale == 1 else np.array([float(f"{f * scale:.15g}") for f in frequency.tolist()])
+    return np.array([float(f"{f * scale:.15g}") for f in frequency.tolist()])
 
 
 def renormalised(s: Complexes, old: ArrayLike, new: ArrayLike) -> Complexes:
@@ -90,5 +91,6 @@ def warn_of_gain(path: Path, frequency: Reals, s11: Complexes) -> None:
     if count := np.count_nonzero(size > 1 + 1e-6):
         warn(
             f"{path}: |S11| is over 1 at {count} of {len(size)} frequencies (up to {size.max():.5g}, at "
-            f"{format_frequency(frequency[size.argmax()])}), which nothing passive gives; check the calibration"
+            f"{format_frequency(frequency[size.argmax()])}), which nothing passive gives; "
+            "check the calibration"
         )

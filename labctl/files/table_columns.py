@@ -36,12 +36,14 @@ _IMPEDANCE = {
     "jx",
 }
 _IMPEDANCE |= {"reactance", *(word for word in _PART_OF if re.search("^z|z$", word) and word != "frequenz")}
-_REFLECTION = {"s11", "gamma", "γ", "rho", "ρ", "refl", "reflection", "rl", "return", "returnloss"}
+_REFLECTION = {"s11", "gamma", "\u03b3", "rho", "ρ", "refl", "reflection", "rl", "return", "returnloss"}
 # Columns that look like ours and hold something else.
 _FOREIGN = re.compile(
     r"s(?!11)\d\d|[rxz]p|parallel|par|y|y11|admittance|norm|normali[sz]ed|z0|zo|ref|transmission"
 )
-_OHMS = re.compile(r"(?<![A-Za-z])(k|K|M|m|kilo|Kilo)?[ -]?(?i:ohms?|Ω)(?![A-Za-z])")
+_OHMS = re.compile(r"(?<![A-Za-z])(k|K|M|m|(?i:kilo))?[ _-]*(?i:ohms?|Ω)(?![A-Za-z])")
+_HERTZ_IN_WORDS = re.compile(r"(?<![a-z])(?:([kmg]|kilo|mega|giga)[\s_.-]*)?(?:hz|hertz)(?![a-z])")
+_MULTIPLIER = re.compile(r"1e[+-]?\d|10\s*(\^|\*\*)|1[., ]?000|(?<!\d)10[369](?!\d)|thousand|million")
 _OHM_SCALES = {"k": 1e3, "K": 1e3, "M": 1e6, "m": 1e-3, "": 1.0}
 
 
@@ -61,6 +63,9 @@ def classify(heading: str) -> Column | None:
     scale = _OHM_SCALES[(ohms[1] or "")[:1]] if (ohms := _OHMS.search(text)) else 1.0
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?=[kMG]Hz)", " ", _OHMS.sub(" ohm ", text))
     text = re.sub(r"s[\[(]1,\s?1[\])]", "s11", text.lower().replace("é", "e"))
+    text = _HERTZ_IN_WORDS.sub(lambda found: f" {(found[1] or '')[:1]}hz ", text)
+    if _MULTIPLIER.search(text):
+        return None
     words = set(re.findall(r"[^\W_]+", text))
     if any(_FOREIGN.fullmatch(word) for word in words):
         return None

@@ -31,7 +31,7 @@ _CONTROL_BYTES = bytes([*range(9), *range(14, 26), *range(28, 32)])
 class Decoded(NamedTuple):
     text: str
     code_page: str | None
-    """The legacy code page that was assumed; None if the file is in a Unicode encoding."""
+    """The encoding that was assumed; None if the file is valid Unicode."""
 
 
 def read_text(path: str | os.PathLike[str], *, limit: int) -> str:
@@ -58,8 +58,7 @@ def read_decoded(path: str | os.PathLike[str], *, limit: int) -> Decoded:
     try:
         text, code_page = data.decode(), None
     except UnicodeDecodeError:
-        # Cyrillic words are runs of high bytes; in western text those stand alone or in pairs.
-        code_page = "cp1251" if re.search(rb"[\xc0-\xff]{4}", data) else "cp1252"
+        code_page = _likeliest_code_page(data)
         text = data.decode(code_page, errors="replace")
     # Files that were joined have marks inside, and DOS programs end a file with Ctrl-Z.
     text = text.replace("\ufeff", "").rstrip("\x1a")
@@ -89,6 +88,14 @@ def _read_bytes(path: Path, limit: int) -> bytes:
         allowed = f"{limit / MEGABYTE:g} MB" if limit >= MEGABYTE else f"{limit} bytes"
         raise InputError(f"{path}: the file is larger than the limit of {allowed}; is it the right one?")
     return data
+
+
+def _likeliest_code_page(data: bytes) -> str:
+    as_utf8 = data.decode(errors="replace")
+    if len(data) - len(as_utf8) > 2 * as_utf8.count("\ufffd"):
+        return "utf-8"  # With a stray byte or two.
+    # Cyrillic words are runs of high bytes; in western text those stand alone or in pairs.
+    return "cp1251" if re.search(rb"[\xc0-\xff]{4}", data) else "cp1252"
 
 
 def _wide_encoding(data: bytes) -> str | None:

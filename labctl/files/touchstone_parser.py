@@ -9,7 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from labctl.errors import InputError
-from labctl.files.network_data import HERTZ, MAX_POINTS, NetworkData, in_hertz, in_order, warn
+from labctl.files.network_data import (
+    HERTZ,
+    MAX_LINE_LENGTH,
+    MAX_POINTS,
+    NetworkData,
+    in_hertz,
+    in_order,
+    warn,
+)
 from labctl.files.text import shown
 from labctl.rf.arrays import Reals
 from labctl.rf.twoport import Z0
@@ -26,6 +34,12 @@ _OPTIONS = {
 _NUMBER = re.compile(r"[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _NUMBER_BYTES = b"0123456789+-.eE \t\n"
 _RESPELLINGS = str.maketrans({"−": "-", ";": " ", "d": "e", "D": "e"})
+_KEYWORDS = (
+    *("version", "number of ports", "two-port data order", "number of frequencies", "reference"),
+    *("number of noise frequencies", "matrix format", "begin information", "end information"),
+    *("network data", "noise data", "end"),
+)
+_PORTS_BY_WIDTH = {3: 1, 9: 2}
 _PORTS_IN_NAME = re.compile(r"\.[szygh]([0-9]{1,4})p", re.IGNORECASE)
 
 
@@ -82,6 +96,8 @@ def _split(path: Path, text: str) -> tuple[_Header, _Lines]:
                 header.port_impedances.append((number, found[1]))
         if not (line := line.strip()):
             continue
+        if len(line) > MAX_LINE_LENGTH:
+            raise InputError(f"{path}:{number}: the line is over the limit of {MAX_LINE_LENGTH} characters")
         if line[0] == "[":
             keyword, _, argument = line[1:].lower().partition("]")
             keyword = " ".join(keyword.split())
@@ -97,12 +113,12 @@ def _split(path: Path, text: str) -> tuple[_Header, _Lines]:
             options = _options(f"{path}:{number}", line)
             if header.option_line and options != header.options:
                 raise InputError(
-                    f"{path}:{number}: this option line differs from that on line {header.option_line}; keep one"
+                    f"{path}:{number}: this option line differs from line {header.option_line}; keep one"
                 )
             header.options, header.option_line = options, header.option_line or number
         elif section == "reference" and "network data" not in header.keywords:
             start, argument = header.keywords[section]
-            header.keywords[section] = (start, f"{argument} {line}"[:10_000])
+            header.keywords[section] = (start, f"{argument} {line}"[:MAX_LINE_LENGTH])
         elif section == "end":
             raise InputError(f"{path}:{number}: there is more after [End]; keep one network in each file")
         elif section != "noise data":
@@ -117,16 +133,14 @@ def _check_header(path: Path, header: _Header, lines: _Lines) -> None:
         raise InputError(f"{path}: the file holds no data" + " under [Network Data]" * bool(header.keywords))
     if not header.option_line:
         raise InputError(
-            f"{path}:{lines.numbers[0]}: no option line gives the unit and the format; if this is a Touchstone "
-            f"file, add one such as {_EXAMPLE} above the data, and if it is a table, name it .csv"
+            f"{path}:{lines.numbers[0]}: no option line gives the unit and the format; "
+            f"add one such as {_EXAMPLE} above the data, or if this is a table, name it .csv"
         )
     if "mixed-mode order" in header.keywords:
         line = header.keywords["mixed-mode order"][0]
         raise InputError(f"{path}:{line}: mixed-mode data is not supported; export single-ended S-parameters")
-    known = ("version", "number of ports", "two-port data order", "number of frequencies", "reference", "end")
-    known_too = ("number of noise frequencies", "matrix format", "network data", "noise data")
     for keyword, (line, _) in header.keywords.items():
-        if keyword not in (*known, *known_too, "begin information", "end information"):
+        if keyword not in _KEYWORDS:
             raise InputError(
                 f"{path}:{line}: {shown(keyword)} is not a Touchstone keyword; mend or remove it"
             )
@@ -139,7 +153,7 @@ def _options(place: str, line: str) -> dict[str, str]:
     """The words of an option line may come in any order, and each has a default."""
     words = re.sub(r"\br\s*=?\s*(?=[\d(])", "r ", line[1:].lower()).split()
     options: dict[str, str] = {}
-    references = []
+    references: list[str] = []
     for index, word in enumerate(words):
         if word in _OPTIONS and _OPTIONS[word] not in options:
             options[_OPTIONS[word]] = word
@@ -147,7 +161,7 @@ def _options(place: str, line: str) -> dict[str, str]:
             references.append(word)
         elif word not in ("r", "ohm", "ohms", "ω"):
             raise InputError(
-                f"{place}: {shown(word)} does not belong in the option line, which should be like {_EXAMPLE}; "
+                f"{place}: {shown(word)} does not belong in the option line, as in {_EXAMPLE}; "
                 "comments start with `!`"
             )
     return {"unit": "ghz", "parameter": "s", "format": "ma", "reference": " ".join(references)} | options
@@ -177,7 +191,7 @@ def _ports(path: Path, header: _Header, counts: list[int]) -> int:
         ports = ports_in_name(path)
     if ports is None:
         # The first line of a four-port has nine numbers too, but the next has eight.
-        ports = {(3,): 1, (9,): 2}.get(tuple(set(counts[:2])))
+        ports = _PORTS_BY_WIDTH.get(counts[0]) if len(set(counts[:2])) == 1 else None
     if ports is None:
         raise InputError(f"{path}: the number of ports is not clear; end the name in .s1p, .s2p or the like")
     if not 1 <= ports <= MAX_PORTS:
@@ -199,7 +213,7 @@ def _references(path: Path, header: _Header, ports: int) -> Reals:
         or not ((values.real > 1e-6) & (values.real < 1e9)).all()
     ):
         raise InputError(
-            f"{path}:{line}: the reference {shown(text)} should be a resistance above 0 ohm, or one for each port"
+            f"{path}:{line}: the reference {shown(text)} should be above 0 ohm and real, or one for each port"
         )
     references = np.resize(values.real, ports)
     # Field solvers put the true reference in comments when they have not renormalised.
@@ -273,14 +287,15 @@ def _rows(
         if found != width:
             if not all(_NUMBER.fullmatch(word) for word in lines.texts[start].split()):
                 raise _not_a_number(path, lines, lines)
-            fitting = {3: 1, 9: 2}.get(found) if set(counts) == {found} else None
+            fitting = _PORTS_BY_WIDTH.get(found) if set(counts) == {found} else None
             mend = (
                 f"if this is a {fitting}-port, name it .s{fitting}p"
                 if fitting
                 else "it is cut short or damaged"
             )
             raise InputError(
-                f"{path}:{lines.numbers[start]}: the row has {found} numbers, and a {ports}-port needs {width}; {mend}"
+                f"{path}:{lines.numbers[start]}: the row has {found} numbers, and a {ports}-port "
+                f"needs {width}; {mend}"
             )
         rows.numbers.append(lines.numbers[start])
         rows.texts.append(" ".join(lines.texts[start:end]))
@@ -326,7 +341,8 @@ def _convert(path: Path, header: _Header, rows: _Lines, ports: int, shape: str) 
         s[:, :, 1] = 0  # Zeros that stand for "not measured" would read as 0 dB.
     if parameter == "s" and number_format == "ma":
         _check_magnitudes(path, header, rows)
-    return NetworkData(in_hertz(parsed.f, HERTZ[header.options["unit"]]), s, references)
+    scale = HERTZ[header.options["unit"]]
+    return NetworkData(parsed.f if scale == 1 else in_hertz(parsed.f, scale), s, references)
 
 
 def _check_magnitudes(path: Path, header: _Header, rows: _Lines) -> None:

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
-from typing import Any, NamedTuple, Self, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from ruamel.yaml import YAML, events
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
@@ -80,19 +80,21 @@ class Node:
             yield from child.walk((*path, key))
 
 
-class _Decimal(float):
-    """Keeps its spelling, so that `name: 1.10` does not become "1.1"."""
+class _Spelled:
+    """A number that keeps its spelling where text is wanted, so that `name: 1.10` is not "1.1"."""
 
     text: str
 
-    @classmethod
-    def spelled(cls, text: str) -> Self:
-        number = cls(text)
-        number.text = text
-        return number
-
     def __str__(self) -> str:
         return self.text
+
+
+class _Whole(_Spelled, int):
+    pass
+
+
+class _Decimal(_Spelled, float):
+    pass
 
 
 def parse_yaml(text: str, source: str, folder: Path | None, path: KeyPath = ()) -> tuple[Node, list[Problem]]:
@@ -167,7 +169,7 @@ class _Builder:
         if "mapping values" in problem:
             return self._refusal(
                 line,
-                "a key cannot start here; check the indentation, and the `: ` after the key on the line above, "
+                "a key cannot start here; check the indentation and the `: ` on the line above, "
                 "and put text that holds `: ` in quotes",
             )
         if "block" in context:
@@ -225,10 +227,10 @@ class _Builder:
             text = text.strip()
             if text.lower() in _WORDS:
                 return _WORDS[text.lower()]
-            if _INTEGER.fullmatch(text):
-                return int(text, 0)
-            if _FLOAT.fullmatch(text):
-                return _Decimal.spelled(text)
+            if (whole := _INTEGER.fullmatch(text)) or _FLOAT.fullmatch(text):
+                number = _Whole(text, 0) if whole else _Decimal(text)
+                number.text = text
+                return int(text) if whole and text.isdigit() else number
             if text[0] in "\u201c\u201d\u201e\u2018\u2019":
                 self.problems.append(
                     Problem(place, path, "these are a word processor's quotes; use straight ones")
