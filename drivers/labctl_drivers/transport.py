@@ -98,11 +98,16 @@ class _Connection:
 
     def _await_reply(self) -> None:
         """pyvisa-py would spin on a socket that the peer has closed, and then call it a timeout."""
-        if self._socket is not None:
+        if self._socket is None:
+            return
+        for _ in range(3):  # The last block's CR and LF may come first.
             if not select.select([self._socket], [], [], self._timeout)[0]:
                 raise TimeoutError
-            if not self._socket.recv(1, socket.MSG_PEEK):
+            if not (first := self._socket.recv(1, socket.MSG_PEEK)):
                 raise _FramingError("the instrument closed the connection")
+            if not (self._after_block and first in b"\r\n"):
+                return
+            self._socket.recv(1)
 
     def _read(self, most: int) -> bytes:
         data = self._session.visalib.read(self._session.session, most)[0]
@@ -136,15 +141,17 @@ class _Connection:
         self._await_reply()
         # The payload may hold line feeds, and one may or may not follow it: only lengths count.
         self._session.set_visa_attribute(ResourceAttribute.termchar_enabled, False)
-        header = self._read_exactly(2)
+        shortest = 2 + len(str(size))
+        header = self._read_exactly(shortest)
         if self._after_block:
             header = header.lstrip(b"\r\n")
-            header += self._read_exactly(2 - len(header))
-        if header[:1] != b"#" or header[1:] not in b"123456789":
+            header += self._read_exactly(shortest - len(header))
+        if header[:1] != b"#" or header[1:2] not in b"123456789":
             raise _FramingError(f"expected a binary block, but the reply begins {header!r}")
-        length = self._read_exactly(int(header[1:]))
-        if not length.isdigit() or int(length) != size:
-            raise _FramingError(f"expected a block of {size} bytes, but its header is {header + length!r}")
+        digits = int(header[1:2])
+        header += self._read_exactly(2 + digits - shortest)
+        if header[2:] != b"%0*d" % (digits, size) or len(header) != 2 + digits:
+            raise _FramingError(f"expected a block of {size} bytes, but the reply begins {header!r}")
         # On a stream, the next read skips the terminator. Elsewhere it must be taken now, up to END.
         payload = self._read_exactly(size, spare=0 if self._is_stream else 2)
         self._after_block = self._is_stream

@@ -279,7 +279,9 @@ class SimulatedPna(ScpiInstrument):
         for parameter in _PARAMETERS:
             if parameter[1] in ports and parameter[2] in ports:
                 s = self.analyser.read(traces.get(parameter, Trace("", parameter)))
-                size = 20 * np.log10(np.maximum(abs(s), 1e-10)) if self._snp_format == "DB" else abs(s)
+                size = np.hypot(s.real, s.imag)
+                if self._snp_format == "DB":
+                    size = 20 * np.log10(np.maximum(size, 1e-10))
                 rows += (
                     [s.real, s.imag]
                     if self._snp_format == "RI"
