@@ -2,7 +2,15 @@
 
 from labctl_drivers.errors import InstrumentError, LabctlError
 
-__all__ = ["BenchError", "InputError", "InstrumentError", "LabctlError", "LabctlWarning", "StorageError"]
+__all__ = [
+    "BenchError",
+    "InputError",
+    "InstrumentError",
+    "LabctlError",
+    "LabctlWarning",
+    "StoppedError",
+    "StorageError",
+]
 
 
 class InputError(LabctlError, ValueError):
@@ -15,6 +23,10 @@ class BenchError(LabctlError):
 
 class StorageError(LabctlError):
     """A result could not be written."""
+
+
+class StoppedError(LabctlError):
+    """The user or the system asked a run to stop, and it did so at a safe moment."""
 
 
 class LabctlWarning(UserWarning):

@@ -3,7 +3,7 @@
 import re
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, StrictBool, model_validator
+from pydantic import BeforeValidator, Field, StrictBool, StrictInt, model_validator
 
 from labctl.files.simulation_file import Simulation
 from labctl.rf.quantities import Duration
@@ -65,6 +65,7 @@ class BenchFile(Section):
     paths: dict[Name, Annotated[tuple[Channel, ...], BeforeValidator(_expand_ranges)]] = Field(
         {}, description="the channels closed for each RF path; those of the other paths are open"
     )
+    park: StrictInt | None = Field(None, ge=0, description="the code left in the tuner after a sweep")
     simulate: Simulation | None = None
 
     @model_validator(mode="after")

@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from labctl.rf.arrays import Complexes, Reals
 
 Z0 = 50.0
+THROUGH: Complexes = np.array([[0, 1], [1, 0]], dtype=np.complex128)
 
 # Stands in for a zero denominator where two ideal opens or shorts face each other.
 TINY = 1e-30
@@ -34,7 +35,10 @@ def cascade(first: Complexes, *others: Complexes) -> Complexes:
         b11, b12, b21, b22 = entries(second)
         bounce = 1 / _nonzero(1 - a22 * b11)
         first = matrix(
-            a11 + a12 * a21 * b11 * bounce, a12 * b12 * bounce, a21 * b21 * bounce, b22 + b21 * b12 * a22 * bounce
+            a11 + a12 * a21 * b11 * bounce,
+            a12 * b12 * bounce,
+            a21 * b21 * bounce,
+            b22 + b21 * b12 * a22 * bounce,
         )
     return first
 

@@ -1,0 +1,48 @@
+"""A VNA that remembers its sweep."""
+
+from typing import TYPE_CHECKING
+
+from labctl.errors import BenchError
+from labctl.rf.arrays import Complexes
+from labctl.rf.twoport import Z0
+from labctl_drivers.interfaces import Sweep, Vna, VnaState
+
+if TYPE_CHECKING:
+    import skrf
+
+
+class Analyser:
+    def __init__(self, driver: Vna) -> None:
+        self.driver = driver
+        self._sweep: Sweep | None = None
+        self._state: VnaState | None = None
+
+    def configure(self, sweep: Sweep) -> VnaState:
+        """Apply a sweep and switch the source on. Returns the settings as the instrument reports them."""
+        self._sweep, self._state = sweep, None
+        return self.state
+
+    @property
+    def state(self) -> VnaState:
+        """The settings in force. After `rf_off`, asking applies them again."""
+        if self._sweep is None:
+            raise BenchError("the VNA has no sweep yet; call `configure` first")
+        if self._state is None:
+            self._state = self.driver.configure(self._sweep)
+        return self._state
+
+    def read(self) -> Complexes:
+        """One fresh sweep as an array (points, ports, ports)."""
+        _ = self.state
+        return self.driver.measure()
+
+    def measure(self) -> "skrf.Network":
+        """One fresh sweep."""
+        import skrf
+
+        s = self.read()
+        return skrf.Network(frequency=skrf.Frequency.from_f(self.state.frequency, unit="Hz"), s=s, z0=Z0)
+
+    def rf_off(self) -> None:
+        self._state = None
+        self.driver.rf_off()

@@ -1,0 +1,21 @@
+"""The installed drivers, described."""
+
+from labctl_drivers.interfaces import Switch, Vna
+from labctl_drivers.registry import available_drivers
+
+_ROLES = {"vna": Vna, "switch": Switch}
+
+
+def list_drivers() -> list[dict[str, str]]:
+    """Each driver's name, role, description, and what it has been checked against."""
+    return [
+        {
+            "name": name,
+            "role": role,
+            "description": driver.description,
+            "checked_against": driver.checked_against,
+        }
+        for role, kind in _ROLES.items()
+        for name, driver in available_drivers().items()
+        if issubclass(driver, kind)
+    ]

@@ -1,0 +1,47 @@
+"""Holds Ctrl-C and termination signals until the bench is at a safe moment."""
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from labctl.errors import StoppedError
+
+STOP_SIGNALS = tuple(
+    getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)
+)
+
+
+@contextmanager
+def holding_signals(stop: threading.Event | None = None) -> Iterator[threading.Event]:
+    """In the block a first signal only sets the event, and a second acts at once.
+
+    A block that ends without having acted on the signal raises StoppedError. Outside the main thread no signal
+    arrives, and the event is the caller's to set.
+    """
+    event = stop or threading.Event()
+    received: list[int] = []
+
+    def hold(number: int, _: object) -> None:
+        if received:
+            raise KeyboardInterrupt
+        received.append(number)
+        event.set()
+
+    # A signal that is ignored, as under nohup, stays so; None is a handler that Python could not put back.
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    held = [number for number in STOP_SIGNALS if in_main_thread and _is_ours_to_hold(number)]
+    previous = {number: signal.signal(number, hold) for number in held}
+    try:
+        yield event
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)
+    if received:
+        raise StoppedError("stopped on request")
+
+
+def _is_ours_to_hold(number: int) -> bool:
+    handler = signal.getsignal(number)
+    # Shells start background jobs with SIGINT ignored; one that is sent all the same is meant.
+    return handler is not None and (handler is not signal.SIG_IGN or number == signal.SIGINT)

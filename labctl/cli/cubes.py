@@ -1,0 +1,88 @@
+"""Commands that bring readings in, describe them and send them out."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+import labctl
+from labctl.cli.options import CubePath, Json, TunerPath
+from labctl.cli.terminal import print_json, print_table, say
+
+app = typer.Typer()
+
+
+@app.command("import")
+def import_(
+    folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="Touchstone files, one for each code.")],
+    tuner: TunerPath,
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="CUBE", help="The cube to write.")],
+    pattern: Annotated[
+        str | None, typer.Option(metavar="NAME", help="For other names: att_{code}.s2p, or L{l}_C{c}.s2p.")
+    ] = None,
+    listing: Annotated[
+        Path | None, typer.Option("--list", metavar="CSV", help="Or rows of file and code.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Make a cube from a folder of code_<n>.s2p files."""
+    labctl.import_folder(folder, labctl.load_tuner(tuner), output, pattern=pattern, listing=listing)
+    info(output, as_json)
+
+
+@app.command()
+def info(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A cube or a model.")], as_json: Json = False
+) -> None:
+    """Describe a cube, even while it is being measured, or a model."""
+    from labctl.report.tables import cube_table, model_table
+
+    found = labctl.file_info(file)
+    if as_json:
+        return print_json(found)
+    say(f"{file} is a {found['kind']}.")
+    print_table({"cube": cube_table, "model": model_table}[found["kind"]](found))
+
+
+@app.command()
+def export(
+    cube: CubePath,
+    output: Annotated[
+        Path,
+        typer.Option(
+            "--output", "-o", metavar="PATH", help="A folder, a .csv file, or an .s2p file for one code."
+        ),
+    ],
+    kind: Annotated[
+        Literal["touchstone", "csv"] | None,
+        typer.Option("--format", help="By default, as the output's name suggests."),
+    ] = None,
+    codes: Annotated[
+        list[int] | None, typer.Option("--code", metavar="N", help="Only this code; may repeat.")
+    ] = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an earlier export.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Write a cube's rows as Touchstone files or as CSV."""
+    kind = kind or ("csv" if output.suffix.lower() == ".csv" else "touchstone")
+    files = labctl.export_cube(cube, output, format=kind, codes=codes or None, overwrite=overwrite)
+    if as_json:
+        return print_json({"format": kind, "files": files})
+    say(f"Wrote {files[0]}" if len(files) == 1 else f"Wrote {len(files)} files in {output}")
+
+
+@app.command()
+def report(
+    source: Annotated[Path, typer.Argument(metavar="SOURCE", help="A run's folder, or a cube.")],
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="FILE", help="By default, report.html beside the cube."),
+    ] = None,
+    model: Annotated[Path | None, typer.Option(metavar="FILE", help="A model of the cube.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Write a report with plots, as one HTML file."""
+    path = labctl.write_report(source, output, model=model)
+    if as_json:
+        return print_json({"report": path})
+    say(f"Wrote {path}")

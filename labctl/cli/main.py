@@ -1,0 +1,80 @@
+"""The `labctl` command: gathers the subcommands, and turns errors into messages and exit statuses."""
+
+import io
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import typer
+from typer.core import TyperGroup
+
+from labctl.cli import cubes, experiments, instruments, models
+from labctl.cli.terminal import complain, say
+from labctl.errors import InputError, LabctlError, LabctlWarning
+from labctl_drivers.errors import SettingError
+
+FAILED, BAD_INPUT = 1, 2
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    complain(f"Warning: {message}")
+
+
+class _Commands(TyperGroup):
+    def invoke(self, ctx: Any) -> Any:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", LabctlWarning)
+            warnings.showwarning = _show_warning
+            try:
+                return super().invoke(ctx)
+            except KeyboardInterrupt:
+                problem, status = "stopped on request", FAILED
+            except LabctlError as error:
+                problem, status = (
+                    str(error),
+                    BAD_INPUT if isinstance(error, InputError | SettingError) else FAILED,
+                )
+            except BrokenPipeError:
+                raise  # Typer ends quietly, as `labctl plan ... | head` expects.
+            except OSError as error:
+                problem, status = f"{error.filename or 'the system'}: {error.strerror or error}", FAILED
+            except MemoryError:
+                problem, status = "out of memory; use fewer codes or points", FAILED
+        complain(f"Error: {problem}")
+        raise typer.Exit(status)
+
+
+app = typer.Typer(cls=_Commands, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+for group in (experiments, models, cubes, instruments):
+    app.add_typer(group.app)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        say(f"labctl {version('labctl-rf')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _labctl(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Measure, model and command relay-switched RF networks. Start with `labctl demo`."""
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    # labctl's matrices are small: BLAS threads would only contend with the instruments' own.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Termination unwinds like Ctrl-C, so that the bench is left safe.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    app(args=arguments, prog_name="labctl")

@@ -1,0 +1,112 @@
+"""Commands that plan for, fit and search a model."""
+
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import labctl
+from labctl.cli.options import CubePath, Frequency, Json, TunerPath
+from labctl.cli.terminal import NO_MATCH, complain, print_json, print_table, progress_bars, say
+from labctl.errors import InputError
+
+app = typer.Typer()
+
+
+@app.command()
+def plan(
+    tuner: TunerPath,
+    model: Annotated[str, typer.Option(metavar="KIND", help="cascade or table.")] = "cascade",
+    as_json: Json = False,
+) -> None:
+    """List the codes to measure for a model, verification codes included, one to a line."""
+    loaded = labctl.load_tuner(tuner)
+    codes = labctl.plan(loaded, model).tolist()
+    if as_json:
+        return print_json({"tuner": loaded.name, "model": model, "readings": len(codes), "codes": codes})
+    complain(f"{len(codes)} readings give a {model} model of the {1 << loaded.bits} codes of {loaded.name}:")
+    say("\n".join(map(str, codes)))
+
+
+@app.command()
+def fit(
+    cube: CubePath,
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="MODEL", help="The model file to write.")],
+    model: Annotated[str, typer.Option(metavar="KIND", help="auto, cascade or table.")] = "auto",
+    as_json: Json = False,
+) -> None:
+    """Fit a model to the rows of a cube."""
+    from labctl.files.model_file import model_info
+    from labctl.report.tables import model_table
+
+    choice: Any = model
+    with progress_bars() as progress:
+        info = model_info(labctl.fit_model(cube, output, model=choice, progress=partial(progress, "Fitting")))
+    if as_json:
+        return print_json(info | {"path": output})
+    print_table(model_table(info))
+    say(f"Wrote {output}")
+
+
+def _print_match(best: "labctl.Match", vswr: float) -> None:
+    from labctl.report.page import Table
+    from labctl.report.tables import figure
+    from labctl.rf.units import format_frequency, format_impedance
+
+    say(f"{format_impedance(best.load)} at {format_frequency(best.frequency)}")
+    rows = [
+        (
+            m.code,
+            *m.tuner.describe(m.code).values(),
+            figure(m.vswr),
+            figure(m.loss_db, 3),
+            "yes" if m.matched else "NO",
+        )
+        for m in (best, *best.runners_up)
+    ]
+    print_table(Table(rows, ("Code", *best.settings, "VSWR", "Loss dB", "Match")))
+    if best.load.real <= 0:
+        say("No match: this load has no resistance, so no power can reach it.")
+    elif not best.matched:
+        say(f"No match: no code reaches VSWR {vswr:g}. This is the code of least VSWR.")
+
+
+@app.command()
+def match(
+    model: Annotated[Path, typer.Argument(metavar="MODEL", help="A model (.h5).")],
+    frequency: Frequency,
+    load: Annotated[
+        str | None, typer.Option(metavar="Z", help="The load's impedance, such as 25-50j.")
+    ] = None,
+    antenna: Annotated[Path | None, typer.Option(metavar="FILE", help="Or a measured load.")] = None,
+    vswr: Annotated[float, typer.Option(metavar="V", help="The VSWR limit.")] = 1.5,
+    generator: Annotated[str, typer.Option(metavar="Z", help="The transmitter's impedance.")] = "50",
+    criterion: Annotated[
+        str, typer.Option(metavar="WHAT", help="What is least: loss, heat or vswr.")
+    ] = "loss",
+    runners_up: Annotated[int, typer.Option(metavar="N", help="Also list the next best codes.")] = 0,
+    as_json: Json = False,
+) -> None:
+    """Find the best code for a load, without touching an instrument."""
+    from labctl.rf import twoport
+    from labctl.rf.units import parse_impedance
+
+    if (load is None) == (antenna is None):
+        raise InputError("give the load as either --load Z or --antenna FILE")
+    fitted = labctl.load_model(model)
+    hertz = fitted.check_frequency(frequency)
+    if antenna is not None:
+        impedance = complex(twoport.impedance(labctl.read_load(antenna).reflection([hertz])[0]))
+    elif (impedance := parse_impedance(load)).real < 0:
+        raise InputError(
+            f"the load {load} has a negative resistance; write it like 25-50j, the resistance first"
+        )
+    choice: Any = criterion
+    best = fitted.match(hertz, impedance, vswr, generator=generator, criterion=choice, runners_up=runners_up)
+    if as_json:
+        print_json(best.as_dict())
+    else:
+        _print_match(best, vswr)
+    if not best.matched:
+        raise typer.Exit(NO_MATCH)

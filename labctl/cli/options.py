@@ -1,0 +1,19 @@
+"""Arguments and options that several commands take."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+ExperimentPath = Annotated[Path, typer.Argument(metavar="EXPERIMENT", help="An experiment file (YAML).")]
+CubePath = Annotated[Path, typer.Argument(metavar="CUBE", help="A cube (.h5).")]
+TunerPath = Annotated[Path, typer.Option("--tuner", metavar="FILE", help="A tuner file (YAML).")]
+Frequency = Annotated[str, typer.Option("--frequency", "-f", metavar="F", help="Such as 7.1MHz.")]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
+OutFolder = Annotated[
+    Path | None, typer.Option("--out", metavar="DIR", help="The folder for results; runs/<name> by default.")
+]
+Overrides = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a key of the file, as in sweep.points=101."),
+]

@@ -1,0 +1,77 @@
+"""The part of an experiment file that is not its steps: the tuner, the bench and their settings."""
+
+from typing import Literal, Self
+
+from pydantic import Field, StrictInt, ValidationInfo, field_validator, model_validator
+
+from labctl.bench.bench import Bench
+from labctl.bench.tuning import TuningSettings
+from labctl.errors import LabctlError
+from labctl.files.bench_file import TUNER, BenchFile
+from labctl.rf.quantities import Frequency, Level
+from labctl.rf.units import format_frequency
+from labctl.schema import Name, Section, Version
+from labctl.sim.bench import SimulatedBench
+from labctl.tuner.spec import Tuner
+from labctl_drivers.interfaces import Sweep, Switch, Vna
+from labctl_drivers.registry import load_driver
+
+MAX_POINTS = 100_001
+
+
+class SweepSettings(Section):
+    """The `sweep` section: a linear sweep of the VNA."""
+
+    start: Frequency
+    stop: Frequency
+    points: StrictInt = Field(ge=1, le=MAX_POINTS)
+    if_bandwidth: Frequency = 10e3
+    power: Level = Field(-10.0, ge=-100, le=30)
+
+    @model_validator(mode="after")
+    def _is_a_range(self) -> Self:
+        if self.stop < 1e3:
+            raise ValueError(f"the sweep ends at {format_frequency(self.stop)}; give the unit, as in 30MHz")
+        if self.points == 1 and self.start != self.stop:
+            raise ValueError("with one point, `start` and `stop` must be equal")
+        if self.points > 1 and self.start >= self.stop:
+            raise ValueError("`start` must be below `stop`")
+        return self
+
+    def for_vna(self, ports: Literal[1, 2] = 2) -> Sweep:
+        return Sweep(self.start, self.stop, self.points, self.if_bandwidth, self.power, ports)
+
+
+class Setup(Section):
+    version: Version = 1
+    name: Name | None = Field(None, description="the file's own name if absent")
+    tuner: Tuner = Field(description="a tuner file, or its contents")
+    bench: BenchFile = Field(description="a bench file, or its contents")
+    sweep: SweepSettings
+    tuning: TuningSettings = TuningSettings()
+
+    @field_validator("bench")
+    @classmethod
+    def _bench_suits_the_tuner(cls, bench: BenchFile, info: ValidationInfo) -> BenchFile:
+        if (tuner := info.data.get("tuner")) is None:
+            return bench
+        if len(bench.bits) < tuner.bits:
+            raise ValueError(
+                f"{tuner.name} has {tuner.bits} bits, and the bench wires only {len(bench.bits)}; add channels to `bits`"
+            )
+        try:
+            tuner.check_code(bench.park or 0)
+            # Constructing these touches no instrument, and finds wrong drivers, options and resources.
+            if bench.simulate is None:
+                Bench(tuner, bench)
+            else:
+                load_driver(bench.vna.driver, Vna)
+                load_driver(bench.switch.driver, Switch)
+                SimulatedBench(tuner, bench)
+        except LabctlError as error:
+            raise ValueError(str(error)) from error
+        return bench
+
+    @property
+    def paths(self) -> tuple[str, ...]:
+        return tuple(self.bench.paths) or (TUNER,)

@@ -1,0 +1,1 @@
+"""The steps that an experiment file can list, one to a module."""

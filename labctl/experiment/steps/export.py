@@ -1,0 +1,37 @@
+"""The `export` step."""
+
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import Field, StrictInt
+
+from labctl.experiment.session import Session
+from labctl.experiment.setup import Setup
+from labctl.experiment.steps.base import CUBE, Forecast, Step
+from labctl.files.cube_export import export_cube
+
+
+class ExportStep(Step):
+    format: Literal["touchstone", "csv"] = "touchstone"
+    codes: tuple[StrictInt, ...] | None = Field(None, description="all that were measured if absent")
+    cube: Path = CUBE
+    output: Path | None = Field(None, description="the folder `touchstone` or the file `cube.csv` if absent")
+
+    @property
+    def _target(self) -> Path:
+        return self.output or (self.cube.with_suffix(".csv") if self.format == "csv" else Path("touchstone"))
+
+    def forecast(self, setup: Setup) -> Forecast:
+        for code in self.codes or ():
+            setup.tuner.check_code(code)
+        return Forecast(
+            f"{self.cube} as {self.format}, into {self._target}", needs=(self.cube,), makes=(self._target,)
+        )
+
+    def run(self, session: Session) -> dict[str, Any]:
+        target = session.out / self._target
+        written = export_cube(
+            session.out / self.cube, target, format=self.format, codes=self.codes, overwrite=True
+        )
+        session.result.files.append(target)
+        return {"output": target, "files": len(written)}

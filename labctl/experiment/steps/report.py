@@ -1,0 +1,38 @@
+"""The `report` step."""
+
+from pathlib import Path
+from typing import Any
+
+from labctl.experiment.session import Session
+from labctl.experiment.setup import Setup
+from labctl.experiment.steps.base import CUBE, MODEL, Forecast, Step
+from labctl.files.tune_log import TUNE_LOG, latest_tunes
+from labctl.report.page import check_report_target
+from labctl.report.report import REPORT, write_report
+
+_USUAL_BYTES = 500_000
+
+
+class ReportStep(Step):
+    cube: Path = CUBE
+    model: Path = MODEL
+    output: Path = Path(REPORT)
+
+    def forecast(self, setup: Setup) -> Forecast:
+        return Forecast(
+            f"into {self.output}", disk_bytes=_USUAL_BYTES, needs=(self.cube,), makes=(self.output,)
+        )
+
+    def check_folder(self, setup: Setup, out: Path) -> None:
+        check_report_target(out / self.output)
+
+    def run(self, session: Session) -> dict[str, Any]:
+        model = session.out / self.model
+        path = write_report(
+            session.out / self.cube,
+            session.out / self.output,
+            model=model if model.exists() or "model" in self.model_fields_set else None,
+            tunes=latest_tunes(session.out / TUNE_LOG) if session.result.tunes else (),
+        )
+        session.result.files.append(path)
+        return {"report": path}

@@ -1,0 +1,150 @@
+"""The `sweep` step: measure a plan of codes into a cube, or resume it."""
+
+from pathlib import Path
+from typing import Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, StrictInt, model_validator
+
+from labctl.bench.sweeping import sweep_into
+from labctl.errors import InputError
+from labctl.experiment.session import Session
+from labctl.experiment.setup import Setup
+from labctl.experiment.steps.base import CUBE, Forecast, Step
+from labctl.files.bench_file import TUNER
+from labctl.files.cube import open_cube
+from labctl.files.cube_writer import cube_bytes
+from labctl.rf.arrays import Integers
+from labctl.tuner import plans
+from labctl.tuner.spec import Tuner
+
+# For forecasts: a relay card's own switching time, and a VNA's time beyond 1 / IF bandwidth for each point.
+_SWITCHING_SECONDS = 0.01
+_SWEEP_OVERHEAD = 1.2
+
+_KEYS_OF_PLANS = {
+    "minimal": {"model", "verification", "seed"},
+    "all": set(),
+    "random": {"count", "seed"},
+    "list": {"codes"},
+}
+
+
+def seconds_per_reading(setup: Setup, points: int, ports: int) -> float:
+    bench = setup.bench
+    if bench.simulate:
+        return bench.settle + bench.simulate.sweep_time + _SWITCHING_SECONDS
+    return bench.settle + _SWITCHING_SECONDS + _SWEEP_OVERHEAD * points * ports / setup.sweep.if_bandwidth
+
+
+def _differences(before: Any, now: Any, key: str) -> list[str]:
+    if isinstance(before, dict) and isinstance(now, dict):
+        # Keys that only one side has come from another release, and are no change by the user.
+        return [
+            text
+            for name in before
+            if name in now
+            for text in _differences(before[name], now[name], f"{key}.{name}")
+        ]
+    if isinstance(before, list) and isinstance(now, list) and len(before) == len(now):
+        return [
+            text
+            for i, pair in enumerate(zip(before, now, strict=True))
+            for text in _differences(*pair, f"{key}.{i}")
+        ]
+    if before == now:
+        return []
+    is_short = len(f"{before}{now}") < 60
+    return [f"{key[1:]} was {before} and is now {now}" if is_short else f"{key[1:]} has changed"]
+
+
+class SweepStep(Step):
+    plan: Literal["minimal", "all", "random", "list"] = "minimal"
+    model: plans.PlanChoice = Field("cascade", description="that the minimal plan is for")
+    verification: StrictInt = Field(
+        plans.VERIFICATION_CODES, ge=0, le=10_000, description="codes to check it on"
+    )
+    count: StrictInt | None = Field(None, ge=1, description="of a random plan")
+    seed: StrictInt = Field(0, ge=0)
+    codes: tuple[StrictInt, ...] = Field((), description="of a list plan, in order; a code may repeat")
+    path: str = Field(TUNER, description="the RF path to measure on")
+    ports: Literal[1, 2] = 2
+    cube: Path = CUBE
+
+    @model_validator(mode="after")
+    def _keys_suit_the_plan(self) -> Self:
+        for plan, keys in _KEYS_OF_PLANS.items():
+            for key in sorted(keys - _KEYS_OF_PLANS[self.plan]):
+                if getattr(self, key) != SweepStep.model_fields[key].default:
+                    raise ValueError(
+                        f"`{key}` has no meaning for the plan {self.plan}; remove it, or write `plan: {plan}`"
+                    )
+        if self.plan == "random" and self.count is None:
+            raise ValueError("a random plan needs `count`, the number of codes")
+        if self.plan == "list" and not self.codes:
+            raise ValueError("a list plan needs `codes`")
+        return self
+
+    def planned_codes(self, tuner: Tuner) -> Integers:
+        if self.plan == "minimal":
+            return plans.plan(tuner, self.model, verification=self.verification, seed=self.seed)
+        if self.plan == "all":
+            return plans.every_code(tuner)
+        if self.plan == "random":
+            return plans.random_codes(tuner, self.count or 0, self.seed)
+        for code in self.codes:
+            tuner.check_code(code)
+        return np.array(self.codes, dtype=np.int64)
+
+    def forecast(self, setup: Setup) -> Forecast:
+        if self.path not in setup.paths:
+            raise InputError(f"the bench has no path {self.path!r}; add it to `paths` in the bench file")
+        count, points = len(self.planned_codes(setup.tuner)), setup.sweep.points
+        return Forecast(
+            f"{self.plan} plan, {count} codes at {points} frequencies, into {self.cube}",
+            codes=count,
+            seconds=count * seconds_per_reading(setup, points, self.ports),
+            disk_bytes=cube_bytes(count, points, self.ports),
+            makes=(self.cube,),
+        )
+
+    def _conditions(self, setup: Setup) -> dict[str, Any]:
+        """What must not change while a cube is being filled."""
+        simulation = setup.bench.simulate
+        return {
+            "sweep": setup.sweep.model_dump(mode="json"),
+            "plan": self.model_dump(mode="json", exclude={"cube"}),
+            "bits": [bit.model_dump(mode="json") for bit in setup.bench.bits[: setup.tuner.bits]],
+            "simulated": simulation is not None,
+            "simulate": simulation.model_dump(include={"seed", "noise", "tolerance"}) if simulation else {},
+        }
+
+    def check_folder(self, setup: Setup, out: Path) -> None:
+        if not (path := out / self.cube).exists():
+            return
+        cube, conditions = open_cube(path), self._conditions(setup)
+        before = {key: cube.metadata.get(key) for key in conditions} | {
+            "tuner": cube.tuner.model_dump(mode="json")
+        }
+        if changes := _differences(before, conditions | {"tuner": setup.tuner.model_dump(mode="json")}, ""):
+            raise InputError(
+                f"{path} was measured with other settings: {'; '.join(changes[:4])}. "
+                "Restore them to resume it, or give another folder with --out"
+            )
+
+    def run(self, session: Session) -> dict[str, Any]:
+        setup, path = session.setup, session.out / self.cube
+        measured = 0
+        if not (path.exists() and open_cube(path).done.all()):
+            measured = sweep_into(
+                session.bench,
+                path,
+                setup.sweep.for_vna(self.ports),
+                self.planned_codes(setup.tuner),
+                self._conditions(setup) | {"given": dict(session.given)},
+                rf_path=self.path,
+                progress=session.progress("Sweeping"),
+                stop=session.stop,
+            )
+        session.result.files.append(path)
+        return {"cube": path, "rows": len(open_cube(path).codes), "measured": measured}

@@ -1,0 +1,102 @@
+"""The `tune` step: match the antenna at each of some frequencies."""
+
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field
+
+from labctl.bench.tuning import tune
+from labctl.errors import InputError
+from labctl.experiment.session import Session
+from labctl.experiment.setup import Setup
+from labctl.experiment.steps.base import MODEL, Forecast, Step
+from labctl.experiment.steps.sweep import seconds_per_reading
+from labctl.files.model_file import load_model
+from labctl.files.tune_log import TUNE_LOG, append_tune
+from labctl.rf.bands import spots_within
+from labctl.rf.quantities import Frequency
+from labctl.rf.units import format_frequency
+from labctl.sim.antenna import load_antenna
+from labctl.tuner.model import Model
+from labctl.tuner.spec import Tuner
+
+_READINGS_PER_TUNE = 4
+
+
+def _layout(tuner: Tuner) -> list[object]:
+    return [
+        *((bank.kind, bank.width, bank.values) for bank in tuner.banks),
+        *(mode.kind for mode in tuner.modes),
+    ]
+
+
+def load_model_for(setup: Setup, path: Path) -> Model:
+    """The model at `path`, if it is one of this tuner on this kind of bench."""
+    model = load_model(path)
+    if _layout(model.tuner) != _layout(setup.tuner):
+        raise InputError(
+            f"{path} is a model of a tuner ({model.tuner.name}) with other banks than this experiment's "
+            f"({setup.tuner.name}); give the right model, or another folder with --out"
+        )
+    if model.record.simulated and setup.bench.simulate is None:
+        raise InputError(
+            f"{path} was fitted to simulated readings, and this bench is real; "
+            "characterise the real tuner in another folder with --out"
+        )
+    return model
+
+
+class TuneStep(Step):
+    frequencies: tuple[Frequency, ...] = Field(
+        (), description="one in each amateur band of the sweep if absent"
+    )
+    model: Path = MODEL
+
+    def _frequencies(self, setup: Setup) -> list[float]:
+        spans = {"the sweep": (setup.sweep.start, setup.sweep.stop)}
+        if setup.bench.simulate:
+            spans["the simulated antenna's file"] = load_antenna(setup.bench.simulate.antenna).span
+        for name, (low, high) in spans.items():
+            covers = f"{name}, which covers {format_frequency(low)} to {format_frequency(high)}"
+            if outside := [frequency for frequency in self.frequencies if not low <= frequency <= high]:
+                raise InputError(f"{format_frequency(outside[0])} is outside {covers}; tune within that")
+            if not self.frequencies and not spots_within(low, high):
+                raise InputError(
+                    f"no amateur band from 160 m to 6 m lies in {covers}; list `frequencies`, or widen it"
+                )
+        low, high = max(low for low, _ in spans.values()), min(high for _, high in spans.values())
+        if chosen := list(self.frequencies) or (spots_within(low, high) if low <= high else []):
+            return chosen
+        raise InputError("the sweep and the simulated antenna's file share no amateur band; widen the sweep")
+
+    def forecast(self, setup: Setup) -> Forecast:
+        setup.tuning.antenna_path(setup.paths)
+        frequencies = self._frequencies(setup)
+        return Forecast(
+            f"at {', '.join(f'{frequency / 1e6:g}' for frequency in frequencies)} MHz",
+            seconds=len(frequencies) * _READINGS_PER_TUNE * seconds_per_reading(setup, 1, 1),
+            needs=(self.model,),
+        )
+
+    def run(self, session: Session) -> dict[str, Any]:
+        setup = session.setup
+        model = load_model_for(setup, session.out / self.model)
+        frequencies = [model.check_frequency(frequency) for frequency in self._frequencies(setup)]
+        progress, matched = session.progress("Tuning"), 0
+        for done, frequency in enumerate(frequencies):
+            if progress:
+                progress(done, len(frequencies))
+            result = tune(session.bench, model, frequency, setup.tuning, setup.sweep.for_vna())
+            session.result.tunes.append(result)
+            matched += result.matched
+            stamp = {
+                "time": datetime.now(UTC).isoformat(),
+                "run": session.started,
+                "simulated": session.result.simulated,
+                "vswr_limit": setup.tuning.vswr,
+            }
+            append_tune(session.out / TUNE_LOG, stamp | result.as_dict())
+        if progress:
+            progress(len(frequencies), len(frequencies))
+        return {"tuned": len(frequencies), "matched": matched}

@@ -1,0 +1,15 @@
+"""A summary of any file that labctl stores."""
+
+from pathlib import Path
+from typing import Any
+
+from labctl.files.cube_info import cube_info
+from labctl.files.hdf5 import kind_of
+from labctl.files.model_file import load_model, model_info
+
+
+def file_info(path: str | Path) -> dict[str, Any]:
+    """What a cube or a model holds; "kind" says which it is."""
+    if kind_of(path) == "model":
+        return {"kind": "model", "path": str(path), **model_info(load_model(path))}
+    return {"kind": "cube", **cube_info(path)}

@@ -1,0 +1,119 @@
+"""A fitted model on disk."""
+
+from collections.abc import Callable
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import h5py
+import numpy as np
+from pydantic import TypeAdapter
+
+from labctl.files import hdf5
+from labctl.files.atomic import check_target, publishing
+from labctl.rf.arrays import Reals
+from labctl.tuner.cascade import CascadeModel, Chain
+from labctl.tuner.model import FitRecord, Model
+from labctl.tuner.spec import BitField, Tuner
+from labctl.tuner.star import Star
+from labctl.tuner.table import TableModel
+
+MODEL_VERSION = 1
+
+
+def _write_cascade(file: h5py.File, model: CascadeModel) -> None:
+    for mode, chain in enumerate(model.chains):
+        group = file.create_group(f"modes/{mode}")
+        group["base"] = np.uint64(chain.star.base)
+        group["stages"] = np.array(chain.star.stages, dtype=np.uint8)
+        group["code"] = chain.star.codes.astype(np.uint64)
+        group["s"] = chain.s
+
+
+def _read_cascade(file: h5py.File, tuner: Tuner, frequency: Reals, record: FitRecord) -> Model:
+    chains = []
+    for mode in range(tuner.mode_field.size):
+        group = file[f"modes/{mode}"]
+        stages = tuple(
+            BitField(*stage) for stage in hdf5.read_array(group, "stages", "iu", (None, 2)).tolist()
+        )
+        star = Star(int(hdf5.read_array(group, "base", "iu", ())), stages)
+        banks = sum(bank.mask for bank in tuner.stages(star.base))
+        if star.base >> tuner.mode_field.shift != mode or sum(stage.mask for stage in stages) != banks:
+            raise hdf5.damaged(file.filename, f"the stages of mode {mode} are not those of its tuner")
+        slots = sum(stage.size for stage in stages)
+        s = hdf5.read_array(group, "s", "c", (len(frequency), slots, 2, 2))
+        chains.append(Chain(star, s.astype(np.complex128, copy=False)))
+    return CascadeModel(tuner, frequency, chains, record)
+
+
+def _write_table(file: h5py.File, model: TableModel) -> None:
+    file["code"] = model.codes.astype(np.uint64)
+    file["s"] = model.table
+
+
+def _read_table(file: h5py.File, tuner: Tuner, frequency: Reals, record: FitRecord) -> Model:
+    codes = hdf5.read_array(file, "code", "iu", (None,)).astype(np.int64)
+    if not len(codes) or (np.diff(codes) <= 0).any():
+        raise hdf5.damaged(file.filename, "its codes do not rise")
+    table = hdf5.read_array(file, "s", "c", (len(frequency), len(codes), 2, 2))
+    return TableModel(tuner, frequency, codes, table.astype(np.complex64, copy=False), record)
+
+
+class _Layout(NamedTuple):
+    write: Callable[[h5py.File, Any], None]
+    read: Callable[[h5py.File, Tuner, Reals, FitRecord], Model]
+
+
+_LAYOUTS = {"cascade": _Layout(_write_cascade, _read_cascade), "table": _Layout(_write_table, _read_table)}
+
+
+def check_model_target(path: str | Path) -> None:
+    """Refuse now what `save_model` would refuse, before time is spent on a fit."""
+    check_target(Path(path), overwrite=hdf5.kind_of(path) == "model")
+
+
+def save_model(model: Model, path: str | Path) -> None:
+    """Write a model. It replaces an earlier model, and no other file."""
+    with (
+        publishing(path, overwrite=hdf5.kind_of(path) == "model") as temporary,
+        h5py.File(temporary, "x", locking=False) as file,
+    ):
+        hdf5.stamp(file, "model", MODEL_VERSION)
+        file.attrs["model"] = model.kind
+        hdf5.write_tuner(file, model.tuner)
+        hdf5.write_json(file, "fit", asdict(model.record))
+        file["frequency"] = model.frequency
+        _LAYOUTS[model.kind].write(file, model)
+
+
+def load_model(path: str | Path) -> Model:
+    """Read a model that `labctl fit` or an experiment wrote."""
+    with hdf5.open_hdf5(path, "model", MODEL_VERSION) as file, hdf5.reading(path):
+        kind = hdf5.read_attribute(file, "model")
+        if kind not in _LAYOUTS:
+            raise hdf5.damaged(path, f"its kind of model, {kind!r}, is unknown to this labctl")
+        frequency = hdf5.read_array(file, "frequency", "f", (None,)).astype(np.float64)
+        if not (len(frequency) and np.isfinite(frequency).all() and (np.diff(frequency) > 0).all()):
+            raise hdf5.damaged(path, "its frequencies do not rise")
+        record = TypeAdapter(FitRecord).validate_python(hdf5.read_json(file, "fit"))
+        return _LAYOUTS[kind].read(file, hdf5.read_tuner(file), frequency, record)
+
+
+def model_info(model: Model) -> dict[str, Any]:
+    """The keys that `labctl fit --json` prints."""
+    record = model.record
+    return {
+        "model": model.kind,
+        "tuner": model.tuner.name,
+        "bits": model.tuner.bits,
+        "start": model.span[0],
+        "stop": model.span[1],
+        "points": len(model.frequency),
+        "readings": record.readings,
+        "left_out": len(record.left_out),
+        "error": record.error,
+        "noise": record.noise,
+        "reason": record.reason,
+        "simulated": record.simulated,
+    }

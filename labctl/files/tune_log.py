@@ -1,0 +1,55 @@
+"""The record of tunes in a run's folder: one JSON object a line, only ever added to."""
+
+import json
+import os
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from labctl.errors import InputError
+from labctl.files.atomic import storage_error
+from labctl.files.json_text import json_text
+
+TUNE_LOG = "tunes.jsonl"
+TUNE_LOG_VERSION = 1
+
+
+def append_tune(path: Path, tune: Mapping[str, Any]) -> None:
+    line = json_text({"version": TUNE_LOG_VERSION, **tune}).encode() + b"\n"
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("a+b") as file:
+            if file.tell():
+                file.seek(-1, os.SEEK_END)
+                if file.read(1) != b"\n":  # A power cut tore the last line.
+                    line = b"\n" + line
+            file.write(line)
+    except OSError as error:
+        raise storage_error(path, error) from error
+
+
+def read_tunes(path: Path) -> Iterator[dict[str, Any]]:
+    """Oldest first. A torn line is passed over."""
+    if not path.is_file():
+        return
+    with path.open("rb") as file:
+        for number, line in enumerate(file, start=1):
+            try:
+                tune = json.loads(line)
+            except ValueError:
+                continue
+            if not isinstance(tune, dict) or tune.pop("version", None) != TUNE_LOG_VERSION:
+                raise InputError(
+                    f"{path}:{number}: not a tune that this labctl reads; upgrade labctl, or move the file"
+                )
+            yield tune
+
+
+def latest_tunes(path: Path) -> list[dict[str, Any]]:
+    """The tunes that the last run made together."""
+    latest: list[dict[str, Any]] = []
+    for tune in read_tunes(path):
+        if latest and tune.get("run") != latest[-1].get("run"):
+            latest.clear()
+        latest.append(tune)
+    return latest

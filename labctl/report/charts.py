@@ -1,0 +1,73 @@
+"""The look that all plots share, and the Smith chart."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib as mpl
+import matplotlib.rcsetup
+import matplotlib.ticker
+import numpy as np
+from matplotlib.axes import Axes
+
+from labctl.rf import twoport
+
+# Told apart by people of any colour vision.
+BLUE, ORANGE, GREEN, RED, PURPLE, GREY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#777777"
+PALETTE = (BLUE, ORANGE, GREEN, RED, PURPLE, "#56b4e9")
+
+_STYLE: Any = {
+    "figure.constrained_layout.use": True,
+    "font.size": 10,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.prop_cycle": mpl.rcsetup.cycler(color=PALETTE),
+    "grid.color": "#e3e3e3",
+    "legend.frameon": False,
+    "text.parse_math": False,  # Users' names may hold dollar signs.
+    "svg.hashsalt": "labctl",
+}
+_RESISTANCES = (10, 25, 50, 100, 250)
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    """Draw and save figures inside this."""
+    with mpl.rc_context(_STYLE):
+        yield
+
+
+def plain_log_axis(axes: Axes) -> None:
+    """A logarithmic y axis labelled with ordinary numbers."""
+    axes.set_yscale("log")
+    low, high = axes.get_ylim()
+    axes.yaxis.set_major_locator(mpl.ticker.LogLocator(subs=(1, 2, 5) if high < 2000 * low else (1,)))
+    axes.yaxis.set_major_formatter(lambda value, _: f"{value:g}")
+    axes.yaxis.set_minor_formatter(mpl.ticker.NullFormatter())
+
+
+def smith_chart(axes: Axes, vswr: float | None = None) -> None:
+    """The grid of a 50 ohm Smith chart, labelled in ohms, and the circle of a VSWR limit."""
+    along = 50 * np.tan(np.linspace(-np.pi / 2, np.pi / 2, 401)[1:-1])
+    turn = np.exp(2j * np.pi * np.linspace(0, 1, 241))
+    grid = [np.array([-1, 1], dtype=complex)]
+    for ohms in _RESISTANCES:
+        grid.append(twoport.reflection(ohms + 1j * along * (1 + ohms / 50)))
+        axes.text(float(twoport.reflection(ohms).real), 0.015, f"{ohms}", fontsize=7, color=GREY, ha="right")
+        for sign in (1, -1):
+            grid.append(twoport.reflection(along[along >= 0] * (1 + ohms / 50) + 1j * sign * ohms))
+            edge = 1.09 * complex(twoport.reflection(1j * sign * ohms))
+            label = f"{'+' if sign > 0 else '−'}j{ohms}"
+            axes.text(edge.real, edge.imag, label, fontsize=7, color=GREY, ha="center", va="center")
+    for line in grid:
+        axes.plot(line.real, line.imag, color="#cccccc", linewidth=0.6, zorder=1.5)
+    axes.plot(turn.real, turn.imag, color=GREY, linewidth=1)
+    if vswr:
+        circle = twoport.reflection_limit(vswr) * turn
+        axes.plot(
+            circle.real, circle.imag, color=GREEN, linestyle="--", linewidth=1.2, label=f"VSWR {vswr:g}"
+        )
+    axes.set(xlim=(-1.18, 1.18), ylim=(-1.15, 1.15), aspect="equal")
+    axes.set_axis_off()

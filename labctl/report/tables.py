@@ -1,0 +1,97 @@
+"""Results as rows of text, for the report and the terminal alike."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from labctl.report.page import Table
+from labctl.rf.units import format_frequency
+
+
+def figure(value: float | None, decimals: int = 2) -> str:
+    """A VSWR or a loss. Stored results have None where the value was infinite."""
+    if value is None or not math.isfinite(value) or value >= 1000:
+        return ">999"
+    return f"{value:.{decimals if value < 100 else 0}f}"
+
+
+def tunes_table(tunes: Sequence[Mapping[str, Any]]) -> Table:
+    banks = list(tunes[0]["values"])
+    header = [
+        "MHz",
+        "Code",
+        *banks,
+        "VSWR before",
+        "VSWR predicted",
+        "VSWR measured",
+        "Loss dB",
+        "Relay writes",
+        "Match",
+    ]
+    rows = [
+        [
+            f"{tune['frequency'] / 1e6:.3f}",
+            tune["code"],
+            *tune["values"].values(),
+            figure(tune["antenna_vswr"], 1),
+            figure(tune["vswr"]),
+            "-" if tune["measured_vswr"] is None else figure(tune["measured_vswr"]),
+            figure(tune["loss_db"]),
+            tune["relay_writes"],
+            "yes" if tune["matched"] else "NO",
+        ]
+        for tune in tunes
+    ]
+    return Table(rows, header)
+
+
+def _span(info: Mapping[str, Any]) -> str:
+    return f"{format_frequency(info['start'])} to {format_frequency(info['stop'])}, {info['points']} points"
+
+
+def cube_table(info: Mapping[str, Any]) -> Table:
+    rows: list[tuple[str, object]] = [
+        ("Tuner", f"{info['tuner']}, {info['bits']} bits"),
+        ("Data", "simulated" if info["simulated"] else "imported" if info["imported"] else "measured"),
+        (
+            "Rows",
+            f"{info['done']} of {info['rows']} done, {info['distinct_codes']} distinct codes, {info['ports']}-port",
+        ),
+        ("Frequencies", _span(info)),
+    ]
+    if sweep := info["sweep"]:
+        rows.append(
+            (
+                "VNA settings",
+                f"{format_frequency(sweep['if_bandwidth'])} IF bandwidth, {sweep['power']:g} dBm",
+            )
+        )
+    rows += [
+        ({"vna": "VNA"}.get(role, role.title()), name) for role, name in (info["instruments"] or {}).items()
+    ]
+    if calibration := info["calibration"]:
+        rows.append(
+            ("VNA's correction", {True: "on", False: "OFF", None: "unknown"}[calibration.get("instrument")])
+        )
+    if info["first_time"]:
+        rows.append(("Time", f"{info['first_time']} to {info['last_time']}"))
+    return Table(rows)
+
+
+def model_table(info: Mapping[str, Any]) -> Table:
+    error, noise = info["error"], info["noise"]
+    return Table(
+        [
+            ("Model", f"{info['model']}: {info['reason']}"),
+            ("Tuner", f"{info['tuner']}, {info['bits']} bits"),
+            ("Fitted to", f"{info['readings']} {'simulated ' if info['simulated'] else ''}readings"),
+            ("Frequencies", _span(info)),
+            (
+                "Error in S",
+                "no code was left out"
+                if error is None
+                else f"{error:.2g} rms on {info['left_out']} left-out codes",
+            ),
+            ("Noise in S", "no code was read twice" if noise is None else f"{noise:.2g} rms in one reading"),
+        ]
+    )

@@ -1,0 +1,83 @@
+"""The cascade model: any code from the readings of each bank alone.
+
+With T0 the transfer matrix of a base code, and Tk(b) that of the same code with bank k changed to b:
+
+    T(b1, b2, b3) = T1(b1) T0^-1 T2(b2) T0^-1 T3(b3)
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from labctl.rf import twoport
+from labctl.rf.arrays import Complexes, Integers, Reals
+from labctl.tuner.interpolation import interpolate, poles_at_zero
+from labctl.tuner.model import FitRecord, Index, Model
+from labctl.tuner.spec import Tuner
+from labctl.tuner.star import Star
+
+
+@dataclass(frozen=True)
+class Chain:
+    """The tuner in one mode."""
+
+    star: Star
+    s: Complexes
+    """Of the star's codes: (F, len(star.codes), 2, 2)."""
+
+    @cached_property
+    def stage_codes(self) -> list[Integers]:
+        """The bits that each setting of each stage adds to a code; the first stage carries the others."""
+        codes = [np.arange(stage.size, dtype=np.int64) << stage.shift for stage in self.star.stages]
+        codes[0] |= self.star.base & ~sum(stage.mask for stage in self.star.stages)
+        return codes
+
+
+def predict(star: Star, star_s: Complexes, codes: Integers, joint: Complexes | None = None) -> Complexes:
+    """S of any codes of the star's mode, from S of its slots at one frequency. The joint undoes the base."""
+    slots = star.slots(codes)
+    result = star_s[slots[:, 0]]
+    if len(star.stages) > 1:
+        joined = twoport.cascade(twoport.inverse(star_s[star.base_slot]) if joint is None else joint, star_s)
+        for stage in range(1, len(star.stages)):
+            result = twoport.cascade(result, joined[slots[:, stage]])
+    return result
+
+
+class CascadeModel(Model):
+    """Exact for any cascade of banks, whatever the strays and coupling inside a bank."""
+
+    kind = "cascade"
+
+    def __init__(self, tuner: Tuner, frequency: Reals, chains: Sequence[Chain], record: FitRecord) -> None:
+        super().__init__(tuner, frequency, record)
+        self.chains = tuple(chains)
+        self._poles = poles_at_zero(tuner)
+
+    def _star_s(self, chain: Chain, frequency: float) -> Complexes:
+        return interpolate(self.frequency, chain.s, frequency, self._poles)
+
+    def _s(self, codes: Integers, frequency: float) -> Complexes:
+        result = np.empty((len(codes), 2, 2), dtype=np.complex128)
+        modes = self.tuner.mode_field
+        for chain in self.chains:
+            mine = np.flatnonzero(modes.of(codes) == modes.of(chain.star.base))
+            if len(mine):
+                result[mine] = predict(chain.star, self._star_s(chain, frequency), codes[mine])
+        return result
+
+    def _build_indexes(self, frequency: float, generator: complex) -> list[Index]:
+        from labctl.tuner.index import CascadeIndex, Factor
+
+        indexes: list[Index] = []
+        for chain in self.chains:
+            star_s = self._star_s(chain, frequency)
+            first = chain.star.stages[0].size
+            transfer = twoport.s_to_transfer(star_s)
+            if len(chain.star.stages) > 1:
+                transfer[first:] = np.linalg.inv(transfer[chain.star.base_slot]) @ transfer[first:]
+            parts = np.split(transfer, chain.star.offsets[1:])
+            indexes.append(CascadeIndex(list(map(Factor, chain.stage_codes, parts)), generator))
+        return indexes

@@ -1,0 +1,45 @@
+"""The result of a search."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from labctl.tuner.spec import Tuner
+
+Criterion = Literal["loss", "heat", "vswr"]
+
+
+@dataclass(frozen=True)
+class Match:
+    """A code, and what the model predicts of it with one load."""
+
+    frequency: float
+    load: complex
+    code: int
+    vswr: float
+    loss_db: float
+    """Heat and mismatch together, from the generator's available power to the load."""
+    heat_db: float
+    """The part of the loss that is burnt in the tuner."""
+    matched: bool
+    tuner: Tuner = field(repr=False, compare=False)
+    runners_up: tuple["Match", ...] = field(default=(), repr=False)
+
+    @property
+    def settings(self) -> dict[str, int]:
+        """Each bank's and each mode's setting, by name."""
+        return self.tuner.settings(self.code)
+
+    def as_dict(self) -> dict[str, Any]:
+        """The keys that `labctl match --json` prints."""
+        return {
+            "frequency": self.frequency,
+            "load": {"resistance": self.load.real, "reactance": self.load.imag},
+            "code": self.code,
+            "vswr": self.vswr,
+            "loss_db": self.loss_db,
+            "heat_db": self.heat_db,
+            "matched": self.matched,
+            "settings": self.settings,
+            "values": self.tuner.describe(self.code),
+            "runners_up": [other.as_dict() for other in self.runners_up],
+        }

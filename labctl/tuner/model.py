@@ -1,0 +1,217 @@
+"""What every model of a tuner can do: predict any code, and find the best one for a load."""
+
+import cmath
+import math
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import ClassVar, Protocol, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from labctl.errors import InputError
+from labctl.rf import twoport
+from labctl.rf.arrays import Complexes, Integers, Reals
+from labctl.rf.units import format_frequency, parse_impedance, parse_quantity
+from labctl.tuner.match import Criterion, Match
+from labctl.tuner.spec import Tuner
+
+MAX_RUNNERS_UP = 100_000
+
+_CRITERIA = {name: number for number, name in enumerate(get_args(Criterion))}
+_INDEXES_KEPT = 8
+_FREQUENCY_SLACK = 1e-9
+
+
+@dataclass(frozen=True)
+class FitRecord:
+    """How a model came about."""
+
+    readings: int = 0
+    error: float | None = None
+    """The rms error in S on the codes left out, of a fit made without them."""
+    error_by_frequency: tuple[float, ...] = ()
+    left_out: tuple[int, ...] = ()
+    noise: float | None = None
+    """The rms scatter in S between readings of one code."""
+    reason: str = ""
+    """Why this kind of model was chosen."""
+    simulated: bool = False
+
+    def checked(self, left_out: tuple[int, ...], squared_errors: Reals) -> "FitRecord":
+        """With the errors on left-out codes, given as their sum of squares at each frequency."""
+        mean = squared_errors / (4 * len(left_out))
+        return replace(
+            self,
+            left_out=left_out,
+            error=float(mean.mean() ** 0.5),
+            error_by_frequency=tuple((mean**0.5).tolist()),
+        )
+
+
+class Index(Protocol):
+    """Some of a model's codes at one frequency, ready to be searched."""
+
+    def offer(self, load: complex, limit: float, criterion: int, heap: Reals) -> None:
+        """Put every code that beats the heap's worst into it; `index_kernel` defines the heap and its keys."""
+
+
+class Model(ABC):
+    """A fitted tuner. Safe to share between threads."""
+
+    kind: ClassVar[str]
+
+    def __init__(self, tuner: Tuner, frequency: Reals, record: FitRecord) -> None:
+        self.tuner = tuner
+        self.frequency = frequency
+        self.record = record
+        self.span = (float(frequency[0]), float(frequency[-1]))
+        self._indexes: dict[tuple[float, complex], Sequence[Index]] = {}
+        self._lock = threading.Lock()
+
+    @abstractmethod
+    def _s(self, codes: Integers, frequency: float) -> Complexes: ...
+
+    @abstractmethod
+    def _build_indexes(self, frequency: float, generator: complex) -> Sequence[Index]: ...
+
+    def __repr__(self) -> str:
+        low, high = map(format_frequency, self.span)
+        return f"<{self.kind} model of {self.tuner.name}, {low} to {high}>"
+
+    @property
+    def error(self) -> float | None:
+        """The rms error in S on codes left out of the fit; None if there were none."""
+        return self.record.error
+
+    def knows(self, code: int) -> bool:
+        """Whether the model can predict this code."""
+        return 0 <= code < 1 << self.tuner.bits
+
+    def s(self, codes: ArrayLike, frequency: ArrayLike) -> Complexes:
+        """S-parameters at 50 ohm: (len(codes), 2, 2), or (len(codes), F, 2, 2) for F frequencies."""
+        given = np.atleast_1d(np.asarray(codes))
+        if given.ndim != 1 or (given.size and given.dtype.kind not in "iu"):
+            raise InputError("codes must be a list of whole numbers")
+        if given.size:
+            self.tuner.check_code(int(given.min()))
+            self.tuner.check_code(int(given.max()))
+        wanted = given.astype(np.int64)
+        if np.ndim(frequency) == 0:
+            return self._s(wanted, self.check_frequency(np.asarray(frequency).item()))
+        return np.stack([self._s(wanted, self.check_frequency(f)) for f in np.ravel(frequency)], axis=1)
+
+    def check_frequency(self, frequency: object) -> float:
+        """The frequency in Hz; InputError unless the model covers it."""
+        low, high = self.span
+        if isinstance(frequency, float) and low <= frequency <= high:
+            return float(frequency)
+        value = parse_quantity(frequency, "Hz")
+        if not low * (1 - _FREQUENCY_SLACK) <= value <= high * (1 + _FREQUENCY_SLACK):
+            raise InputError(
+                f"{format_frequency(value)} is outside the model, which covers {format_frequency(low)} to "
+                f"{format_frequency(high)} and does not extrapolate; "
+                + (
+                    "give the unit, as in 7.1MHz"
+                    if value < low / 1000
+                    else "sweep the tuner over a wider range"
+                )
+            )
+        return min(max(value, low), high)
+
+    def match(
+        self,
+        frequency: float | str,
+        load: complex | str,
+        vswr: float = 1.5,
+        *,
+        generator: complex | str = twoport.Z0,
+        criterion: Criterion = "loss",
+        runners_up: int = 0,
+    ) -> Match:
+        """The best code for a load impedance, found exactly.
+
+        That is the code of least loss (or heat, or VSWR) among those within the VSWR limit. If there is none,
+        it is the code of least VSWR, with `matched` false. A load without resistance is never matched.
+        """
+        hertz, load, generator = self._checked(frequency, load, vswr, generator)
+        if criterion not in _CRITERIA:
+            raise InputError(f"the criterion {criterion!r} is unknown; choose one of {', '.join(_CRITERIA)}")
+        if not 0 <= runners_up <= MAX_RUNNERS_UP:
+            raise InputError(f"the number of runners-up must be from 0 to {MAX_RUNNERS_UP}")
+
+        gamma = (load - twoport.Z0) / ((load + twoport.Z0) or twoport.TINY)
+        limit = twoport.reflection_limit(vswr) ** 2
+        heap = np.full((runners_up + 1, 4), np.inf)
+        for index in self._indexes_at(hertz, generator):
+            index.offer(gamma, limit, _CRITERIA[criterion if load.real > 0 else "vswr"], heap)
+        found = [
+            self._outcome(hertz, load, int(code), reflected, incident, limit)
+            for key, code, reflected, incident in sorted(heap.tolist())
+            if key < math.inf
+        ]
+        if not found:
+            raise InputError(f"the model holds no usable numbers at {format_frequency(hertz)}; fit it again")
+        return replace(found[0], runners_up=tuple(found[1:])) if runners_up else found[0]
+
+    def evaluate(
+        self,
+        code: int,
+        frequency: float | str,
+        load: complex | str,
+        vswr: float = 1.5,
+        *,
+        generator: complex | str = twoport.Z0,
+    ) -> Match:
+        """What one given code would do with a load impedance."""
+        hertz, load, generator = self._checked(frequency, load, vswr, generator)
+        s = twoport.cascade(twoport.generator_step(generator), self.s([code], hertz)[0])
+        reflected, incident = np.abs(twoport.s_to_transfer(s) @ [twoport.reflection(load), 1]) ** 2
+        limit = twoport.reflection_limit(vswr) ** 2
+        return self._outcome(hertz, load, int(code), float(reflected), float(incident), limit)
+
+    def _checked(
+        self, frequency: object, load: object, vswr: float, generator: object
+    ) -> tuple[float, complex, complex]:
+        if not 1 <= vswr < 1e9:
+            raise InputError(f"the VSWR limit must be a number of 1 or more, such as 1.5, not {vswr}")
+        source = _impedance(generator)
+        if source.real <= 0:
+            raise InputError("the generator's resistance must be above 0 ohm")
+        return self.check_frequency(frequency), _impedance(load), source
+
+    def _indexes_at(self, frequency: float, generator: complex) -> Sequence[Index]:
+        key = (frequency, generator)
+        with self._lock:
+            indexes = self._indexes.pop(key, None) or self._build_indexes(frequency, generator)
+            self._indexes[key] = indexes
+            if len(self._indexes) > _INDEXES_KEPT:
+                del self._indexes[next(iter(self._indexes))]
+        return indexes
+
+    def _outcome(
+        self, frequency: float, load: complex, code: int, reflected: float, incident: float, limit: float
+    ) -> Match:
+        """From the powers at the input that send a unit wave towards the load."""
+        delivered = 4 * twoport.Z0 * load.real / (abs(load + twoport.Z0) ** 2 or twoport.TINY)
+        size = math.sqrt(reflected / incident)
+        passes = delivered > 0
+        return Match(
+            frequency,
+            load,
+            code,
+            vswr=(1 + size) / (1 - size) if size < 1 else math.inf,
+            loss_db=10 * math.log10(incident / delivered) if passes else math.inf,
+            heat_db=10 * math.log10((incident - reflected) / delivered) if passes and size < 1 else math.inf,
+            matched=passes and reflected <= limit * incident,
+            tuner=self.tuner,
+        )
+
+
+def _impedance(value: object) -> complex:
+    # The common case skips the parser, whose type tests would take a tenth of a search.
+    if isinstance(value, complex | float) and cmath.isfinite(value):
+        return complex(value)
+    return parse_impedance(value.item() if isinstance(value, np.ndarray) and value.size == 1 else value)

@@ -1,0 +1,88 @@
+"""Measured rows as a fit wants them: one mean for each code, a few frequencies at a time."""
+
+from collections.abc import Callable, Iterator
+from typing import Protocol, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from labctl.errors import InputError
+from labctl.rf.arrays import Complexes, Flags, Integers, Reals
+from labctl.tuner.spec import Tuner
+
+Progress: TypeAlias = Callable[[int, int], None]
+"""Told how much is done, and of how much."""
+
+_MATRICES_AT_ONCE = 1 << 19
+_SURVEY_FREQUENCIES = 7
+
+
+class Rows(Protocol):
+    """What a fit reads from a cube."""
+
+    @property
+    def tuner(self) -> Tuner: ...
+    @property
+    def frequency(self) -> Reals: ...
+    @property
+    def codes(self) -> Integers: ...
+    @property
+    def done(self) -> Flags: ...
+    @property
+    def ports(self) -> int: ...
+    def read(self, rows: ArrayLike | None = None, frequencies: slice = ...) -> Complexes: ...
+
+
+class Readings:
+    """The finished rows of a cube. Memory is bounded however many frequencies it has."""
+
+    def __init__(self, rows: Rows) -> None:
+        if rows.ports != 2:
+            raise InputError(
+                "a model needs two-port readings, and these are one-port; measure all four parameters"
+            )
+        self.tuner, self.frequency = rows.tuner, rows.frequency
+        finished = np.flatnonzero(rows.done)
+        if not len(finished):
+            raise InputError("no row has been measured yet; run the sweep first")
+        self._source = rows
+        self._rows = finished[np.argsort(rows.codes[finished], kind="stable")]
+        self.codes, self._starts, self.repeats = np.unique(
+            rows.codes[self._rows], return_index=True, return_counts=True
+        )
+        self.count = len(finished)
+
+        stride = max((len(self.frequency) - 1) // (_SURVEY_FREQUENCIES - 1), 1)
+        survey = np.concatenate(
+            [self._read(slice(at, at + 1)) for at in range(0, len(self.frequency), stride)], axis=1
+        )
+        self.transmission: Reals = np.abs(survey[..., 1, 0] * survey[..., 0, 1]).min(axis=1) ** 0.5
+        """Of each code, at its worst among a few frequencies."""
+        self.asymmetry = float(np.sqrt(np.mean(np.abs(survey[..., 1, 0] - survey[..., 0, 1]) ** 2)))
+        self.noise = self._scatter()
+
+    def _read(self, frequencies: slice) -> Complexes:
+        s = self._source.read(self._rows, frequencies).astype(np.complex128, copy=False)
+        if not np.isfinite(s).all():
+            code = self._source.codes[self._rows[~np.isfinite(s).all(axis=(1, 2, 3))][0]]
+            raise InputError(
+                f"the reading of code {code} holds values that are not numbers; measure it again"
+            )
+        if len(self.codes) == self.count:
+            return s
+        return np.asarray(np.add.reduceat(s, self._starts) / self.repeats[:, None, None, None])
+
+    def _scatter(self) -> float | None:
+        squares, freedom = 0.0, 0
+        for index in np.argsort(-self.repeats)[:16]:
+            if (repeats := min(int(self.repeats[index]), 64)) > 1:
+                s = self._source.read(self._rows[self._starts[index] :][:repeats])
+                squares += float(np.sum(np.abs(s - s.mean(axis=0)) ** 2))
+                freedom += (repeats - 1) * s[0].size
+        return (squares / freedom) ** 0.5 if freedom else None
+
+    def by_frequency(self) -> Iterator[Complexes]:
+        """For each frequency in turn, the mean S of each code."""
+        width = max(_MATRICES_AT_ONCE // self.count, 1)
+        for first in range(0, len(self.frequency), width):
+            yield from self._read(slice(first, first + width)).swapaxes(0, 1)
