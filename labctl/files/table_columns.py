@@ -60,6 +60,8 @@ class Column(NamedTuple):
 
 def classify(heading: str) -> Column | None:
     text = unicodedata.normalize("NFKC", heading[:100]).replace("°", " deg ")
+    # Saved in a legacy code page, "(kΩ)" loses its omega.
+    text = re.sub(r"(?<=[(\[])([kK])[?O\ufffd]?(?=[)\]])", r"\1ohm", text)
     scale = _OHM_SCALES[(ohms[1] or "")[:1]] if (ohms := _OHMS.search(text)) else 1.0
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?=[kMG]Hz)", " ", _OHMS.sub(" ohm ", text))
     text = re.sub(r"s[\[(]1,\s?1[\])]", "s11", text.lower().replace("é", "e"))

@@ -40,6 +40,7 @@ def assert_is_the_load(network):
         ("Freq(Hz),S11(DB),S11(DEG)", (MHZ * 1e6, DB, np.angle(GAMMA, deg=True))),
         ("F MHz,Return Loss (dB),Phase (°)", (MHZ, -DB, np.angle(GAMMA, deg=True))),
         ("MHz,Z", (MHZ, Z)),
+        ("MHz,R (k?),X (?)", (MHZ, Z.real / 1e3, Z.imag)),
         ("Frequency (k Hz),R (k_ohm),X", (MHZ * 1e3, Z.real / 1e3, Z.imag)),
         ("Megahertz,Resistance,Reactance", (MHZ, Z.real, Z.imag)),
     ],
