@@ -28,13 +28,12 @@ def main():
         for most_vswr in (10, 50):
             rng, found = np.random.default_rng(0), []
             for frequency in FREQUENCIES:
-                found.append(
-                    np.array(list(regrets(model, truth, frequency, random_loads(rng, LOADS, 1, most_vswr))))
-                )
+                found.append(np.array(list(regrets(model, truth, frequency, random_loads(rng, LOADS, 1, most_vswr)))))
             excess, vswr = np.concatenate(found).T
             worst = max(np.percentile(part[:, 0], 95) for part in found)
             print(
-                f"  loads to VSWR {most_vswr}: {len(excess)} matchable; 95th percentile {np.percentile(excess, 95):.3f} dB "
+                f"  loads to VSWR {most_vswr}: {len(excess)} matchable; "
+                f"95th percentile {np.percentile(excess, 95):.3f} dB "
                 f"({worst:.3f} at the worst frequency); largest {excess.max():.3f} dB; "
                 f"truly within the limit {np.mean(vswr <= 1.5):.1%}"
             )

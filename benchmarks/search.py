@@ -3,7 +3,7 @@
 import subprocess
 import sys
 import tempfile
-from functools import partial
+from functools import partial, reduce
 from pathlib import Path
 
 import numba
@@ -12,6 +12,7 @@ import numpy as np
 from benchmarks.common import characterised, median_seconds, seconds_each
 from labctl.files.model_file import save_model
 from labctl.rf import twoport
+from labctl.tuner.table import TableModel
 from tests.support.rows import random_loads
 
 LIMIT = 0.2
@@ -30,21 +31,29 @@ print((peak() - before) / 1024)
 """
 
 
-class CircleTable:
-    """The loads that each code matches. Built by broadcasting the banks' matrices, the quickest way in NumPy."""
+def by_matrix_products(factors):
+    """Every code's transfer matrix, as NumPy is usually written."""
+    return twoport.entries(reduce(lambda so_far, stage: (so_far @ stage[:, None]).reshape(-1, 2, 2), factors))
 
-    def __init__(self, model, frequency):
+
+def by_entries(factors):
+    """The same, tuned: the products are spelt out entry by entry, which NumPy does several times faster."""
+    a, b, c, d = twoport.entries(factors[0])
+    for stage in factors[1:]:
+        e, f, g, h = (entry[:, None] for entry in twoport.entries(stage))
+        a, b, c, d = (entry.ravel() for entry in (a * e + b * g, a * f + b * h, c * e + d * g, c * f + d * h))
+    return a, b, c, d
+
+
+class CircleTable:
+    """The loads that each code matches."""
+
+    def __init__(self, model, frequency, multiply=by_entries):
         (chain,) = model.chains
         transfer = twoport.s_to_transfer(model.s(chain.star.codes, frequency))
         joint = np.linalg.inv(transfer[chain.star.base_slot])
         first, *others = np.split(transfer, chain.star.offsets[1:])
-        a, b, c, d = twoport.entries(first)
-        for stage in others:
-            e, f, g, h = (entry[:, None] for entry in twoport.entries(joint @ stage))
-            a, b, c, d = (
-                (p * q + r * s).ravel()
-                for p, q, r, s in ((a, e, b, g), (a, f, b, h), (c, e, d, g), (c, f, d, h))
-            )
+        a, b, c, d = multiply([first, *(joint @ stage for stage in others)])
         denominator = np.abs(a) ** 2 - LIMIT**2 * np.abs(c) ** 2
         centre = (LIMIT**2 * d * c.conj() - b * a.conj()) / denominator
         self.x, self.y = centre.real.copy(), centre.imag.copy()
@@ -52,9 +61,7 @@ class CircleTable:
         self.c, self.d = c, d
 
     def scan(self, gamma):
-        inside = np.flatnonzero(
-            (self.x - gamma.real) ** 2 + (self.y - gamma.imag) ** 2 <= self.radius_squared
-        )
+        inside = np.flatnonzero((self.x - gamma.real) ** 2 + (self.y - gamma.imag) ** 2 <= self.radius_squared)
         return inside[np.argmin(np.abs(self.c[inside] * gamma + self.d[inside]))] if len(inside) else -1
 
     def scan_compiled(self, gamma):
@@ -74,8 +81,6 @@ def _scan(x, y, radius_squared, c, d, gamma):
 
 
 def peak_megabytes(model):
-    from labctl.tuner.table import TableModel
-
     small = TableModel(
         model.tuner,
         model.frequency,
@@ -94,20 +99,22 @@ def compare(model, frequency, loads):
     gammas = twoport.reflection(loads)
     table = CircleTable(model, frequency)
     matches = [model.match(frequency, load) for load in loads]
-    same = sum(
-        table.scan_compiled(g) == (m.code if m.matched else -1) for g, m in zip(gammas, matches, strict=True)
-    )
+    same = sum(table.scan_compiled(g) == (m.code if m.matched else -1) for g, m in zip(gammas, matches, strict=True))
     ours = seconds_each(partial(model.match, frequency), loads.tolist())
     plain, compiled = median_seconds(table.scan, gammas), median_seconds(table.scan_compiled, gammas)
     new_frequencies = (frequency + 1e3 * np.arange(1, 31)).tolist()
     fresh = median_seconds(lambda f: model.match(f, 25 - 50j), new_frequencies)
-    building = median_seconds(partial(CircleTable, model), new_frequencies[:5])
+    usual, tuned = (
+        median_seconds(partial(CircleTable, model, multiply=multiply), new_frequencies[:5])
+        for multiply in (by_matrix_products, by_entries)
+    )
     median = np.median(ours)
     print(
-        f"  {frequency / 1e6:4g} MHz  new load {median * 1e6:3.0f} us (mean {np.mean(ours) * 1e6:.0f}): "
-        f"{plain / median:3.0f}x NumPy, {compiled / median:3.0f}x compiled;  "
-        f"new frequency {fresh * 1e3:.2f} ms: {building / fresh:.0f}x the table ({building * 1e3:.0f} ms);  "
-        f"same code {same} of {len(loads)}"
+        f"  {frequency / 1e6:g} MHz: the scan's code on {same} of {len(loads)} loads\n"
+        f"    new load {median * 1e6:.0f} us (mean {np.mean(ours) * 1e6:.0f}): "
+        f"{plain / median:.0f}x the NumPy scan, {compiled / median:.0f}x the compiled scan\n"
+        f"    new frequency {fresh * 1e3:.2f} ms: {usual / fresh:.0f}x the table by matrix products "
+        f"({usual * 1e3:.0f} ms), {tuned / fresh:.0f}x the tuned table ({tuned * 1e3:.0f} ms)"
     )
 
 

@@ -44,9 +44,7 @@ def load_driver(name: str, kind: type[T]) -> type[T]:
     raise LabctlError(f"{problem}; {_choices(name, names, f'the {role} drivers')}")
 
 
-def create_driver(
-    name: str, kind: type[T], resource: str, timeout: float, options: Mapping[str, object]
-) -> T:
+def create_driver(name: str, kind: type[T], resource: str, timeout: float, options: Mapping[str, object]) -> T:
     """A driver whose resource name and options have been checked. No instrument is touched."""
     from labctl_drivers.transport import parse_resource  # PyVISA is slow to import
 
@@ -95,9 +93,7 @@ def _check_options(name: str, driver: type[Driver], options: Mapping[str, object
         hints = {}
     for key, value in options.items():
         if key not in known:
-            raise LabctlError(
-                f"the driver {name} has no option {key!r}; {_choices(key, known, 'its options')}"
-            )
+            raise LabctlError(f"the driver {name} has no option {key!r}; {_choices(key, known, 'its options')}")
         if expected := _mismatch(value, hints.get(key)):
             raise LabctlError(f"the option {key} of the driver {name} must be {expected}, not {value!r}")
     for key, parameter in known.items():

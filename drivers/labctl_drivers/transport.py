@@ -28,9 +28,7 @@ def parse_resource(resource: str) -> rname.ResourceName:
     problem = "this is not the VISA resource name of an instrument"
     with suppress(ValueError, IndexError):
         parsed = rname.parse_resource_name(resource)
-        if isinstance(parsed, rname.TCPIPSocket) and not (
-            parsed.port.isdecimal() and 0 < int(parsed.port) < 65536
-        ):
+        if isinstance(parsed, rname.TCPIPSocket) and not (parsed.port.isdecimal() and 0 < int(parsed.port) < 65536):
             problem = "the port must be a number from 1 to 65535"
         elif isinstance(parsed, rname.TCPIPInstr) and parsed.lan_device_name.isdecimal():
             problem = "a port number needs ::SOCKET after it"
@@ -71,9 +69,7 @@ class _Connection:
             self._session = session
             session.read_termination = "\n"
             cleanup.enter_context(
-                session.ignore_warning(
-                    StatusCode.success_max_count_read, StatusCode.success_device_not_present
-                )
+                session.ignore_warning(StatusCode.success_max_count_read, StatusCode.success_device_not_present)
             )
             if parsed.resource_class == "SOCKET":
                 self._disable_nagle()

@@ -22,11 +22,8 @@ class Bench:
         """`resources` stand in for those of the bench file, by role. Nothing is touched yet."""
 
         def address(role: str, instrument: Instrument) -> tuple[str, float, Mapping[str, object]]:
-            return (
-                (resources or {}).get(role, instrument.resource or ""),
-                instrument.timeout,
-                instrument.options,
-            )
+            resource = instrument.resource if resources is None else resources[role]
+            return resource or "", instrument.timeout, instrument.options
 
         self.tuner = tuner
         self.wiring = wiring
@@ -64,14 +61,8 @@ class Bench:
             except LabctlError as error:
                 failures[role] = error
         if failures:
-            kind = (
-                InputError
-                if all(isinstance(error, SettingError) for error in failures.values())
-                else BenchError
-            )
-            raise kind(
-                "\n  ".join(["the bench is not ready:", *(f"{role}: {e}" for role, e in failures.items())])
-            )
+            kind = InputError if all(isinstance(error, SettingError) for error in failures.values()) else BenchError
+            raise kind("\n  ".join(["the bench is not ready:", *(f"{role}: {e}" for role, e in failures.items())]))
 
     def _disconnect(self) -> None:
         for driver in self._drivers.values():
@@ -93,9 +84,7 @@ class Bench:
             except LabctlError as error:
                 failures.append(f"could not {name}: {error}")
         if failures:
-            warnings.warn(
-                "; ".join(failures) + ". Check the bench before transmitting", LabctlWarning, stacklevel=2
-            )
+            warnings.warn("; ".join(failures) + ". Check the bench before transmitting", LabctlWarning, stacklevel=2)
         return failures
 
     @contextmanager

@@ -36,9 +36,7 @@ class Relays:
     def code(self) -> int:
         """As the switch unit reports it."""
         closed = self.driver.read([bit.channel for bit in self._bits])
-        return sum(
-            (state != bit.invert) << i for i, (bit, state) in enumerate(zip(self._bits, closed, strict=True))
-        )
+        return sum((state != bit.invert) << i for i, (bit, state) in enumerate(zip(self._bits, closed, strict=True)))
 
     @property
     def path(self) -> str | None:

@@ -29,9 +29,7 @@ def _instrument_record(bench: Bench, state: VnaState) -> dict[str, Any]:
 
 def _check_same_instruments(cube: Cube, state: VnaState, record: Mapping[str, Any]) -> None:
     mend = "Restore it to resume, or give another folder with --out"
-    if state.frequency.shape != cube.frequency.shape or not np.allclose(
-        state.frequency, cube.frequency, 1e-9, 0
-    ):
+    if state.frequency.shape != cube.frequency.shape or not np.allclose(state.frequency, cube.frequency, 1e-9, 0):
         raise InputError(f"{cube.path} was begun on other frequencies than the VNA now reports. {mend}")
     if cube.metadata.get("calibration") != record["calibration"]:
         raise InputError(f"{cube.path} was begun with another calibration state than the VNA now has. {mend}")
@@ -78,9 +76,7 @@ def sweep_into(
                 if progress:
                     progress(done, total)
                 if stopping.is_set():
-                    raise StoppedError(
-                        f"stopped with {done} of {total} rows in {path}; the same command resumes"
-                    )
+                    raise StoppedError(f"stopped with {done} of {total} rows in {path}; the same command resumes")
                 bench.switch.set_code(int(cube.codes[row]))
                 writer.write(row, bench.vna.read())
             if progress:

@@ -42,9 +42,7 @@ class TuningSettings(Section):
         wanted = {"auto": (ANTENNA, THROUGH), "direct": (ANTENNA,), "through": (THROUGH,)}[self.read]
         if found := next((path for path in wanted if path in paths), None):
             return found
-        raise InputError(
-            f"tuning needs the RF path {' or '.join(wanted)}; add it to `paths` in the bench file"
-        )
+        raise InputError(f"tuning needs the RF path {' or '.join(wanted)}; add it to `paths` in the bench file")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -104,9 +102,7 @@ class _Tuning:
     def _best(self, load: complex, limit: float) -> Match:
         settings = self._settings
         aim = float(twoport.vswr(limit)) if limit < self._limit else settings.vswr
-        best = self._model.match(
-            self._frequency, load, aim, generator=settings.generator, criterion=settings.criterion
-        )
+        best = self._model.match(self._frequency, load, aim, generator=settings.generator, criterion=settings.criterion)
         return replace(best, matched=load.real > 0 and best.vswr <= settings.vswr)
 
     def read_antenna(self) -> complex:
@@ -116,10 +112,7 @@ class _Tuning:
         if self._model.knows(self._code):
             load = self._undo(self._look(THROUGH))
             loss = self._evaluate(self._code, load).loss_db
-            if (
-                loss <= twoport.loss_db(_DIM_GAIN)
-                or loss <= self._evaluate(clearest.code, load).loss_db + 3 < math.inf
-            ):
+            if loss <= twoport.loss_db(_DIM_GAIN) or loss <= self._evaluate(clearest.code, load).loss_db + 3 < math.inf:
                 return load
         self._command(clearest.code)
         return self._undo(self._look(THROUGH))
@@ -134,9 +127,7 @@ class _Tuning:
         """The next code to try, from the last reading; None if no other is worth a write."""
         last = trials[-1]
         s = self._model.s([self._code], self._frequency)[0]
-        miss = abs(
-            complex(twoport.input_reflection(s, twoport.reflection(last.predicted.load))) - last.reading
-        )
+        miss = abs(complex(twoport.input_reflection(s, twoport.reflection(last.predicted.load))) - last.reading)
         # The last write is kept for going back to the best code seen, unless the model has been right so far.
         if self._settings.max_writes - self.writes < (1 if miss < _AGREEMENT else 2):
             return None
@@ -162,11 +153,7 @@ class _Tuning:
         trials = [self._try(match)]
         while load.real > 0 and trials[-1].size > self._limit and (correction := self._correction(trials)):
             trials.append(self._try(correction))
-        kept = (
-            min(trials, key=lambda trial: trial.size)
-            if self.writes < self._settings.max_writes
-            else trials[-1]
-        )
+        kept = min(trials, key=lambda trial: trial.size) if self.writes < self._settings.max_writes else trials[-1]
         self._command(kept.predicted.code)
         matched = load.real > 0 and kept.size <= self._limit
         return replace(kept.predicted, matched=matched), float(twoport.vswr(kept.size))

@@ -20,9 +20,7 @@ def import_(
     pattern: Annotated[
         str | None, typer.Option(metavar="NAME", help="For other names: att_{code}.s2p, or L{l}_C{c}.s2p.")
     ] = None,
-    listing: Annotated[
-        Path | None, typer.Option("--list", metavar="CSV", help="Or rows of file and code.")
-    ] = None,
+    listing: Annotated[Path | None, typer.Option("--list", metavar="CSV", help="Or rows of file and code.")] = None,
     as_json: Json = False,
 ) -> None:
     """Make a cube from a folder of code_<n>.s2p files."""
@@ -49,17 +47,13 @@ def export(
     cube: CubePath,
     output: Annotated[
         Path,
-        typer.Option(
-            "--output", "-o", metavar="PATH", help="A folder, a .csv file, or an .s2p file for one code."
-        ),
+        typer.Option("--output", "-o", metavar="PATH", help="A folder, a .csv file, or an .s2p file for one code."),
     ],
     kind: Annotated[
         Literal["touchstone", "csv"] | None,
         typer.Option("--format", help="By default, as the output's name suggests."),
     ] = None,
-    codes: Annotated[
-        list[int] | None, typer.Option("--code", metavar="N", help="Only this code; may repeat.")
-    ] = None,
+    codes: Annotated[list[int] | None, typer.Option("--code", metavar="N", help="Only this code; may repeat.")] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an earlier export.")] = False,
     as_json: Json = False,
 ) -> None:

@@ -83,22 +83,14 @@ def check(
     found = labctl.check_experiment(labctl.load_experiment(experiment, overrides or ()), out)
     if as_json:
         return print_json(found)
-    say(
-        f"{experiment} is valid: {found['tuner']} on a {'simulated' if found['simulated'] else 'real'} bench."
-    )
-    print_table(
-        Table([(f"{n}. {step['step']}", step["summary"]) for n, step in enumerate(found["steps"], start=1)])
-    )
+    say(f"{experiment} is valid: {found['tuner']} on a {'simulated' if found['simulated'] else 'real'} bench.")
+    print_table(Table([(f"{n}. {step['step']}", step["summary"]) for n, step in enumerate(found["steps"], start=1)]))
     disk = format_quantity(found["disk_bytes"], "B", digits=2)
-    say(
-        f"{found['codes']} codes, about {duration(found['duration'])} at the bench, about {disk} in {found['out']}."
-    )
+    say(f"{found['codes']} codes, about {duration(found['duration'])} at the bench, about {disk} in {found['out']}.")
 
 
 @app.command()
-def run(
-    experiment: ExperimentPath, out: OutFolder = None, overrides: Overrides = None, as_json: Json = False
-) -> None:
+def run(experiment: ExperimentPath, out: OutFolder = None, overrides: Overrides = None, as_json: Json = False) -> None:
     """Run an experiment, or resume it. Ctrl-C finishes the row in hand and leaves the bench safe."""
     loaded = labctl.load_experiment(experiment, overrides or ())
     with progress_bars() as progress:
@@ -111,9 +103,7 @@ def tune(
     experiment: ExperimentPath,
     frequency: Frequency,
     out: OutFolder = None,
-    model: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="By default, the model in the folder.")
-    ] = None,
+    model: Annotated[Path | None, typer.Option(metavar="FILE", help="By default, the model in the folder.")] = None,
     overrides: Overrides = None,
     as_json: Json = False,
 ) -> None:
@@ -130,8 +120,6 @@ def tune(
         if result.load.real <= 0:
             say("No match: the antenna reflects everything. Check the feed line and the VNA's calibration.")
         elif not result.matched:
-            say(
-                f"No match: no code reaches VSWR {loaded.setup.tuning.vswr:g}. The tuner is on the best one found."
-            )
+            say(f"No match: no code reaches VSWR {loaded.setup.tuning.vswr:g}. The tuner is on the best one found.")
     if not result.matched:
         raise typer.Exit(NO_MATCH)

@@ -44,12 +44,8 @@ def sim(
     """Serve a simulated bench to any client until Ctrl-C. The first line is JSON with its resource names."""
     from labctl.experiment.examples import examples_folder
 
-    chosen = [
-        f"bench.{role}.driver={json_text(name)}" for role, name in (("vna", vna), ("switch", switch)) if name
-    ]
-    loaded = labctl.load_experiment(
-        experiment or examples_folder() / "demo.yaml", [*chosen, *(overrides or ())]
-    )
+    chosen = [f"bench.{role}.driver={json_text(name)}" for role, name in (("vna", vna), ("switch", switch)) if name]
+    loaded = labctl.load_experiment(experiment or examples_folder() / "demo.yaml", [*chosen, *(overrides or ())])
     with labctl.simulator(loaded) as instruments, suppress(KeyboardInterrupt):
         say(json_text(instruments.resources))
         if not as_json:

@@ -76,15 +76,11 @@ def _print_match(best: "labctl.Match", vswr: float) -> None:
 def match(
     model: Annotated[Path, typer.Argument(metavar="MODEL", help="A model (.h5).")],
     frequency: Frequency,
-    load: Annotated[
-        str | None, typer.Option(metavar="Z", help="The load's impedance, such as 25-50j.")
-    ] = None,
+    load: Annotated[str | None, typer.Option(metavar="Z", help="The load's impedance, such as 25-50j.")] = None,
     antenna: Annotated[Path | None, typer.Option(metavar="FILE", help="Or a measured load.")] = None,
     vswr: Annotated[float, typer.Option(metavar="V", help="The VSWR limit.")] = 1.5,
     generator: Annotated[str, typer.Option(metavar="Z", help="The transmitter's impedance.")] = "50",
-    criterion: Annotated[
-        str, typer.Option(metavar="WHAT", help="What is least: loss, heat or vswr.")
-    ] = "loss",
+    criterion: Annotated[str, typer.Option(metavar="WHAT", help="What is least: loss, heat or vswr.")] = "loss",
     runners_up: Annotated[int, typer.Option(metavar="N", help="Also list the next best codes.")] = 0,
     as_json: Json = False,
 ) -> None:
@@ -99,9 +95,7 @@ def match(
     if antenna is not None:
         impedance = complex(twoport.impedance(labctl.read_load(antenna).reflection([hertz])[0]))
     elif (impedance := parse_impedance(load)).real < 0:
-        raise InputError(
-            f"the load {load} has a negative resistance; write it like 25-50j, the resistance first"
-        )
+        raise InputError(f"the load {load} has a negative resistance; write it like 25-50j, the resistance first")
     choice: Any = criterion
     best = fitted.match(hertz, impedance, vswr, generator=generator, criterion=choice, runners_up=runners_up)
     if as_json:

@@ -94,9 +94,7 @@ class _ProgressLog:
         started, first = self._starts.setdefault(task, (now, done))
         if is_new or done == total or now - self._printed >= _LOG_INTERVAL:
             left = (
-                f", {duration((now - started) * (total - done) / (done - first))} left"
-                if first < done < total
-                else ""
+                f", {duration((now - started) * (total - done) / (done - first))} left" if first < done < total else ""
             )
             complain(f"{task}: {done} of {total}{left}")
             self._printed = now

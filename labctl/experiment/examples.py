@@ -46,7 +46,5 @@ def run_demo(
                 f"{antenna} covers {format_frequency(low)} to {format_frequency(high)}, which holds no amateur "
                 "band from 160 m to 6 m; give an HF antenna, or check the file's frequency unit"
             )
-        overrides.append(
-            f"bench.simulate.antenna={json.dumps(str(Path(antenna).absolute()), ensure_ascii=False)}"
-        )
+        overrides.append(f"bench.simulate.antenna={json.dumps(str(Path(antenna).absolute()), ensure_ascii=False)}")
     return run_experiment(load_experiment(examples_folder() / "demo.yaml", overrides), out, progress=progress)

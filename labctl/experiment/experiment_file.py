@@ -42,9 +42,7 @@ class _Entry(Section):
     @model_validator(mode="after")
     def _is_one_step(self) -> Self:
         if len(self.model_fields_set) != 1:
-            raise ValueError(
-                "each item of `steps` is one step; start each with `- ` and indent its keys under it"
-            )
+            raise ValueError("each item of `steps` is one step; start each with `- ` and indent its keys under it")
         return self
 
     @property
@@ -95,8 +93,6 @@ def load_experiment(source: Experiment | str | Path, overrides: Sequence[str] = 
     if isinstance(source, Experiment):
         return load_experiment(source.path, [*source.given["overrides"], *overrides]) if overrides else source
     path = Path(source)
-    file, texts = load_config_with_sources(
-        path, ExperimentFile, includes=("tuner", "bench"), overrides=overrides
-    )
+    file, texts = load_config_with_sources(path, ExperimentFile, includes=("tuner", "bench"), overrides=overrides)
     given = {key or "experiment": text for key, text in texts.items()} | {"overrides": list(overrides)}
     return Experiment(path, file, tuple(entry.named_step for entry in file.steps), given)

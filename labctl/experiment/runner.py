@@ -35,9 +35,7 @@ def check_experiment(experiment: Experiment | str | Path, out: str | Path | None
             if needed not in made and not (folder / needed).exists():
                 raise InputError(f"{where} needs {folder / needed}; add an earlier step that makes it")
         if twice := made.intersection(forecast.makes):
-            raise InputError(
-                f"{where} would write {twice.pop()}, as an earlier step does; give it another name"
-            )
+            raise InputError(f"{where} would write {twice.pop()}, as an earlier step does; give it another name")
         made.update(forecast.makes)
         step.check_folder(setup, folder)
         figures = {"codes": forecast.codes, "duration": forecast.seconds, "disk_bytes": forecast.disk_bytes}
@@ -88,11 +86,7 @@ def characterisation(experiment: Experiment) -> tuple[Sequence[tuple[str, Step]]
     """The steps that make the experiment's model, and that model's name in the run's folder."""
     fits = [step for _, step in experiment.steps if isinstance(step, FitStep)]
     fit = fits[-1] if fits else FitStep()
-    sweeps = [
-        (name, step)
-        for name, step in experiment.steps
-        if isinstance(step, SweepStep) and step.cube == fit.cube
-    ]
+    sweeps = [(name, step) for name, step in experiment.steps if isinstance(step, SweepStep) and step.cube == fit.cube]
     return [*(sweeps or [("sweep", SweepStep(cube=fit.cube))]), ("fit", fit)], fit.output if fits else MODEL
 
 

@@ -1,5 +1,6 @@
 """The part of an experiment file that is not its steps: the tuner, the bench and their settings."""
 
+from collections import defaultdict
 from typing import Literal, Self
 
 from pydantic import Field, StrictInt, ValidationInfo, field_validator, model_validator
@@ -13,10 +14,11 @@ from labctl.rf.units import format_frequency
 from labctl.schema import Name, Section, Version
 from labctl.sim.bench import SimulatedBench
 from labctl.tuner.spec import Tuner
-from labctl_drivers.interfaces import Sweep, Switch, Vna
-from labctl_drivers.registry import load_driver
+from labctl_drivers.interfaces import Sweep
 
 MAX_POINTS = 100_001
+
+_ANY_RESOURCE = "TCPIP::127.0.0.1::1::SOCKET"
 
 
 class SweepSettings(Section):
@@ -57,16 +59,14 @@ class Setup(Section):
             return bench
         if len(bench.bits) < tuner.bits:
             raise ValueError(
-                f"{tuner.name} has {tuner.bits} bits, and the bench wires only {len(bench.bits)}; add channels to `bits`"
+                f"{tuner.name} has {tuner.bits} bits, and the bench wires only {len(bench.bits)}; "
+                "add channels to `bits`"
             )
         try:
             tuner.check_code(bench.park or 0)
             # Constructing these touches no instrument, and finds wrong drivers, options and resources.
-            if bench.simulate is None:
-                Bench(tuner, bench)
-            else:
-                load_driver(bench.vna.driver, Vna)
-                load_driver(bench.switch.driver, Switch)
+            Bench(tuner, bench, defaultdict(lambda: _ANY_RESOURCE) if bench.simulate else None)
+            if bench.simulate:
                 SimulatedBench(tuner, bench)
         except LabctlError as error:
             raise ValueError(str(error)) from error

@@ -67,9 +67,7 @@ def check_target(path: Path, *, overwrite: bool = False) -> None:
         if kind == "cube":
             raise InputError(f"{path} already exists, and a cube is never overwritten; give another name")
         if kind is None:
-            raise InputError(
-                f"{path} already exists and may hold a measurement; move it away or give another name"
-            )
+            raise InputError(f"{path} already exists and may hold a measurement; move it away or give another name")
     if not overwrite and os.path.lexists(path):
         raise _taken(path)
 

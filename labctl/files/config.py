@@ -117,9 +117,7 @@ class _Loader:
             self.unread.remove((key,))
 
     def override(self, argument: str, includes: Sequence[str]) -> None:
-        place = Place(
-            f"--set {argument if argument.isprintable() and len(argument) < 200 else shown(argument)}"
-        )
+        place = Place(f"--set {argument if argument.isprintable() and len(argument) < 200 else shown(argument)}")
         dotted, equals, text = argument.partition("=")
         keys = re.sub(r"\[(\d+)\]", r".\1", dotted.strip()).split(".")
         if not equals or not all(keys) or len(keys) > MAX_DEPTH:

@@ -170,9 +170,7 @@ def _wording(fault: _Fault, model: type[BaseModel]) -> str:
     if fault.kind == "missing":
         return "is missing; add it"
     if fault.kind in _BOUNDS:
-        bounds = {
-            name: f"{bound:g}" if isinstance(bound, float) else bound for name, bound in context.items()
-        }
+        bounds = {name: f"{bound:g}" if isinstance(bound, float) else bound for name, bound in context.items()}
         return _BOUNDS[fault.kind].format_map(bounds)
     if fault.kind == "string_pattern_mismatch":
         return f"{_described(value)} is not allowed here; check its length, spaces and punctuation"

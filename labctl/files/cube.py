@@ -58,9 +58,7 @@ class Cube:
         with hdf5.open_hdf5(self.path, "cube", CUBE_VERSION) as file, hdf5.reading(self.path):
             if hdf5.read_attribute(file, "created") != self.created:
                 raise InputError(f"{self.path} was replaced after it was opened; open it again")
-            stored = hdf5.dataset(
-                file, "s", "c", (len(self.codes), len(self.frequency), self.ports, self.ports)
-            )
+            stored = hdf5.dataset(file, "s", "c", (len(self.codes), len(self.frequency), self.ports, self.ports))
             for start in range(0, len(order), block):
                 places = order[start : start + block]
                 s[places] = _read_span(stored, wanted[places], span)[:, :: frequencies.step]
@@ -83,9 +81,7 @@ class Cube:
         if given.ndim != 1 or (given.size and given.dtype.kind not in "iu"):
             raise InputError(f"{self.path}: give rows as a list of whole numbers")
         if (outside := given[(given < 0) | (given >= len(self.codes))]).size:
-            raise InputError(
-                f"{self.path} has no row {outside[0]}; its rows run from 0 to {len(self.codes) - 1}"
-            )
+            raise InputError(f"{self.path} has no row {outside[0]}; its rows run from 0 to {len(self.codes) - 1}")
         wanted = given.astype(np.int64)
         if (missing := wanted[~self.done[wanted]]).size:
             raise InputError(

@@ -66,9 +66,7 @@ def export_cube(
     for path in paths:
         _check_replaceable(path, overwrite)
     for path, (row, s) in zip(paths, _stream(cube, rows), strict=True):
-        write_text(
-            path, touchstone_text(cube.frequency, s, comments=_comments(cube, row)), overwrite=overwrite
-        )
+        write_text(path, touchstone_text(cube.frequency, s, comments=_comments(cube, row)), overwrite=overwrite)
     if paths != [out]:
         _warn_of_strangers(out, paths)
     return paths
@@ -187,9 +185,7 @@ def _headings(cube: Cube) -> bytes:
     ours = ["frequency_hz", *(f"s{i}{j}_{part}" for j in ports for i in ports for part in ("re", "im"))]
     ours.append(_ROW_HEADING)
     names = [" ".join(name.split()) for name in cube.tuner.settings(0)]
-    names = [
-        f"{name}_setting" if name in ("code", *ours) else _FORMULA_START.sub(r"\1'", name) for name in names
-    ]
+    names = [f"{name}_setting" if name in ("code", *ours) else _FORMULA_START.sub(r"\1'", name) for name in names]
     line = io.StringIO()
     csv.writer(line).writerow(["code", *names, *ours])
     text = line.getvalue()

@@ -47,9 +47,7 @@ def import_folder(
     return open_cube(out)
 
 
-def _store(
-    folder: Path, files: list[CodeFile], origins: dict[Path, Origin], tuner: Tuner, out: str | Path
-) -> None:
+def _store(folder: Path, files: list[CodeFile], origins: dict[Path, Origin], tuner: Tuner, out: str | Path) -> None:
     first = files[0].path
     frequency, s = read_s(first)
     ports = s.shape[-1]
@@ -61,9 +59,7 @@ def _store(
     }
     codes = [file.code for file in files]
     with (
-        publishing_cube(
-            out, tuner=tuner, frequency=frequency, codes=codes, ports=ports, metadata=metadata
-        ) as new,
+        publishing_cube(out, tuner=tuner, frequency=frequency, codes=codes, ports=ports, metadata=metadata) as new,
         CubeWriter(new) as writer,
     ):
         for row, (_, path) in enumerate(files):
@@ -130,15 +126,10 @@ def _name(path: Path, folder: Path) -> str:
 def _check_grid(path: Path, grid: Reals, first: Path, expected: Reals) -> None:
     if len(grid) != len(expected):
         ours, theirs = (
-            f"{len(f)} points from {format_frequency(f[0])} to {format_frequency(f[-1])}"
-            for f in (grid, expected)
+            f"{len(f)} points from {format_frequency(f[0])} to {format_frequency(f[-1])}" for f in (grid, expected)
         )
     elif (differing := np.flatnonzero(~np.isclose(grid, expected, rtol=_GRID_TOLERANCE, atol=0))).size:
-        ours, theirs = (
-            f"point {differing[0] + 1} at {format_frequency(f[differing[0]])}" for f in (grid, expected)
-        )
+        ours, theirs = (f"point {differing[0] + 1} at {format_frequency(f[differing[0]])}" for f in (grid, expected))
     else:
         return
-    raise InputError(
-        f"{path} has {ours}, but {first} has {theirs}; measure every code at the same frequencies"
-    )
+    raise InputError(f"{path} has {ours}, but {first} has {theirs}; measure every code at the same frequencies")

@@ -16,9 +16,7 @@ _MAX_LISTING_BYTES = 32 * MEGABYTE
 _USUAL_NAME = re.compile(r"code_([0-9]+)(?:_repeat([0-9]+))?\.s[12]p", re.IGNORECASE)
 _FORMAT = re.compile(r"(0[1-9][0-9]?)?([dxXb]?)")
 _DIGITS = {10: "[0-9]", 16: "[0-9a-f]", 2: "[01]"}
-_LISTED_CODE = re.compile(
-    r"0x(?P<hex>[0-9a-f]{1,16})|0b(?P<binary>[01]{1,64})|([0-9]{1,20})(?:[.,]00?)?", re.I
-)
+_LISTED_CODE = re.compile(r"0x(?P<hex>[0-9a-f]{1,16})|0b(?P<binary>[01]{1,64})|([0-9]{1,20})(?:[.,]00?)?", re.I)
 _FILE_HEADINGS = ("file", "filename", "file name", "file_name", "name", "path")
 
 
@@ -89,9 +87,7 @@ def _compile(pattern: str, tuner: Tuner) -> tuple[str, list[_Slot]]:
 
     def refusal(problem: str) -> InputError:
         every_bank = "_".join(f"{{{name}}}" for name in banks)
-        return InputError(
-            f"the pattern {pattern!r} {problem}; write it like att_{{code}}.s2p or {every_bank}.s2p"
-        )
+        return InputError(f"the pattern {pattern!r} {problem}; write it like att_{{code}}.s2p or {every_bank}.s2p")
 
     try:
         parts = list(string.Formatter().parse(pattern))

@@ -167,9 +167,7 @@ class CubeWriter:
         try:
             locked = try_lock(self._file.fileno())
         except OSError:
-            message = (
-                f"{self.path} is on a filesystem without locks; take care that only one run writes to it"
-            )
+            message = f"{self.path} is on a filesystem without locks; take care that only one run writes to it"
             warnings.warn(message, LabctlWarning, stacklevel=3)
             return
         if not locked:
@@ -184,9 +182,7 @@ class CubeWriter:
         if not isinstance(row, int | np.integer) or not 0 <= row < len(self._done):
             raise InputError(f"{self.path} has no row {row}; its rows run from 0 to {len(self._done) - 1}")
         if self._done[row]:
-            raise InputError(
-                f"{self.path}: row {row} is already measured, and a measurement is never overwritten"
-            )
+            raise InputError(f"{self.path}: row {row} is already measured, and a measurement is never overwritten")
         with np.errstate(over="ignore"):
             values = np.asarray(s, ROW_TYPES["s"])
         if values.shape != self._shape:

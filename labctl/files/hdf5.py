@@ -122,9 +122,7 @@ def dataset(group: h5py.Group, name: str, kinds: str, shape: Sequence[int | None
     with reading(path):
         found = _member(group, name)
         if found.dtype.kind not in kinds:
-            raise damaged(
-                path, f"{found.name} holds {found.dtype}, not {_KIND_NAMES.get(kinds[0], kinds)} values"
-            )
+            raise damaged(path, f"{found.name} holds {found.dtype}, not {_KIND_NAMES.get(kinds[0], kinds)} values")
         if len(found.shape) != len(shape) or any(
             wanted not in (None, length) for wanted, length in zip(shape, found.shape, strict=True)
         ):
@@ -240,19 +238,13 @@ def _check_stamp(file: h5py.File, kind: str, newest: int) -> None:
     if found is None:
         raise InputError(f"{path} is an HDF5 file that labctl did not write; give a labctl {kind}")
     if found != kind:
-        mend = (
-            "make a model from it with `labctl fit`"
-            if (found, kind) == ("cube", "model")
-            else f"give a {kind}"
-        )
+        mend = "make a model from it with `labctl fit`" if (found, kind) == ("cube", "model") else f"give a {kind}"
         raise InputError(f"{path} is a {found}, not a {kind}; {mend}")
     version = file.attrs.get("format_version")
     if not isinstance(version, np.integer) or version < 1:
         raise damaged(path, "it has no format version")
     if version > newest:
-        raise InputError(
-            f"{path} has format version {version}, and this labctl reads up to {newest}; upgrade labctl"
-        )
+        raise InputError(f"{path} has format version {version}, and this labctl reads up to {newest}; upgrade labctl")
 
 
 def _check_self_contained(file: h5py.File) -> None:

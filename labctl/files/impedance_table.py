@@ -110,9 +110,7 @@ def _find_table(path: Path, lines: list[str]) -> "_Table":
                 len(cells) > lines[start].count(delimiter) + 1
             ):
                 mend = "; with decimal commas, separate the columns by semicolons" * (delimiter == ",")
-                raise InputError(
-                    f"{path}:{number}: the row has {len(cells)} cells and the header {len(header)}{mend}"
-                )
+                raise InputError(f"{path}:{number}: the row has {len(cells)} cells and the header {len(header)}{mend}")
             table.rows[number] = (cells + [""] * len(header))[: len(header)]
             if len(table.rows) > MAX_POINTS:
                 raise _too_long(path)
@@ -158,9 +156,7 @@ class _Table:
     def _find(self, part: str, *quantities: str | None) -> int | None:
         """The column with this part of the first of these quantities that has one."""
         for quantity in quantities:
-            found = [
-                i for i, column in self.columns.items() if (column.part, column.quantity) == (part, quantity)
-            ]
+            found = [i for i, column in self.columns.items() if (column.part, column.quantity) == (part, quantity)]
             if len(found) > 1:
                 names = " and ".join(shown(self.headings[index]) for index in found[:2])
                 raise self._refusal(f"the columns {names} both seem to hold the same thing; keep one")
@@ -176,9 +172,7 @@ class _Table:
                     raise ValueError("the cell is empty; fill it in or remove the row")
                 values.append(self._style.read(_UNIT_IN_CELL.sub("", row[index])))
             except ValueError as error:
-                raise InputError(
-                    f"{self.path}:{line}: under {shown(self.headings[index])}: {error}"
-                ) from None
+                raise InputError(f"{self.path}:{line}: under {shown(self.headings[index])}: {error}") from None
         return np.asarray(np.array(values) * self.columns[index].scale)
 
     def _units(self, index: int) -> list[str | None]:
@@ -204,9 +198,7 @@ class _Table:
                 hertz[rows] = in_hertz(values[rows], scale)
             return hertz
         if any(units) or values.max() < 1e6:
-            raise self._refusal(
-                f"{shown(self.headings[index])} has no unit; add `(Hz)`, `(kHz)`, `(MHz)` or `(GHz)`"
-            )
+            raise self._refusal(f"{shown(self.headings[index])} has no unit; add `(Hz)`, `(kHz)`, `(MHz)` or `(GHz)`")
         return in_hertz(values, 1.0)
 
     def gamma(self) -> Complexes:
@@ -216,9 +208,7 @@ class _Table:
             if real is None and imaginary is not None and self.columns[imaginary].quantity:
                 real = self._find("real", None)
             if real is not None and imaginary is not None:
-                return self._as_reflection(
-                    self._numbers(real) + 1j * self._numbers(imaginary), quantity, real
-                )
+                return self._as_reflection(self._numbers(real) + 1j * self._numbers(imaginary), quantity, real)
         whole = self._find("value", "z")
         if whole is not None and any(re.search("[jiJI]", row[whole]) for row in self.rows.values()):
             return reflection(self._impedances(whole))
@@ -261,9 +251,7 @@ class _Table:
             size, quantity = 10 ** (size / 20), quantity or "s"
         elif (size < 0).any():
             line = list(self.rows)[int(np.argmax(size < 0))]
-            raise InputError(
-                f"{self.path}:{line}: a magnitude is negative; if it is in dB, say so in the header"
-            )
+            raise InputError(f"{self.path}:{line}: a magnitude is negative; if it is in dB, say so in the header")
         units = self._units(phase_index)
         if not any(units) and 0 < np.abs(phase).max() < 3.2:
             raise self._refusal(
@@ -276,19 +264,13 @@ class _Table:
         in_ohms = np.median(np.abs(values)) > _LARGEST_REFLECTION
         heading = shown(self.headings[index])
         if quantity is None and not in_ohms:
-            raise self._refusal(
-                f"{heading} could be an impedance or a reflection; add `(ohm)` or `S11` to it"
-            )
+            raise self._refusal(f"{heading} could be an impedance or a reflection; add `(ohm)` or `S11` to it")
         if quantity == "s" and in_ohms:
-            raise self._refusal(
-                f"the values under {heading} are too large for a reflection; if ohms, name them Z"
-            )
+            raise self._refusal(f"the values under {heading} are too large for a reflection; if ohms, name them Z")
         if quantity == "s":
             return values
         if _bounces_off_zero(np.angle(values)):
-            warn(
-                f"{self.path}: the reactance nears 0 but is never negative; does the analyser give its sign?"
-            )
+            warn(f"{self.path}: the reactance nears 0 but is never negative; does the analyser give its sign?")
         return reflection(values)
 
     def _what_is_missing(self) -> str:

@@ -34,9 +34,7 @@ def _read_cascade(file: h5py.File, tuner: Tuner, frequency: Reals, record: FitRe
     chains = []
     for mode in range(tuner.mode_field.size):
         group = file[f"modes/{mode}"]
-        stages = tuple(
-            BitField(*stage) for stage in hdf5.read_array(group, "stages", "iu", (None, 2)).tolist()
-        )
+        stages = tuple(BitField(*stage) for stage in hdf5.read_array(group, "stages", "iu", (None, 2)).tolist())
         star = Star(int(hdf5.read_array(group, "base", "iu", ())), stages)
         banks = sum(bank.mask for bank in tuner.stages(star.base))
         if star.base >> tuner.mode_field.shift != mode or sum(stage.mask for stage in stages) != banks:
@@ -77,9 +75,8 @@ def save_model(model: Model, path: str | Path) -> None:
     """Write a model. It replaces an earlier model, and no other file."""
     with (
         publishing(path, overwrite=hdf5.kind_of(path) == "model") as temporary,
-        h5py.File(temporary, "x", locking=False) as file,
+        hdf5.create_hdf5(temporary, "model", MODEL_VERSION) as file,
     ):
-        hdf5.stamp(file, "model", MODEL_VERSION)
         file.attrs["model"] = model.kind
         hdf5.write_tuner(file, model.tuner)
         hdf5.write_json(file, "fit", asdict(model.record))

@@ -38,9 +38,7 @@ _IMPEDANCE = {
 _IMPEDANCE |= {"reactance", *(word for word in _PART_OF if re.search("^z|z$", word) and word != "frequenz")}
 _REFLECTION = {"s11", "gamma", "\u03b3", "rho", "ρ", "refl", "reflection", "rl", "return", "returnloss"}
 # Columns that look like ours and hold something else.
-_FOREIGN = re.compile(
-    r"s(?!11)\d\d|[rxz]p|parallel|par|y|y11|admittance|norm|normali[sz]ed|z0|zo|ref|transmission"
-)
+_FOREIGN = re.compile(r"s(?!11)\d\d|[rxz]p|parallel|par|y|y11|admittance|norm|normali[sz]ed|z0|zo|ref|transmission")
 _OHMS = re.compile(r"(?<![A-Za-z])(k|K|M|m|(?i:kilo))?[ _-]*(?i:ohms?|Ω)(?![A-Za-z])")
 _HERTZ_IN_WORDS = re.compile(r"(?<![a-z])(?:([kmg]|kilo|mega|giga)[\s_.-]*)?(?:hz|hertz)(?![a-z])")
 _MULTIPLIER = re.compile(r"1e[+-]?\d|10\s*(\^|\*\*)|1[., ]?000|(?<!\d)10[369](?!\d)|thousand|million")
@@ -75,11 +73,7 @@ def classify(heading: str) -> Column | None:
     if hertz := words & HERTZ.keys():
         parts.add("frequency")
     if "frequency" in parts:
-        return (
-            Column("frequency", None, min(hertz, default=None), 1.0)
-            if len(parts) == 1 >= len(hertz)
-            else None
-        )
+        return Column("frequency", None, min(hertz, default=None), 1.0) if len(parts) == 1 >= len(hertz) else None
     quantity = "s" if words & _REFLECTION else "z" if words & _IMPEDANCE else None
     units = {re.sub(r"^(deg|rad)(ree|ian)?s?$", r"\1", word) for word in words} & {"deg", "rad", "db"}
     unit = min(units, default=None)

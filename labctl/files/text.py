@@ -49,9 +49,7 @@ def read_decoded(path: str | os.PathLike[str], *, limit: int) -> Decoded:
         try:
             data = data.decode(encoding).encode()
         except UnicodeError:
-            raise InputError(
-                f"{path}: this is not a text file, or it is {encoding.upper()} cut short"
-            ) from None
+            raise InputError(f"{path}: this is not a text file, or it is {encoding.upper()} cut short") from None
     if len(data.translate(None, _CONTROL_BYTES)) != len(data):
         raise InputError(f"{path}: this is not a text file, or it is damaged: it holds binary data")
     data = data.removeprefix(codecs.BOM_UTF8)

@@ -22,9 +22,7 @@ if TYPE_CHECKING:
 
 MAX_BYTES = 64 * MEGABYTE
 
-_OPTION_LINE = re.compile(
-    r"^[ \t]*(#[ \t]*([kmg]?hz[ \t]+)?[szygh][ \t]+(ri|ma|db)\b|\[version\])", re.I | re.M
-)
+_OPTION_LINE = re.compile(r"^[ \t]*(#[ \t]*([kmg]?hz[ \t]+)?[szygh][ \t]+(ri|ma|db)\b|\[version\])", re.I | re.M)
 _PAIRS_PER_LINE = 4
 
 
@@ -55,11 +53,7 @@ def read_network_data(path: Path) -> NetworkData:
     text = read_text(path, limit=MAX_BYTES)
     if not text or text.isspace():
         raise InputError(f"{path}: the file is empty")
-    if (
-        ports_in_name(path) is not None
-        or path.suffix.lower() == ".ts"
-        or _OPTION_LINE.search(text, 0, 100_000)
-    ):
+    if ports_in_name(path) is not None or path.suffix.lower() == ".ts" or _OPTION_LINE.search(text, 0, 100_000):
         return parse_touchstone(path, text)
     return parse_impedance_table(path, text)
 
@@ -84,9 +78,7 @@ def _read_and_warn(path: Path) -> NetworkData:
     return data
 
 
-def touchstone_text(
-    frequency: ArrayLike, s: ArrayLike, *, reference: float = Z0, comments: Sequence[str] = ()
-) -> str:
+def touchstone_text(frequency: ArrayLike, s: ArrayLike, *, reference: float = Z0, comments: Sequence[str] = ()) -> str:
     """A Touchstone 1 file in ASCII, from S at 50 ohm with the shape (frequencies, ports, ports).
 
     The data is renormalised to `reference`. A one-port may have the shape (frequencies,).
@@ -95,11 +87,7 @@ def touchstone_text(
     values = np.asarray(s, dtype=np.complex128)
     if values.ndim == 1:
         values = values[:, None, None]
-    if (
-        values.ndim != 3
-        or not values.size
-        or values.shape != (*hertz.shape, values.shape[2], values.shape[2])
-    ):
+    if values.ndim != 3 or not values.size or values.shape != (*hertz.shape, values.shape[2], values.shape[2]):
         raise InputError(f"S has the shape {values.shape}; expected ({hertz.size}, ports, ports)")
     if not 0 < reference < np.inf:
         raise InputError(f"the reference impedance must be above 0 ohm, not {reference}")

@@ -103,18 +103,14 @@ def _split(path: Path, text: str) -> tuple[_Header, _Lines]:
             keyword = " ".join(keyword.split())
             if section != "begin information" or keyword == "end information":
                 if keyword in header.keywords:
-                    raise InputError(
-                        f"{path}:{number}: [{keyword}] is repeated; keep one network in each file"
-                    )
+                    raise InputError(f"{path}:{number}: [{keyword}] is repeated; keep one network in each file")
                 header.keywords[keyword], section = (number, argument.strip()), keyword
         elif section == "begin information":
             continue
         elif line[0] == "#":
             options = _options(f"{path}:{number}", line)
             if header.option_line and options != header.options:
-                raise InputError(
-                    f"{path}:{number}: this option line differs from line {header.option_line}; keep one"
-                )
+                raise InputError(f"{path}:{number}: this option line differs from line {header.option_line}; keep one")
             header.options, header.option_line = options, header.option_line or number
         elif section == "reference" and "network data" not in header.keywords:
             start, argument = header.keywords[section]
@@ -141,9 +137,7 @@ def _check_header(path: Path, header: _Header, lines: _Lines) -> None:
         raise InputError(f"{path}:{line}: mixed-mode data is not supported; export single-ended S-parameters")
     for keyword, (line, _) in header.keywords.items():
         if keyword not in _KEYWORDS:
-            raise InputError(
-                f"{path}:{line}: {shown(keyword)} is not a Touchstone keyword; mend or remove it"
-            )
+            raise InputError(f"{path}:{line}: {shown(keyword)} is not a Touchstone keyword; mend or remove it")
         if "version" not in header.keywords:
             raise InputError(f"{path}:{line}: keywords need a `[Version] 2.0` line; add it at the top")
     _choice(path, header, "version", ("2.0", "2.1", "2", "2,0", "2,1"))
@@ -161,8 +155,7 @@ def _options(place: str, line: str) -> dict[str, str]:
             references.append(word)
         elif word not in ("r", "ohm", "ohms", "ω"):
             raise InputError(
-                f"{place}: {shown(word)} does not belong in the option line, as in {_EXAMPLE}; "
-                "comments start with `!`"
+                f"{place}: {shown(word)} does not belong in the option line, as in {_EXAMPLE}; comments start with `!`"
             )
     return {"unit": "ghz", "parameter": "s", "format": "ma", "reference": " ".join(references)} | options
 
@@ -170,9 +163,7 @@ def _options(place: str, line: str) -> dict[str, str]:
 def _choice(path: Path, header: _Header, keyword: str, choices: tuple[str, ...]) -> str:
     line, argument = header.keywords.get(keyword, (0, choices[0]))
     if argument not in choices:
-        raise InputError(
-            f"{path}:{line}: [{keyword}] is {shown(argument)}; expected {' or '.join(choices[:3])}"
-        )
+        raise InputError(f"{path}:{line}: [{keyword}] is {shown(argument)}; expected {' or '.join(choices[:3])}")
     return argument
 
 
@@ -200,18 +191,12 @@ def _ports(path: Path, header: _Header, counts: list[int]) -> int:
 
 
 def _references(path: Path, header: _Header, ports: int) -> Reals:
-    line, text = header.keywords.get(
-        "reference", (header.option_line, header.options["reference"] or str(Z0))
-    )
+    line, text = header.keywords.get("reference", (header.option_line, header.options["reference"] or str(Z0)))
     try:
         values = np.array([complex(word) for word in re.sub("ohms?|ω", "", text).replace(",", ".").split()])
     except ValueError:
         values = np.array([])
-    if (
-        len(values) not in (1, ports)
-        or values.imag.any()
-        or not ((values.real > 1e-6) & (values.real < 1e9)).all()
-    ):
+    if len(values) not in (1, ports) or values.imag.any() or not ((values.real > 1e-6) & (values.real < 1e9)).all():
         raise InputError(
             f"{path}:{line}: the reference {shown(text)} should be above 0 ohm and real, or one for each port"
         )
@@ -268,9 +253,7 @@ def _from_s11_and_s21(path: Path, header: _Header, lines: _Lines, ports: int) ->
     return _Lines(lines.numbers, [" ".join(line.split()[:3]) for line in lines.texts])
 
 
-def _rows(
-    path: Path, lines: _Lines, counts: list[int], ports: int, width: int, *, noise_may_follow: bool
-) -> _Lines:
+def _rows(path: Path, lines: _Lines, counts: list[int], ports: int, width: int, *, noise_may_follow: bool) -> _Lines:
     """One line for each frequency."""
     if set(counts) == {width}:
         return lines
@@ -288,14 +271,9 @@ def _rows(
             if not all(_NUMBER.fullmatch(word) for word in lines.texts[start].split()):
                 raise _not_a_number(path, lines, lines)
             fitting = _PORTS_BY_WIDTH.get(found) if set(counts) == {found} else None
-            mend = (
-                f"if this is a {fitting}-port, name it .s{fitting}p"
-                if fitting
-                else "it is cut short or damaged"
-            )
+            mend = f"if this is a {fitting}-port, name it .s{fitting}p" if fitting else "it is cut short or damaged"
             raise InputError(
-                f"{path}:{lines.numbers[start]}: the row has {found} numbers, and a {ports}-port "
-                f"needs {width}; {mend}"
+                f"{path}:{lines.numbers[start]}: the row has {found} numbers, and a {ports}-port needs {width}; {mend}"
             )
         rows.numbers.append(lines.numbers[start])
         rows.texts.append(" ".join(lines.texts[start:end]))

@@ -51,9 +51,7 @@ class Problem(NamedTuple):
     text: str
 
     def __str__(self) -> str:
-        keys = ".".join(
-            key if key.isprintable() and len(key) < 60 else shown(key) for key in map(str, self.path)
-        )
+        keys = ".".join(key if key.isprintable() and len(key) < 60 else shown(key) for key in map(str, self.path))
         return ": ".join(part for part in (str(self.place), keys, self.text) if part)
 
 
@@ -122,9 +120,7 @@ class _Builder:
     def document(self, path: KeyPath) -> Node:
         for index, line in enumerate(self._lines):
             if _ODD_SPACE_IN_SYNTAX.match(line):
-                raise self._refusal(
-                    index, "this line has a non-breaking or invisible space; retype its spaces"
-                )
+                raise self._refusal(index, "this line has a non-breaking or invisible space; retype its spaces")
         root = Node(None, self._place(0))
         while not isinstance(event := self._next(), events.StreamEndEvent):
             if isinstance(event, events.DocumentStartEvent):
@@ -132,9 +128,7 @@ class _Builder:
                 if document.value is None:
                     continue
                 if root.value is not None:
-                    raise self._refusal(
-                        event.start_mark.line, "a second document starts here; remove the `---`"
-                    )
+                    raise self._refusal(event.start_mark.line, "a second document starts here; remove the `---`")
                 root = document
         return root
 
@@ -161,9 +155,7 @@ class _Builder:
         if "quoted scalar" in context:
             return self._refusal(opened, "the quote that opens here is never closed")
         if "flow" in context:
-            return self._refusal(
-                opened, "a comma or a closing bracket is missing in the brackets that start here"
-            )
+            return self._refusal(opened, "a comma or a closing bracket is missing in the brackets that start here")
         if "simple key" in context:
             return self._refusal(opened, "expected `key: value`, with a space after the colon")
         if "mapping values" in problem:
@@ -193,9 +185,7 @@ class _Builder:
         place = self._place(event.start_mark.line)
         if isinstance(event, events.AliasEvent):
             if event.anchor not in self._anchors:
-                raise InputError(
-                    f"{place}: the alias *{event.anchor} has no finished &{event.anchor} before it"
-                )
+                raise InputError(f"{place}: the alias *{event.anchor} has no finished &{event.anchor} before it")
             return replace(self._copy(self._anchors[event.anchor], place, path), place=place)
         self._count(place, path)
         if event.tag is not None and event.tag not in _PLAIN_TAGS:
@@ -232,9 +222,7 @@ class _Builder:
                 number.text = text
                 return int(text) if whole and text.isdigit() else number
             if text[0] in "\u201c\u201d\u201e\u2018\u2019":
-                self.problems.append(
-                    Problem(place, path, "these are a word processor's quotes; use straight ones")
-                )
+                self.problems.append(Problem(place, path, "these are a word processor's quotes; use straight ones"))
         return text if self._folder is None else Written.at(self._folder, text)
 
     def _sequence(self, start: Any, path: KeyPath) -> list[Node]:
@@ -252,9 +240,7 @@ class _Builder:
         pairs = [(a, b) for a, b in pairwise(items) if a.end_mark.line == b.start_mark.line]
         spaced = any(b.start_mark.index - a.end_mark.index > 1 for a, b in pairs)
         for before, after in pairs:
-            if _splits_a_number(before, after) and (
-                spaced or re.match(r"0\d|(?!0[xob])\d+\s*[^\W\d]", after.value)
-            ):
+            if _splits_a_number(before, after) and (spaced or re.match(r"0\d|(?!0[xob])\d+\s*[^\W\d]", after.value)):
                 raise self._comma_refusal(before, after, path)
 
     def _comma_refusal(self, before: Any, after: Any, path: KeyPath) -> InputError:
@@ -297,6 +283,6 @@ def _splits_a_number(before: Any, after: Any) -> bool:
     return bool(
         all(isinstance(event, events.ScalarEvent) and not event.style for event in (before, after))
         and after.start_mark.index - before.end_mark.index == 1
-        and re.fullmatch(r"[+-]?\d+|.*[+-]\s*[jJ]?\d+", before.value)
+        and re.fullmatch(r"[+-]?\d+|.*(?<![eE])[+-]\s*[jJ]?\d+", before.value)
         and after.value[:1].isdigit()
     )

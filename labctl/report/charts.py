@@ -66,8 +66,6 @@ def smith_chart(axes: Axes, vswr: float | None = None) -> None:
     axes.plot(turn.real, turn.imag, color=GREY, linewidth=1)
     if vswr:
         circle = twoport.reflection_limit(vswr) * turn
-        axes.plot(
-            circle.real, circle.imag, color=GREEN, linestyle="--", linewidth=1.2, label=f"VSWR {vswr:g}"
-        )
+        axes.plot(circle.real, circle.imag, color=GREEN, linestyle="--", linewidth=1.2, label=f"VSWR {vswr:g}")
     axes.set(xlim=(-1.18, 1.18), ylim=(-1.15, 1.15), aspect="equal")
     axes.set_axis_off()

@@ -57,16 +57,10 @@ def check_report_target(path: Path) -> None:
     check_target(path, overwrite=_is_report(path))
 
 
-def write_page(
-    path: Path, title: str, subtitle: str, verdicts: Sequence[Verdict], parts: Sequence[Part]
-) -> None:
+def write_page(path: Path, title: str, subtitle: str, verdicts: Sequence[Verdict], parts: Sequence[Part]) -> None:
     """It replaces an earlier report, and no other file."""
     import jinja2
 
-    pages = jinja2.Environment(
-        loader=jinja2.PackageLoader("labctl.report", ""), autoescape=True, trim_blocks=True
-    )
-    page = pages.get_template("page.html").render(
-        title=title, subtitle=subtitle, verdicts=verdicts, parts=parts
-    )
+    pages = jinja2.Environment(loader=jinja2.PackageLoader("labctl.report", ""), autoescape=True, trim_blocks=True)
+    page = pages.get_template("page.html").render(title=title, subtitle=subtitle, verdicts=verdicts, parts=parts)
     write_text(path, page, overwrite=_is_report(path))

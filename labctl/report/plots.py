@@ -48,9 +48,7 @@ def tunes_figure(tunes: Sequence[Mapping[str, Any]]) -> Figure:
     loads = twoport.reflection([t["load"]["resistance"] + 1j * t["load"]["reactance"] for t in tunes])
     chart.plot(loads.real, loads.imag, "o", color=ORANGE)
     for tune, load in zip(tunes[::step], loads[::step], strict=True):
-        chart.annotate(
-            tune_label(tune), (load.real, load.imag), (4, 4), textcoords="offset points", fontsize=8
-        )
+        chart.annotate(tune_label(tune), (load.real, load.imag), (4, 4), textcoords="offset points", fontsize=8)
     chart.set_title("The antenna (ohm)", fontsize=10)
     return figure
 
@@ -68,9 +66,7 @@ def error_figure(model: Model) -> Figure:
         label="on left-out codes",
     )
     if model.record.noise:
-        axes.axhline(
-            model.record.noise, color=RED, linestyle="--", linewidth=1.2, label="noise of one reading"
-        )
+        axes.axhline(model.record.noise, color=RED, linestyle="--", linewidth=1.2, label="noise of one reading")
     shown = [*errors, model.record.noise or errors[0]]
     axes.set(xlabel="Frequency (MHz)", ylabel="rms error in S", ylim=(min(shown) / 2, max(shown) * 2))
     plain_log_axis(axes)
@@ -101,9 +97,7 @@ def readings_figure(cube: Cube, model: Model | None) -> Figure:
     for axes, (name, (i, j)) in zip(panels, names.items(), strict=True):
         for code, s, colour in zip(codes, measured, PALETTE, strict=False):
             level = 20 * np.log10(np.abs(s[:, i, j]) + 1e-9)
-            axes.plot(
-                cube.frequency[::stride] / 1e6, level, ".", color=colour, markersize=4, label=f"code {code}"
-            )
+            axes.plot(cube.frequency[::stride] / 1e6, level, ".", color=colour, markersize=4, label=f"code {code}")
             if code in predicted:
                 axes.plot(
                     fine / 1e6,

@@ -21,9 +21,7 @@ REPORT = "report.html"
 def _verdicts(cube: Cube, model: Model | None, tunes: Sequence[Mapping[str, Any]]) -> list[Verdict]:
     verdicts = []
     if not cube.done.all():
-        verdicts.append(
-            Verdict("doubtful", f"The sweep is unfinished: {cube.done.sum()} of {len(cube.done)} rows.")
-        )
+        verdicts.append(Verdict("doubtful", f"The sweep is unfinished: {cube.done.sum()} of {len(cube.done)} rows."))
     if model and (sound := is_sound(model.record)) is not None:
         error = f"{model.error:.2g} rms in S on {len(model.record.left_out)} codes left out of the fit"
         verdicts.append(
@@ -47,22 +45,16 @@ def _parts(cube: Cube, model: Model | None, tunes: Sequence[Mapping[str, Any]]) 
     parts = []
     with charts.styled():
         if tunes:
-            plot = Plot.of(
-                plots.tunes_figure(tunes), "VSWR before and after tuning, and the antenna's impedance."
-            )
+            plot = Plot.of(plots.tunes_figure(tunes), "VSWR before and after tuning, and the antenna's impedance.")
             parts.append(Part("Tunes", [tunes_table(tunes), plot]))
         if model:
             blocks: list[Table | Plot] = [model_table(model_info(model))]
             if model.record.error_by_frequency:
-                blocks.append(
-                    Plot.of(plots.error_figure(model), "The error of a fit made without the left-out codes.")
-                )
+                blocks.append(Plot.of(plots.error_figure(model), "The error of a fit made without the left-out codes."))
             parts.append(Part("Model", blocks))
         blocks = [cube_table(cube_info(cube))]
         if cube.done.any():
-            caption = "Some of the codes as read (dots)" + (
-                " and as the model has them (lines)." if model else "."
-            )
+            caption = "Some of the codes as read (dots)" + (" and as the model has them (lines)." if model else ".")
             blocks.append(Plot.of(plots.readings_figure(cube, model), caption))
         parts.append(Part("Readings", blocks))
     return parts
@@ -86,9 +78,7 @@ def write_report(
     cube = source if isinstance(source, Cube) else open_cube(source)
     fitted = model if model is None or isinstance(model, Model) else load_model(model)
     if fitted and fitted.tuner.bits != cube.tuner.bits:
-        raise InputError(
-            f"the model is of {fitted.tuner.name} and {cube.path} of {cube.tuner.name}; give a pair"
-        )
+        raise InputError(f"the model is of {fitted.tuner.name} and {cube.path} of {cube.tuner.name}; give a pair")
     path = cube.path.with_name(REPORT) if out is None else Path(out)
     check_report_target(path)
     tunes = plain(list(tunes))

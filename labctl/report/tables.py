@@ -66,13 +66,9 @@ def cube_table(info: Mapping[str, Any]) -> Table:
                 f"{format_frequency(sweep['if_bandwidth'])} IF bandwidth, {sweep['power']:g} dBm",
             )
         )
-    rows += [
-        ({"vna": "VNA"}.get(role, role.title()), name) for role, name in (info["instruments"] or {}).items()
-    ]
+    rows += [({"vna": "VNA"}.get(role, role.title()), name) for role, name in (info["instruments"] or {}).items()]
     if calibration := info["calibration"]:
-        rows.append(
-            ("VNA's correction", {True: "on", False: "OFF", None: "unknown"}[calibration.get("instrument")])
-        )
+        rows.append(("VNA's correction", {True: "on", False: "OFF", None: "unknown"}[calibration.get("instrument")]))
     if info["first_time"]:
         rows.append(("Time", f"{info['first_time']} to {info['last_time']}"))
     return Table(rows)
@@ -88,9 +84,7 @@ def model_table(info: Mapping[str, Any]) -> Table:
             ("Frequencies", _span(info)),
             (
                 "Error in S",
-                "no code was left out"
-                if error is None
-                else f"{error:.2g} rms on {info['left_out']} left-out codes",
+                "no code was left out" if error is None else f"{error:.2g} rms on {info['left_out']} left-out codes",
             ),
             ("Noise in S", "no code was read twice" if noise is None else f"{noise:.2g} rms in one reading"),
         ]

@@ -10,6 +10,8 @@ THROUGH: Complexes = np.array([[0, 1], [1, 0]], dtype=np.complex128)
 
 # Stands in for a zero denominator where two ideal opens or shorts face each other.
 TINY = 1e-30
+# A two-port that passes nothing has no transfer matrix, so it is taken to pass this.
+LEAST_TRANSMISSION = 1e-15
 
 
 def matrix(a: ArrayLike, b: ArrayLike, c: ArrayLike, d: ArrayLike) -> Complexes:
@@ -69,9 +71,9 @@ def s_to_abcd(s: Complexes, z0: float = Z0) -> Complexes:
 
 
 def s_to_transfer(s: Complexes) -> Complexes:
-    """T, with (b1, a1) = T (a2, b2). A two-port that passes nothing is taken to pass 1e-15."""
+    """T, with (b1, a1) = T (a2, b2)."""
     s11, s12, s21, s22 = entries(s)
-    scale = 1 / np.where(np.abs(s21) < 1e-15, 1e-15, s21)
+    scale = 1 / np.where(np.abs(s21) < LEAST_TRANSMISSION, LEAST_TRANSMISSION, s21)
     return matrix(s12 - s11 * s22 * scale, s11 * scale, -s22 * scale, scale)
 
 

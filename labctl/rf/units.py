@@ -62,9 +62,7 @@ def parse_quantity(value: object, unit: str) -> float:
                 found[2] if unit == "s" else "", 1
             )
         elif re.search(r"\d,\d", value):
-            raise InputError(
-                f"{value!r} has a comma; write a decimal point and no separators, as in {example}"
-            )
+            raise InputError(f"{value!r} has a comma; write a decimal point and no separators, as in {example}")
     if not math.isfinite(number):
         raise InputError(f"{value!r} is not a quantity in {unit}; write it like {example}")
     return number

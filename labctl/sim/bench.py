@@ -23,9 +23,7 @@ _SIMULATORS: Mapping[str, Mapping[str, _Simulator]] = {
 
 def _simulator(role: str, driver: str) -> _Simulator:
     if driver not in _SIMULATORS[role]:
-        raise InputError(
-            f"{role}.driver: there is no simulator for {driver!r}; use {' or '.join(_SIMULATORS[role])}"
-        )
+        raise InputError(f"{role}.driver: there is no simulator for {driver!r}; use {' or '.join(_SIMULATORS[role])}")
     return _SIMULATORS[role][driver]
 
 

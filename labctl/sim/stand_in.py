@@ -58,9 +58,7 @@ class _StandIn(TunerCircuit):
         self._mode_field = opaque.mode_field
         banks += [_plausible_bank(m.name, "shunt_c", 1, random) for _, m in modes if m.kind == "opaque"]
         known = tuple(mode for _, mode in modes if mode.kind != "opaque")
-        built = Tuner(
-            name=opaque.name, banks=tuple(banks), modes=known, relay=opaque.relay, bridge=opaque.bridge
-        )
+        built = Tuner(name=opaque.name, banks=tuple(banks), modes=known, relay=opaque.relay, bridge=opaque.bridge)
         super().__init__(with_errors(built, tolerance, seed))
 
     def s(self, codes: Sequence[int] | NDArray[Any], frequency: ArrayLike) -> Complexes:

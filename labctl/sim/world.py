@@ -28,9 +28,7 @@ class _State(NamedTuple):
 class World:
     """A tuner and an antenna, wired as a bench file says. Safe to use from several threads."""
 
-    def __init__(
-        self, tuner: Tuner, bench: BenchFile, *, clock: Callable[[], float] = time.monotonic
-    ) -> None:
+    def __init__(self, tuner: Tuner, bench: BenchFile, *, clock: Callable[[], float] = time.monotonic) -> None:
         if len(bench.bits) < tuner.bits:
             raise InputError(
                 f"{tuner.name} has {tuner.bits} bits, and the bench wires only {len(bench.bits)}; "

@@ -8,6 +8,7 @@ With T0 the transfer matrix of a base code, and Tk(b) that of the same code with
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,6 +18,9 @@ from labctl.tuner.interpolation import interpolate, poles_at_zero
 from labctl.tuner.model import FitRecord, Index, Model
 from labctl.tuner.spec import Tuner
 from labctl.tuner.star import Star
+
+if TYPE_CHECKING:
+    from labctl.tuner.index import Cut
 
 
 @dataclass(frozen=True)
@@ -36,13 +40,15 @@ class Chain:
 
 
 def predict(star: Star, star_s: Complexes, codes: Integers, joint: Complexes | None = None) -> Complexes:
-    """S of any codes of the star's mode, from S of its slots at one frequency. The joint undoes the base."""
+    """S of any codes of the star's mode, from S of its slots, (..., slots, 2, 2). The joint undoes the base."""
     slots = star.slots(codes)
-    result = star_s[slots[:, 0]]
+    result = star_s[..., slots[:, 0], :, :]
     if len(star.stages) > 1:
-        joined = twoport.cascade(twoport.inverse(star_s[star.base_slot]) if joint is None else joint, star_s)
+        if joint is None:
+            joint = twoport.inverse(star_s[..., [star.base_slot], :, :])
+        joined = twoport.cascade(joint, star_s)
         for stage in range(1, len(star.stages)):
-            result = twoport.cascade(result, joined[slots[:, stage]])
+            result = twoport.cascade(result, joined[..., slots[:, stage], :, :])
     return result
 
 
@@ -68,16 +74,14 @@ class CascadeModel(Model):
                 result[mine] = predict(chain.star, self._star_s(chain, frequency), codes[mine])
         return result
 
-    def _build_indexes(self, frequency: float, generator: complex) -> list[Index]:
-        from labctl.tuner.index import CascadeIndex, Factor
+    @cached_property
+    def _cuts(self) -> list["Cut"]:
+        from labctl.tuner.index import Cut
 
-        indexes: list[Index] = []
-        for chain in self.chains:
-            star_s = self._star_s(chain, frequency)
-            first = chain.star.stages[0].size
-            transfer = twoport.s_to_transfer(star_s)
-            if len(chain.star.stages) > 1:
-                transfer[first:] = np.linalg.inv(transfer[chain.star.base_slot]) @ transfer[first:]
-            parts = np.split(transfer, chain.star.offsets[1:])
-            indexes.append(CascadeIndex(list(map(Factor, chain.stage_codes, parts)), generator))
-        return indexes
+        return [Cut(chain.stage_codes, chain.star.base_slot) for chain in self.chains]
+
+    def _build_indexes(self, frequency: float, generator: complex) -> list[Index]:
+        return [
+            cut.index(self._star_s(chain, frequency), generator)
+            for cut, chain in zip(self._cuts, self.chains, strict=True)
+        ]

@@ -1,13 +1,16 @@
 """Fits the cascade model to whatever codes were measured."""
 
+from functools import partial
+
 import numpy as np
 
 from labctl.errors import InputError
 from labctl.rf import twoport
-from labctl.rf.arrays import Complexes, Flags, Integers
+from labctl.rf.arrays import Complexes, Flags, Integers, Reals
 from labctl.tuner.cascade import CascadeModel, Chain, predict
 from labctl.tuner.cascade_layout import Layout, lay_out
 from labctl.tuner.circuit import TunerCircuit
+from labctl.tuner.denoising import made_passive, roughness, smoothed
 from labctl.tuner.model import FitRecord
 from labctl.tuner.readings import Progress, Readings
 from labctl.tuner.star import Star, natural_stars
@@ -40,13 +43,14 @@ class _ModeFit:
         self.rows = np.flatnonzero(tuner.mode_field.of(readings.codes) == tuner.mode_field.of(natural.base))
         self.codes = readings.codes[self.rows]
         self._weights = readings.repeats[self.rows].astype(np.float64)
-        self._is_nominal = all(part.kind != "opaque" for part in (*tuner.banks, *tuner.modes))
+        self._is_nominal = not tuner.mode_mask("opaque") and all(bank.values for bank in tuner.banks)
         self._circuit = TunerCircuit(tuner) if self._is_nominal else None
         self._transmission = readings.transmission[self.rows]
         self.layout, self.kept = self._leave_out(natural)
-        self.star_s: list[Complexes] = []
-        self.squared_errors: list[float] = []
-        self._previous: Complexes | None = None
+        self._slots = natural.slots(self.codes)
+        self._trial_s: list[Complexes] = []
+        self._final_s: list[Complexes] = []
+        self._left_out_s: list[Complexes] = []
 
     def _leave_out(self, natural: Star) -> tuple[Layout, Flags]:
         whole = lay_out(natural, self.codes, self._transmission, self._is_nominal)
@@ -80,39 +84,57 @@ class _ModeFit:
         from labctl.tuner import cascade_kernel
 
         star = self.layout.star
-        problem = (
-            star.slots(self.codes[rows]),
-            np.ascontiguousarray(s[rows]).reshape(-1, 4),
-            self._weights[rows],
-        )
-        guesses = [
-            (x.reshape(-1, 4), tuple(twoport.inverse(x[star.base_slot]).ravel().tolist())) for x in starts
-        ]
-        x, joint = min(
-            guesses, key=lambda guess: np.nan_to_num(cascade_kernel.misfit(*guess, *problem), nan=np.inf)
-        )
-        fitted = cascade_kernel.refine(x, joint, *problem)[0].reshape(-1, 2, 2)
-        return predict(star, fitted, star.codes, np.reshape(joint, (2, 2)))
+        slots, weights = self._slots[rows], self._weights[rows]
+        values = np.ascontiguousarray(s[rows]).reshape(-1, 4)
+
+        def joint_of(start: Complexes) -> tuple[complex, complex, complex, complex]:
+            a, b, c, d = twoport.inverse(start[star.base_slot]).ravel().tolist()
+            return a, b, c, d
+
+        def misfit(start: Complexes) -> float:
+            cost = cascade_kernel.misfit(start.reshape(-1, 4), joint_of(start), slots, values, weights)
+            return cost if cost < np.inf else np.inf
+
+        start = min(starts, key=misfit)
+        joint = joint_of(start)
+        fitted = cascade_kernel.refine(start.reshape(-1, 4), joint, slots, values, weights)
+        return predict(star, fitted.reshape(-1, 2, 2), star.codes, np.reshape(joint, (2, 2)))
 
     def add_frequency(self, frequency: float, measured: Complexes, is_reciprocal: bool) -> None:
         raw = measured[self.rows]
         s = (raw + raw.swapaxes(1, 2)) / 2 if is_reciprocal else raw
-        star = self.layout.star
+        starts = self._trial_s[-1:]
         if self.layout.anchor is not None:
-            starts = [self.layout.deduce(s[self.kept])]
-        elif self._circuit and self._previous is None:
-            starts = [np.ascontiguousarray(self._circuit.s(star.codes, [frequency])[:, 0])]
-        else:
-            starts = []
-        if self._previous is not None:
-            starts.append(self._previous)
-        fitted = self._previous = self._refine(starts, s, self.kept)
-        left_out = ~self.kept
-        misses = predict(star, fitted, self.codes[left_out]) - raw[left_out]
-        self.squared_errors.append(float(np.sum(np.abs(misses) ** 2)))
-        if left_out.any():
-            fitted = self._refine([fitted], s, slice(None))
-        self.star_s.append(fitted)
+            starts.append(self.layout.deduce(s[self.kept]))
+        elif self._circuit and not starts:
+            starts.append(np.ascontiguousarray(self._circuit.s(self.layout.star.codes, [frequency])[:, 0]))
+        trial = self._refine(starts, s, self.kept)
+        self._trial_s.append(trial)
+        self._final_s.append(trial if self.kept.all() else self._refine([trial], s, slice(None)))
+        self._left_out_s.append(raw[~self.kept])
+
+    def _squared_errors(self, star_s: Complexes) -> Reals:
+        predicted = predict(self.layout.star, star_s, self.codes[~self.kept])
+        return np.asarray(np.sum(np.abs(predicted - np.stack(self._left_out_s)) ** 2, axis=(1, 2, 3)))
+
+    def finish(self, readings: Readings, is_reciprocal: bool) -> tuple[Chain, Reals]:
+        """The fit, smoothed if that predicts the left-out codes better, and the squared errors on those."""
+        star, trial, final = self.layout.star, np.stack(self._trial_s), np.stack(self._final_s)
+        errors = self._squared_errors(trial)
+        has_check = not self.kept.all()
+        noise = readings.noise or (roughness(trial) if has_check else None)
+        if not noise:
+            return Chain(star, final), errors
+
+        variance = np.full(len(star.codes), noise**2)
+        variance[star.codes == star.base] /= max(self._weights[self.codes == star.base].sum(), 1)
+        smoothing = partial(smoothed, readings.frequency, variance=variance, is_reciprocal=is_reciprocal)
+        if has_check:
+            smooth_errors = self._squared_errors(made_passive(smoothing(trial), noise))
+            if smooth_errors.sum() >= errors.sum():
+                return Chain(star, made_passive(final, noise)), self._squared_errors(made_passive(trial, noise))
+            errors = smooth_errors
+        return Chain(star, made_passive(smoothing(final), noise)), errors
 
 
 def fit_cascade(readings: Readings, progress: Progress | None = None) -> CascadeModel:
@@ -126,18 +148,15 @@ def fit_cascade(readings: Readings, progress: Progress | None = None) -> Cascade
         mode.check_base()
 
     # Coils, capacitors and lines are reciprocal, so S12 and S21 are two readings of one number.
-    is_reciprocal = readings.asymmetry < _LARGEST_ASYMMETRY and all(
-        bank.kind != "opaque" for bank in tuner.banks
-    )
+    is_reciprocal = readings.asymmetry < _LARGEST_ASYMMETRY and all(bank.kind != "opaque" for bank in tuner.banks)
     for index, measured in enumerate(readings.by_frequency()):
         for mode in modes:
             mode.add_frequency(float(readings.frequency[index]), measured, is_reciprocal)
         if progress:
             progress(index + 1, len(readings.frequency))
 
-    left_out = tuple(int(code) for mode in modes for code in mode.codes[~mode.kept])
+    chains, squared_errors = zip(*(mode.finish(readings, is_reciprocal) for mode in modes), strict=True)
     record = FitRecord(readings=readings.count, noise=readings.noise)
-    if left_out:
-        record = record.checked(left_out, np.sum([mode.squared_errors for mode in modes], axis=0))
-    chains = [Chain(mode.layout.star, np.stack(mode.star_s)) for mode in modes]
+    if left_out := tuple(int(code) for mode in modes for code in mode.codes[~mode.kept]):
+        record = record.checked(left_out, np.sum(squared_errors, axis=0))
     return CascadeModel(tuner, readings.frequency, chains, record)

@@ -1,68 +1,23 @@
 """Compiled least squares for a cascade at one frequency: Levenberg-Marquardt with conjugate gradients.
 
 The unknowns are one S-matrix for each slot. A reading is the cascade of its slots with a fixed joint between
-them, and a change dX in one of them changes it by U dX V. Matrices are tuples of entries 11, 12, 21, 22.
+them, and a change dX in one of them changes it by U dX V.
 """
-
-from typing import TypeAlias
 
 import numpy as np
 
 from labctl.rf.arrays import Complexes, Integers, Reals
-from labctl.rf.compiled import compiled
-
-Matrix: TypeAlias = tuple[complex, complex, complex, complex]
+from labctl.rf.compiled import compiled, inner
+from labctl.rf.matrix_kernel import Matrix, adjoint, dot, get, plus, product, put, reciprocal
 
 THROUGH = (0j, 1 + 0j, 1 + 0j, 0j)
 MOST_STEPS = 60
 MOST_GRADIENTS = 150
 
 
-@compiled
-def _get(table: Complexes, row: int) -> Matrix:
-    return table[row, 0], table[row, 1], table[row, 2], table[row, 3]
-
-
-@compiled
-def _put(table: Complexes, row: int, m: Matrix) -> None:
-    table[row, 0], table[row, 1], table[row, 2], table[row, 3] = m
-
-
-@compiled
-def _sum(a: Matrix, b: Matrix, factor: float) -> Matrix:
-    return a[0] + factor * b[0], a[1] + factor * b[1], a[2] + factor * b[2], a[3] + factor * b[3]
-
-
-@compiled
-def _product(a: Matrix, b: Matrix) -> Matrix:
-    return (
-        a[0] * b[0] + a[1] * b[2],
-        a[0] * b[1] + a[1] * b[3],
-        a[2] * b[0] + a[3] * b[2],
-        a[2] * b[1] + a[3] * b[3],
-    )
-
-
-@compiled
-def _adjoint(a: Matrix) -> Matrix:
-    return a[0].conjugate(), a[2].conjugate(), a[1].conjugate(), a[3].conjugate()
-
-
-@compiled
-def _dot(a: Matrix, b: Matrix) -> float:
-    return (
-        a[0].conjugate() * b[0] + a[1].conjugate() * b[1] + a[2].conjugate() * b[2] + a[3].conjugate() * b[3]
-    ).real
-
-
-@compiled
-def _reciprocal(value: complex) -> complex:
-    return value.conjugate() * (1 / (value.real * value.real + value.imag * value.imag + 1e-60))
-
-
-@compiled
+@inner
 def _cascade(a: Matrix, b: Matrix) -> Matrix:
-    bounce = _reciprocal(1 - a[3] * b[0])
+    bounce = reciprocal(1 - a[3] * b[0])
     back, forth = a[1] * bounce, b[2] * bounce
     return a[0] + back * a[2] * b[0], back * b[1], forth * a[2], b[3] + forth * b[1] * a[3]
 
@@ -72,15 +27,15 @@ def misfit(x: Complexes, joint: Matrix, slots: Integers, readings: Complexes, we
     """The weighted sum of squared errors."""
     total = 0.0
     for row in range(len(slots)):
-        s = _get(x, slots[row, 0])
+        s = get(x, slots[row, 0])
         for stage in range(1, slots.shape[1]):
-            s = _cascade(_cascade(s, joint), _get(x, slots[row, stage]))
-        error = _sum(_get(readings, row), s, -1.0)
-        total += weights[row] * _dot(error, error)
+            s = _cascade(_cascade(s, joint), get(x, slots[row, stage]))
+        error = plus(get(readings, row), s, -1.0)
+        total += weights[row] * dot(error, error)
     return total
 
 
-@compiled
+@inner
 def _linearise(
     x: Complexes,
     joint: Matrix,
@@ -100,23 +55,23 @@ def _linearise(
         for stage in range(stages):
             if stage:
                 s = _cascade(s, joint)
-            _put(before, stage, s)
-            s = _cascade(s, _get(x, slots[row, stage]))
-        error = _sum(_get(readings, row), s, -1.0)
+            put(before, stage, s)
+            s = _cascade(s, get(x, slots[row, stage]))
+        error = plus(get(readings, row), s, -1.0)
 
         b = THROUGH
         for stage in range(stages - 1, -1, -1):
             slot = slots[row, stage]
-            a, m = _get(before, stage), _get(x, slot)
+            a, m = get(before, stage), get(x, slot)
             near, far = 1 - m[0] * a[3], 1 - m[3] * b[0]
-            scale = _reciprocal(near * far - m[1] * m[2] * a[3] * b[0])
-            left = _product((a[1] * scale, 0j, 0j, b[2] * scale), (far, m[1] * b[0], m[2] * a[3], near))
-            right = _product((far, m[1] * a[3], m[2] * b[0], near), (a[2] * scale, 0j, 0j, b[1] * scale))
-            _put(u, row * stages + stage, left)
-            _put(v, row * stages + stage, right)
-            pull = _product(_product(_adjoint(left), error), _adjoint(right))
-            _put(gradient, slot, _sum(_get(gradient, slot), pull, weights[row]))
-            p, q = _product(_adjoint(left), left), _product(right, _adjoint(right))
+            scale = reciprocal(near * far - m[1] * m[2] * a[3] * b[0])
+            left = product((a[1] * scale, 0j, 0j, b[2] * scale), (far, m[1] * b[0], m[2] * a[3], near))
+            right = product((far, m[1] * a[3], m[2] * b[0], near), (a[2] * scale, 0j, 0j, b[1] * scale))
+            put(u, row * stages + stage, left)
+            put(v, row * stages + stage, right)
+            pull = product(product(adjoint(left), error), adjoint(right))
+            put(gradient, slot, plus(get(gradient, slot), pull, weights[row]))
+            p, q = product(adjoint(left), left), product(right, adjoint(right))
             for i in range(2):
                 for j in range(2):
                     entries = (
@@ -126,12 +81,12 @@ def _linearise(
                         p[2 * i + 1] * q[2 + j],
                     )
                     at = 4 * slot + 2 * i + j
-                    _put(blocks, at, _sum(_get(blocks, at), entries, weights[row]))
+                    put(blocks, at, plus(get(blocks, at), entries, weights[row]))
             b = _cascade(joint, _cascade(m, b))
     return gradient, blocks
 
 
-@compiled
+@inner
 def _invert_blocks(blocks: Complexes, damping: float) -> None:
     """Gauss-Jordan in place; the damped blocks are positive definite and need no pivoting."""
     for first in range(0, len(blocks), 4):
@@ -150,7 +105,7 @@ def _invert_blocks(blocks: Complexes, damping: float) -> None:
                         blocks[first + j, k] -= factor * blocks[first + i, k]
 
 
-@compiled
+@inner
 def _solve(
     u: Complexes,
     v: Complexes,
@@ -170,45 +125,43 @@ def _solve(
     for iteration in range(MOST_GRADIENTS):
         size = 0.0
         for slot in range(count):
-            r = _get(residual, slot)
+            r = get(residual, slot)
             for i in range(4):
-                b = _get(blocks, 4 * slot + i)
+                b = get(blocks, 4 * slot + i)
                 work[slot, i] = b[0] * r[0] + b[1] * r[1] + b[2] * r[2] + b[3] * r[3]
-            size += _dot(r, _get(work, slot))
+            size += dot(r, get(work, slot))
         if iteration == 0:
             first = size
         if not size > 1e-5 * first:
             break
         for slot in range(count):
-            _put(direction, slot, _sum(_get(work, slot), _get(direction, slot), size / previous))
-            _put(work, slot, _sum(zero, _get(direction, slot), damping))
+            put(direction, slot, plus(get(work, slot), get(direction, slot), size / previous))
+            put(work, slot, plus(zero, get(direction, slot), damping))
         previous = size
 
         for row in range(len(slots)):
             change = zero
             for stage in range(stages):
                 at = row * stages + stage
-                part = _product(_product(_get(u, at), _get(direction, slots[row, stage])), _get(v, at))
-                change = _sum(change, part, weights[row])
+                part = product(product(get(u, at), get(direction, slots[row, stage])), get(v, at))
+                change = plus(change, part, weights[row])
             for stage in range(stages):
                 at, slot = row * stages + stage, slots[row, stage]
-                pull = _product(_product(_adjoint(_get(u, at)), change), _adjoint(_get(v, at)))
-                _put(work, slot, _sum(_get(work, slot), pull, 1.0))
+                pull = product(product(adjoint(get(u, at)), change), adjoint(get(v, at)))
+                put(work, slot, plus(get(work, slot), pull, 1.0))
 
         curvature = 0.0
         for slot in range(count):
-            curvature += _dot(_get(direction, slot), _get(work, slot))
+            curvature += dot(get(direction, slot), get(work, slot))
         for slot in range(count):
-            _put(step, slot, _sum(_get(step, slot), _get(direction, slot), size / curvature))
-            _put(residual, slot, _sum(_get(residual, slot), _get(work, slot), -size / curvature))
+            put(step, slot, plus(get(step, slot), get(direction, slot), size / curvature))
+            put(residual, slot, plus(get(residual, slot), get(work, slot), -size / curvature))
     return step
 
 
 @compiled
-def refine(
-    x: Complexes, joint: Matrix, slots: Integers, readings: Complexes, weights: Reals
-) -> tuple[Complexes, float]:
-    """The slots' matrices that fit the readings best, starting from `x`, and their misfit."""
+def refine(x: Complexes, joint: Matrix, slots: Integers, readings: Complexes, weights: Reals) -> Complexes:
+    """The slots' matrices that fit the readings best, starting from `x`."""
     u, v = np.empty((slots.size, 4), dtype=np.complex128), np.empty((slots.size, 4), dtype=np.complex128)
     cost = misfit(x, joint, slots, readings, weights)
     damping = 1e-6
@@ -218,7 +171,7 @@ def refine(
         gradient, blocks = _linearise(x, joint, slots, readings, weights, u, v)
         trial = _solve(u, v, slots, weights, gradient, blocks, damping)
         for slot in range(len(x)):
-            _put(trial, slot, _sum(_get(trial, slot), _get(x, slot), 1.0))
+            put(trial, slot, plus(get(trial, slot), get(x, slot), 1.0))
         trial_cost = misfit(trial, joint, slots, readings, weights)
         settled = abs(trial_cost - cost) < 2e-3 * cost and damping < 0.1
         if trial_cost < cost:
@@ -227,4 +180,4 @@ def refine(
             damping = max(damping * 30, 1e-3)
         if settled:
             break
-    return x, cost
+    return x

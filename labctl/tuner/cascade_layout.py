@@ -68,9 +68,7 @@ def _best_anchor(star: Star, codes: Integers, transmission: Reals) -> int:
     return int(np.argmax(neighbours * np.sqrt(transmission)))
 
 
-def _deductions(
-    slots: Integers, anchor: int, transmission: Reals, count: int
-) -> tuple[list[Deduction], Flags]:
+def _deductions(slots: Integers, anchor: int, transmission: Reals, count: int) -> tuple[list[Deduction], Flags]:
     # Undoing a stage that passes little magnifies noise, so each slot is taken from its most reliable reading.
     reliability = np.zeros(count)
     reliability[slots[anchor]] = 1.0

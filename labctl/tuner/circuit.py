@@ -83,9 +83,7 @@ def with_errors(tuner: Tuner, tolerance: float, seed: int) -> Tuner:
         return value * (1 + tolerance * random.uniform(-1, 1))
 
     banks = tuple(
-        bank.model_copy(
-            update={"values": tuple(map(off, bank.values)), "fixed": bank.fixed and off(bank.fixed)}
-        )
+        bank.model_copy(update={"values": tuple(map(off, bank.values)), "fixed": bank.fixed and off(bank.fixed)})
         for bank in tuner.banks
     )
     return tuner.model_copy(update={"banks": banks})

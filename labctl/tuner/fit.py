@@ -50,9 +50,7 @@ def _choose(readings: Readings, progress: Progress | None) -> tuple[Model, str]:
     if sound:
         return cascade, "its error on left-out codes is small"
     if len(readings.codes) == 1 << tuner.bits:
-        return _fit_table(
-            readings, progress
-        ), f"a cascade misses by {cascade.error:.2g}, and every code was measured"
+        return _fit_table(readings, progress), f"a cascade misses by {cascade.error:.2g}, and every code was measured"
     return cascade, "it fits poorly, but no other model covers every code"
 
 

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache, reduce
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -13,21 +15,7 @@ from labctl.tuner import index_kernel
 # One query of the tree costs about as much as this many members of it, as an index serves a few loads.
 _QUERY_COST = 100
 _LARGEST_TREE = 1 << 18
-
-
-class Factor(NamedTuple):
-    """The settings of one stage: the bits that each adds to a code, and its transfer matrix."""
-
-    codes: Integers
-    transfer: Complexes
-
-
-def _joined(factors: Sequence[Factor], start: Complexes) -> Factor:
-    codes, transfer = np.zeros(1, dtype=np.int64), start.reshape(1, 4)
-    for factor in factors:
-        codes = (codes[:, None] | factor.codes).ravel()
-        transfer = index_kernel.products(transfer, np.ascontiguousarray(factor.transfer).reshape(-1, 4))
-    return Factor(codes, transfer)
+_IDENTITY = np.array([[1, 0, 0, 1]], dtype=np.complex128)
 
 
 def _best_cut(sizes: Sequence[int]) -> int:
@@ -38,15 +26,45 @@ def _best_cut(sizes: Sequence[int]) -> int:
     return min(range(1, len(sizes) + 1), key=cost)
 
 
-class CascadeIndex:
-    """Finds the best products of one matrix from each factor, taken from transmitter to antenna."""
+def _combinations(stage_codes: Sequence[Integers]) -> Integers:
+    return reduce(lambda codes, more: (codes[:, None] | more).ravel(), stage_codes, np.zeros(1, dtype=np.int64))
 
-    def __init__(self, factors: Sequence[Factor], generator: complex) -> None:
-        cut = _best_cut([len(factor.codes) for factor in factors])
-        near = _joined(factors[:cut], twoport.s_to_transfer(twoport.generator_step(generator)))
-        far = _joined(factors[cut:], np.eye(2, dtype=np.complex128))
-        order, members, links, bounds = index_kernel.build_tree(near.transfer)
-        self._arrays = (members, links, bounds, near.codes[order], far.transfer, far.codes)
+
+@lru_cache(maxsize=16)
+def _step(generator: complex) -> Complexes:
+    return twoport.s_to_transfer(twoport.generator_step(generator)).reshape(1, 4)
+
+
+class CascadeIndex(NamedTuple):
+    members: Reals
+    links: index_kernel.Links
+    bounds: Reals
+    codes: Integers
+    antenna_halves: Complexes
+    antenna_codes: Integers
 
     def offer(self, load: complex, limit: float, criterion: int, heap: Reals) -> None:
-        index_kernel.query(*self._arrays, load, limit, criterion, heap)
+        index_kernel.query(*self, load, limit, criterion, heap)
+
+
+class Cut:
+    """A cascade's stages in two halves: a tree over the transmitter's, to be queried with the antenna's."""
+
+    def __init__(self, stage_codes: Sequence[Integers], base_slot: int = 0) -> None:
+        """`stage_codes` are the bits that each setting of each stage adds to a code."""
+        sizes = [len(codes) for codes in stage_codes]
+        self._base_slot = base_slot
+        self._slots = [slice(*ends) for ends in pairwise(accumulate(sizes, initial=0))]
+        self._cut = _best_cut(sizes)
+        self._near_codes = _combinations(stage_codes[: self._cut])
+        self._far_codes = _combinations(stage_codes[self._cut :])
+
+    def index(self, star_s: Complexes, generator: complex) -> CascadeIndex:
+        """From the S-parameters of the stages' settings at one frequency."""
+        first = self._slots[0].stop
+        transfer = index_kernel.transfer_factors(star_s.reshape(-1, 4), self._base_slot, first, _step(generator))
+        factors = [transfer[slots] for slots in self._slots]
+        near, far = factors[: self._cut], factors[self._cut :]
+        last = near.pop() if len(near) > 1 else _IDENTITY
+        tree = index_kernel.build_tree(reduce(index_kernel.products, near), last, self._near_codes)
+        return CascadeIndex(*tree, reduce(index_kernel.products, far or [_IDENTITY]), self._far_codes)

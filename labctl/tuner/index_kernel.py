@@ -1,4 +1,4 @@
-"""Compiled search: a k-d tree over the transmitter half of a tuner, queried with the antenna half.
+"""Compiled search: a quadtree over the transmitter half of a tuner, queried with the antenna half.
 
 A half is a transfer matrix T, kept as its entries 11, 12, 21, 22. The antenna half turns the load into waves
 (u, v) at the cut, and the transmitter half turns those into (x, y) = T (u, v). The input reflection is x / y
@@ -11,15 +11,24 @@ A node keeps boxes around p, q and q / |T11|^2 of its members. They bound reflec
 at all, lossy, noisy or active, so pruning never changes the answer.
 """
 
+from typing import Any, TypeAlias
+
 import numpy as np
+from numpy.typing import NDArray
 
 from labctl.rf.arrays import Complexes, Integers, Reals
-from labctl.rf.compiled import compiled
+from labctl.rf.compiled import compiled, inner
+from labctl.rf.matrix_kernel import Matrix, get, product, put, reciprocal, square
+from labctl.rf.twoport import LEAST_TRANSMISSION
+
+Links: TypeAlias = NDArray[np.int32]
 
 LEAST_LOSS, LEAST_HEAT, LEAST_VSWR = range(3)
 
-LEAF_SIZE = 24
-DEEPEST = 60
+LEAF_SIZE = 64
+# The tree divides a square around the Smith chart into cells, this many bits along each side.
+GRID_BITS = 11
+DEEPEST = 2 * GRID_BITS + 32
 
 # Columns of a node's bounds. The lows of all features come first, then their highs.
 P_RE, P_IM, STRENGTH, POWER, SCALED_POWER, FEATURES = 0, 1, 2, 3, 7, 11
@@ -31,128 +40,194 @@ FAR = 1e6
 
 
 @compiled
-def products(first: Complexes, second: Complexes) -> Complexes:
-    """Each of `first` times each of `second`, the latter varying fastest."""
-    result = np.empty((len(first) * len(second), 4), dtype=np.complex128)
-    row = 0
-    for i in range(len(first)):
-        a, b, c, d = first[i, 0], first[i, 1], first[i, 2], first[i, 3]
-        for j in range(len(second)):
-            result[row, 0] = a * second[j, 0] + b * second[j, 2]
-            result[row, 1] = a * second[j, 1] + b * second[j, 3]
-            result[row, 2] = c * second[j, 0] + d * second[j, 2]
-            result[row, 3] = c * second[j, 1] + d * second[j, 3]
-            row += 1
+def transfer_factors(s: Complexes, base: int, first: int, step: Complexes) -> Complexes:
+    """Transfer matrices of a star's slots. The first stage takes the generator's step; the others undo the base."""
+    result = np.empty_like(s)
+    for slot in range(len(s)):
+        s11, s12, s21, s22 = get(s, slot)
+        scale = reciprocal(s21 if square(s21) > LEAST_TRANSMISSION**2 else LEAST_TRANSMISSION + 0j)
+        put(result, slot, (s12 - s11 * s22 * scale, s11 * scale, -s22 * scale, scale))
+    a, b, c, d = get(result, base)
+    scale = reciprocal(a * d - b * c)
+    joint = (d * scale, -b * scale, -c * scale, a * scale)
+    for slot in range(len(s)):
+        put(result, slot, product(get(step, 0) if slot < first else joint, get(result, slot)))
     return result
 
 
 @compiled
-def _square(value: complex) -> float:
-    return value.real * value.real + value.imag * value.imag
+def products(first: Complexes, second: Complexes) -> Complexes:
+    """Each of `first` times each of `second`, the latter varying fastest."""
+    result = np.empty((len(first) * len(second), 4), dtype=np.complex128)
+    for i in range(len(first)):
+        for j in range(len(second)):
+            put(result, i * len(second) + j, product(get(first, i), get(second, j)))
+    return result
 
 
-@compiled
-def _perfect_match(a: complex, b: complex) -> tuple[float, float, float]:
-    """Re p, Im p and |T11|^2; the last is 0, which bounds nothing, where p is out of reach."""
-    strength = _square(a)
-    if not strength * FAR > _square(b):
-        return 0.0, 0.0, 0.0
-    product = b * a.conjugate()
-    return -product.real / strength, -product.imag / strength, strength
+@inner
+def _store(columns: Reals, i: int, m: Matrix) -> None:
+    """Kept as eight rows of reals, neighbouring matrices can be worked on with vector instructions."""
+    for k in range(4):
+        columns[2 * k, i], columns[2 * k + 1, i] = m[k].real, m[k].imag
 
 
-@compiled
-def _split(points: Reals, order: Integers, start: int, stop: int) -> int:
-    """Partition a range about its mean along its wider axis, judged from a sample."""
-    count = sum_x = sum_y = sum_xx = sum_yy = 0.0
-    for i in range(start, stop, (stop - start) // 13 | 1):
-        x, y = points[0, order[i]], points[1, order[i]]
-        count += 1
-        sum_x, sum_y, sum_xx, sum_yy = sum_x + x, sum_y + y, sum_xx + x * x, sum_yy + y * y
-    along_x = sum_xx * count - sum_x * sum_x > sum_yy * count - sum_y * sum_y
-    axis, pivot = (0, sum_x / count) if along_x else (1, sum_y / count)
-    middle = np.uint64(start)
-    for at in range(np.uint64(start), np.uint64(stop)):
-        member = order[at]
-        order[at] = order[middle]
-        order[middle] = member
-        middle += np.uint64(points[axis, np.uint64(member)] < pivot)
-    return int(np.int64(middle))
+@inner
+def _load(columns: Reals, i: Any) -> Matrix:
+    return (
+        complex(columns[0, i], columns[1, i]),
+        complex(columns[2, i], columns[3, i]),
+        complex(columns[4, i], columns[5, i]),
+        complex(columns[6, i], columns[7, i]),
+    )
 
 
-@compiled
-def _bound_leaf(members: Reals, start: int, stop: int, bounds: Reals) -> None:
-    features = np.empty(FEATURES)
-    for i in range(start, stop):
-        a, b = complex(members[0, i], members[1, i]), complex(members[2, i], members[3, i])
-        c, d = complex(members[4, i], members[5, i]), complex(members[6, i], members[7, i])
-        features[P_RE], features[P_IM], strength = _perfect_match(a, b)
-        features[STRENGTH] = strength
-        outer, inner = _square(c) - _square(a), _square(d) - _square(b)
+@inner
+def _grid_line(coordinate: float) -> int:
+    """The cell's number along one side, with a zero between each two of its bits."""
+    cell = (coordinate + 1.02) * ((1 << GRID_BITS) / 2.04)
+    bits = int(np.int32(min(cell, (1 << GRID_BITS) - 1.0) if cell > 0 else 0.0))
+    bits = (bits | bits << 8) & 0x00FF00FF
+    bits = (bits | bits << 4) & 0x0F0F0F0F
+    bits = (bits | bits << 2) & 0x33333333
+    return (bits | bits << 1) & 0x55555555
+
+
+@inner
+def _in_cell_order(first: Complexes, second: Complexes, width: int) -> Integers:
+    """For each product, its cell above bit 32 and its number below, sorted by cell along a Z curve."""
+    count = len(second)
+    keys = np.empty(len(first) * count, dtype=np.int64)
+    spare = np.empty(len(keys), dtype=np.int64)
+    columns = np.empty((8, count))
+    for j in range(count):
+        _store(columns, j, get(second, j))
+    for i in range(len(first)):
+        m, row = get(first, i), keys[i * count : (i + 1) * count]
+        for j in range(count):
+            a, b, _, _ = product(m, _load(columns, j))
+            p = -b * reciprocal(a)
+            row[j] = (_grid_line(p.real) << 1 | _grid_line(p.imag)) << 32 | i << width | j
+    for shift in (32, 32 + GRID_BITS):
+        places = np.empty((1 << GRID_BITS) + 1, dtype=np.int64)
+        for digit in range(len(places)):
+            places[digit] = 0
+        for key in keys:
+            places[(key >> shift & (1 << GRID_BITS) - 1) + 1] += 1
+        for digit in range(1, len(places)):
+            places[digit] += places[digit - 1]
+        for key in keys:
+            bucket = key >> shift & (1 << GRID_BITS) - 1
+            spare[np.uint64(places[bucket])] = key
+            places[bucket] += 1
+        keys, spare = spare, keys
+    return keys
+
+
+@inner
+def _split(keys: Integers, start: int, stop: int) -> int:
+    """Where a sorted range crosses its coarsest grid line; its middle if it lies in one cell."""
+    low, high = keys[start] >> 32, keys[stop - 1] >> 32
+    if low == high:
+        return (start + stop) // 2
+    bit = 2 * GRID_BITS
+    while not (low ^ high) >> bit:
+        bit -= 1
+    line, size = high >> bit << bit + 32, stop - start
+    while size > 1:
+        half = size >> 1
+        start += half * (keys[start + half] < line)
+        size -= half
+    return start + 1
+
+
+@inner
+def _features(members: Reals, start: int, count: int, features: Reals) -> None:
+    for k in range(np.uint64(count)):
+        a, b, c, d = _load(members, np.uint64(start) + k)
+        # Where p is out of reach, a strength of 0 and a huge scaled power bound nothing.
+        is_near = square(a) * FAR > square(b)
+        scale = 1 / square(a) if is_near else 0.0
+        p = b * a.conjugate()
+        outer, inner = square(c) - square(a), square(d) - square(b)
         cross = c * d.conjugate() - a * b.conjugate()
-        features[POWER], features[POWER + 1] = (inner - outer) / 2, (inner + outer) / 2
-        features[POWER + 2], features[POWER + 3] = 2 * cross.real, -2 * cross.imag
-        scale = 1 / strength if strength > 0 else 0.0
-        for k in range(4):
-            features[SCALED_POWER + k] = features[POWER + k] * scale
-        # The differences above lose digits where the half passes next to nothing.
-        doubt = ROUNDING * (strength + _square(d))
-        features[POWER + 1] -= doubt
-        features[SCALED_POWER + 1] += doubt * scale if strength > 0 else 1e100
-        for k in range(FEATURES):
-            bounds[k] = min(bounds[k], features[k])
-            bounds[FEATURES + k] = max(bounds[FEATURES + k], features[k])
+        # Those differences lose digits where the half passes next to nothing.
+        doubt = ROUNDING * (square(a) + square(d))
+        features[k, P_RE], features[k, P_IM] = -p.real * scale, -p.imag * scale
+        features[k, STRENGTH] = square(a) if is_near else 0.0
+        features[k, POWER], features[k, SCALED_POWER] = (inner - outer) / 2, (inner - outer) / 2 * scale
+        features[k, POWER + 1] = (inner + outer) / 2 - doubt
+        features[k, SCALED_POWER + 1] = ((inner + outer) / 2 + doubt) * scale if is_near else 1e100
+        features[k, POWER + 2], features[k, SCALED_POWER + 2] = 2 * cross.real, 2 * cross.real * scale
+        features[k, POWER + 3], features[k, SCALED_POWER + 3] = -2 * cross.imag, -2 * cross.imag * scale
+
+
+@inner
+def _extremes(table: Reals, count: int, column: int) -> tuple[float, ...]:
+    """The least values in four neighbouring columns, then the greatest."""
+    low_a = low_b = low_c = low_d = np.inf
+    high_a = high_b = high_c = high_d = -np.inf
+    for row in range(count):
+        a, b, c, d = table[row, column], table[row, column + 1], table[row, column + 2], table[row, column + 3]
+        low_a, low_b, low_c, low_d = min(low_a, a), min(low_b, b), min(low_c, c), min(low_d, d)
+        high_a, high_b, high_c, high_d = max(high_a, a), max(high_b, b), max(high_c, c), max(high_d, d)
+    return low_a, low_b, low_c, low_d, high_a, high_b, high_c, high_d
 
 
 @compiled
-def build_tree(halves: Complexes) -> tuple[Integers, Reals, Integers, Reals]:
-    """The tree's order of the halves, their entries in that order, and each node's links and bounds."""
-    count = len(halves)
-    points = np.empty((2, count))
-    order = np.empty(count, dtype=np.int64)
-    for i in range(count):
-        points[0, i], points[1, i], _ = _perfect_match(halves[i, 0], halves[i, 1])
-        order[i] = i
+def build_tree(first: Complexes, second: Complexes, codes: Integers) -> tuple[Reals, Links, Reals, Integers]:
+    """The tree over `products(first, second)`, which have these codes. The length of `second` is a power of two.
 
-    links = np.empty((2 * count, 4), dtype=np.int64)
-    links[0, START], links[0, STOP], links[0, 3] = 0, count, 0
+    Returns the members' entries, each node's links and bounds, and the members' codes.
+    """
+    count, width = len(codes), 0
+    while 1 << width < len(second):
+        width += 1
+    keys = _in_cell_order(first, second, width)
+
+    links = np.empty((2 * count, 3), dtype=np.int32)
+    links[0, START], links[0, STOP] = 0, count
     node, nodes = 0, 1
     while node < nodes:
-        start, stop, depth = links[node, START], links[node, STOP], links[node, 3]
+        start, stop = int(links[node, START]), int(links[node, STOP])
         links[node, CHILD] = 0
         if stop - start > LEAF_SIZE:
-            middle = _split(points, order, start, stop) if depth < DEEPEST // 2 else start
-            if middle in (start, stop):
-                middle = (start + stop) // 2
+            middle = _split(keys, start, stop)
             links[node, CHILD] = nodes
-            links[nodes, START], links[nodes, STOP], links[nodes, 3] = start, middle, depth + 1
-            links[nodes + 1, START], links[nodes + 1, STOP], links[nodes + 1, 3] = middle, stop, depth + 1
+            links[nodes, START], links[nodes, STOP] = start, middle
+            links[nodes + 1, START], links[nodes + 1, STOP] = middle, stop
             nodes += 2
         node += 1
 
     # The padding keeps the rows from sharing cache sets when the count is a power of two.
     members = np.empty((8, count + 24))
     for i in range(count):
-        for k in range(4):
-            members[2 * k, i], members[2 * k + 1, i] = halves[order[i], k].real, halves[order[i], k].imag
+        number = keys[i] & 0xFFFFFFFF
+        _store(members, i, product(get(first, number >> width), get(second, number & (1 << width) - 1)))
+        keys[i] = codes[np.uint64(number)]
 
-    bounds = np.empty((nodes, 2 * FEATURES))
+    bounds, features = np.empty((nodes, 2 * FEATURES)), np.empty((LEAF_SIZE, FEATURES))
     for node in range(nodes - 1, -1, -1):
         child = links[node, CHILD]
-        for k in range(FEATURES):
-            high = FEATURES + k
-            bounds[node, k] = min(bounds[child, k], bounds[child + 1, k]) if child else np.inf
-            bounds[node, high] = max(bounds[child, high], bounds[child + 1, high]) if child else -np.inf
-        if not child:
-            _bound_leaf(members, links[node, START], links[node, STOP], bounds[node])
-    return order, members, links[:nodes].copy(), bounds
+        if child:
+            for k in range(FEATURES):
+                bounds[node, k] = min(bounds[child, k], bounds[child + 1, k])
+                bounds[node, FEATURES + k] = max(bounds[child, FEATURES + k], bounds[child + 1, FEATURES + k])
+            continue
+        size = links[node, STOP] - links[node, START]
+        _features(members, links[node, START], size, features)
+        for column in (0, POWER, SCALED_POWER):
+            extremes = _extremes(features, size, column)
+            for k in range(4):
+                bounds[node, column + k], bounds[node, FEATURES + column + k] = extremes[k], extremes[4 + k]
+    return members, links, bounds, keys
 
 
 # Columns of the heap of the best codes so far. Codes have at most 32 bits, so a float holds them exactly.
 KEY, CODE, REFLECTED, INCIDENT = range(4)
 
 
-@compiled
+@inner
 def replace_worst(heap: Reals, key: float, code: int, reflected: float, incident: float) -> None:
     at = 0
     while True:
@@ -167,7 +242,7 @@ def replace_worst(heap: Reals, key: float, code: int, reflected: float, incident
     heap[at, KEY], heap[at, CODE], heap[at, REFLECTED], heap[at, INCIDENT] = key, code, reflected, incident
 
 
-@compiled
+@inner
 def rank_key(reflected: float, incident: float, limit: float, criterion: int) -> float:
     """Lower is better: negative for a code within the limit on |reflection|^2, otherwise |reflection|^2."""
     if criterion == LEAST_VSWR or reflected > limit * incident:
@@ -175,7 +250,7 @@ def rank_key(reflected: float, incident: float, limit: float, criterion: int) ->
     return -1 / (incident if criterion == LEAST_LOSS else incident - reflected)
 
 
-@compiled
+@inner
 def _thresholds(bar: float, limit: float) -> tuple[float, float]:
     """The largest |reflection|^2 and cost with which a code could still beat this key."""
     if bar < 0:
@@ -183,7 +258,7 @@ def _thresholds(bar: float, limit: float) -> tuple[float, float]:
     return bar * (1 + ROUNDING), np.inf
 
 
-@compiled
+@inner
 def _distance(bounds: Reals, node: int, x: float, y: float) -> float:
     """From z to the node's box around p, squared."""
     dx = max(max(bounds[node, P_RE] - x, x - bounds[node, FEATURES + P_RE]), 0.0)
@@ -194,7 +269,7 @@ def _distance(bounds: Reals, node: int, x: float, y: float) -> float:
 @compiled
 def query(
     members: Reals,
-    links: Integers,
+    links: Links,
     bounds: Reals,
     codes: Integers,
     antenna_halves: Complexes,
@@ -204,20 +279,23 @@ def query(
     criterion: int,
     heap: Reals,
 ) -> None:
-    """Put into the heap every pair of halves that beats its worst entry."""
+    """Put into the heap every pair of halves that beats its worst entry. Antenna halves number a power of two."""
     stack = np.empty(DEEPEST + 4, dtype=np.int64)
     distances = np.empty(DEEPEST + 4)
     reflected, incident = np.empty(LEAF_SIZE), np.empty(LEAF_SIZE)
     counts_mismatch = 1.0 if criterion == LEAST_LOSS else 0.0
     widest, dearest = _thresholds(heap[0, KEY], limit)
 
-    for j in range(len(antenna_halves)):
+    # In their own order the halves may improve one by one. Scattered, a good one soon sets the bar for the rest.
+    stride = int(0.618 * len(antenna_halves)) | 1
+    for turn in range(len(antenna_halves)):
+        j = turn * stride % len(antenna_halves)
         u = antenna_halves[j, 0] * load + antenna_halves[j, 1]
         v = antenna_halves[j, 2] * load + antenna_halves[j, 3]
-        weight = _square(v)
+        weight = square(v)
         z = u * v.conjugate() * (1 / weight)
         x, y = z.real, z.imag
-        inside, outside = 1 - _square(z), 1 + _square(z)
+        inside, outside = 1 - square(z), 1 + square(z)
         # Which end of each box gives the least power; the other end gives the most.
         low_inside = 0 if inside > 0 else FEATURES
         low_x = 2 + (0 if x > 0 else FEATURES)
@@ -259,39 +337,13 @@ def query(
             size = np.uint64(links[node, STOP]) - start
             hopeful = 0
             for k in range(size):
-                i = start + k
-                x_re = (
-                    members[0, i] * u.real
-                    - members[1, i] * u.imag
-                    + members[2, i] * v.real
-                    - members[3, i] * v.imag
-                )
-                x_im = (
-                    members[0, i] * u.imag
-                    + members[1, i] * u.real
-                    + members[2, i] * v.imag
-                    + members[3, i] * v.real
-                )
-                y_re = (
-                    members[4, i] * u.real
-                    - members[5, i] * u.imag
-                    + members[6, i] * v.real
-                    - members[7, i] * v.imag
-                )
-                y_im = (
-                    members[4, i] * u.imag
-                    + members[5, i] * u.real
-                    + members[6, i] * v.imag
-                    + members[7, i] * v.real
-                )
-                back, forth = x_re * x_re + x_im * x_im, y_re * y_re + y_im * y_im
+                a, b, c, d = _load(members, start + k)
+                back, forth = square(a * u + b * v), square(c * u + d * v)
                 reflected[k], incident[k] = back, forth
                 hopeful += (back <= widest * forth) & (forth - (1 - counts_mismatch) * back <= dearest)
             if hopeful:
                 for k in range(size):
                     key = rank_key(reflected[k], incident[k], limit, criterion)
                     if key < heap[0, KEY]:
-                        replace_worst(
-                            heap, key, codes[start + k] | antenna_codes[j], reflected[k], incident[k]
-                        )
+                        replace_worst(heap, key, codes[start + k] | antenna_codes[j], reflected[k], incident[k])
                 widest, dearest = _thresholds(heap[0, KEY], limit)

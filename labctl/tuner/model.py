@@ -113,11 +113,7 @@ class Model(ABC):
             raise InputError(
                 f"{format_frequency(value)} is outside the model, which covers {format_frequency(low)} to "
                 f"{format_frequency(high)} and does not extrapolate; "
-                + (
-                    "give the unit, as in 7.1MHz"
-                    if value < low / 1000
-                    else "sweep the tuner over a wider range"
-                )
+                + ("give the unit, as in 7.1MHz" if value < low / 1000 else "sweep the tuner over a wider range")
             )
         return min(max(value, low), high)
 

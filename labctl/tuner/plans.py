@@ -25,9 +25,7 @@ def _gray(bits: int) -> Integers:
 
 def _check_size(rows: int) -> None:
     if rows > MAX_ROWS:
-        raise InputError(
-            f"the plan has {rows} codes, and the limit is {MAX_ROWS}; use the minimal plan or a sample"
-        )
+        raise InputError(f"the plan has {rows} codes, and the limit is {MAX_ROWS}; use the minimal plan or a sample")
 
 
 def every_code(tuner: Tuner) -> Integers:
@@ -75,9 +73,7 @@ def cascade_plan(tuner: Tuner, verification: int = VERIFICATION_CODES, seed: int
     return np.array(plan, dtype=np.int64)
 
 
-def plan(
-    tuner: Tuner, model: str = "cascade", *, verification: int = VERIFICATION_CODES, seed: int = 0
-) -> Integers:
+def plan(tuner: Tuner, model: str = "cascade", *, verification: int = VERIFICATION_CODES, seed: int = 0) -> Integers:
     """The fewest codes that a kind of model needs, verification codes included, in measuring order."""
     if model == "cascade":
         return cascade_plan(tuner, verification, seed)

@@ -38,9 +38,7 @@ class Readings:
 
     def __init__(self, rows: Rows) -> None:
         if rows.ports != 2:
-            raise InputError(
-                "a model needs two-port readings, and these are one-port; measure all four parameters"
-            )
+            raise InputError("a model needs two-port readings, and these are one-port; measure all four parameters")
         self.tuner, self.frequency = rows.tuner, rows.frequency
         finished = np.flatnonzero(rows.done)
         if not len(finished):
@@ -53,9 +51,7 @@ class Readings:
         self.count = len(finished)
 
         stride = max((len(self.frequency) - 1) // (_SURVEY_FREQUENCIES - 1), 1)
-        survey = np.concatenate(
-            [self._read(slice(at, at + 1)) for at in range(0, len(self.frequency), stride)], axis=1
-        )
+        survey = np.concatenate([self._read(slice(at, at + 1)) for at in range(0, len(self.frequency), stride)], axis=1)
         self.transmission: Reals = np.abs(survey[..., 1, 0] * survey[..., 0, 1]).min(axis=1) ** 0.5
         """Of each code, at its worst among a few frequencies."""
         self.asymmetry = float(np.sqrt(np.mean(np.abs(survey[..., 1, 0] - survey[..., 0, 1]) ** 2)))
@@ -65,9 +61,7 @@ class Readings:
         s = self._source.read(self._rows, frequencies).astype(np.complex128, copy=False)
         if not np.isfinite(s).all():
             code = self._source.codes[self._rows[~np.isfinite(s).all(axis=(1, 2, 3))][0]]
-            raise InputError(
-                f"the reading of code {code} holds values that are not numbers; measure it again"
-            )
+            raise InputError(f"the reading of code {code} holds values that are not numbers; measure it again")
         if len(self.codes) == self.count:
             return s
         return np.asarray(np.add.reduceat(s, self._starts) / self.repeats[:, None, None, None])

@@ -7,7 +7,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, StrictInt, Validati
 
 from labctl.errors import InputError
 from labctl.rf.quantities import Capacitance, Inductance, Resistance
-from labctl.rf.units import format_quantity, parse_quantity
+from labctl.rf.units import parse_quantity
 from labctl.schema import Name, Section, Version
 
 MAX_BITS = 32
@@ -17,6 +17,8 @@ MAX_MODES = 4
 Kind = Literal["shunt_c", "series_c", "bypassed_c", "series_l", "shunt_l", "line", "opaque"]
 UNITS = {"shunt_c": "F", "series_c": "F", "bypassed_c": "F", "series_l": "H", "shunt_l": "H", "line": "m"}
 
+# One unit for each kind of part, so that settings compare at a glance.
+_SHOWN_IN = {"F": ("pF", 1e-12), "H": ("uH", 1e-6), "m": ("m", 1.0)}
 # Anything larger is a number whose unit was forgotten.
 _LARGEST = {"F": 1e-3, "H": 1e-2, "m": 1e4}
 
@@ -115,7 +117,8 @@ class Bank(Section):
         value = self.nominal(setting)
         if value is None:
             return str(setting) if self.kind == "opaque" else "shorted"
-        return format_quantity(value, UNITS[self.kind])
+        unit, size = _SHOWN_IN[UNITS[self.kind]]
+        return f"{float(f'{value / size:.4g}'):g} {unit}"
 
 
 class Mode(Section):
@@ -194,9 +197,7 @@ class Tuner(Section):
     @property
     def base_code(self) -> int:
         """The code closest to a plain through, with every mode bit clear."""
-        return sum(
-            bank.base_setting << field.shift for bank, field in zip(self.banks, self.fields, strict=True)
-        )
+        return sum(bank.base_setting << field.shift for bank, field in zip(self.banks, self.fields, strict=True))
 
     def mode_mask(self, kind: str) -> int:
         """The bits of a code that belong to modes of this kind."""
@@ -225,6 +226,4 @@ class Tuner(Section):
 
     def check_code(self, code: int) -> None:
         if not 0 <= code < 1 << self.bits:
-            raise InputError(
-                f"{self.name} has no code {code}; its codes run from 0 to {(1 << self.bits) - 1}"
-            )
+            raise InputError(f"{self.name} has no code {code}; its codes run from 0 to {(1 << self.bits) - 1}")

@@ -33,9 +33,7 @@ class Star:
     @cached_property
     def codes(self) -> Integers:
         """The code of each slot. The base code comes once for each stage."""
-        return np.concatenate(
-            [stage.put(self.base, np.arange(stage.size, dtype=np.int64)) for stage in self.stages]
-        )
+        return np.concatenate([stage.put(self.base, np.arange(stage.size, dtype=np.int64)) for stage in self.stages])
 
     @property
     def base_slot(self) -> int:
@@ -43,9 +41,7 @@ class Star:
 
     def slots(self, codes: Integers) -> Integers:
         """For each code, the slot of its setting in each stage."""
-        return np.stack(
-            [at + stage.of(codes) for at, stage in zip(self.offsets, self.stages, strict=True)], axis=1
-        )
+        return np.stack([at + stage.of(codes) for at, stage in zip(self.offsets, self.stages, strict=True)], axis=1)
 
 
 def natural_stars(tuner: Tuner) -> list[Star]:

@@ -4,7 +4,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labctl.errors import InputError
-from labctl.rf import twoport
 from labctl.rf.arrays import Complexes, Integers, Reals
 from labctl.tuner.interpolation import interpolate, poles_at_zero
 from labctl.tuner.model import FitRecord, Index, Model
@@ -38,7 +37,7 @@ class TableModel(Model):
         return interpolate(self.frequency, self.table, frequency, self._poles, rows)
 
     def _build_indexes(self, frequency: float, generator: complex) -> list[Index]:
-        from labctl.tuner.index import CascadeIndex, Factor
+        from labctl.tuner.index import Cut
 
         s = interpolate(self.frequency, self.table, frequency, self._poles)
-        return [CascadeIndex([Factor(self.codes, twoport.s_to_transfer(s))], generator)]
+        return [Cut([self.codes]).index(s, generator)]

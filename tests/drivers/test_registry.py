@@ -65,9 +65,7 @@ def test_a_broken_third_party_driver_harms_only_itself(third_party):
 
 def test_creating_touches_nothing():
     with conversation() as server:
-        vna = create_driver(
-            "keysight-pna", Vna, server.resource, 3.0, {"max_magnitude": 20, "display": False}
-        )
+        vna = create_driver("keysight-pna", Vna, server.resource, 3.0, {"max_magnitude": 20, "display": False})
         vna.close()
     assert (vna.resource, vna.timeout) == (server.resource, 3.0)
 

@@ -40,9 +40,7 @@ def test_what_was_stored_comes_back(cube):
 
 
 @pytest.mark.parametrize("repacked", [False, True])
-@pytest.mark.parametrize(
-    "points", [slice(None), slice(2, 5), slice(1, None, 4), slice(5, 0, -2), slice(3, 3)]
-)
+@pytest.mark.parametrize("points", [slice(None), slice(2, 5), slice(1, None, 4), slice(5, 0, -2), slice(3, 3)])
 def test_any_rows_and_frequencies(cube, points, repacked, monkeypatch):
     monkeypatch.setattr(cube_module, "_BLOCK_BYTES", 500)
     with h5py.File(cube.path) as file:

@@ -62,9 +62,7 @@ for line in sys.stdin:
 def writing(tmp_path_factory):
     """`with writing(path) as run`: a writer in another process, killed when the block ends."""
     command = [sys.executable, "-c", WRITERS, tmp_path_factory.mktemp("warm") / "cube.h5"]
-    with subprocess.Popen(
-        command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, cwd=ROOT
-    ) as parent:
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, cwd=ROOT) as parent:
         assert "ready\n" in parent.stdout
 
         @contextmanager
@@ -73,9 +71,7 @@ def writing(tmp_path_factory):
             writer = int(parent.stdout.readline())
             finished = []
             try:
-                yield SimpleNamespace(
-                    finished=finished, wait=lambda: finished.append(int(parent.stdout.readline()))
-                )
+                yield SimpleNamespace(finished=finished, wait=lambda: finished.append(int(parent.stdout.readline())))
             finally:
                 os.kill(writer, signal.SIGKILL)
                 while not (line := parent.stdout.readline()).startswith("ended"):

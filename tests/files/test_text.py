@@ -7,9 +7,7 @@ TEXT = "name: Bobine à 0.1µH\nvalue: 3\n"
 
 
 @pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
-@pytest.mark.parametrize(
-    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
-)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
 def test_encodings_and_line_endings_give_the_same_text(tmp_path, encoding, ending):
     (path := tmp_path / "a").write_bytes(TEXT.replace("\n", ending).encode(encoding))
     assert read_text(path, limit=1000) == TEXT
@@ -36,9 +34,7 @@ def test_refusals_name_the_file_and_the_cause(tmp_path, data, message):
         read_text(path, limit=100)
 
 
-@pytest.mark.parametrize(
-    ("name", "message"), [("gone", "no such file"), ("", "folder"), ("a\0", "cannot be read")]
-)
+@pytest.mark.parametrize(("name", "message"), [("gone", "no such file"), ("", "folder"), ("a\0", "cannot be read")])
 def test_what_is_not_a_file(tmp_path, name, message):
     with pytest.raises(InputError, match=message):
         read_text(tmp_path / name, limit=10**6)

@@ -37,9 +37,7 @@ def test_an_exclusive_close_drops_the_whole_card_meanwhile(unit, world):
     assert world.moves == [{"1001": False, "1002": False}, {"1002": True}]
 
 
-@pytest.mark.parametrize(
-    ("line", "left"), [("ROUT:OPEN:ALL 1", {"2101"}), ("ROUT:OPEN:ALL", set()), ("*RST", set())]
-)
+@pytest.mark.parametrize(("line", "left"), [("ROUT:OPEN:ALL 1", {"2101"}), ("ROUT:OPEN:ALL", set()), ("*RST", set())])
 def test_opening_everything(unit, world, line, left):
     world.closed = {"1001", "2101"}
     say(unit, line)

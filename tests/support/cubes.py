@@ -24,9 +24,7 @@ def row_s(row, points=7, ports=2):
     return (0.4 * np.exp(1j * (0.37 * place + 0.011 * row + 0.1))).astype(np.complex64)
 
 
-def make_cube(
-    path, codes=(0, 5, 3, 5, 700), done=None, ports=2, tuner=TUNER, frequency=FREQUENCY, **metadata
-):
+def make_cube(path, codes=(0, 5, 3, 5, 700), done=None, ports=2, tuner=TUNER, frequency=FREQUENCY, **metadata):
     create_cube(
         path,
         tuner=tuner,

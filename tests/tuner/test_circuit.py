@@ -115,9 +115,7 @@ def test_losses_and_strays_agree_with_a_ladder(kind):
 def test_neighbouring_coils_couple_and_a_shorted_one_lowers_the_rest():
     (a, b, c), k = COILS, 0.2
     s = every_code(tuner_of(bank("series_l", coupling=k)))
-    assert_s(
-        s[0b111], abcd_to_s(series(1j * OMEGA * (a + b + c + 2 * k * ((a * b) ** 0.5 + (b * c) ** 0.5))))
-    )
+    assert_s(s[0b111], abcd_to_s(series(1j * OMEGA * (a + b + c + 2 * k * ((a * b) ** 0.5 + (b * c) ** 0.5)))))
     assert_s(s[0b010], abcd_to_s(series(1j * OMEGA * b * (1 - 2 * k**2))))
 
 

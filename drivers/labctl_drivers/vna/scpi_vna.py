@@ -108,9 +108,7 @@ class ScpiVna(Vna):
         link = self._link
         with link.lock:
             if self._setup is None:
-                raise InstrumentError(
-                    link.name, "no sweep is set up, or the source is off; configure it first"
-                )
+                raise InstrumentError(link.name, "no sweep is set up, or the source is off; configure it first")
             setup = self._setup if self._setup_holds else self._restore(self._setup)
             self._setup_holds = False
             trigger, points, ports = self._dialect.trigger, setup.sweep.points, setup.sweep.ports
@@ -176,9 +174,7 @@ class ScpiVna(Vna):
             [*dialect.prepare, dialect.select_trace.format(trace=traces[0]), *kind, *commands.values()],
             [f"{header}?" for header in headers],
         )
-        actual = {
-            header: link.number(f"{header}?", reply) for header, reply in zip(headers, replies, strict=True)
-        }
+        actual = {header: link.number(f"{header}?", reply) for header, reply in zip(headers, replies, strict=True)}
         for header, tolerance in tolerances.items():
             if abs(actual[header] - settings[header]) > tolerance:
                 problem = f"the setting reads back as {actual[header]:.15g}; ask for one within its range"

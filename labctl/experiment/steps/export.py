@@ -24,14 +24,10 @@ class ExportStep(Step):
     def forecast(self, setup: Setup) -> Forecast:
         for code in self.codes or ():
             setup.tuner.check_code(code)
-        return Forecast(
-            f"{self.cube} as {self.format}, into {self._target}", needs=(self.cube,), makes=(self._target,)
-        )
+        return Forecast(f"{self.cube} as {self.format}, into {self._target}", needs=(self.cube,), makes=(self._target,))
 
     def run(self, session: Session) -> dict[str, Any]:
         target = session.out / self._target
-        written = export_cube(
-            session.out / self.cube, target, format=self.format, codes=self.codes, overwrite=True
-        )
+        written = export_cube(session.out / self.cube, target, format=self.format, codes=self.codes, overwrite=True)
         session.result.files.append(target)
         return {"output": target, "files": len(written)}

@@ -60,8 +60,6 @@ class FitStep(Step):
 
     def run(self, session: Session) -> dict[str, Any]:
         path = session.out / self.output
-        fitted = fit_model(
-            session.out / self.cube, path, model=self.model, progress=session.progress("Fitting")
-        )
+        fitted = fit_model(session.out / self.cube, path, model=self.model, progress=session.progress("Fitting"))
         session.result.files.append(path)
         return model_info(fitted)

@@ -19,9 +19,7 @@ class ReportStep(Step):
     output: Path = Path(REPORT)
 
     def forecast(self, setup: Setup) -> Forecast:
-        return Forecast(
-            f"into {self.output}", disk_bytes=_USUAL_BYTES, needs=(self.cube,), makes=(self.output,)
-        )
+        return Forecast(f"into {self.output}", disk_bytes=_USUAL_BYTES, needs=(self.cube,), makes=(self.output,))
 
     def check_folder(self, setup: Setup, out: Path) -> None:
         check_report_target(out / self.output)

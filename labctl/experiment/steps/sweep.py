@@ -41,16 +41,11 @@ def _differences(before: Any, now: Any, key: str) -> list[str]:
     if isinstance(before, dict) and isinstance(now, dict):
         # Keys that only one side has come from another release, and are no change by the user.
         return [
-            text
-            for name in before
-            if name in now
-            for text in _differences(before[name], now[name], f"{key}.{name}")
+            text for name in before if name in now for text in _differences(before[name], now[name], f"{key}.{name}")
         ]
     if isinstance(before, list) and isinstance(now, list) and len(before) == len(now):
         return [
-            text
-            for i, pair in enumerate(zip(before, now, strict=True))
-            for text in _differences(*pair, f"{key}.{i}")
+            text for i, pair in enumerate(zip(before, now, strict=True)) for text in _differences(*pair, f"{key}.{i}")
         ]
     if before == now:
         return []
@@ -61,9 +56,7 @@ def _differences(before: Any, now: Any, key: str) -> list[str]:
 class SweepStep(Step):
     plan: Literal["minimal", "all", "random", "list"] = "minimal"
     model: plans.PlanChoice = Field("cascade", description="that the minimal plan is for")
-    verification: StrictInt = Field(
-        plans.VERIFICATION_CODES, ge=0, le=10_000, description="codes to check it on"
-    )
+    verification: StrictInt = Field(plans.VERIFICATION_CODES, ge=0, le=10_000, description="codes to check it on")
     count: StrictInt | None = Field(None, ge=1, description="of a random plan")
     seed: StrictInt = Field(0, ge=0)
     codes: tuple[StrictInt, ...] = Field((), description="of a list plan, in order; a code may repeat")
@@ -123,9 +116,7 @@ class SweepStep(Step):
         if not (path := out / self.cube).exists():
             return
         cube, conditions = open_cube(path), self._conditions(setup)
-        before = {key: cube.metadata.get(key) for key in conditions} | {
-            "tuner": cube.tuner.model_dump(mode="json")
-        }
+        before = {key: cube.metadata.get(key) for key in conditions} | {"tuner": cube.tuner.model_dump(mode="json")}
         if changes := _differences(before, conditions | {"tuner": setup.tuner.model_dump(mode="json")}, ""):
             raise InputError(
                 f"{path} was measured with other settings: {'; '.join(changes[:4])}. "

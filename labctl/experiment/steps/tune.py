@@ -48,9 +48,7 @@ def load_model_for(setup: Setup, path: Path) -> Model:
 
 
 class TuneStep(Step):
-    frequencies: tuple[Frequency, ...] = Field(
-        (), description="one in each amateur band of the sweep if absent"
-    )
+    frequencies: tuple[Frequency, ...] = Field((), description="one in each amateur band of the sweep if absent")
     model: Path = MODEL
 
     def _frequencies(self, setup: Setup) -> list[float]:
@@ -62,9 +60,7 @@ class TuneStep(Step):
             if outside := [frequency for frequency in self.frequencies if not low <= frequency <= high]:
                 raise InputError(f"{format_frequency(outside[0])} is outside {covers}; tune within that")
             if not self.frequencies and not spots_within(low, high):
-                raise InputError(
-                    f"no amateur band from 160 m to 6 m lies in {covers}; list `frequencies`, or widen it"
-                )
+                raise InputError(f"no amateur band from 160 m to 6 m lies in {covers}; list `frequencies`, or widen it")
         low, high = max(low for low, _ in spans.values()), min(high for _, high in spans.values())
         if chosen := list(self.frequencies) or (spots_within(low, high) if low <= high else []):
             return chosen

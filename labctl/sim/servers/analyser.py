@@ -106,8 +106,7 @@ class Analyser:
         self._ends = time.monotonic() + self.sweep_time
         s = self._world.sweep(self.frequency(), source_on=self.source_on)
         self._running = [
-            (trace, s[:, int(trace.parameter[1]) - 1, int(trace.parameter[2]) - 1])
-            for trace in self.traces.values()
+            (trace, s[:, int(trace.parameter[1]) - 1, int(trace.parameter[2]) - 1]) for trace in self.traces.values()
         ]
 
     def abort(self) -> None:

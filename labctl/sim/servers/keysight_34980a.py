@@ -15,9 +15,7 @@ _ITEM = re.compile(r"\s*(\d{1,9})\s*(?::\s*(\d{1,9})\s*)?")
 
 
 def _matrix(columns: int) -> frozenset[int]:
-    return frozenset(channel for channel in range(100, 900) if 1 <= channel % 100 <= columns).union(
-        _ANALOG_BUS
-    )
+    return frozenset(channel for channel in range(100, 900) if 1 <= channel % 100 <= columns).union(_ANALOG_BUS)
 
 
 # In the order in which they are tried when fitting a slot.
@@ -41,9 +39,7 @@ def fit_cards(channels: Iterable[str]) -> dict[int, str]:
     cards = {}
     for channel in channels:
         if not re.fullmatch("[1-8][0-9]{3}", channel):
-            raise InputError(
-                f"{channel!r} is not a 34980A channel; write the slot and three digits, like 1001"
-            )
+            raise InputError(f"{channel!r} is not a 34980A channel; write the slot and three digits, like 1001")
         slot, relay = divmod(int(channel), 1000)
         needed.setdefault(slot, set()).add(relay)
         fitting = [model for model, relays in CARDS.items() if needed[slot] <= relays]
@@ -115,9 +111,7 @@ class Simulated34980A(ScpiInstrument):
             self._cycles.update(moving)
 
     def _states(self, text: str, *, closed: bool) -> str:
-        return ",".join(
-            f"{self._world.is_closed(str(channel)) == closed:d}" for channel in self._listed(text)
-        )
+        return ",".join(f"{self._world.is_closed(str(channel)) == closed:d}" for channel in self._listed(text))
 
     def _close_exclusively(self, text: str) -> None:
         channels = self._listed(text)

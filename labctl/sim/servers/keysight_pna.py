@@ -102,9 +102,7 @@ class SimulatedPna(ScpiInstrument):
         }
         for notation, (attribute, parse) in settings.items():
             self.setting(notation, analyser, attribute, parse)
-        self.setting(
-            "SENSe#:AVERage:MODE", self, "_average_mode", lambda text: choice(text, "POINt", "SWEep")
-        )
+        self.setting("SENSe#:AVERage:MODE", self, "_average_mode", lambda text: choice(text, "POINt", "SWEep"))
         self.on("SENSe#:AVERage:CLEar", analyser.clear_average)
         self.on("SENSe#:SWEep:TIME", self._set_sweep_time)
         self.on("SENSe#:SWEep:TIME?", lambda: analyser.sweep_time)
@@ -115,9 +113,7 @@ class SimulatedPna(ScpiInstrument):
 
     def _add_triggering(self) -> None:
         sources = ("IMMediate", "EXTernal", "MANual")
-        self.setting(
-            "TRIGger[:SEQuence]:SOURce", self, "_trigger_source", lambda text: choice(text, *sources)
-        )
+        self.setting("TRIGger[:SEQuence]:SOURce", self, "_trigger_source", lambda text: choice(text, *sources))
         self.setting("SENSe#:SWEep:GROups:COUNt", self, "_groups", self._counted(2_000_000))
         self.on("SENSe#:SWEep:MODE", self._set_mode)
         self.on("SENSe#:SWEep:MODE?", self._mode)
@@ -156,9 +152,7 @@ class SimulatedPna(ScpiInstrument):
         self.on("CALCulate#:PARameter:CATalog[:EXTended]?", self._catalogue)
         self.on("CALCulate#:PARameter:DELete[:NAME]", lambda name: self._delete([self._named(name)]))
         self.on("CALCulate#:PARameter:DELete:ALL", lambda: self._delete(list(self.analyser.traces)))
-        self.on(
-            "CALCulate#:PARameter:SELect", lambda name, fast="FAST": self._select(self._named(name), fast)
-        )
+        self.on("CALCulate#:PARameter:SELect", lambda name, fast="FAST": self._select(self._named(name), fast))
         self.on(
             "CALCulate#:PARameter:MNUMber[:SELect]",
             lambda text, fast="FAST": self._select(round(number(text, 1, _MOST_TRACES)), fast),
@@ -230,9 +224,7 @@ class SimulatedPna(ScpiInstrument):
         self.on("FORMat[:DATA]", self._set_format)
         self.on("FORMat[:DATA]?", lambda: f"REAL,+{self._bits}" if self._bits else "ASC,+0")
         self.setting("FORMat:BORDer", self, "_byte_order", lambda text: choice(text, "NORMal", "SWAPped"))
-        self.setting(
-            "MMEMory:STORe:TRACe:FORMat:SNP", self, "_snp_format", lambda text: choice(text, "MA", "DB", "RI")
-        )
+        self.setting("MMEMory:STORe:TRACe:FORMat:SNP", self, "_snp_format", lambda text: choice(text, "MA", "DB", "RI"))
         self.on("CALCulate#:DATA:SNP:PORTs?", self._snp)
         if self._model.reads_by_name:
             self.on("CALCulate#:DATA?", self._selected_data)
@@ -282,11 +274,7 @@ class SimulatedPna(ScpiInstrument):
                 size = np.hypot(s.real, s.imag)
                 if self._snp_format == "DB":
                     size = 20 * np.log10(np.maximum(size, 1e-10))
-                rows += (
-                    [s.real, s.imag]
-                    if self._snp_format == "RI"
-                    else [size, np.degrees(np.arctan2(s.imag, s.real))]
-                )
+                rows += [s.real, s.imag] if self._snp_format == "RI" else [size, np.degrees(np.arctan2(s.imag, s.real))]
         return self._numbers(np.concatenate(rows))
 
 

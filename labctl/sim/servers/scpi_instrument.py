@@ -28,9 +28,7 @@ def _encoded(reply: str | bytes | float) -> bytes:
         return reply
     if isinstance(reply, str):
         return reply.encode("ascii", "replace")
-    return format(
-        reply, "d" if isinstance(reply, bool) else "+d" if isinstance(reply, int) else "+.11E"
-    ).encode()
+    return format(reply, "d" if isinstance(reply, bool) else "+d" if isinstance(reply, int) else "+.11E").encode()
 
 
 class ScpiInstrument:
@@ -61,9 +59,7 @@ class ScpiInstrument:
         """
         parameters = list(inspect.signature(handler).parameters.values())[numbered:]
         required = sum(parameter.default is parameter.empty for parameter in parameters)
-        self._commands.append(
-            _Command(header_pattern(notation), handler, numbered, required, len(parameters))
-        )
+        self._commands.append(_Command(header_pattern(notation), handler, numbered, required, len(parameters)))
 
     def setting(self, notation: str, holder: object, attribute: str, parse: Callable[[str], Any]) -> None:
         """Add a command that sets an attribute, and the query that reads it, or its MIN or MAX."""

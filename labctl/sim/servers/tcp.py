@@ -63,9 +63,7 @@ class LineServer:
         while self._woken not in select.select([self._listener, self._woken], [], [])[0]:
             with suppress(OSError):  # The client has already gone.
                 client, _ = self._listener.accept()
-                thread = threading.Thread(
-                    target=self._serve, args=[client], name=self._acceptor.name, daemon=True
-                )
+                thread = threading.Thread(target=self._serve, args=[client], name=self._acceptor.name, daemon=True)
                 self._clients[client] = thread
                 thread.start()
 

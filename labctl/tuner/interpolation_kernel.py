@@ -1,0 +1,67 @@
+"""Compiled interpolation of S-parameters.
+
+A lumped network's transfer matrix, S / S21, is close to a low polynomial in frequency even where S swings
+through a resonance. So it is interpolated instead of S, except for settings where S itself proves smoother:
+those that pass only noise, and those near a transmission zero.
+"""
+
+import numpy as np
+
+from labctl.rf.arrays import Complexes, Reals
+from labctl.rf.compiled import compiled, inner
+from labctl.rf.matrix_kernel import Matrix, dot, get, plus, product, put, reciprocal, square
+
+ZERO = (0j, 0j, 0j, 0j)
+
+
+@inner
+def _lagrange(nodes: Reals, at: float, skipped: int) -> Reals:
+    weights = np.empty(len(nodes))
+    for i in range(len(nodes)):
+        weights[i] = 0.0 if i == skipped else 1.0
+        for j in range(len(nodes)):
+            if j != i and j != skipped:
+                weights[i] *= (at - nodes[j]) / (nodes[i] - nodes[j])
+    return weights
+
+
+@inner
+def _both_ways(near: Complexes, row: int, weights: Reals, scales: Complexes) -> tuple[Matrix, Matrix]:
+    """The interpolant of S, and that of the transfer matrix."""
+    plain, weighted, total = ZERO, ZERO, 0j
+    rows = len(near) // len(weights)
+    for node in range(len(weights)):
+        s, scale = get(near, node * rows + row), scales[node]
+        plain = plus(plain, s, weights[node])
+        weighted = plus(weighted, (s[0] * scale, s[1] * scale, s[2] * scale, s[3] * scale), weights[node])
+        total += weights[node] * scale
+    return plain, product(weighted, (reciprocal(total), 0j, 0j, reciprocal(total)))
+
+
+@inner
+def _apart(a: Matrix, b: Matrix) -> float:
+    return dot(plus(a, b, -1.0), plus(a, b, -1.0))
+
+
+@compiled
+def between(nodes: Reals, near: Complexes, spare: int, poles: int) -> Complexes:
+    """Interpolate to 1 from `nodes`, leaving out the `spare` one, if any. `near` has the rows of each in turn."""
+    rows, middle = len(near) // len(nodes), len(nodes) // 2
+    weights, trial = _lagrange(nodes, 1.0, spare), _lagrange(nodes, nodes[middle], middle)
+    result, scales = np.empty((rows, 4), dtype=np.complex128), np.empty(len(nodes), dtype=np.complex128)
+    for row in range(rows):
+        weakest = np.inf
+        for node in range(len(nodes)):
+            weakest = min(weakest, square(near[node * rows + row, 2]))
+            scales[node] = reciprocal(near[node * rows + row, 2])
+            for _ in range(poles):
+                scales[node] *= nodes[node]
+        plain, rational = _both_ways(near, row, weights, scales)
+        trusted = weakest > 1e-4
+        if spare >= 0:
+            # Predicting the middle node from the others shows which way is the smoother.
+            known, tried = get(near, middle * rows + row), _both_ways(near, row, trial, scales)
+            plain_miss = _apart(tried[0], known)
+            trusted = _apart(tried[1], known) <= plain_miss and _apart(rational, plain) <= 100 * plain_miss
+        put(result, row, rational if trusted else plain)
+    return result
