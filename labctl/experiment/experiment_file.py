@@ -10,21 +10,9 @@ from pydantic import AfterValidator, Field, ValidationInfo, create_model, model_
 
 from labctl.experiment.setup import Setup
 from labctl.experiment.steps.base import Step
-from labctl.experiment.steps.export import ExportStep
-from labctl.experiment.steps.fit import FitStep
-from labctl.experiment.steps.report import ReportStep
-from labctl.experiment.steps.sweep import SweepStep
-from labctl.experiment.steps.tune import TuneStep
+from labctl.experiment.steps.registry import step_types
 from labctl.files.config import load_config_with_sources
 from labctl.schema import Section
-
-STEP_TYPES: dict[str, type[Step]] = {
-    "sweep": SweepStep,
-    "fit": FitStep,
-    "tune": TuneStep,
-    "report": ReportStep,
-    "export": ExportStep,
-}
 
 
 class _Entry(Section):
@@ -55,7 +43,7 @@ if TYPE_CHECKING:
     StepEntry = _Entry
 else:
     StepEntry = create_model(
-        "StepEntry", __base__=_Entry, **{name: (kind | None, None) for name, kind in STEP_TYPES.items()}
+        "StepEntry", __base__=_Entry, **{name: (kind | None, None) for name, kind in step_types().items()}
     )
 
 

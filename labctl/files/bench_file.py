@@ -62,6 +62,9 @@ class BenchFile(Section):
     switch: Instrument
     settle: Duration = Field(0.02, description="wait after the switch reports done, for the relays it drives")
     bits: Annotated[tuple[Bit, ...], BeforeValidator(_expand_ranges)] = Field(description="from bit 0 up")
+    antenna_bits: Annotated[tuple[Bit, ...], BeforeValidator(_expand_ranges)] = Field(
+        (), description="of switches in the antenna itself, from bit 0 up"
+    )
     paths: dict[Name, Annotated[tuple[Channel, ...], BeforeValidator(_expand_ranges)]] = Field(
         {}, description="the channels closed for each RF path; those of the other paths are open"
     )
@@ -75,7 +78,7 @@ class BenchFile(Section):
                 raise ValueError(f"{role} needs a `resource`, unless the bench has a `simulate` section")
             if self.simulate is not None and instrument.resource:
                 raise ValueError(f"{role} has a `resource` and the bench a `simulate` section; remove one")
-        channels = [bit.channel for bit in self.bits] + list(self.path_channels)
+        channels = [bit.channel for bit in (*self.bits, *self.antenna_bits)] + list(self.path_channels)
         if repeated := [channel for channel in channels if channels.count(channel) > 1]:
             raise ValueError(f"channel {repeated[0]} has two jobs; give each bit a channel that no path uses")
         routes = {frozenset(closed): name for name, closed in self.paths.items()}

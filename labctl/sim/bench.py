@@ -1,27 +1,21 @@
 """The simulated bench: one world, and a server for each instrument of a bench file."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextlib import ExitStack
-from typing import Self, TypeAlias
+from typing import Self
 
 from labctl.errors import InputError
 from labctl.files.bench_file import BenchFile
-from labctl.sim.servers.keysight_34980a import Simulated34980A, fit_cards
-from labctl.sim.servers.keysight_pna import SimulatedPna
+from labctl.sim.servers.switches import SWITCHES
 from labctl.sim.servers.tcp import LineInstrument, LineServer
+from labctl.sim.servers.vnas import VNAS
 from labctl.sim.world import World
 from labctl.tuner.spec import Tuner
 
-_Simulator: TypeAlias = Callable[[World], LineInstrument]
+_SIMULATORS = {"vna": VNAS, "switch": SWITCHES}
 
 
-_SIMULATORS: Mapping[str, Mapping[str, _Simulator]] = {
-    "vna": {"keysight-pna": SimulatedPna},
-    "switch": {"keysight-34980a": lambda world: Simulated34980A(world, fit_cards(world.channels))},
-}
-
-
-def _simulator(role: str, driver: str) -> _Simulator:
+def _simulator(role: str, driver: str) -> Callable[[World], LineInstrument]:
     if driver not in _SIMULATORS[role]:
         raise InputError(f"{role}.driver: there is no simulator for {driver!r}; use {' or '.join(_SIMULATORS[role])}")
     return _SIMULATORS[role][driver]

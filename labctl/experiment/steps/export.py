@@ -31,3 +31,6 @@ class ExportStep(Step):
         written = export_cube(session.out / self.cube, target, format=self.format, codes=self.codes, overwrite=True)
         session.result.files.append(target)
         return {"output": target, "files": len(written)}
+
+
+STEPS = {"export": ExportStep}

@@ -63,3 +63,6 @@ class FitStep(Step):
         fitted = fit_model(session.out / self.cube, path, model=self.model, progress=session.progress("Fitting"))
         session.result.files.append(path)
         return model_info(fitted)
+
+
+STEPS = {"fit": FitStep}

@@ -34,3 +34,6 @@ class ReportStep(Step):
         )
         session.result.files.append(path)
         return {"report": path}
+
+
+STEPS = {"report": ReportStep}

@@ -139,3 +139,6 @@ class SweepStep(Step):
             )
         session.result.files.append(path)
         return {"cube": path, "rows": len(open_cube(path).codes), "measured": measured}
+
+
+STEPS = {"sweep": SweepStep}

@@ -96,3 +96,6 @@ class TuneStep(Step):
         if progress:
             progress(len(frequencies), len(frequencies))
         return {"tuned": len(frequencies), "matched": matched}
+
+
+STEPS = {"tune": TuneStep}

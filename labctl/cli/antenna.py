@@ -1,0 +1,5 @@
+"""The antenna commands."""
+
+import typer
+
+app = typer.Typer()

@@ -1,0 +1,5 @@
+"""The coverage commands."""
+
+import typer
+
+app = typer.Typer()

@@ -1,0 +1,5 @@
+"""The diagnosis commands."""
+
+import typer
+
+app = typer.Typer()
