@@ -1,0 +1,1 @@
+"""Fixed networks and antennas: synthesis and analysis, with no I/O."""
