@@ -6,8 +6,8 @@ from typing import Self
 
 from labctl.errors import InputError
 from labctl.files.bench_file import BenchFile
+from labctl.sim.servers.serving import Instrument, serve
 from labctl.sim.servers.switches import SWITCHES
-from labctl.sim.servers.tcp import LineInstrument, LineServer
 from labctl.sim.servers.vnas import VNAS
 from labctl.sim.world import World
 from labctl.tuner.spec import Tuner
@@ -15,7 +15,7 @@ from labctl.tuner.spec import Tuner
 _SIMULATORS = {"vna": VNAS, "switch": SWITCHES}
 
 
-def _simulator(role: str, driver: str) -> Callable[[World], LineInstrument]:
+def _simulator(role: str, driver: str) -> Callable[[World], Instrument]:
     if driver not in _SIMULATORS[role]:
         raise InputError(f"{role}.driver: there is no simulator for {driver!r}; use {' or '.join(_SIMULATORS[role])}")
     return _SIMULATORS[role][driver]
@@ -42,7 +42,7 @@ class SimulatedBench:
         if not self.resources:
             with ExitStack() as servers:
                 self.resources = {
-                    role: servers.enter_context(LineServer(instrument)).resource
+                    role: servers.enter_context(serve(instrument)).resource
                     for role, instrument in self._instruments.items()
                 }
                 self._servers = servers.pop_all()

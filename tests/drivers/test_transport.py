@@ -10,9 +10,10 @@ from pyvisa.constants import StatusCode
 from pyvisa.resources import MessageBasedResource
 
 from labctl.sim.servers.tcp import LineServer
-from labctl_drivers import transport
+from labctl_drivers import wires
 from labctl_drivers.errors import InstrumentError, LinkError, SettingError
-from labctl_drivers.transport import Transport, parse_resource, visa_library
+from labctl_drivers.transport import Transport, parse_resource
+from labctl_drivers.wires import visa_library
 from tests.support.instruments import conversation, refusing_resource
 
 
@@ -23,7 +24,7 @@ def link_to(resource, timeout=5.0, on_connect=lambda: None):
 def test_nagle_is_off():
     with conversation(("A?", "a")) as server, link_to(server.resource) as link:
         link.query("A?")
-        assert link._connection._socket.getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)
+        assert link._connection.wire._socket.getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)
 
 
 @pytest.mark.parametrize("end", [b"", b"\n", b"\r\n"])
@@ -73,14 +74,14 @@ def test_a_late_reply_is_not_taken_for_the_next():
 def test_ctrl_c_between_query_and_reply_drops_the_connection(monkeypatch):
     asked = threading.Event()
 
-    def interrupted(connection):
+    def interrupted(*arguments, **options):
         asked.wait(5)
         raise KeyboardInterrupt
 
     with conversation(("A?", lambda: asked.set() or "old"), ("B?", "new")) as server:  # noqa: SIM117
         with link_to(server.resource) as link:
             with monkeypatch.context() as patch:
-                patch.setattr(transport._Connection, "_await_reply", interrupted)
+                patch.setattr(wires.VisaWire, "receive", interrupted)
                 with pytest.raises(KeyboardInterrupt):
                     link.query("A?")
             assert link.query("B?") == "new"
@@ -184,7 +185,7 @@ class Bus(MessageBasedResource):
 def test_on_a_bus_each_reply_is_read_to_its_end(monkeypatch, end):
     bus = Bus([b"#14abc\n" + end, b"a" + end])
     manager = SimpleNamespace(open_resource=lambda *name, **settings: bus)
-    monkeypatch.setattr(transport.pyvisa, "ResourceManager", lambda library: manager)
+    monkeypatch.setattr(wires.pyvisa, "ResourceManager", lambda library: manager)
     with link_to("GPIB0::16::INSTR") as link:
         assert link.query_block("B?", 4) == b"abc\n"
         assert link.query("A?") == "a"

@@ -1,10 +1,12 @@
-"""A loopback TCP server for instruments whose commands are lines."""
+"""Loopback TCP servers for instruments that take lines, and for those that take a stream of bytes."""
 
 import select
 import socket
 import threading
+from abc import ABC, abstractmethod
+from collections.abc import Callable
 from contextlib import suppress
-from typing import Protocol, Self
+from typing import Protocol, Self, runtime_checkable
 
 LONGEST_LINE = 1 << 16
 _HOST = "127.0.0.1"
@@ -21,11 +23,24 @@ class LineInstrument(Protocol):
         """End any waiting in `respond`."""
 
 
-class LineServer:
+@runtime_checkable
+class ByteInstrument(Protocol):
+    @property
+    def serial(self) -> bool:
+        """Whether the bench serves it on a pseudo-terminal rather than on TCP."""
+
+    def feed(self, data: bytes) -> bytes:
+        """Take the next bytes, cut anywhere, and return whatever the instrument sends back."""
+
+    def interrupt(self) -> None:
+        """End any waiting in `feed`."""
+
+
+class _TcpServer(ABC):
     """Serves one instrument on a free port, with a thread for each client."""
 
-    def __init__(self, instrument: LineInstrument) -> None:
-        self._instrument = instrument
+    def __init__(self, interrupt: Callable[[], None]) -> None:
+        self._interrupt = interrupt
         self._listener = socket.create_server((_HOST, 0))
         self._listener.setblocking(False)
         self.port: int = self._listener.getsockname()[1]
@@ -56,7 +71,7 @@ class LineServer:
                 client.shutdown(socket.SHUT_RDWR)
         for thread in clients.values():
             while thread.is_alive():
-                self._instrument.interrupt()
+                self._interrupt()
                 thread.join(0.01)
 
     def _accept(self) -> None:
@@ -69,17 +84,46 @@ class LineServer:
 
     def _serve(self, client: socket.socket) -> None:
         try:
-            with suppress(OSError), client, client.makefile("rb") as lines:
+            with suppress(OSError), client:
                 client.setblocking(True)
                 client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-                too_long = False
-                while line := lines.readline(LONGEST_LINE):
-                    if not line.endswith(b"\n"):
-                        too_long = True
-                    elif too_long:
-                        too_long = False
-                        self._instrument.overrun()
-                    elif reply := self._instrument.respond(line):
-                        client.sendall(reply)
+                self._converse(client)
         finally:
             del self._clients[client]
+
+    @abstractmethod
+    def _converse(self, client: socket.socket) -> None: ...
+
+
+class LineServer(_TcpServer):
+    def __init__(self, instrument: LineInstrument) -> None:
+        self._instrument = instrument
+        super().__init__(instrument.interrupt)
+
+    def _converse(self, client: socket.socket) -> None:
+        with client.makefile("rb") as lines:
+            too_long = False
+            while line := lines.readline(LONGEST_LINE):
+                if not line.endswith(b"\n"):
+                    too_long = True
+                elif too_long:
+                    too_long = False
+                    self._instrument.overrun()
+                elif reply := self._instrument.respond(line):
+                    client.sendall(reply)
+
+
+class ByteServer(_TcpServer):
+    """Like a serial-to-Ethernet adapter: all clients feed the one stream."""
+
+    def __init__(self, instrument: ByteInstrument) -> None:
+        self._instrument = instrument
+        self._feeding = threading.Lock()
+        super().__init__(instrument.interrupt)
+
+    def _converse(self, client: socket.socket) -> None:
+        while data := client.recv(LONGEST_LINE):
+            with self._feeding:
+                reply = self._instrument.feed(data)
+            if reply:
+                client.sendall(reply)

@@ -1,0 +1,63 @@
+"""A pseudo-terminal that stands in for an instrument's serial port."""
+
+import os
+import select
+import threading
+from contextlib import suppress
+from typing import Self
+
+from labctl.errors import InputError
+from labctl.sim.servers.tcp import ByteInstrument
+
+
+class TerminalServer:
+    """As on a real port, the instrument cannot tell when a client comes or goes."""
+
+    def __init__(self, instrument: ByteInstrument) -> None:
+        try:
+            import tty
+        except ImportError:
+            raise InputError(
+                "a simulated serial instrument needs a pseudo-terminal, and Windows has none; "
+                "simulate a LAN instrument such as keysight-pna or keysight-34980a, or run labctl under WSL"
+            ) from None
+        self._instrument = instrument
+        # The clients' end stays open here too, or ours would fail between two clients.
+        self._ours, self._theirs = os.openpty()
+        tty.setraw(self._theirs)
+        os.set_blocking(self._ours, False)
+        self.device = os.ttyname(self._theirs)
+        self.resource = f"ASRL{self.device}::INSTR"
+        self._woken, self._alarm = os.pipe()
+        self._stopped = False
+        self._thread = threading.Thread(target=self._serve, name=f"labctl-sim-{self.device}", daemon=True)
+        self._thread.start()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.stop()
+
+    def stop(self) -> None:
+        if self._stopped:
+            return
+        self._stopped = True
+        os.close(self._alarm)
+        while self._thread.is_alive():
+            self._instrument.interrupt()
+            self._thread.join(0.01)
+        for descriptor in (self._ours, self._theirs, self._woken):
+            os.close(descriptor)
+
+    def _serve(self) -> None:
+        unsent = bytearray()
+        while True:
+            readable, writable, _ = select.select([self._ours, self._woken], [self._ours] if unsent else [], [])
+            if self._woken in readable:
+                return
+            with suppress(BlockingIOError):
+                if readable:
+                    unsent += self._instrument.feed(os.read(self._ours, 1 << 16))
+                if writable:
+                    del unsent[: os.write(self._ours, unsent)]
