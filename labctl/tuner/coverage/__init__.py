@@ -1,0 +1,1 @@
+"""Which loads a tuner can match, and at what loss."""

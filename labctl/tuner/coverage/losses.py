@@ -1,0 +1,119 @@
+"""The least loss with which each load of a grid can be matched."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+from labctl.rf import twoport
+from labctl.rf.arrays import Complexes, Integers, Reals
+from labctl.rf.circles import matchable_loads, power
+from labctl.tuner.coverage.question import Question, load_radius
+from labctl.tuner.coverage.raster import Circles, Raster, unrolled
+from labctl.tuner.coverage.region import Coverage
+from labctl.tuner.model import Model
+from labctl.tuner.readings import Progress
+from labctl.tuner.spec import Tuner
+
+LossKind = Literal["loss", "heat"]
+
+
+@dataclass(frozen=True, eq=False)
+class LossMap(Coverage):
+    """Coverage, with the best code for each load."""
+
+    loss_db: Reals = field(repr=False)
+    """For each of `loads`; infinite where it is not matched."""
+    codes: Integers = field(repr=False)
+    """For each of `loads`; -1 where it is not matched."""
+
+    def summary(self) -> dict[str, Any]:
+        """Over the matched loads; None if there are none."""
+        losses = self.loss_db[self.matched]
+        return {
+            "median_loss_db": float(np.median(losses)) if len(losses) else None,
+            "worst_loss_db": float(losses.max()) if len(losses) else None,
+        }
+
+
+def loss_weights(s: Complexes, kind: LossKind = "loss") -> Reals:
+    """k, of shape (4, ...). With the load x + jy, and m = x^2 + y^2, the power ratio that is lost is
+
+    (k0 + k1 x + k2 y + k3 m) / (1 - m)
+    """
+    t11, t12, t21, t22 = twoport.entries(twoport.s_to_transfer(s))
+
+    def wave(slope: Complexes, constant: Complexes) -> Reals:
+        cross = 2 * constant * slope.conj()
+        return np.stack([power(constant), cross.real, cross.imag, power(slope)])
+
+    return wave(t21, t22) - wave(t11, t12) if kind == "heat" else wave(t21, t22)
+
+
+class BestCodes:
+    """For each cell, the best of the codes offered so far whose circles hold it."""
+
+    def __init__(self, raster: Raster) -> None:
+        self._raster = raster
+        self._least = np.full(raster.loads.size, np.inf)
+        self._codes = np.full(raster.loads.size, -1, dtype=np.int64)
+
+    def offer(self, codes: Integers, circles: Circles, weights: Reals) -> None:
+        raster = self._raster
+        across = raster.loads.real.ravel()
+        for runs in raster.runs(circles, np.flatnonzero(circles.reach(raster.radius))):
+            k0, k1, k2, k3 = weights[:, runs.owner]
+            y = raster.axis[runs.row]
+            k0 += y * (k2 + k3 * y)
+            for run, cell in unrolled(runs.row * raster.points + runs.start, runs.stop - runs.start):
+                x = across[cell]
+                value = k0[run] + x * (k1[run] + k3[run] * x)
+                better = np.flatnonzero(value < self._least[cell])
+                run, cell, value = run[better], cell[better], value[better]
+                np.minimum.at(self._least, cell, value)
+                best = value == self._least[cell]
+                self._codes[cell[best]] = codes[runs.owner[run[best]]]
+
+    @property
+    def codes(self) -> Integers:
+        return np.where(self._raster.in_disc, self._codes.reshape(self._raster.loads.shape), -1)
+
+    @property
+    def loss_db(self) -> Reals:
+        loads = self._raster.loads
+        return twoport.loss_db(np.where(self.codes < 0, 0, (1 - power(loads)) / self._least.reshape(loads.shape)))
+
+
+def _as_map(question: Question, load_vswr: float, loss_db: Reals, codes: Integers) -> LossMap:
+    return LossMap(
+        question.tuner, question.frequency, question.vswr, load_vswr, question.generator, codes >= 0, loss_db, codes
+    )
+
+
+def loss_map(
+    source: Model | Tuner,
+    frequency: float | str,
+    vswr: float = 1.5,
+    load_vswr: float = 10.0,
+    *,
+    generator: complex | str = twoport.Z0,
+    resolution: int = 120,
+    progress: Progress | None = None,
+) -> LossMap:
+    """As `coverage`, with the code that `Model.match` would choose for each load, and its loss."""
+    question = Question.checked(source, frequency, vswr, generator)
+    best = BestCodes(Raster(load_radius(load_vswr), resolution))
+    for codes, s in question.blocks(progress):
+        best.offer(codes, Circles(*matchable_loads(s, vswr).as_circles()), loss_weights(s))
+    return _as_map(question, load_vswr, best.loss_db, best.codes)
+
+
+def searched_map(model: Model, frequency: float, vswr: float, load_vswr: float, resolution: int) -> LossMap:
+    """The same map by one search for each load: quicker where the codes are many and the grid is coarse."""
+    question = Question.checked(model, frequency, vswr, twoport.Z0)
+    raster = Raster(load_radius(load_vswr), resolution)
+    found = [model.match(question.frequency, z, vswr) for z in twoport.impedance(raster.loads[raster.in_disc]).tolist()]
+    loss_db, codes = np.full(raster.loads.shape, np.inf), np.full(raster.loads.shape, -1, dtype=np.int64)
+    loss_db[raster.in_disc] = [best.loss_db if best.matched else np.inf for best in found]
+    codes[raster.in_disc] = [best.code if best.matched else -1 for best in found]
+    return _as_map(question, load_vswr, loss_db, codes)

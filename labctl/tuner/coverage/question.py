@@ -1,0 +1,75 @@
+"""What coverage is asked of: every code of a model or of a tuner file, at one frequency and VSWR limit."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from labctl.errors import InputError
+from labctl.rf import twoport
+from labctl.rf.arrays import Complexes, Integers
+from labctl.rf.units import format_frequency, parse_impedance, parse_quantity
+from labctl.tuner.circuit import TunerCircuit
+from labctl.tuner.model import Model
+from labctl.tuner.readings import Progress
+from labctl.tuner.spec import Tuner
+from labctl.tuner.table import TableModel
+
+_FIRST_BLOCK = 1 << 11
+_LARGEST_BLOCK = 1 << 15
+# Odd, so that multiplying by it shuffles the codes.
+_SCATTER = 0x3779B97F
+_LOWEST_FREQUENCY = 1e3
+
+
+def load_radius(load_vswr: float) -> float:
+    """The |reflection| at the rim of a disc of loads. An infinite VSWR gives the whole Smith chart."""
+    if not load_vswr > 1:
+        raise InputError(f"the loads' VSWR must be above 1, such as 10, not {load_vswr:g}")
+    return 1.0 if load_vswr == np.inf else twoport.reflection_limit(load_vswr)
+
+
+@dataclass(frozen=True)
+class Question:
+    source: Model | TunerCircuit
+    frequency: float
+    vswr: float
+    generator: complex
+
+    @classmethod
+    def checked(cls, source: Model | Tuner, frequency: float | str, vswr: float, generator: complex | str) -> Self:
+        if not 1 <= vswr < 1e9:
+            raise InputError(f"the VSWR limit must be a number of 1 or more, such as 1.5, not {vswr:g}")
+        if (impedance := parse_impedance(generator)).real <= 0:
+            raise InputError("the generator's resistance must be above 0 ohm")
+        if isinstance(source, Model):
+            return cls(source, source.check_frequency(frequency), vswr, impedance)
+        if not isinstance(source, Tuner):
+            raise InputError(f"expected a model or a tuner, not {source!r}; use load_model or load_tuner first")
+        if (hertz := parse_quantity(frequency, "Hz")) < _LOWEST_FREQUENCY:
+            raise InputError(f"{format_frequency(hertz)} is no radio frequency; give the unit, as in 7.1MHz")
+        return cls(TunerCircuit(source), hertz, vswr, impedance)
+
+    @property
+    def tuner(self) -> Tuner:
+        return self.source.tuner
+
+    def blocks(self, progress: Progress | None = None) -> Iterator[tuple[Integers, Complexes]]:
+        """Every code once, with its S-parameters as the generator sees them.
+
+        The order is scattered, so that the first few blocks already reach most of what the tuner can.
+        """
+        known = np.random.default_rng(0).permutation(self.source.codes) if isinstance(self.source, TableModel) else None
+        count = 1 << self.tuner.bits if known is None else len(known)
+        done = 0
+        while done < count:
+            stop = min(done + min(max(done, _FIRST_BLOCK), _LARGEST_BLOCK), count)
+            codes = np.arange(done, stop, dtype=np.int64) * _SCATTER & count - 1 if known is None else known[done:stop]
+            s = self.source.s(codes, self.frequency).reshape(-1, 2, 2)
+            if self.generator != twoport.Z0:
+                s = twoport.cascade(twoport.generator_step(self.generator), s)
+            yield codes, s
+            done = stop
+            if progress:
+                progress(done, count)

@@ -1,0 +1,172 @@
+"""The loads that some code matches: the union of every code's circle."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from labctl.rf import twoport
+from labctl.rf.arrays import Complexes, Flags, Reals
+from labctl.rf.circles import matchable_loads
+from labctl.tuner.coverage.question import Question, load_radius
+from labctl.tuner.coverage.raster import Circles, Raster
+from labctl.tuner.model import Model
+from labctl.tuner.readings import Progress
+from labctl.tuner.spec import Tuner
+
+RESOLUTION = 500
+
+_GAPS_LISTED = 5
+_HALF_DIAGONAL = 0.7072
+# Finding the depth of every cell costs as much as drawing this many rows of circles for each cell.
+_ROWS_FOR_A_SURVEY = 3
+
+
+class Gap(NamedTuple):
+    """A connected set of loads that no code matches."""
+
+    area: float
+    """As a fraction of the disc of loads."""
+    load: complex
+    """The impedance deepest within it."""
+    enclosed: bool
+    """Whether matchable loads surround it, as when steps are too coarse. If not, it reaches the disc's rim."""
+
+
+@dataclass(frozen=True, eq=False)
+class Coverage:
+    """Which loads of a disc on the Smith chart a tuner matches, at one frequency."""
+
+    tuner: Tuner = field(repr=False)
+    frequency: float
+    vswr: float
+    load_vswr: float
+    generator: complex
+    matched: Flags = field(repr=False)
+    """For each of `loads`; false outside the disc."""
+
+    @cached_property
+    def _raster(self) -> Raster:
+        return Raster(load_radius(self.load_vswr), len(self.matched))
+
+    @property
+    def loads(self) -> Complexes:
+        """A square grid of reflections at 50 ohm, from the lower left, that just holds the disc."""
+        return self._raster.loads
+
+    @property
+    def covered(self) -> float:
+        """The fraction of the disc, by area on the Smith chart."""
+        return float(self.matched.sum() / self._raster.in_disc.sum())
+
+    @cached_property
+    def pieces(self) -> int:
+        """Into how many separate parts the matchable loads of the disc fall."""
+        from scipy import ndimage
+
+        return int(ndimage.label(self.matched, np.ones((3, 3)))[1])
+
+    @cached_property
+    def gaps(self) -> tuple[Gap, ...]:
+        """The largest first."""
+        from scipy import ndimage
+
+        disc = self._raster.in_disc
+        missed = disc & ~self.matched
+        labels, count = ndimage.label(missed)
+        if not count:
+            return ()
+        areas = np.bincount(labels[missed])[1:] / disc.sum()
+        at_rim = np.isin(np.arange(1, count + 1), labels[disc & ~ndimage.binary_erosion(disc)])
+        depth = ndimage.distance_transform_cdt(np.pad(missed, 1))[1:-1, 1:-1]
+        by_depth = np.lexsort((depth[missed], labels[missed]))
+        deepest = by_depth[np.flatnonzero(np.diff(labels[missed][by_depth], append=0))]
+        loads = twoport.impedance(self.loads[missed][deepest])
+        gaps = map(Gap, areas.tolist(), loads.tolist(), (~at_rim).tolist())
+        return tuple(sorted(gaps, key=lambda gap: -gap.area))
+
+    def as_dict(self) -> dict[str, Any]:
+        """The keys that `labctl coverage --json` prints."""
+        return {
+            "tuner": self.tuner.name,
+            "bits": self.tuner.bits,
+            "frequency": self.frequency,
+            "vswr": self.vswr,
+            "load_vswr": self.load_vswr,
+            "generator": _ohms(self.generator),
+            "covered": self.covered,
+            "pieces": self.pieces,
+            "connected": self.pieces == 1,
+            "gaps": len(self.gaps),
+            "enclosed_gaps": sum(gap.enclosed for gap in self.gaps),
+            "largest_gaps": [gap._asdict() | {"load": _ohms(gap.load)} for gap in self.gaps[:_GAPS_LISTED]],
+        }
+
+
+def _ohms(impedance: complex) -> dict[str, float]:
+    return {"resistance": impedance.real, "reactance": impedance.imag}
+
+
+class _Union:
+    """Circles drawn row by row. Those that lie within what is already drawn are skipped, which most do."""
+
+    def __init__(self, raster: Raster) -> None:
+        self._raster = raster
+        self._edges = np.zeros((raster.points, raster.points + 1), dtype=np.int64)
+        self._depth: Reals = np.zeros(raster.loads.shape)
+        self._rows_drawn = 0.0
+        self._next_survey = float(_ROWS_FOR_A_SURVEY * raster.points**2)
+        self.is_full = False
+
+    @property
+    def cells(self) -> Flags:
+        return np.asarray((self._edges.cumsum(axis=1)[:, :-1] > 0) & self._raster.in_disc)
+
+    def add(self, circles: Circles) -> None:
+        raster, edges = self._raster, self._edges.reshape(-1)
+        near = np.flatnonzero(circles.reach(raster.radius))
+        centre = circles.centre[near]
+        depth = self._depth[raster.nearest(centre.imag), raster.nearest(centre.real)]
+        new = circles.inside_out[near] | (circles.radius[near] / raster.step + _HALF_DIAGONAL >= depth)
+        for runs in raster.runs(circles, near[new]):
+            row = runs.row * (raster.points + 1)
+            np.add.at(edges, row + runs.start, 1)
+            np.add.at(edges, row + runs.stop, -1)
+            self._rows_drawn += len(row)
+        if self._rows_drawn >= self._next_survey:
+            self._survey()
+
+    def _survey(self) -> None:
+        """Finds each cell's distance to the nearest load that is still unmatched."""
+        from scipy import ndimage
+
+        settled = self.cells | ~self._raster.in_disc
+        self.is_full = bool(settled.all())
+        if not self.is_full:
+            self._depth = ndimage.distance_transform_edt(settled)
+        self._next_survey = 2 * self._rows_drawn
+
+
+def coverage(
+    source: Model | Tuner,
+    frequency: float | str,
+    vswr: float = 1.5,
+    load_vswr: float = 10.0,
+    *,
+    generator: complex | str = twoport.Z0,
+    resolution: int = RESOLUTION,
+    progress: Progress | None = None,
+) -> Coverage:
+    """Which of the loads with a VSWR up to `load_vswr` some code brings within the limit `vswr`.
+
+    `source` is a fitted model, or a tuner whose nominal circuit is solved. Every code counts, and the answer is
+    exact for each load of a grid that is `resolution` loads across.
+    """
+    question = Question.checked(source, frequency, vswr, generator)
+    union = _Union(Raster(load_radius(load_vswr), resolution))
+    for _, s in question.blocks(progress):
+        union.add(Circles(*matchable_loads(s, vswr).as_circles()))
+        if union.is_full:
+            break
+    return Coverage(question.tuner, question.frequency, vswr, load_vswr, question.generator, union.cells)
