@@ -1,5 +1,190 @@
-"""The coverage commands."""
+"""Commands that show which loads a tuner matches, and write tuning tables."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from time import monotonic
+from typing import Annotated, Any
 
 import typer
 
+import labctl
+from labctl.cli.options import Json
+from labctl.cli.terminal import print_json, print_table, progress_bars, say
+from labctl.errors import InputError
+
 app = typer.Typer()
+
+_BAND_POINTS = 28
+_QUIET_SECONDS = 2.0
+
+Frequencies = Annotated[
+    list[str] | None, typer.Option("--frequency", "-f", metavar="F", help="Such as 7.1MHz; may repeat.")
+]
+Band = Annotated[str | None, typer.Option(metavar="F1:F2", help="Evenly spaced frequencies, such as 3MHz:30MHz.")]
+Points = Annotated[
+    int | None, typer.Option(metavar="N", min=2, max=10_000, help=f"How many in --band; {_BAND_POINTS} by default.")
+]
+
+
+def _frequencies(given: list[str] | None, band: str | None, points: int | None) -> list[float]:
+    from labctl.rf.units import parse_quantity
+
+    hertz = [parse_quantity(frequency, "Hz") for frequency in given or ()]
+    if band is None:
+        if points:
+            raise InputError("--points counts the frequencies of a band; add one, as in --band 3MHz:30MHz")
+        return hertz
+    ends = [parse_quantity(end, "Hz") for end in band.split(":")] if band.count(":") == 1 else []
+    if not ends or ends[0] >= ends[1]:
+        raise InputError(f"{band!r} is not a band; write its lower end first, like 3MHz:30MHz")
+    steps = (points or _BAND_POINTS) - 1
+    return hertz + [ends[0] + (ends[1] - ends[0]) * step / steps for step in range(steps + 1)]
+
+
+def _when_slow(show: Callable[[int, int], None]) -> Callable[[int, int], None]:
+    """Most answers come before a progress bar would be of any use."""
+    due = monotonic() + _QUIET_SECONDS
+    return lambda done, total: show(done, total) if monotonic() > due else None
+
+
+def _cases(
+    models: list[Path], tuners: list[Path], hertz: list[float], limits: list[float]
+) -> "list[tuple[labctl.Model | labctl.Tuner, float, float]]":
+    from labctl.tuner.coverage.question import usual_frequencies
+
+    if not (models or tuners):
+        raise InputError("give a MODEL, --tuner FILE or --study FILE")
+    if tuners and not hertz:
+        raise InputError("a tuner file needs a frequency, as in --frequency 7.1MHz or --band 3MHz:30MHz")
+    sources: list[tuple[labctl.Model | labctl.Tuner, list[float]]] = []
+    for path in models:
+        if path.suffix.lower() in (".yaml", ".yml"):
+            raise InputError(f"{path} is not a model; give a tuner file as --tuner FILE, or a study as --study FILE")
+        model = labctl.load_model(path)
+        sources.append((model, hertz or usual_frequencies(*model.span)))
+    sources += [(labctl.load_tuner(path), hertz) for path in tuners]
+    return [(source, each, limit) for source, frequencies in sources for each in frequencies for limit in limits]
+
+
+@app.command()
+def coverage(
+    models: Annotated[list[Path] | None, typer.Argument(metavar="[MODEL]...", help="Models (.h5).")] = None,
+    tuners: Annotated[
+        list[Path] | None, typer.Option("--tuner", metavar="FILE", help="A tuner file (YAML); may repeat.")
+    ] = None,
+    study: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A study file, with its own tuners, frequencies and limits.")
+    ] = None,
+    frequency: Frequencies = None,
+    band: Band = None,
+    points: Points = None,
+    vswr: Annotated[
+        list[float] | None, typer.Option(metavar="V", help="The VSWR limit, 1.5 by default; may repeat.")
+    ] = None,
+    load_vswr: Annotated[
+        float | None, typer.Option(metavar="W", help="Count the loads up to this VSWR, 10 by default.")
+    ] = None,
+    generator: Annotated[str | None, typer.Option(metavar="Z", help="The transmitter's impedance.")] = None,
+    loss: Annotated[bool, typer.Option("--loss", help="Also give the median and the worst loss.")] = False,
+    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw into this .png or .svg file.")] = None,
+    show: Annotated[
+        str | None, typer.Option(metavar="WHAT", help="What --plot draws: loads, loss or frequency.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Find which loads a tuner can match, or compare several tuners."""
+    from labctl.report.coverage_output import check_plot, coverage_table, plot_coverage
+    from labctl.tuner.coverage.losses import losses_of
+    from labctl.tuner.coverage.region import compare_coverage
+
+    view: Any = show or ("frequency" if band else "loads")
+    if plot:
+        check_plot(plot, view)
+    elif show:
+        raise InputError("--show chooses what --plot draws; add --plot FILE.png")
+    hertz = _frequencies(frequency, band, points)
+    with progress_bars() as bars:
+        progress = _when_slow(partial(bars, "Coverage"))
+        if study:
+            from labctl.files.coverage_study import run_study
+
+            if models or tuners or hertz or vswr or load_vswr is not None or generator is not None:
+                raise InputError("a study names its own tuners, frequencies and limits; change them in its file")
+            results = run_study(study, progress=progress)
+        else:
+            cases = _cases(models or [], tuners or [], hertz, vswr or [1.5])
+            if plot:
+                check_plot(plot, view, len(cases))
+            disc = 10.0 if load_vswr is None else load_vswr
+            results = compare_coverage(cases, disc, generator=generator or 50, progress=progress)
+        found = [result.as_dict() for result in results]
+        if loss or view == "loss":
+            maps, progress = [], _when_slow(partial(bars, "Loss"))
+            for result, keys in zip(results, found, strict=True):
+                maps.append(losses_of(result))
+                keys |= maps[-1].summary()
+                progress(len(maps), len(results))
+            results = [*maps] if view == "loss" else results
+    if plot:
+        plot_coverage(results, plot, view)
+    if as_json:
+        return print_json(min(found, key=lambda keys: keys["covered"]) | {"results": found, "plot": plot})
+    say(f"Of the loads with a VSWR up to {results[0].load_vswr:g}, by area on the Smith chart:")
+    print_table(coverage_table(found))
+    if plot:
+        say(f"Wrote {plot}")
+
+
+@app.command()
+def table(
+    model: Annotated[Path, typer.Argument(metavar="MODEL", help="A model (.h5).")],
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="A .csv file or a C header (.h).")],
+    antenna: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="List the best code for this load; without it, circles.")
+    ] = None,
+    frequency: Frequencies = None,
+    band: Band = None,
+    points: Points = None,
+    vswr: Annotated[float, typer.Option(metavar="V", help="The VSWR limit.")] = 1.5,
+    generator: Annotated[str, typer.Option(metavar="Z", help="The transmitter's impedance.")] = "50",
+    criterion: Annotated[
+        str, typer.Option(metavar="WHAT", help="What is least: loss, heat or (with --antenna) vswr.")
+    ] = "loss",
+    load_vswr: Annotated[
+        float, typer.Option(metavar="W", show_default=False, help="Only circles that reach loads up to this VSWR.")
+    ] = math.inf,
+    thin: Annotated[
+        int | None, typer.Option(metavar="N", help="Only circles that are best somewhere on a grid N loads across.")
+    ] = None,
+    name: Annotated[
+        str | None, typer.Option(metavar="TEXT", help="Starts the header's names; the file's name by default.")
+    ] = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an earlier export.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Write a tuning table for a tuner's own controller."""
+    from labctl.files.tuning_table import export_table
+
+    choice: Any = criterion
+    with progress_bars() as bars:
+        result = export_table(
+            model,
+            output,
+            _frequencies(frequency, band, points),
+            antenna=antenna,
+            vswr=vswr,
+            generator=generator,
+            criterion=choice,
+            load_vswr=load_vswr,
+            thin=thin,
+            name=name,
+            overwrite=overwrite,
+            progress=_when_slow(partial(bars, "Table")),
+        )
+    if as_json:
+        return print_json(result)
+    say(f"Wrote {output}: {result['rows']} {'codes' if antenna else 'circles'}")
+    if result.get("unmatched"):
+        say(f"At {result['unmatched']} frequencies no code reaches VSWR {vswr:g}; those rows have `matched` 0.")

@@ -13,13 +13,13 @@ from labctl.report.charts import PALETTE, RED, smith_chart, styled
 from labctl.rf.units import format_impedance, format_quantity
 from labctl.tuner.coverage.losses import LossMap, searched_map
 from labctl.tuner.coverage.question import load_radius
-from labctl.tuner.coverage.region import Coverage
+from labctl.tuner.coverage.region import Coverage, coverage
 from labctl.tuner.model import Model
 
 _PANEL_INCHES = 3.2
 _REPORT_LOAD_VSWR = 10.0
 _REPORT_MAP_RESOLUTION = 44
-_REPORT_CURVE_RESOLUTION = 22
+_REPORT_CURVE_RESOLUTION = 26
 _REPORT_CURVE_POINTS = 11
 
 
@@ -28,16 +28,15 @@ def _label(result: Coverage, named: bool = True) -> str:
     return f"{result.tuner.name + ', ' if named else ''}VSWR {result.vswr:g}{generator}"
 
 
-def _panels(results: Sequence[Coverage], columns: int, disc: float | None) -> tuple[Figure, list[Axes]]:
+def _panels(results: Sequence[Coverage], columns: int, disc: float) -> tuple[Figure, list[Axes]]:
     columns = min(columns, len(results))
     rows = -(-len(results) // columns)
-    figure = Figure(figsize=(_PANEL_INCHES * columns + 0.8, (_PANEL_INCHES + 0.35) * rows))
+    figure = Figure(figsize=(_PANEL_INCHES * columns + 1.2, (_PANEL_INCHES + 0.35) * rows))
     panels = [figure.add_subplot(rows, columns, place + 1) for place in range(len(results))]
     for axes in panels:
         smith_chart(axes)
-        if disc:
-            rim = load_radius(disc) * np.exp(2j * np.pi * np.linspace(0, 1, 121))
-            axes.plot(rim.real, rim.imag, color=RED, linestyle="--", linewidth=1)
+        rim = load_radius(disc) * np.exp(2j * np.pi * np.linspace(0, 1, 121))
+        axes.plot(rim.real, rim.imag, color=RED, linestyle="--", linewidth=1)
     return figure, panels
 
 
@@ -60,10 +59,11 @@ def _title(result: Coverage, named: bool = True) -> str:
     return f"{_label(result, named)}\n{format_quantity(result.frequency, 'Hz', 5)}"
 
 
-def loads_figure(results: Sequence[Coverage], charts: Sequence[Coverage], columns: int = 3) -> Figure:
-    """The matchable loads of each of `charts`, with the disc and the covered fraction of each of `results`."""
+def loads_figure(results: Sequence[Coverage], columns: int = 3) -> Figure:
+    """The matchable loads over the whole Smith chart, with the disc that each result counts."""
     figure, panels = _panels(results, columns, results[0].load_vswr)
-    for axes, result, chart in zip(panels, results, charts, strict=True):
+    for axes, result in zip(panels, results, strict=True):
+        chart = coverage(result.source, result.frequency, result.vswr, np.inf, generator=result.generator)
         _paint(axes, chart, 1.0, ListedColormap(["#7fbfe6"]), Normalize(0, 1))
         axes.set_title(f"{_title(result)}: {result.covered:.1%} covered", fontsize=9)
     figure.supxlabel(f"Blue: matchable loads (ohm). Dashed: load VSWR {results[0].load_vswr:g}.", fontsize=9)

@@ -1,7 +1,8 @@
 """What a tuner is: banks of switched parts, mode relays, and how a code's bits map to them."""
 
+import math
 from functools import cached_property
-from typing import Annotated, Any, Literal, NamedTuple, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self, get_args
 
 from pydantic import AfterValidator, BeforeValidator, Field, StrictInt, ValidationInfo, model_validator
 
@@ -38,6 +39,28 @@ def _part_value(value: object, info: ValidationInfo) -> float:
 PartValue = Annotated[float, BeforeValidator(_part_value, json_schema_input_type=float | str)]
 
 
+def _uniform_values(kind: str, step: object, bits: object, up_to: object) -> list[float]:
+    """Parts whose sums are every multiple of the step: doubling, and then whatever is left of the limit."""
+    if kind in ("opaque", "bypassed_c"):
+        raise ValueError(f"a {kind} bank has no equal steps; remove `step`")
+    if (bits is None) == (up_to is None):
+        raise ValueError("`step` needs either `bits: N` or `up_to`, the largest sum of the switched parts")
+    size = parse_quantity(step, UNITS[kind])
+    if not 0 < size <= _LARGEST[UNITS[kind]]:
+        raise ValueError(f"{step!r} is not a plausible step; give it above 0 with its unit, like 15pF, 0.1uH or 1.5m")
+    if up_to is None:
+        if type(bits) is not int or not 1 <= bits <= MAX_BANK_BITS:
+            raise ValueError(f"`bits` must be a whole number from 1 to {MAX_BANK_BITS}")
+        steps = (1 << bits) - 1
+    else:
+        ratio = parse_quantity(up_to, UNITS[kind]) / size
+        if not (0.5 < ratio < (1 << MAX_BANK_BITS) - 0.5 and math.isclose(ratio, round(ratio), rel_tol=1e-6)):
+            raise ValueError(f"`up_to` must be a whole number of steps below {1 << MAX_BANK_BITS}, not {ratio:g}")
+        steps = round(ratio)
+    doubling = [1 << bit for bit in range(steps.bit_length() - 1)]
+    return [float(f"{size * weight:.12g}") for weight in (*doubling, steps - sum(doubling))]
+
+
 def _plausible_stray(value: float) -> float:
     if value > 1e-3:
         raise ValueError(f"{value:g} is not a plausible stray; give it with its unit, like 4pF or 10nH")
@@ -70,7 +93,10 @@ class Bank(Section):
     name: Name
     kind: Kind
     values: tuple[PartValue, ...] = Field((), max_length=MAX_BANK_BITS, description="nominal, from bit 0 up")
-    bits: StrictInt | None = Field(None, ge=1, le=MAX_BANK_BITS, description="of an opaque bank")
+    bits: StrictInt | None = Field(None, ge=1, le=MAX_BANK_BITS, description="of an opaque bank, or with `step`")
+    # Shorthand for `values`, which alone is kept.
+    step: PartValue | None = Field(None, exclude=True, description="instead of `values`: the smallest part")
+    up_to: PartValue | None = Field(None, exclude=True, description="with `step`: the largest sum of the parts")
     fixed: PartValue | None = Field(None, description="one more part, always in circuit")
     q: Quality | None = Field(None, description="of each part, at every frequency; lossless if absent")
     coupling: float = Field(0.0, ge=-0.5, le=0.5, description="coefficient between neighbouring coils")
@@ -80,12 +106,25 @@ class Bank(Section):
     velocity_factor: float = Field(1.0, gt=0, le=1, description="of a line")
     base: StrictInt | None = Field(None, ge=0, description="a setting that transmits well")
 
+    @model_validator(mode="before")
+    @classmethod
+    def _values_from_steps(cls, keys: Any) -> Any:
+        if not isinstance(keys, dict) or keys.get("step") is None or keys.get("kind") not in get_args(Kind):
+            return keys
+        if keys.get("values"):
+            raise ValueError("give either `values` or `step`, not both")
+        rest = dict(keys)
+        values = _uniform_values(keys["kind"], rest.pop("step"), rest.pop("bits", None), rest.pop("up_to", None))
+        return rest | {"values": values}
+
     @model_validator(mode="after")
     def _keys_suit_the_kind(self) -> Self:
         if self.kind == "opaque" and (self.values or self.bits is None):
             raise ValueError("an opaque bank takes `bits: N` and no `values`")
         if self.kind != "opaque" and not self.values:
             raise ValueError(f"a {self.kind} bank needs `values`, one for each relay")
+        if self.up_to is not None:
+            raise ValueError("`up_to` goes with `step`; remove it, or give `step` instead of `values`")
         for key, kinds in _KEYS_OF_SOME_KINDS.items():
             if self.kind not in kinds and getattr(self, key) != Bank.model_fields[key].default:
                 raise ValueError(f"`{key}` has no meaning for a {self.kind} bank; remove it")

@@ -86,7 +86,7 @@ class BestCodes:
 
 def _as_map(question: Question, load_vswr: float, loss_db: Reals, codes: Integers) -> LossMap:
     return LossMap(
-        question.tuner, question.frequency, question.vswr, load_vswr, question.generator, codes >= 0, loss_db, codes
+        question.source, question.frequency, question.vswr, load_vswr, question.generator, codes >= 0, loss_db, codes
     )
 
 
@@ -106,6 +106,13 @@ def loss_map(
     for codes, s in question.blocks(progress):
         best.offer(codes, Circles(*matchable_loads(s, vswr).as_circles()), loss_weights(s))
     return _as_map(question, load_vswr, best.loss_db, best.codes)
+
+
+def losses_of(result: Coverage) -> LossMap:
+    """The loss map of the same tuner, frequency, limit and loads."""
+    if isinstance(result, LossMap):
+        return result
+    return loss_map(result.source, result.frequency, result.vswr, result.load_vswr, generator=result.generator)
 
 
 def searched_map(model: Model, frequency: float, vswr: float, load_vswr: float, resolution: int) -> LossMap:

@@ -9,6 +9,7 @@ import numpy as np
 from labctl.errors import InputError
 from labctl.rf import twoport
 from labctl.rf.arrays import Complexes, Integers
+from labctl.rf.bands import spots_within
 from labctl.rf.units import format_frequency, parse_impedance, parse_quantity
 from labctl.tuner.circuit import TunerCircuit
 from labctl.tuner.model import Model
@@ -30,9 +31,14 @@ def load_radius(load_vswr: float) -> float:
     return 1.0 if load_vswr == np.inf else twoport.reflection_limit(load_vswr)
 
 
+def usual_frequencies(low: float, high: float) -> list[float]:
+    """One in each amateur band of a range; its ends and middle if it holds no band."""
+    return spots_within(low, high) or sorted({low, (low + high) / 2, high})
+
+
 @dataclass(frozen=True)
 class Question:
-    source: Model | TunerCircuit
+    source: Model | Tuner
     frequency: float
     vswr: float
     generator: complex
@@ -49,11 +55,15 @@ class Question:
             raise InputError(f"expected a model or a tuner, not {source!r}; use load_model or load_tuner first")
         if (hertz := parse_quantity(frequency, "Hz")) < _LOWEST_FREQUENCY:
             raise InputError(f"{format_frequency(hertz)} is no radio frequency; give the unit, as in 7.1MHz")
-        return cls(TunerCircuit(source), hertz, vswr, impedance)
+        TunerCircuit(source)  # Refuses opaque banks.
+        return cls(source, hertz, vswr, impedance)
 
     @property
-    def tuner(self) -> Tuner:
-        return self.source.tuner
+    def count(self) -> int:
+        """Of the codes."""
+        if isinstance(self.source, TableModel):
+            return len(self.source.codes)
+        return 1 << (self.source.tuner if isinstance(self.source, Model) else self.source).bits
 
     def blocks(self, progress: Progress | None = None) -> Iterator[tuple[Integers, Complexes]]:
         """Every code once, with its S-parameters as the generator sees them.
@@ -61,12 +71,12 @@ class Question:
         The order is scattered, so that the first few blocks already reach most of what the tuner can.
         """
         known = np.random.default_rng(0).permutation(self.source.codes) if isinstance(self.source, TableModel) else None
-        count = 1 << self.tuner.bits if known is None else len(known)
-        done = 0
+        solver = self.source if isinstance(self.source, Model) else TunerCircuit(self.source)
+        done, count = 0, self.count
         while done < count:
             stop = min(done + min(max(done, _FIRST_BLOCK), _LARGEST_BLOCK), count)
-            codes = np.arange(done, stop, dtype=np.int64) * _SCATTER & count - 1 if known is None else known[done:stop]
-            s = self.source.s(codes, self.frequency).reshape(-1, 2, 2)
+            codes = (np.arange(done, stop, dtype=np.int64) * _SCATTER) % count if known is None else known[done:stop]
+            s = solver.s(codes, self.frequency).reshape(-1, 2, 2)
             if self.generator != twoport.Z0:
                 s = twoport.cascade(twoport.generator_step(self.generator), s)
             yield codes, s

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -70,7 +70,9 @@ class Raster:
 
     @cached_property
     def loads(self) -> Complexes:
-        return np.asarray(self.axis + 1j * self.axis[:, None])
+        loads = np.asarray(self.axis + 1j * self.axis[:, None])
+        loads.flags.writeable = False  # Many results share it.
+        return loads
 
     @cached_property
     def in_disc(self) -> Flags:
@@ -103,3 +105,9 @@ class Raster:
                     yield Runs(owner, row, right, np.full_like(right, self.points))
                 else:
                     yield Runs(owner, row, left, right)
+
+
+@lru_cache(4)
+def shared_raster(radius: float, points: int) -> Raster:
+    """So that the results of many frequencies hold one grid between them."""
+    return Raster(radius, points)

@@ -1,16 +1,18 @@
 """The loads that some code matches: the union of every code's circle."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from labctl.errors import InputError
 from labctl.rf import twoport
 from labctl.rf.arrays import Complexes, Flags, Reals
 from labctl.rf.circles import matchable_loads
 from labctl.tuner.coverage.question import Question, load_radius
-from labctl.tuner.coverage.raster import Circles, Raster
+from labctl.tuner.coverage.raster import Circles, Raster, shared_raster
 from labctl.tuner.model import Model
 from labctl.tuner.readings import Progress
 from labctl.tuner.spec import Tuner
@@ -38,7 +40,7 @@ class Gap(NamedTuple):
 class Coverage:
     """Which loads of a disc on the Smith chart a tuner matches, at one frequency."""
 
-    tuner: Tuner = field(repr=False)
+    source: Model | Tuner = field(repr=False)
     frequency: float
     vswr: float
     load_vswr: float
@@ -46,9 +48,13 @@ class Coverage:
     matched: Flags = field(repr=False)
     """For each of `loads`; false outside the disc."""
 
-    @cached_property
+    @property
+    def tuner(self) -> Tuner:
+        return self.source.tuner if isinstance(self.source, Model) else self.source
+
+    @property
     def _raster(self) -> Raster:
-        return Raster(load_radius(self.load_vswr), len(self.matched))
+        return shared_raster(load_radius(self.load_vswr), len(self.matched))
 
     @property
     def loads(self) -> Complexes:
@@ -164,9 +170,34 @@ def coverage(
     exact for each load of a grid that is `resolution` loads across.
     """
     question = Question.checked(source, frequency, vswr, generator)
-    union = _Union(Raster(load_radius(load_vswr), resolution))
+    union = _Union(shared_raster(load_radius(load_vswr), resolution))
     for _, s in question.blocks(progress):
         union.add(Circles(*matchable_loads(s, vswr).as_circles()))
         if union.is_full:
+            if progress:
+                progress(question.count, question.count)
             break
-    return Coverage(question.tuner, question.frequency, vswr, load_vswr, question.generator, union.cells)
+    return Coverage(source, question.frequency, vswr, load_vswr, question.generator, union.cells)
+
+
+def compare_coverage(
+    cases: Sequence[tuple[Model | Tuner, float | str, float]],
+    load_vswr: float = 10.0,
+    *,
+    generator: complex | str = twoport.Z0,
+    resolution: int = RESOLUTION,
+    progress: Progress | None = None,
+) -> list[Coverage]:
+    """The `coverage` of each (source, frequency, VSWR limit). All are checked first; progress counts codes."""
+    if not cases:
+        raise InputError("there is nothing to compare; give a tuner, a frequency and a VSWR limit")
+    counts = [Question.checked(*case, generator).count for case in cases]
+    results: list[Coverage] = []
+
+    def advance(done: int, _: int) -> None:
+        if progress:
+            progress(sum(counts[: len(results)]) + done, sum(counts))
+
+    for case in cases:
+        results.append(coverage(*case, load_vswr, generator=generator, resolution=resolution, progress=advance))
+    return results

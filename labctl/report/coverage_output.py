@@ -1,0 +1,82 @@
+"""Coverage results as a table and as a picture file."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, Literal, get_args
+
+from labctl.errors import InputError
+from labctl.files.atomic import check_target, publishing
+from labctl.report.page import Table
+from labctl.rf.units import format_impedance
+from labctl.tuner.coverage.losses import losses_of
+from labctl.tuner.coverage.region import Coverage
+
+View = Literal["loads", "loss", "frequency"]
+
+MAX_CHARTS = 36
+
+_MARK = "labctl coverage plot"
+_MARK_KEYS = {".png": "Software", ".svg": "Creator"}
+_HEAD_BYTES = 2000
+
+
+def coverage_table(results: Sequence[Mapping[str, Any]]) -> Table:
+    """From each result's `as_dict`, with the loss map's `summary` if there is one."""
+    losses = ["median_loss_db", "worst_loss_db"] if "median_loss_db" in results[0] else []
+    rows = []
+    for result in results:
+        gap = ["-", "-"]
+        for largest in result["largest_gaps"][:1]:
+            gap = [f"{100 * largest['area']:.2f}", format_impedance(complex(*largest["load"].values()))]
+        rows.append(
+            [
+                *(result["tuner"], result["bits"], f"{result['frequency'] / 1e6:.6g}", f"{result['vswr']:g}"),
+                *(f"{100 * result['covered']:.2f}", result["pieces"], result["gaps"], *gap),
+                *("-" if result[key] is None else f"{result[key]:.3f}" for key in losses),
+            ]
+        )
+    header = ["Tuner", "Bits", "MHz", "VSWR limit", "Covered %", "Pieces", "Gaps", "Largest gap %", "That gap's load"]
+    return Table(rows, header + ["Median dB", "Worst dB"][: len(losses)])
+
+
+def _is_our_plot(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return _MARK.encode() in file.read(_HEAD_BYTES)
+
+
+def check_plot(path: Path, show: str, count: int = 1) -> None:
+    """Refuse now what `plot_coverage` would refuse for this many results."""
+    if show not in get_args(View):
+        raise InputError(f"a coverage plot cannot show {show!r}; choose one of {', '.join(get_args(View))}")
+    if path.suffix.lower() not in _MARK_KEYS:
+        raise InputError(f"cannot draw into {path}; end the name with .png or .svg")
+    if show != "frequency" and count > MAX_CHARTS:
+        raise InputError(f"{count} Smith charts do not fit one picture; ask for up to {MAX_CHARTS}, or show frequency")
+    check_target(path, overwrite=_is_our_plot(path))
+
+
+def plot_coverage(results: Coverage | Sequence[Coverage], path: str | Path, show: View = "loads") -> Path:
+    """Draw the matchable "loads", their least "loss", or coverage against "frequency", as PNG or SVG.
+
+    It replaces an earlier coverage plot, and no other file.
+    """
+    from labctl.report import charts, coverage_plots
+
+    results, path = [results] if isinstance(results, Coverage) else results, Path(path)
+    check_plot(path, show, len(results))
+    if len({result.load_vswr for result in results}) != 1:
+        raise InputError("a coverage plot takes one or more results, all with the same `load_vswr`")
+    columns = next((count for count in (3, 4, 5, 2) if len(results) % count == 0), 3)
+    with charts.styled():
+        if show == "frequency":
+            figure = coverage_plots.frequency_figure(results)
+        elif show == "loss":
+            figure = coverage_plots.loss_figure([losses_of(result) for result in results], columns)
+        else:
+            figure = coverage_plots.loads_figure(results, columns)
+        suffix = path.suffix.lower()
+        with publishing(path, overwrite=_is_our_plot(path)) as temporary:
+            figure.savefig(temporary, format=suffix[1:], dpi=130, metadata={_MARK_KEYS[suffix]: _MARK})
+    return path
