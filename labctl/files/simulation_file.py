@@ -38,8 +38,21 @@ class Doublet(Section):
     coax_length: Length = Field(10.0, le=1e3, description="of 50 ohm cable")
 
 
-AntennaFormula = FixedImpedance | SeriesRlc | Doublet
-_FORMULAS: dict[str, type[AntennaFormula]] = {"fixed": FixedImpedance, "rlc": SeriesRlc, "doublet": Doublet}
+class Wires(Section):
+    """An antenna file or a NEC deck, solved at each frequency of a sweep. Its switches follow `antenna_bits`."""
+
+    kind: Literal["wires"] = "wires"
+    file: RelativePath
+    ground: Literal["free", "perfect"] | None = Field(None, description="in place of the file's own")
+
+
+AntennaFormula = FixedImpedance | SeriesRlc | Doublet | Wires
+_FORMULAS: dict[str, type[AntennaFormula]] = {
+    "fixed": FixedImpedance,
+    "rlc": SeriesRlc,
+    "doublet": Doublet,
+    "wires": Wires,
+}
 
 
 def read_antenna_source(value: object) -> Path | AntennaFormula:
@@ -54,7 +67,8 @@ def read_antenna_source(value: object) -> Path | AntennaFormula:
         impedance = parse_impedance(value)
     except InputError:
         if isinstance(value, str | Path):
-            return resolve_path(value)
+            path = resolve_path(value)
+            return Wires(file=path) if path.suffix.lower() in (".yaml", ".yml", ".nec") else path
         raise InputError(
             f"{value!r} is not an antenna; give a Touchstone file, an impedance or a formula with a `kind`"
         ) from None
@@ -75,5 +89,6 @@ class Simulation(Section):
     sweep_time: Duration = Field(0.0, description="of one sweep of the VNA")
     settle_time: Duration = Field(0.0, description="until the tuner follows the switch unit")
     antenna: Annotated[RelativePath | AntennaFormula | None, WrapValidator(_one_form)] = Field(
-        None, description="a Touchstone file, an impedance or a formula; the built-in doublet if absent"
+        None,
+        description="a Touchstone file, an antenna file, an impedance or a formula; the built-in doublet if absent",
     )

@@ -1,4 +1,4 @@
-"""The simulated bench's antenna: a measured file or a formula."""
+"""The simulated bench's antenna: a measured file, a formula or solved wires."""
 
 import math
 from collections.abc import Callable
@@ -15,6 +15,7 @@ from labctl.files.simulation_file import (
     Doublet,
     FixedImpedance,
     SeriesRlc,
+    Wires,
     read_antenna_source,
 )
 from labctl.rf.arrays import Complexes, Reals
@@ -43,6 +44,15 @@ class Antenna(Protocol):
         """Referred to 50 ohm."""
 
 
+@runtime_checkable
+class SwitchedAntenna(Protocol):
+    @property
+    def switches(self) -> int: ...
+
+    def in_state(self, state: int) -> Antenna:
+        """Bits beyond its switches do nothing."""
+
+
 AntennaSource: TypeAlias = Antenna | AntennaFormula | Path | str | complex | None
 
 
@@ -67,7 +77,7 @@ class FormulaAntenna:
 
 
 def load_antenna(source: AntennaSource = None) -> Antenna:
-    """The antenna of a Touchstone file, an impedance or a formula; for None, the built-in doublet."""
+    """The antenna of a Touchstone file, an impedance, a formula or wires; for None, the built-in doublet."""
     if isinstance(source, Antenna):
         return source
     match Doublet() if source is None else read_antenna_source(source):
@@ -77,6 +87,10 @@ def load_antenna(source: AntennaSource = None) -> Antenna:
             return FormulaAntenna(partial(_series_rlc, rlc))
         case Doublet() as doublet:
             return FormulaAntenna(partial(_doublet, doublet))
+        case Wires() as wires:
+            from labctl.sim.wire_antenna import load_wire_antenna
+
+            return load_wire_antenna(wires)
         case path:
             return FileAntenna(path)
 

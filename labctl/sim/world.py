@@ -4,18 +4,18 @@ import math
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from labctl.errors import InputError
-from labctl.files.bench_file import ANTENNA, THROUGH, TUNER, BenchFile
+from labctl.files.bench_file import ANTENNA, THROUGH, TUNER, BenchFile, Bit
 from labctl.files.simulation_file import Simulation
 from labctl.rf.arrays import Complexes, Reals
 from labctl.rf.nodal import frequency_grid
 from labctl.rf.twoport import input_reflection, matrix
-from labctl.sim.antenna import Antenna, AntennaSource, load_antenna
+from labctl.sim.antenna import Antenna, AntennaSource, SwitchedAntenna, load_antenna
 from labctl.sim.stand_in import true_circuit
 from labctl.tuner.spec import Tuner
 
@@ -23,6 +23,7 @@ from labctl.tuner.spec import Tuner
 class _State(NamedTuple):
     code: int
     path: str | None
+    antenna_state: int
 
 
 class World:
@@ -36,15 +37,21 @@ class World:
             )
         settings = bench.simulate or Simulation()
         self.circuit = true_circuit(tuner, settings.tolerance, settings.seed)
-        self.channels = (*(bit.channel for bit in bench.bits), *bench.path_channels)
+        self.channels = (*(bit.channel for bit in (*bench.bits, *bench.antenna_bits)), *bench.path_channels)
         self.sweep_time = settings.sweep_time
         self.code_changes = 0
         self._settings = settings
         self._clock = clock
         self._bits = bench.bits[: tuner.bits]
+        self._antenna_bits = bench.antenna_bits
         self._path_channels = frozenset(bench.path_channels)
         self._paths = {frozenset(closed): name for name, closed in (bench.paths or {TUNER: ()}).items()}
         self._antenna = load_antenna(settings.antenna)
+        if isinstance(self._antenna, SwitchedAntenna) and 0 < len(bench.antenna_bits) != self._antenna.switches:
+            raise InputError(
+                f"the simulated antenna has {self._antenna.switches} switches, and `antenna_bits` has "
+                f"{len(bench.antenna_bits)} channels; give one channel for each switch"
+            )
         self._random = np.random.default_rng([settings.seed, 2])
         self._lock = threading.Lock()
         self._closed: set[str] = set()
@@ -60,6 +67,11 @@ class World:
     def path(self) -> str | None:
         """As commanded; None if the closed channels are those of no named path."""
         return self._commanded.path
+
+    @property
+    def antenna_state(self) -> int:
+        """Of the switches in the antenna, as commanded."""
+        return self._commanded.antenna_state
 
     @property
     def antenna(self) -> Antenna:
@@ -98,8 +110,11 @@ class World:
         return self._seen(state, grid) + noise if source_on else noise
 
     def _decode(self) -> _State:
-        code = sum(((bit.channel in self._closed) != bit.invert) << i for i, bit in enumerate(self._bits))
-        return _State(code, self._paths.get(self._path_channels & self._closed))
+        path = self._paths.get(self._path_channels & self._closed)
+        return _State(self._number_on(self._bits), path, self._number_on(self._antenna_bits))
+
+    def _number_on(self, bits: Sequence[Bit]) -> int:
+        return sum(((bit.channel in self._closed) != bit.invert) << i for i, bit in enumerate(bits))
 
     def _settle(self) -> None:
         now = self._clock()
@@ -111,7 +126,10 @@ class World:
             return np.asarray(self.circuit.s([state.code], grid)[0])
         port_1 = np.ones(len(grid), dtype=np.complex128)
         if state.path in (ANTENNA, THROUGH):
-            port_1 = self._antenna.reflection(grid)
+            antenna = self._antenna
+            if isinstance(antenna, SwitchedAntenna):
+                antenna = antenna.in_state(state.antenna_state)
+            port_1 = antenna.reflection(grid)
         if state.path == THROUGH:
             port_1 = input_reflection(self.circuit.s([state.code], grid)[0], port_1)
         return matrix(port_1, 0, 0, 1)

@@ -1,0 +1,126 @@
+"""What an antenna is made of, whichever kind of file described it."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal, NamedTuple, TypeAlias
+
+from labctl.errors import InputError
+
+MAX_UNKNOWNS = 4000
+MAX_SWITCHES = 62
+MAX_FREQUENCIES = 10_001
+
+Point: TypeAlias = tuple[float, float, float]
+Ground = Literal["free", "perfect"]
+
+
+@dataclass(frozen=True)
+class Wire:
+    label: str
+    """Names the wire in messages."""
+    start: Point
+    end: Point
+    radius: float
+    segments: int | None = None
+    """The solver chooses if absent."""
+
+    @property
+    def length(self) -> float:
+        return math.dist(self.start, self.end)
+
+
+class Span(NamedTuple):
+    """A stretch of a wire, in fractions of its length. A gap of no width has `start == end`."""
+
+    wire: int
+    start: float
+    end: float
+
+
+@dataclass(frozen=True)
+class Lumped:
+    """A resistor, a coil and a capacitor. A part of value 0 is left out."""
+
+    resistance: complex = 0.0
+    inductance: float = 0.0
+    capacitance: float = 0.0
+    parallel: bool = False
+    q: float = math.inf
+    """Of the coil."""
+
+    def impedance(self, frequency: float) -> complex:
+        omega = 2 * math.pi * frequency
+        capacitor = 1 / (1j * omega * self.capacitance) if self.capacitance else 0
+        parts = [part for part in (self.resistance, omega * self.inductance * (1j + 1 / self.q), capacitor) if part]
+        if not self.parallel:
+            return complex(sum(parts))
+        # A lossless trap at its exact resonance is as good as open.
+        return complex(1 / (sum(1 / part for part in parts) or 1e-12))
+
+
+class Source(NamedTuple):
+    span: Span
+    voltage: complex = 1.0
+
+
+class Load(NamedTuple):
+    span: Span
+    part: Lumped
+
+
+class Metal(NamedTuple):
+    span: Span
+    conductivity: float
+
+
+class Switch(NamedTuple):
+    name: str
+    span: Span
+    closed: Lumped = Lumped()
+    open: Lumped | None = None
+    """None passes no current at all."""
+
+
+@dataclass(frozen=True)
+class Antenna:
+    """Bit 0 of a state is the first switch, and a set bit closes its switch."""
+
+    name: str
+    wires: tuple[Wire, ...]
+    sources: tuple[Source, ...]
+    frequencies: tuple[float, ...]
+    ground: Ground = "free"
+    loads: tuple[Load, ...] = ()
+    metals: tuple[Metal, ...] = ()
+    switches: tuple[Switch, ...] = ()
+    nec_segments: bool = False
+    """The wires' segments are NEC's: wires join only where segments end, and the solver may cut them finer."""
+    joins_ground: bool = True
+
+    @property
+    def ports(self) -> list[Span]:
+        return [source.span for source in self.sources] + [switch.span for switch in self.switches]
+
+    def check_state(self, state: int) -> None:
+        if not 0 <= state < 1 << len(self.switches):
+            last = (1 << len(self.switches)) - 1
+            has = f"its states run from 0 to {last}" if last else "it has no switches"
+            raise InputError(f"{self.name} has no state {state}; {has}")
+
+    def closed(self, state: int) -> list[str]:
+        """The names of the switches that a state closes."""
+        return [switch.name for bit, switch in enumerate(self.switches) if state >> bit & 1]
+
+    def state_closing(self, names: list[str]) -> int:
+        bits = {switch.name: bit for bit, switch in enumerate(self.switches)}
+        if unknown := [name for name in names if name not in bits]:
+            raise InputError(f"{self.name} has no switch {unknown[0]!r}; it has {', '.join(bits) or 'none'}")
+        return sum({1 << bits[name] for name in names})
+
+
+def check_size(name: str, unknowns: float) -> None:
+    if unknowns > MAX_UNKNOWNS:
+        raise InputError(
+            f"{name} needs about {unknowns:.0f} unknowns, and the limit is {MAX_UNKNOWNS}; "
+            "use fewer segments or a lower top frequency, and check the units"
+        )
