@@ -23,7 +23,7 @@ class Sweep:
 
 @dataclass(frozen=True)
 class VnaState:
-    """The settings as the instrument reports them; None where it cannot say."""
+    """The settings as the instrument reports them; None where it cannot say. Raw data is not `corrected`."""
 
     frequency: NDArray[np.float64]
     if_bandwidth: float | None = None
@@ -64,18 +64,27 @@ class Driver(ABC):
 
 
 class Vna(Driver):
-    """A vector network analyser."""
+    """A vector network analyser.
+
+    One that is `forward_only` measures S11 and S21, and gives zero for S12 and S22.
+    """
+
+    forward_only: ClassVar[bool] = False
 
     @abstractmethod
     def configure(self, sweep: Sweep) -> VnaState:
         """Apply the sweep, switch the source on and read the settings back.
 
-        Raises SettingError rather than measure other frequencies than those asked.
+        Raises SettingError rather than measure other frequencies than those asked, give or take the
+        instrument's rounding. The state holds the frequencies that are measured.
         """
 
     @abstractmethod
     def measure(self) -> NDArray[np.complex128]:
-        """Take one sweep that starts after this call: (points, ports, ports), `[:, 1, 0]` being S21."""
+        """Take one sweep that starts after this call: (points, ports, ports), `[:, 1, 0]` being S21.
+
+        Raises InstrumentError rather than measure with other settings, as after a reset.
+        """
 
     @abstractmethod
     def rf_off(self) -> None:

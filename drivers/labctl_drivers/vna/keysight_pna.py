@@ -1,10 +1,10 @@
 """Keysight (Agilent) PNA, PNA-L and PNA-X, and the E5080, which shares their commands."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 from labctl_drivers.errors import SettingError
-from labctl_drivers.vna.scpi_vna import Dialect, ScpiVna
+from labctl_drivers.vna.scpi_vna import Dialect, ScpiVna, Traces
+from labctl_drivers.vna.segmented import PARAMETERS
 
 _PNA = Dialect(
     models=r"(N52\d\d|E83[56]\d|E880\d|N338\d|[MP]937\d)[A-Z]",
@@ -18,20 +18,11 @@ _PNA = Dialect(
         "FORM REAL,64",
         "FORM:BORD SWAP",
     ),
-    select_trace="CALC1:PAR:SEL '{trace}'",
+    bandwidths=(1, 15e6),
     single_frequency=("SENS1:SWE:TYPE CW",),
-    trigger="SENS1:SWE:MODE SING;*OPC?",
-    read_trace="CALC1:PAR:SEL '{trace}';:CALC1:DATA? SDATA",
-    read_axis="CALC1:X?",
+    trigger="SENS1:SWE:MODE SING",
 )
-# Old PNA firmware reads traces only by name; the E5080 is only known to read them by number.
-_E5080 = replace(
-    _PNA,
-    models=r"E508[01][A-Z]",
-    select_trace="CALC1:PAR:MNUM {trace}",
-    read_trace="CALC1:MEAS{trace}:DATA:SDATA?",
-    read_axis="CALC1:MEAS{trace}:X?",
-)
+_E5080 = replace(_PNA, models=r"E508[01][A-Z]")
 _LIST_TRACES = "CALC1:PAR:CAT:EXT?"
 _LIST_WINDOW = "DISP:WIND1:CAT?"
 _TRACE_NUMBER = "CALC1:PAR:MNUM?"
@@ -41,14 +32,14 @@ class KeysightPna(ScpiVna):
     """Measures on channel 1, in traces of its own beside the user's."""
 
     description = "Keysight PNA, PNA-L, PNA-X and E5080"
-    checked_against = "labctl's simulator only"
+    checked_against = "labctl's simulator only, which scikit-rf's PNA client also reads"
     family = "Keysight PNA"
     dialects = (_PNA, _E5080)
 
     def __init__(
-        self, resource: str, *, timeout: float = 10.0, max_magnitude: float = 10.0, display: bool = True
+        self, resource: str, *, timeout: float = 10.0, max_magnitude: float = 10.0, max_points: int | None = None, display: bool = True
     ) -> None:
-        super().__init__(resource, timeout=timeout, max_magnitude=max_magnitude)
+        super().__init__(resource, timeout=timeout, max_magnitude=max_magnitude, max_points=max_points)
         self._display = display
         self._numbers: dict[str, str] = {}
 
@@ -56,7 +47,8 @@ class KeysightPna(ScpiVna):
         self._numbers.clear()
         super()._choose_dialect(model)
 
-    def _traces(self, parameters: Sequence[str]) -> list[str]:
+    def _traces(self, ports: int) -> Traces:
+        parameters = PARAMETERS[ports]
         entries = self._link.query(_LIST_TRACES).strip('"').split(",")
         names = [f"labctl_{parameter}" for parameter in parameters]
         for name, parameter in zip(names, parameters, strict=True):
@@ -65,7 +57,13 @@ class KeysightPna(ScpiVna):
             elif entries[entries.index(name) + 1 :][:1] != [parameter]:  # changed on the front panel
                 self._link.run([f"CALC1:PAR:DEL '{name}'"])
                 self._create_trace(name, parameter)
-        return [self._number(name) for name in names] if self._dialect is _E5080 else names
+        # Old PNA firmware reads traces only by name; the E5080 is only known to read them by number.
+        if self._dialect is _E5080:
+            numbers = [self._number(name) for name in names]
+            reads = tuple(f"CALC1:MEAS{number}:DATA:SDATA?" for number in numbers)
+            return Traces((f"CALC1:PAR:MNUM {numbers[0]}",), reads, f"CALC1:MEAS{numbers[0]}:X?")
+        reads = tuple(f"CALC1:PAR:SEL '{name}';:CALC1:DATA? SDATA" for name in names)
+        return Traces((f"CALC1:PAR:SEL '{names[0]}'",), reads, "CALC1:X?")
 
     def _create_trace(self, name: str, parameter: str) -> None:
         link = self._link

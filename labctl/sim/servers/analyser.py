@@ -91,7 +91,7 @@ class Analyser:
         return float(self._world.sweep_time)
 
     def frequency(self) -> Reals:
-        if self.sweep_type == "CW":
+        if self.sweep_type in ("CW", "POIN"):
             return np.full(self.points, self.cw)
         if self.sweep_type == "LOG":
             return np.geomspace(self._start, self._stop, self.points)
@@ -126,8 +126,8 @@ class Analyser:
         self._running = None
         return 0.0
 
-    def read(self, trace: Trace) -> Complexes:
-        """What the trace holds: old data until a sweep ends, and zeros where it has none."""
+    def read(self, trace: Trace, missing: complex = 0) -> Complexes:
+        """What the trace holds: old data until a sweep ends, and `missing` where it has none."""
         if not self.time_left() and self.continuous:
             # Free-running sweeps are computed only when someone looks.
             whole_sweep_missed = time.monotonic() >= self._ends + self.sweep_time
@@ -138,4 +138,4 @@ class Analyser:
                 self._ends = time.monotonic()
         if len(trace.data) == self.points:
             return trace.data
-        return np.pad(trace.data[: self.points], (0, max(0, self.points - len(trace.data))))
+        return np.append(trace.data[: self.points], np.full(max(0, self.points - len(trace.data)), missing))

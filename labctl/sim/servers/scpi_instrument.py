@@ -3,9 +3,9 @@
 import inspect
 import re
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import lru_cache
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 from labctl.sim.servers.scpi_syntax import ScpiError, header_pattern, parse_line
 
@@ -23,16 +23,10 @@ class _Command(NamedTuple):
     most: int
 
 
-def _encoded(reply: str | bytes | float) -> bytes:
-    if isinstance(reply, bytes):
-        return reply
-    if isinstance(reply, str):
-        return reply.encode("ascii", "replace")
-    return format(reply, "d" if isinstance(reply, bool) else "+d" if isinstance(reply, int) else "+.11E").encode()
-
-
 class ScpiInstrument:
     """Runs lines against a table of commands. A command that fails queues an error and never answers."""
+
+    number_formats: ClassVar[Mapping[type, str]] = {int: "+d", float: "+.11E"}
 
     def __init__(self, identity: str, queue_depth: int) -> None:
         self.identity = identity
@@ -84,7 +78,7 @@ class ScpiInstrument:
             try:
                 for header, parameters in parse_line(line.decode("latin-1")):
                     if (reply := self._execute(header, parameters)) is not None:
-                        replies.append(_encoded(reply))
+                        replies.append(self._encoded(reply))
             except ScpiError as error:
                 self.report(error)
         return b";".join(replies) + b"\n" if replies else b""
@@ -104,6 +98,15 @@ class ScpiInstrument:
                 self._errors.append(str(error))
             else:
                 self._errors[-1] = str(ScpiError(-350))
+
+    def _encoded(self, reply: str | bytes | float) -> bytes:
+        if isinstance(reply, bytes):
+            return reply
+        if isinstance(reply, str):
+            return reply.encode("ascii", "replace")
+        if isinstance(reply, bool):
+            return b"%d" % reply
+        return format(reply, self.number_formats[int if isinstance(reply, int) else float]).encode()
 
     def _execute(self, header: str, parameters: list[str]) -> Reply:
         command, suffixes = self._find(header)
@@ -127,9 +130,9 @@ class ScpiInstrument:
                 return command, passed
         raise ScpiError(-113)
 
-    def _operation_complete(self) -> str:
+    def _operation_complete(self) -> int:
         self.wait()
-        return "+1"
+        return 1
 
     def _clear_status(self) -> None:
         self._errors.clear()

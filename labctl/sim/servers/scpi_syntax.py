@@ -15,6 +15,7 @@ _MESSAGES = {
     -131: "Invalid suffix",
     -151: "Invalid string data",
     -171: "Invalid expression",
+    -211: "Trigger ignored",
     -213: "Init ignored",
     -221: "Settings conflict",
     -222: "Data out of range",

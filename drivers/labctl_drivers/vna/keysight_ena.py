@@ -1,0 +1,24 @@
+"""Keysight (Agilent) ENA E5061B and E5071C. The E5080 speaks as a PNA."""
+
+import math
+
+from labctl_drivers.vna.scpi_vna import Dialect, ScpiVna, numbered_traces
+
+_ENA = Dialect(
+    models=r"E50[67]\d[A-C]",
+    most_points=1601,
+    frequency_limits=(0, math.inf),  # No query is known, so reading the sweep back has to tell.
+    bandwidths=(1, math.inf),
+    prepare=("INIT1:CONT OFF", "TRIG:SOUR BUS", "ABOR", "SENS1:AVER:STAT OFF", "FORM:DATA REAL", "FORM:BORD SWAP"),
+    traces=numbered_traces("CALC1:PAR{}:SEL;:CALC1:SEL:DATA:SDAT?"),
+    spot_span=2,
+    trigger="INIT1;:TRIG:SING",
+    if_bandwidth="SENS1:BAND",
+)
+
+
+class KeysightEna(ScpiVna):
+    description = "Keysight ENA E5061B and E5071C"
+    checked_against = "labctl's simulator only, which PyMeasure's E5062A driver also reads"
+    family = "Keysight ENA"
+    dialects = (_ENA,)
