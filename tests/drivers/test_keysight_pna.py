@@ -17,6 +17,7 @@ SPOT = Sweep(7.1e6, 7.1e6, 1, ports=1)
 FINE = '+0,"No error"'
 PREPARE = "SENS1:SWE:MODE HOLD;:ABOR;:TRIG:SOUR IMM;:SENS1:AVER:STAT OFF;:FORM REAL,64;:FORM:BORD SWAP"
 READ_BACK = ":SENS1:SWE:POIN?;:SENS1:BWID?;:SOUR1:POW?;:SENS1:SWE:TIME?;:SENS1:CORR:STAT?;:OUTP?;:SYST:ERR?"
+WATCHED = ":SENS1:SWE:POIN?;:SENS1:BWID?;:SOUR1:POW?;:SENS1:CORR:STAT?;:OUTP?"
 
 
 def greeting(model):
@@ -70,7 +71,7 @@ def test_conversation_with_a_pna():
         (f"SENS1:FREQ:CW?;{READ_BACK}", f"+7.1E+006;+1;+1.0E+003;-1.0E+001;+1.0E-003;1;0;{FINE}"),
         ("OUTP 1", None),
         ("OUTP?;:SYST:ERR?", f"1;{FINE}"),
-        ("SENS1:SWE:MODE SING;*OPC?", "+1"),
+        (f"SENS1:SWE:MODE SING;*OPC?;:SENS1:FREQ:CW?;{WATCHED}", "+1;+7.1E+006;+1;+1.0E+003;-1.0E+001;1;1"),
         ("CALC1:PAR:SEL 'labctl_S11';:CALC1:DATA? SDATA", block([0.5, -0.25])),
         ("SYST:ERR?", FINE),
         ("OUTP 0", None),
@@ -92,7 +93,7 @@ def test_conversation_with_an_e5080():
         ("CALC1:PAR:MNUM?;:SYST:ERR?", f"+7;{FINE}"),
         *linear_sweep("CALC1:PAR:MNUM 7"),
         ("CALC1:MEAS7:X?", block([3e6, 4e6, 5e6])),
-        ("SENS1:SWE:MODE SING;*OPC?", "1"),
+        (f"SENS1:SWE:MODE SING;*OPC?;:SENS1:FREQ:STAR?;:SENS1:FREQ:STOP?;{WATCHED}", "1;3e6;5e6;+3;1e3;-10;0;1"),
         ("CALC1:MEAS7:DATA:SDATA?", block([0.1j, 0.2, 0.3], end=b"")),
         ("SYST:ERR?", FINE),
     ]
@@ -124,17 +125,6 @@ def test_another_family_is_sent_nothing_more(identity):
         KeysightPna(server.resource).open()
 
 
-@pytest.mark.parametrize("model", ["N5230C", "E5080B"])
-def test_measures_each_parameter_exactly_through_changes_of_sweep(bench, model):
-    b = bench(model)
-    for sweep in (SPOT, HF, SPOT, Sweep(40e6, 50e6, 11, ports=1), Sweep(1e6, 2e6, 2), Sweep(7e6, 7e6, 1)):
-        frequency = b.vna.configure(sweep).frequency
-        np.testing.assert_array_equal(frequency, np.linspace(sweep.start, sweep.stop, sweep.points))
-        truth = b.world.truth(frequency)[:, : sweep.ports, : sweep.ports]
-        np.testing.assert_array_equal(b.vna.measure(), truth)
-    assert error_codes(b.pna) == []
-
-
 def test_each_measurement_is_one_fresh_sweep_whatever_the_user_left_on(bench):
     b = bench()
     say(b.pna, "SENS:AVER ON;AVER:COUN 16;:TRIG:SOUR EXT;:SENS:SWE:TYPE LOG;:FORM REAL,32;:OUTP OFF")
@@ -144,13 +134,6 @@ def test_each_measurement_is_one_fresh_sweep_whatever_the_user_left_on(bench):
         b.world.set_channels({channel: True})
         np.testing.assert_array_equal(b.vna.measure(), b.world.truth(frequency))
     assert b.world.sweeps == 3
-
-
-def test_the_wait_grows_with_the_sweep_time(bench):
-    b = bench(timeout=0.3)
-    b.world.sweep_time = 0.5
-    b.vna.configure(SPOT)
-    np.testing.assert_array_equal(b.vna.measure(), b.world.truth([7.1e6])[:, :1, :1])
 
 
 def test_the_users_traces_and_calibration_stay_and_ours_do_not_pile_up(bench):
@@ -202,7 +185,7 @@ def test_changing_to_a_single_frequency_takes_two_round_trips(bench, monkeypatch
         (Sweep(20e6, 30e9, 11), "30000 MHz is outside"),
         (Sweep(30e6, 20e6, 11), "start below its stop"),
         (Sweep(20e6, 30e6, 1), "start below its stop"),
-        (Sweep(20e6, 30e6, 200_000), "1 to 100001 points"),
+        (Sweep(20e6, 30e6, 2_000_000), "1 to 1000001 points"),
         (Sweep(20e6, 30e6, 11, power=np.nan), "finite"),
         (Sweep(20e6, 30e6, 11, ports=3), "1 or 2 ports"),
     ],

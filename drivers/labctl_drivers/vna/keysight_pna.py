@@ -37,7 +37,13 @@ class KeysightPna(ScpiVna):
     dialects = (_PNA, _E5080)
 
     def __init__(
-        self, resource: str, *, timeout: float = 10.0, max_magnitude: float = 10.0, max_points: int | None = None, display: bool = True
+        self,
+        resource: str,
+        *,
+        timeout: float = 10.0,
+        max_magnitude: float = 10.0,
+        max_points: int | None = None,
+        display: bool = True,
     ) -> None:
         super().__init__(resource, timeout=timeout, max_magnitude=max_magnitude, max_points=max_points)
         self._display = display

@@ -73,7 +73,9 @@ class SegmentedVna(Vna):
                 problem = "no sweep is set up, or the source is off; configure it first"
                 raise InstrumentError(self._link.name, problem)
             self._link.connect()
-            return np.concatenate([self._measure(segment.sweep, state)[segment.wanted] for segment, state in self._plan])
+            return np.concatenate(
+                [self._measure(segment.sweep, state)[segment.wanted] for segment, state in self._plan]
+            )
 
     def rf_off(self) -> None:
         with self._link.lock:

@@ -45,7 +45,7 @@ class _NumberedTraces(SimulatedScpiVna):
         self.on("TRIGger[:SEQuence][:IMMediate]", lambda: self._fire(awaited=False))
         self.on("*TRG", lambda: self._fire(awaited=False))
         self.on("CALCulate#:PARameter:COUNt", self._set_count)
-        self.on("CALCulate#:PARameter:COUNt?", lambda: len(self.analyser.traces))
+        self.on("CALCulate#:PARameter:COUNt?", self._count, numbered=True)
         self.on("CALCulate#:PARameter#:DEFine", self._define, numbered=True)
         self.on("CALCulate#:PARameter#:DEFine?", lambda trace: self._trace(trace).parameter, numbered=True)
         self.on("CALCulate#:PARameter#:SELect", self._select, numbered=True)
@@ -90,6 +90,10 @@ class _NumberedTraces(SimulatedScpiVna):
         if self._awaited:
             super().wait()
 
+    def _count(self, channel: int) -> int:
+        """Clients count the traces of the other channels too, which stay as preset."""
+        return len(self.analyser.traces) if channel == 1 else 1
+
     def _set_count(self, text: str) -> None:
         count, traces = self._counted(1, _MOST_TRACES)(text), self.analyser.traces
         self.analyser.traces = {n: traces.get(n, Trace("", "S11")) for n in range(1, count + 1)}
@@ -114,7 +118,7 @@ class _NumberedTraces(SimulatedScpiVna):
 class SimulatedEna(_NumberedTraces):
     def __init__(self, world: RfWorld, *, clamps: bool = True) -> None:
         super().__init__(world, _E5071C, clamps=clamps)
-        self.on("SOURce#:POWer:ATTenuation?", lambda: 0)
+        self.on("SOURce#:POWer:ATTenuation?", lambda channel: 0, numbered=True)
 
 
 class SimulatedS2vna(_NumberedTraces):

@@ -70,7 +70,12 @@ class AnalyserInstrument(ScpiInstrument):
 
 
 class SimulatedScpiVna(AnalyserInstrument):
-    """No source says whether a real one `clamps` a setting that is out of range or rejects it."""
+    """No source says whether a real one `clamps` a setting that is out of range or rejects it.
+
+    Nor is it known for every family that a line feed follows a block: clear `ends_blocks` to leave it out.
+    """
+
+    ends_blocks = True
 
     def __init__(self, world: RfWorld, model: Model, *, clamps: bool) -> None:
         self._model = model
@@ -91,6 +96,10 @@ class SimulatedScpiVna(AnalyserInstrument):
             self._byte_order = self._model.byte_order
             self._trigger_source = choice(self._model.trigger_sources[0], *self._model.trigger_sources)
             super().reset()
+
+    def respond(self, line: bytes) -> bytes:
+        reply = super().respond(line)
+        return reply[:-1] if reply.startswith(b"#") and not self.ends_blocks else reply
 
     def _ranged(
         self, lowest: float, highest: float, units: Mapping[str, float] | None = None

@@ -1,0 +1,196 @@
+"""NanoVNA V2 (S-A-A-2) and LiteVNA, through their binary registers."""
+
+import time
+from contextlib import suppress
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from labctl_drivers.errors import InstrumentError, SettingError
+from labctl_drivers.interfaces import Sweep, VnaState
+from labctl_drivers.transport import Transport
+from labctl_drivers.vna.segmented import SegmentedVna, forward_columns
+from labctl_drivers.vna.segments import Limits
+
+
+class _Register(NamedTuple):
+    name: str
+    address: int
+    size: int
+
+    def write(self, value: int) -> bytes:
+        return bytes([0x1F + self.size.bit_length(), self.address]) + value.to_bytes(self.size, "little")
+
+    def read(self) -> bytes:
+        """The widest read takes four bytes."""
+        opcode = 0x0F + min(self.size, 4).bit_length()
+        return b"".join(bytes([opcode, self.address + offset]) for offset in range(0, self.size, 4))
+
+
+class _Model(NamedTuple):
+    name: str
+    highest: float
+    most_points: int
+    confirmed: bool  # that it sends checksums, and that its registers read back
+
+
+_START = _Register("start", 0x00, 8)
+_STEP = _Register("step", 0x10, 8)
+_POINTS = _Register("points", 0x20, 2)
+_REPEATS = _Register("values per frequency", 0x22, 2)
+_MODE = _Register("data mode", 0x26, 1)
+_FIFO = _Register("FIFO", 0x30, 1)
+_AVERAGING = _Register("averaging", 0x40, 1)
+_IDENTITY = b"".join(_Register("identity", address, 1).read() for address in range(0xF0, 0xF5))
+_RAW, _SCREEN, _CORRECTED = 0, 2, 3
+_READ_FIFO = 0x18
+_MOST_RECORDS = 255  # in one request
+_POINT_TIME = 0.035  # seconds, at most
+_RECORD = np.dtype([("waves", "<i4", (3, 2)), ("index", "<u2"), ("spare", "V5"), ("checksum", "u1")])
+_MODELS = {
+    "v2": _Model("NanoVNA V2", 3e9, 1024, True),
+    "plus4": _Model("NanoVNA V2 Plus4", 4.4e9, 65_535, True),
+    "litevna": _Model("LiteVNA", 6.3e9, 65_535, False),
+}
+
+
+class NanoVnaV2(SegmentedVna):
+    """The data is raw, whatever is calibrated on the device, unless its firmware has `device_calibration`."""
+
+    description = "NanoVNA V2, V2 Plus, V2 Plus4 and LiteVNA"
+    checked_against = "labctl's simulator only, which scikit-rf's NanoVNAv2 client also reads"
+    forward_only = True
+
+    def __init__(
+        self,
+        resource: str,
+        *,
+        timeout: float = 10.0,
+        max_magnitude: float = 10.0,
+        max_points: int | None = None,
+        model: Literal["v2", "plus4", "litevna"] | None = None,
+        averaging: int = 1,
+        device_calibration: bool = False,
+        checksum: bool | None = None,
+        read_back: bool | None = None,
+    ) -> None:
+        link = Transport("NanoVNA V2", resource, timeout, self._identify, baud_rate=115_200)
+        super().__init__(link, resource, timeout, max_magnitude, max_points)
+        if not 1 <= averaging <= 255:
+            raise SettingError(link.name, "the option averaging must be from 1 to 255")
+        if (max_points or 0) > 65_535:
+            raise SettingError(link.name, "the option max_points must be at most 65535")
+        self._named_model = model
+        self._model = _MODELS[model or "v2"]
+        self._averaging = averaging
+        self._device_calibration = device_calibration
+        self._checksum = checksum
+        self._read_back = read_back
+        self._identity = ""
+        self._settings: dict[_Register, int] = {}
+        self._wait = 0.0
+
+    def open(self) -> str:
+        self._link.reconnect()
+        return self._identity
+
+    def close(self) -> None:
+        with self._link.lock:
+            if self._applied is not None:
+                with suppress(InstrumentError):
+                    self._link.send(_MODE.write(_SCREEN))
+            super().close()
+
+    def _identify(self) -> None:
+        link = self._link
+        self._applied = None
+        self._synchronise()
+        link.send(_IDENTITY)
+        variant, protocol, hardware, major, minor = reply = link.read_exactly(5)
+        if (variant, protocol) != (2, 1):
+            raise link.garbled("identity registers", reply)
+        if major == 0xFF:
+            raise SettingError(link.name, "it is in its bootloader; switch it off and on again")
+        detected = "litevna" if (hardware, major, minor) == (2, 2, 2) else "plus4" if hardware == 4 else "v2"
+        self._model = _MODELS[self._named_model or detected]
+        self._identity = f"{self._model.name}, hardware {hardware}, firmware {major}.{minor}"
+
+    def _synchronise(self) -> None:
+        """Zeros end any half-sent command, and each CR is answered with 2, after any records still due."""
+        link = self._link
+        link.send(bytes(8) + b"\r" * 4)
+        deadline = time.monotonic() + self.timeout + self._wait
+        received = b""
+        while not received.endswith(b"2222"):
+            if b"ch> " in received:
+                raise SettingError(link.name, "a NanoVNA with a text shell answers; use the driver nanovna-h")
+            if time.monotonic() > deadline:
+                raise link.garbled("CR", received)
+            received += link.read_exactly(1, wait=self._wait) + link.drain(0.02)
+
+    def _limits(self) -> Limits:
+        return Limits(50e3, self._model.highest, self._model.most_points, spot_span=1, whole_hertz="steps")
+
+    def _chosen(self, option: bool | None) -> bool:
+        return self._model.confirmed if option is None else option
+
+    def _apply(self, sweep: Sweep) -> VnaState:
+        start, step = round(sweep.start), round((sweep.stop - sweep.start) / (sweep.points - 1))
+        self._settings = {_START: start, _STEP: step, _POINTS: sweep.points, _REPEATS: 1, _AVERAGING: self._averaging}
+        self._wait = _POINT_TIME * self._averaging * min(sweep.points + 1, _MOST_RECORDS)
+        self._write_settings()
+        self._check_settings()
+        frequency = start + step * np.arange(sweep.points, dtype=np.float64)
+        # Whether a calibration is on, and whether the firmware applies it, cannot be asked.
+        return VnaState(frequency, corrected=None if self._device_calibration else False)
+
+    def _write_settings(self) -> None:
+        settings = {_MODE: _CORRECTED if self._device_calibration else _RAW, **self._settings}
+        self._link.send(b"".join(register.write(value) for register, value in settings.items()))
+
+    def _check_settings(self) -> None:
+        if self._chosen(self._read_back):
+            self._link.send(b"".join(register.read() for register in self._settings))
+            for register, value in self._settings.items():
+                if (now := int.from_bytes(self._link.read_exactly(register.size), "little")) != value:
+                    raise self._changed(f"read {register.name}; see the option read_back", value, now)
+
+    def _acquire(self, sweep: Sweep, state: VnaState) -> NDArray[np.complex128]:
+        link = self._link
+        if not self._chosen(self._read_back):  # A restart would go unseen.
+            self._write_settings()
+        link.send(_FIFO.write(0))
+        data, count = bytearray(), sweep.points + 1
+        for done in range(0, count, _MOST_RECORDS):
+            asked = min(count - done, _MOST_RECORDS)
+            link.send(bytes([_READ_FIFO, _FIFO.address, asked]))
+            data += link.read_exactly(asked * _RECORD.itemsize, wait=self._wait)
+        self._check_settings()
+        # The first record may have begun before the FIFO was cleared.
+        records = np.frombuffer(data, _RECORD)[1:]
+        if problem := self._damage(records):
+            link.close()
+            raise InstrumentError(link.name, problem, "read FIFO")
+        waves = np.roll(records["waves"] @ np.array([1, 1j]), records["index"][0], axis=0)
+        return forward_columns(waves[:, 1:] / waves[:, :1], sweep.ports)
+
+    def _damage(self, records: NDArray[np.void]) -> str | None:
+        if self._chosen(self._checksum) and (_checksums(records) != records["checksum"]).any():
+            return "a record has a wrong checksum; if this firmware sends none, set the option checksum to false"
+        # A sweep starts at any point and wraps round.
+        if (records["index"] != (int(records["index"][0]) + np.arange(len(records))) % len(records)).any():
+            return "the points of the sweep did not each arrive once and in turn"
+        if not records["waves"][:, 0].any(axis=1).all():
+            return "a point has no reference signal"
+        return None
+
+    def _silence(self) -> None:
+        """It has no command for that, and sweeps for as long as it is on."""
+
+
+def _checksums(records: NDArray[np.void]) -> NDArray[np.uint8]:
+    running = np.full(len(records), 0x46, np.uint8)
+    for column in records.view(np.uint8).reshape(len(records), -1).T[:-1]:
+        running ^= (running << 1 | 1) ^ column
+    return running

@@ -1,0 +1,110 @@
+"""A simulated NanoVNA V2 or LiteVNA."""
+
+import struct
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from labctl.errors import LabctlError
+from labctl.sim.servers.analyser import RfWorld
+from labctl.sim.servers.serial_vna import SerialVna
+
+
+class Model(NamedTuple):
+    identity: tuple[int, ...]  # variant, protocol, hardware, firmware major and minor
+    most_points: int
+    reference: complex  # the forward wave
+    checksums: bool = True
+    reads_back: bool = True
+
+
+MODELS = {
+    "v2": Model((2, 1, 3, 1, 4), 1024, 2**30),
+    "plus4": Model((2, 1, 4, 1, 4), 65_535, 2**30),
+    # Its firmware is not published, so it is given the least that is known.
+    "litevna": Model((2, 1, 2, 2, 2), 65_535, 2**28 * (1 + 2j), checksums=False, reads_back=False),
+    "bootloader": Model((2, 1, 0, 0xFF, 0), 1024, 0),
+}
+_INDICATE, _READ_FIFO = 0x0D, 0x18
+_READS = {0x10: 1, 0x11: 2, 0x12: 4}
+_WRITES = {0x20: 1, 0x21: 2, 0x22: 4, 0x23: 8}
+_LENGTHS = {**dict.fromkeys(_READS, 2), _READ_FIFO: 3, **{opcode: 2 + size for opcode, size in _WRITES.items()}}
+_START, _STEP, _POINTS, _REPEATS, _FIFO, _IDENTITY = 0x00, 0x10, 0x20, 0x22, 0x30, 0xF0
+_FIFO_DEPTH = 127
+_PASSED_UNREAD = 19  # points between two commands, so that a sweep seldom starts at index 0
+
+
+class SimulatedNanoVnaV2(SerialVna):
+    """Sweeps without end into a FIFO, whose records are old unless it is cleared. Even then the first is."""
+
+    def __init__(self, world: RfWorld, model: str = "v2") -> None:
+        self._model = MODELS[model]
+        super().__init__(world)
+
+    def _preset(self) -> None:
+        self.registers = bytearray(256 + 8)
+        struct.pack_into("<Q8xQ8xHH", self.registers, _START, 100_000_000, 8_000_000, 101, 1)
+        self.registers[_IDENTITY : _IDENTITY + 5] = self._model.identity
+        self._fifo: deque[bytes] = deque()
+        self._records: list[bytes] = []  # of the last sweep; a new one is computed only when someone looks
+        self._position = self._served = 0
+
+    def _take(self, byte: int) -> bytes:
+        self._command.append(byte)
+        if len(self._command) < _LENGTHS.get(self._command[0], 1):
+            return b""
+        (opcode, *rest), self._command = self._command, bytearray()
+        if opcode in _READS:
+            readable = self._model.reads_back or rest[0] >= _IDENTITY
+            return bytes(self.registers[rest[0] : rest[0] + _READS[opcode]] if readable else _READS[opcode])
+        if opcode == _READ_FIFO and rest[0] == _FIFO:
+            return b"".join(self._fifo.popleft() if self._fifo else self._next() for _ in range(rest[1]))
+        if opcode in _WRITES:
+            self._write(rest[0], bytes(rest[1:]))
+        return b"2" if opcode == _INDICATE else b""
+
+    def _write(self, address: int, data: bytes) -> None:
+        if address < _IDENTITY:
+            self.registers[address : address + len(data)] = data
+        if address == _FIFO:
+            self._fifo.clear()
+            self._position += _PASSED_UNREAD
+            self._leave_old_records(1)
+        elif address in (_START, _STEP, _POINTS, _REPEATS):
+            self._leave_old_records(_FIFO_DEPTH)
+            self._position = 0
+
+    def _leave_old_records(self, count: int) -> None:
+        while self._records and len(self._fifo) < count:
+            self._fifo.append(self._advance())
+        self._records = []
+
+    def _advance(self) -> bytes:
+        self._position += 1
+        return self._records[(self._position - 1) % len(self._records)]
+
+    def _next(self) -> bytes:
+        if not self._records or self._served >= len(self._records) + _FIFO_DEPTH:
+            self._records, self._served = self._measure(), 0
+        self._served += 1
+        return self._advance()
+
+    def _measure(self) -> list[bytes]:
+        start, step, points, repeats = struct.unpack_from("<Q8xQ8xHH", self.registers, _START)
+        points = min(max(points, 1), self._model.most_points)
+        try:
+            s = self._sweep(start + step * np.arange(points, dtype=np.float64))
+            waves = self._model.reference * np.column_stack([np.ones(points), s])
+        except LabctlError:  # The protocol has no way to report it.
+            waves = np.zeros((points, 3), np.complex128)
+        counts = np.clip(np.round(np.ascontiguousarray(waves).view(np.float64)), -(2**31), 2**31 - 1).astype(np.int64)
+        records = [self._record(index, row) for index, row in enumerate(counts.tolist())]
+        return [record for record in records for _ in range(min(max(repeats, 1), _FIFO_DEPTH))]
+
+    def _record(self, index: int, counts: list[int]) -> bytes:
+        body = struct.pack("<6iH5x", *counts, index)
+        checksum = 0x46
+        for byte in body:
+            checksum = (checksum ^ (2 * checksum + 1) ^ byte) & 0xFF
+        return body + bytes([checksum if self._model.checksums else 0])
