@@ -22,19 +22,22 @@ def compound(commands: Sequence[str]) -> str:
 class ScpiLink(Transport):
     """Calls `on_model` with the model from `*IDN?` on every new connection."""
 
-    def __init__(self, kind: str, resource: str, timeout: float, on_model: Callable[[str], None]) -> None:
-        super().__init__(kind, resource, timeout, self._identify)
+    def __init__(
+        self, kind: str, resource: str, timeout: float, on_model: Callable[[str], None], *, baud_rate: int = 9600
+    ) -> None:
+        super().__init__(kind, resource, timeout, self._identify, baud_rate=baud_rate)
         self.identity = ""
         self._on_model = on_model
 
     def open(self) -> str:
         """Start a new connection and return the instrument's identity."""
         with self.lock:
-            self.close()
-            self.connect()
+            self.reconnect()
             return self.identity
 
     def _identify(self) -> None:
+        if self.is_serial:
+            self.drain()
         # A refused socket seems to open; only this first query tells.
         self.identity = self.query("*IDN?")
         fields = self.identity.split(",")

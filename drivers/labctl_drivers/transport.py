@@ -7,10 +7,9 @@ from contextlib import suppress
 from typing import TypeVar
 
 from pyvisa import rname
-from pyvisa.constants import StatusCode
 
 from labctl_drivers.errors import InstrumentError, LabctlError, LinkError, SettingError
-from labctl_drivers.wires import FramingError, Parity, SerialLine, Wire, is_stream, open_wire
+from labctl_drivers.wires import FramingError, Parity, SerialLine, Wire, explain, is_stream, open_wire
 
 T = TypeVar("T")
 
@@ -68,6 +67,12 @@ class _Connection:
             if line and not self._is_stream and len(chunk) < _LINE_CHUNK:
                 return self._take(len(self._unread))
         return self._take(found + len(marker))
+
+    def has_reply(self, within: float) -> bool:
+        if not self._unread:
+            with suppress(TimeoutError):
+                self._unread += self.wire.receive(1, within)
+        return bool(self._unread)
 
     def drain(self, quiet: float, timeout: float) -> bytes:
         deadline = time.monotonic() + timeout
@@ -137,7 +142,7 @@ class Transport:
             raise SettingError(self.name, f"no serial port runs at {baud_rate} baud; usual rates are 9600 to 115200")
         self.lock = threading.RLock()
         self.is_serial = parsed.interface_type == "ASRL"
-        self._is_stream = is_stream(parsed)
+        self.is_stream = is_stream(parsed)
         self._resource = resource
         self._timeout = timeout
         self._serial_line = SerialLine(baud_rate, parity)
@@ -199,6 +204,10 @@ class Transport:
         """The bytes before the next `marker`, which is dropped. Those after it are kept for the next read."""
         return self._use(lambda connection, timeout: connection.read_until(marker, timeout), wait)[: -len(marker)]
 
+    def has_reply(self, within: float) -> bool:
+        """Whether there is something to read within so many seconds. Silence is no failure here."""
+        return self._use(lambda connection, timeout: connection.has_reply(within))
+
     def drain(self, quiet: float = 0.05) -> bytes:
         """All that is unread, and whatever arrives until the instrument has been silent for `quiet` seconds."""
         return self._use(lambda connection, timeout: connection.drain(quiet, timeout))
@@ -218,7 +227,7 @@ class Transport:
                 reason = " ".join(str(error).split())
                 advice = "; check the port's name and that no other program has it" if self.is_serial else ""
                 raise LinkError(self.name, f"cannot connect: {reason}{advice}") from error
-            self._connection = _Connection(wire, self._is_stream)
+            self._connection = _Connection(wire, self.is_stream)
             self._last_sent = None
             try:
                 self._on_connect()
@@ -237,17 +246,9 @@ class Transport:
                 self.close()  # After Ctrl-C too, since the reply may still come.
                 if isinstance(error, LabctlError) or not isinstance(error, Exception):
                     raise
-                raise LinkError(self.name, _explain(error, timeout), self._last_sent) from error
+                raise LinkError(self.name, explain(error, timeout), self._last_sent) from error
 
 
 def _shown(data: bytes) -> str:
     text = data.decode("latin-1").strip("\r\n")
     return text[:80] if text.isascii() and text.isprintable() else data[:24].hex(" ")
-
-
-def _explain(error: Exception, timeout: float) -> str:
-    if isinstance(error, TimeoutError) or getattr(error, "error_code", None) == StatusCode.error_timeout:
-        return f"no complete answer within {timeout:.3g} s; check the link, or raise the `timeout`"
-    if isinstance(error, ConnectionRefusedError):
-        return "the connection was refused; check the address and port, and that remote control is on"
-    return str(error) if isinstance(error, FramingError) else f"the connection failed: {error}"

@@ -4,9 +4,10 @@ import os
 import socket
 import sys
 import time
-from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal, Protocol
 
 import pyvisa
@@ -55,8 +56,17 @@ def visa_library(parsed: rname.ResourceName) -> str:
 
 
 Tap = Callable[[str, Callable[[], Wire]], Wire]
-taps: list[Tap] = []
-"""The last one is given each new connection's resource name and opener, and returns the wire to use."""
+"""Given a new connection's resource name and a way to open it, returns the wire to use."""
+_taps: list[Tap] = []
+
+
+@contextmanager
+def tapped(tap: Tap) -> Iterator[None]:
+    _taps.append(tap)
+    try:
+        yield
+    finally:
+        _taps.remove(tap)
 
 
 def open_wire(resource: str, timeout: float, serial_line: SerialLine) -> Wire:
@@ -66,7 +76,18 @@ def open_wire(resource: str, timeout: float, serial_line: SerialLine) -> Wire:
             return SerialWire(parsed.board, timeout, serial_line)
         return VisaWire(resource, timeout, serial_line)
 
-    return taps[-1](resource, connect) if taps else connect()
+    opener: Callable[[], Wire] = connect
+    for tap in _taps:
+        opener = partial(tap, resource, opener)
+    return opener()
+
+
+def explain(error: Exception, timeout: float) -> str:
+    if isinstance(error, TimeoutError) or getattr(error, "error_code", None) == StatusCode.error_timeout:
+        return f"no complete answer within {timeout:.3g} s; check the link, or raise the `timeout`"
+    if isinstance(error, ConnectionRefusedError):
+        return "the connection was refused; check the address and port, and that remote control is on"
+    return str(error) if isinstance(error, FramingError) else f"the connection failed: {error}"
 
 
 class SerialWire:

@@ -1,24 +1,21 @@
 """The simulated bench: one world, and a server for each instrument of a bench file."""
 
-from collections.abc import Callable
+from collections.abc import Collection
 from contextlib import ExitStack
 from typing import Self
 
 from labctl.errors import InputError
 from labctl.files.bench_file import BenchFile
-from labctl.sim.servers.serving import Instrument, serve
-from labctl.sim.servers.switches import SWITCHES
+from labctl.sim.servers.serving import Instrument, Server, serve
+from labctl.sim.servers.switches import SWITCHES, simulated_switch
 from labctl.sim.servers.vnas import VNAS
 from labctl.sim.world import World
 from labctl.tuner.spec import Tuner
 
-_SIMULATORS = {"vna": VNAS, "switch": SWITCHES}
 
-
-def _simulator(role: str, driver: str) -> Callable[[World], Instrument]:
-    if driver not in _SIMULATORS[role]:
-        raise InputError(f"{role}.driver: there is no simulator for {driver!r}; use {' or '.join(_SIMULATORS[role])}")
-    return _SIMULATORS[role][driver]
+def _check_simulated(role: str, driver: str, simulators: Collection[str]) -> None:
+    if driver not in simulators:
+        raise InputError(f"{role}.driver: there is no simulator for {driver!r}; use {' or '.join(simulators)}")
 
 
 class SimulatedBench:
@@ -28,29 +25,35 @@ class SimulatedBench:
     """
 
     def __init__(self, tuner: Tuner, bench: BenchFile) -> None:
-        simulators = {
-            "vna": _simulator("vna", bench.vna.driver),
-            "switch": _simulator("switch", bench.switch.driver),
-        }
+        _check_simulated("vna", bench.vna.driver, VNAS)
+        _check_simulated("switch", bench.switch.driver, SWITCHES)
         self.world = World(tuner, bench)
-        self.resources: dict[str, str] = {}
-        self._instruments = {role: simulator(self.world) for role, simulator in simulators.items()}
-        self._servers = ExitStack()
+        channels = (*self.world.channels, *(bit.channel for bit in bench.antenna_bits))
+        self.instruments: dict[str, Instrument] = {
+            "vna": VNAS[bench.vna.driver](self.world),
+            "switch": simulated_switch(bench.switch.driver, bench.switch.options, self.world, channels),
+        }
+        self.servers: dict[str, Server] = {}
+        self._running = ExitStack()
+
+    @property
+    def resources(self) -> dict[str, str]:
+        return {role: server.resource for role, server in self.servers.items()}
 
     def start(self) -> None:
         """Start the servers, unless they are running."""
-        if not self.resources:
-            with ExitStack() as servers:
-                self.resources = {
-                    role: servers.enter_context(serve(instrument)).resource
-                    for role, instrument in self._instruments.items()
-                }
-                self._servers = servers.pop_all()
+        if not self.servers:
+            with ExitStack() as running:
+                servers = {}
+                for role, instrument in self.instruments.items():
+                    servers[role] = serve(instrument)
+                    running.callback(servers[role].stop)
+                self.servers, self._running = servers, running.pop_all()
 
     def stop(self) -> None:
         """Stop the servers. The instruments and the world keep their state."""
-        self._servers.close()
-        self.resources = {}
+        self._running.close()
+        self.servers = {}
 
     def __enter__(self) -> Self:
         self.start()

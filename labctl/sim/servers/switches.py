@@ -1,11 +1,75 @@
-"""The simulator of each switch driver."""
+"""The simulator of each switch driver, set up as the driver's options describe the unit."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
+from typing import Any, TypeAlias
 
-from labctl.sim.servers.keysight_34980a import Simulated34980A, fit_cards
-from labctl.sim.servers.tcp import LineInstrument
-from labctl.sim.world import World
+from labctl.errors import InputError
+from labctl.sim.servers.elecraft_kat500 import SimulatedKat500
+from labctl.sim.servers.keithley_3706a import Simulated3706A
+from labctl.sim.servers.keysight_34970a import Simulated34970A
+from labctl.sim.servers.keysight_34980a import Simulated34980A
+from labctl.sim.servers.modbus import SimulatedModbusBoard
+from labctl.sim.servers.numato import SimulatedNumato
+from labctl.sim.servers.relay_bank import RelayWorld, Wiring
+from labctl_drivers.errors import SettingError
+from labctl_drivers.interfaces import Switch
+from labctl_drivers.registry import create_driver
 
-SWITCHES: Mapping[str, Callable[[World], LineInstrument]] = {
-    "keysight-34980a": lambda world: Simulated34980A(world, fit_cards(world.channels))
+SimulatedSwitch: TypeAlias = (
+    Simulated34980A | Simulated34970A | Simulated3706A | SimulatedNumato | SimulatedModbusBoard | SimulatedKat500
+)
+_Builder: TypeAlias = Callable[[RelayWorld, Collection[str], Any], SimulatedSwitch]
+"""Takes the world, the relays in use, and the driver that will talk to the unit."""
+
+_NEVER_OPENED = "TCPIP::127.0.0.1::1::SOCKET"
+
+
+def _mainframe(kind: type[Simulated34980A | Simulated34970A | Simulated3706A]) -> _Builder:
+    return lambda world, relays, driver: kind(world, kind.slots.fit(relays))
+
+
+def _board_size(size: int, relays: Collection[str]) -> int:
+    if (last := max(map(int, relays), default=0)) >= size:
+        raise InputError(f"the bench uses r{last + 1} (relay {last}) of a board of {size}; set the option relays")
+    return size
+
+
+def _numato(world: RelayWorld, relays: Collection[str], driver: Any) -> SimulatedSwitch:
+    size = _board_size(driver.relays or 32, relays)
+    return SimulatedNumato(
+        world, size, decimal=driver.numbering == "decimal", high_first=driver.bit_order == "high-first"
+    )
+
+
+def _modbus(world: RelayWorld, relays: Collection[str], driver: Any) -> SimulatedSwitch:
+    size = _board_size(driver.relays, relays)
+    return SimulatedModbusBoard(
+        world, size, unit=driver.unit, rtu=driver.framing != "tcp", reversed_bytes=driver.byte_order == "reversed"
+    )
+
+
+SWITCHES: Mapping[str, _Builder] = {
+    # A bench that leaves the bypass unwired could never bring the tuner out of it.
+    "elecraft-kat500": lambda world, relays, driver: SimulatedKat500(world, resets_to_bypass="bypass" in relays),
+    "keithley-3706a": _mainframe(Simulated3706A),
+    "keysight-34970a": _mainframe(Simulated34970A),
+    "keysight-34980a": _mainframe(Simulated34980A),
+    "modbus": _modbus,
+    "numato": _numato,
 }
+
+
+def simulated_switch(
+    name: str, options: Mapping[str, object], world: RelayWorld, channels: Iterable[str], prefix: str = ""
+) -> SimulatedSwitch:
+    """The unit for the driver `name`, wired to those of the world's `channels` that begin with `prefix`."""
+    driver: Any = create_driver(name, Switch, _NEVER_OPENED, 1.0, options)
+    channel_of: dict[str, str] = {}
+    for channel in (channel.removeprefix(prefix) for channel in channels if channel.startswith(prefix)):
+        try:
+            relay = driver.relay(channel)
+        except SettingError as error:
+            raise InputError(f"{name}: {error.problem}") from None
+        if (twin := channel_of.setdefault(relay, channel)) != channel:
+            raise InputError(f"{name}: {twin} and {channel} are the same relay; give each job a relay of its own")
+    return SWITCHES[name](Wiring(world, channel_of, prefix), channel_of, driver)

@@ -1,0 +1,59 @@
+"""Keithley 3706A, which speaks TSP: an expression answers only inside `print`."""
+
+import re
+from collections.abc import Sequence
+
+from labctl_drivers.errors import InstrumentError
+from labctl_drivers.switch.mainframe import Chassis, Mainframe, matrix_card, relay_card
+
+_NEXT_ERROR = "print(errorqueue.next())"
+_MOST_ERRORS = 100
+_CHANNEL = r"[0-9]{4}(?:\([0-9]{4}\))?"  # with its partner, if it is set to four poles
+_CLOSED = re.compile(rf"nil|{_CHANNEL}(?:\s*[,;]\s*{_CHANNEL})*")
+
+
+class Keithley3706A(Mainframe):
+    description = "Keithley 3706A with 3740 relay cards or 3730 matrix cards"
+    checked_against = "labctl's simulator only, which QCoDeS's Keithley3706A also drives"
+    chassis = Chassis(
+        family="Keithley 3706A",
+        models=r"(?i)MODEL 3706A?(-\w+)?",
+        slots=6,
+        digits=3,
+        cards={"3730": matrix_card(6, 16), "3740": relay_card(32)},
+        relays_per_slot=32,
+    )
+
+    def _find_cards(self) -> dict[int, str]:
+        fitted = {}
+        for slot in range(1, self.chassis.slots + 1):
+            query = f"print(slot[{slot}].idn)"
+            if (reply := self._link.query(query)) != "Empty Slot":
+                if "," not in reply:
+                    raise self._link.garbled(query, reply)
+                fitted[slot] = reply.partition(",")[0].strip()
+        self._link.write("errorqueue.clear()")
+        return fitted
+
+    def _move(self, relays: Sequence[str], *, close: bool) -> None:
+        command = f'channel.{"close" if close else "open"}("{",".join(relays)}")'
+        self._link.write(command)
+        # The command includes the relays' settling time, so any later reply means that they have moved.
+        errors: list[str] = []
+        while len(errors) < _MOST_ERRORS:
+            code, _, text = self._link.query(_NEXT_ERROR).replace("\t", " ", 1).partition(" ")
+            if not (number := self._link.number(_NEXT_ERROR, code)):
+                break
+            message = text.partition("\t")[0]
+            errors.append(f"{number:.0f}, {message}")
+        if errors:
+            entries = "; ".join(dict.fromkeys(errors))
+            raise InstrumentError(self._link.name, f"the instrument reports {entries}", command)
+
+    def _states(self, relays: Sequence[str]) -> list[bool]:
+        query = f'print(channel.getclose("{",".join(relays)}"))'
+        reply = self._link.query(query)
+        if not _CLOSED.fullmatch(reply):
+            raise self._link.garbled(query, reply)
+        closed = set(re.findall("[0-9]{4}", reply))
+        return [relay in closed for relay in relays]

@@ -1,0 +1,19 @@
+"""Keysight (HP, Agilent) 34970A and 34972A, with relay and matrix cards."""
+
+from labctl_drivers.switch.mainframe import Chassis, matrix_card, relay_card
+from labctl_drivers.switch.scpi_switch import ScpiSwitch
+
+
+class Keysight34970A(ScpiSwitch):
+    description = "Keysight 34970A or 34972A with 34903A relay cards or 34904A matrix cards"
+    checked_against = "labctl's simulator only"
+    card_query = "SYST:CTYP? {slot}00"
+    done_query = "ROUT:DONE?"
+    chassis = Chassis(
+        family="Keysight 34970A",
+        models="3497[02]A",
+        slots=3,
+        digits=2,
+        cards={"34903A": relay_card(20, digits=2), "34904A": matrix_card(4, 8, digits=2)},
+        relays_per_slot=20,
+    )

@@ -1,0 +1,108 @@
+"""Switch units with cards in slots, whatever language they speak."""
+
+import re
+from abc import abstractmethod
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import ClassVar
+
+from labctl_drivers.scpi import ScpiLink
+from labctl_drivers.switch.relay_unit import RelayUnit, relay_index
+
+
+@dataclass(frozen=True)
+class Card:
+    channels: Collection[int]  # without the slot
+    layout: str  # the same, for people
+
+
+def relay_card(count: int, digits: int = 3) -> Card:
+    return Card(range(1, count + 1), f"channels {1:0{digits}} to {count:0{digits}}")
+
+
+def matrix_card(rows: int, columns: int, digits: int = 3) -> Card:
+    """Analog-bus and backplane relays are left out: they lead to the DMM."""
+    width = digits - 1
+    crosspoints = {10**width * row + column for row in range(1, rows + 1) for column in range(1, columns + 1)}
+    return Card(crosspoints, f"rows 1 to {rows} and columns {1:0{width}} to {columns:0{width}}")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Chassis:
+    """A channel is one digit for the slot, then `digits` more."""
+
+    family: str
+    models: str  # a regular expression for the model in *IDN?
+    slots: int
+    digits: int
+    cards: Mapping[str, Card]
+    relays_per_slot: int  # of the usual relay card
+
+
+class Mainframe(RelayUnit):
+    """Never resets and never closes exclusively: either would move relays that were not named."""
+
+    chassis: ClassVar[Chassis]
+    _link: ScpiLink
+    _if_unmoved = "check the card, its terminal block and its interlock"
+
+    def __init__(
+        self,
+        resource: str,
+        *,
+        timeout: float = 10.0,
+        other_cards: bool = False,
+        first_slot: int = 1,
+        relays_per_slot: int | None = None,
+        baud_rate: int = 9600,
+    ) -> None:
+        super().__init__(resource, timeout=timeout)
+        self._link = ScpiLink(self.chassis.family, resource, timeout, self._greet, baud_rate=baud_rate)
+        self._other_cards = other_cards
+        self._first_slot = first_slot
+        # Not counted from the fitted cards: pulling one would silently renumber the relays after it.
+        self._relays_per_slot = self.chassis.relays_per_slot if relays_per_slot is None else relays_per_slot
+        self._check_option("first_slot", first_slot, 1, self.chassis.slots)
+        self._check_option("relays_per_slot", self._relays_per_slot, 1, 99)
+        self._fitted: dict[int, str] = {}
+
+    @abstractmethod
+    def _find_cards(self) -> dict[int, str]:
+        """The model in each slot that is not empty."""
+
+    def _greet(self, model: str) -> None:
+        if not re.fullmatch(self.chassis.models, model):
+            raise self._link.wrong_family()
+        self._identity = self._link.identity
+        self._fitted = self._find_cards()
+
+    def relay(self, channel: str) -> str:
+        slots, digits = self.chassis.slots, self.chassis.digits
+        if (index := relay_index(channel)) is not None:
+            card, number = divmod(index, self._relays_per_slot)
+            if (slot := self._first_slot + card) > slots:
+                last = (slots + 1 - self._first_slot) * self._relays_per_slot
+                raise self._refusal(f"there is no channel {channel}: slot {slots} ends with r{last}")
+            return f"{slot}{number + 1:0{digits}}"
+        if not re.fullmatch(rf"[1-{slots}][0-9]{{{digits}}}", channel):
+            raise self._refusal(
+                f"{channel!r} is not a channel; write the slot (1 to {slots}) and {digits} digits, "
+                f"like 1{1:0{digits}}, or count the relays as r1, r2 ..."
+            )
+        return channel
+
+    def _check_fitted(self, relay: str, channel: str) -> None:
+        slot, number = int(relay[0]), int(relay[1:])
+        missing = f"there is no channel {channel}"
+        advice = "" if channel == relay else "; the options first_slot and relays_per_slot place r1, r2 ..."
+        if (model := self._fitted.get(slot)) is None:
+            cards = ", ".join(f"{card} in slot {place}" for place, card in self._fitted.items())
+            raise self._refusal(f"{missing}: slot {slot} is empty; the unit has {cards or 'no cards'}{advice}")
+        if (card := self.chassis.cards.get(model)) is None:
+            if not self._other_cards:
+                raise self._refusal(
+                    f"channel {channel} is on a {model}, and this driver knows only {', '.join(self.chassis.cards)}; "
+                    "set the option other_cards to true to use it all the same"
+                )
+        elif number not in card.channels:
+            raise self._refusal(f"{missing}: the {model} in slot {slot} has {card.layout}{advice}")
