@@ -28,10 +28,9 @@ class SimulatedBench:
         _check_simulated("vna", bench.vna.driver, VNAS)
         _check_simulated("switch", bench.switch.driver, SWITCHES)
         self.world = World(tuner, bench)
-        channels = (*self.world.channels, *(bit.channel for bit in bench.antenna_bits))
         self.instruments: dict[str, Instrument] = {
             "vna": VNAS[bench.vna.driver](self.world),
-            "switch": simulated_switch(bench.switch.driver, bench.switch.options, self.world, channels),
+            "switch": simulated_switch(bench.switch.driver, bench.switch.options, self.world, self.world.channels),
         }
         self.servers: dict[str, Server] = {}
         self._running = ExitStack()
