@@ -5,7 +5,7 @@ from labctl_drivers.vna.scpi_vna import Dialect, ScpiVna, Traces
 _DEFINE = ("CALC1:PAR:SDEF 'labctl_S11','S11'", "CALC1:PAR:SEL 'labctl_S11'")
 _AXIS = "CALC1:DATA:STIM?"
 _ZNB = Dialect(
-    models=r"ZN(B|L|LE)\d*(-\d+Port)?",
+    models=r"ZN[BL].*",
     most_points=5001,  # A ZNB takes 100001, but the limit of the smaller models is not known.
     frequency_limits=("SYST:FREQ? MIN", "SYST:FREQ? MAX"),
     bandwidths=(1, 1e6),
