@@ -1,4 +1,5 @@
 # Figure 7 of Izvolsky (2023): an ideal high-pass T, with a range of the coil for each frequency.
+# At 10 MHz that range resonates only with a few of the smallest capacitors, so little is covered.
 #   labctl coverage --study configs/coverage/figure-7.yaml --plot figure-7.png
 version: 1
 vswr: 1.25

@@ -86,15 +86,18 @@ def frequency_figure(results: Sequence[Coverage]) -> Figure:
     """A curve for each tuner and VSWR limit."""
     figure = Figure(figsize=(10, 3.4))
     axes = figure.subplots()
-    curves: dict[str, list[tuple[float, float]]] = {}
+    # Two tuners may have one name.
+    curves: dict[tuple[int, str], list[tuple[float, float]]] = {}
     for result in results:
-        curves.setdefault(_label(result), []).append((result.frequency / 1e6, 100 * result.covered))
+        curves.setdefault((id(result.source), _label(result)), []).append(
+            (result.frequency / 1e6, 100 * result.covered)
+        )
     lines = [
         axes.plot(*zip(*sorted(points), strict=True), marker="os^D"[number // len(PALETTE) % 4], markersize=4)[0]
         for number, points in enumerate(curves.values())
     ]
     axes.set(xlabel="Frequency (MHz)", ylabel=f"Loads within VSWR {results[0].load_vswr:g} matched (%)", ylim=(0, 103))
-    figure.legend(lines, list(curves), loc="outside right upper")
+    figure.legend(lines, [label for _, label in curves], loc="outside right upper")
     return figure
 
 

@@ -3,7 +3,7 @@
 import pytest
 
 import labctl
-from labctl.report.coverage_plots import report_figures
+from labctl.report.coverage_plots import frequency_figure, report_figures
 from labctl.report.page import Plot
 from labctl.tuner.coverage.region import coverage
 from tests.support.experiments import CONFIGS, cli, cli_json, small_experiment
@@ -59,6 +59,11 @@ def test_the_reports_figures_are_light(run):
     (curve,) = figures[1][0].axes[0].lines
     exact = coverage(labctl.load_model(run.out / "model.h5"), 5e6).covered
     assert curve.get_xydata()[0] == pytest.approx([5, 100 * exact], abs=3)
+
+
+def test_two_tuners_of_one_name_get_a_curve_each():
+    results = [coverage(labctl.load_tuner(ATU), 7e6, resolution=10) for _ in range(2)]
+    assert len(frequency_figure(results).axes[0].lines) == 2
 
 
 def covered_in(study):
