@@ -1,5 +1,6 @@
 """Coverage of 20-bit tuners at one frequency, against testing every code's circle on a few of the loads."""
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -41,12 +42,14 @@ def against_brute_force(tuner, frequency):
 
 def whole_command(label, *source):
     command = [sys.executable, "-m", "labctl", "coverage", *map(str, source), "--frequency", "3.65MHz", "--json"]
-    times = []
+    clock, processor = [], []
     for _ in range(3):
-        start = time.perf_counter()
+        start, before = time.perf_counter(), os.times()
         subprocess.run(command, check=True, capture_output=True)
-        times.append(time.perf_counter() - start)
-    print(f"The whole command, {label}: {min(times):.2f} s on the clock, best of 3 (target 2 s)")
+        clock.append(time.perf_counter() - start)
+        after = os.times()
+        processor.append(after.children_user + after.children_system - before.children_user - before.children_system)
+    print(f"The whole command, {label}, best of 3: {min(clock):.2f} s, {min(processor):.2f} s of processor time")
 
 
 def main():
@@ -63,3 +66,7 @@ def main():
     model.match(7.15e6, 50)
     print(f"A loss map: {timed(loss_map, model, 7.1e6)[1]:.2f} s")
     print(f"The report's figures: {timed(report_figures, model, 1.5)[1]:.2f} s")
+
+
+if __name__ == "__main__":
+    main()
