@@ -1,5 +1,191 @@
-"""The design commands."""
+"""The design commands. Each option is the key of the same name in a design file."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from labctl.cli.options import Json
+from labctl.cli.terminal import NO_MATCH, complain, print_json, print_table, say
+from labctl.errors import InputError
+
+if TYPE_CHECKING:
+    from labctl.files.design_file import Kind
+
 app = typer.Typer()
+commands = typer.Typer(no_args_is_help=True, rich_markup_mode=None)
+app.add_typer(commands, name="design", help="Design matching networks, transformers and power dividers.")
+
+_FAILED = 1
+_NOT_KEYS = ("file", "output", "as_json")
+
+
+def _option(metavar: str, text: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=text, show_default=False)
+
+
+DesignPath = Annotated[
+    Path | None, typer.Argument(metavar="[FILE]", help="A design file (YAML); options replace its keys.")
+]
+Outputs = Annotated[
+    list[Path] | None,
+    _option("FILE", "Write .sNp, .html, .png, .svg, .pdf or .cir (SPICE). May be repeated.", "--output", "-o"),
+]
+Centre = Annotated[str | None, _option("F", "The centre, such as 14.2MHz.", "--frequency", "-f")]
+Bandwidth = Annotated[str | None, _option("B", "Fractional: (F2 - F1) / centre, such as 0.8.")]
+Response = Annotated[str | None, _option("KIND", "chebyshev (default) or flat.")]
+VelocityFactor = Annotated[str | None, _option("V", "Of the lines, for their lengths; 1 by default.")]
+Points = Annotated[int | None, _option("N", "Frequencies in the Touchstone file; 121 by default.")]
+
+
+def _design(kind: "Kind", arguments: dict[str, Any]) -> None:
+    from labctl.design.base import UnreachableError
+    from labctl.files.design_file import design_from
+    from labctl.report.design_output import write_design
+    from labctl.report.design_tables import design_tables
+    from labctl.report.page import Table
+
+    file, outputs, as_json = (arguments[name] for name in _NOT_KEYS)
+    try:
+        design = design_from(kind, file, {key: value for key, value in arguments.items() if key not in _NOT_KEYS})
+    except UnreachableError as error:
+        complain(f"Error: {error}")
+        if as_json:
+            print_json({"design": None, "reason": str(error)})
+        raise typer.Exit(NO_MATCH) from None
+    found, files = design.as_dict(), write_design(design, *outputs or ())
+    if as_json:
+        return print_json(found | {"files": files})
+    say(design.title)
+    for part in design_tables(found):
+        say(f"\n{part.heading}:")
+        for number, block in enumerate(part.blocks):
+            if isinstance(block, Table) and number:
+                say()
+            print_table(block) if isinstance(block, Table) else say(block)
+    hint = f"Add -o design.html for the schematic and response, or -o design.s{design.ports}p for Touchstone."
+    say("\n" + (f"Wrote {', '.join(map(str, files))}" if files else hint))
+
+
+@commands.command()
+def match(
+    file: DesignPath = None,
+    load: Annotated[str | None, _option("FILE|Z", "A measured load, or an impedance such as 25-50j.")] = None,
+    band: Annotated[str | None, _option("F1:F2", "Such as 7MHz:7.3MHz, or 40m, or one frequency.")] = None,
+    source: Annotated[str | None, _option("FILE|Z", "By default the load file's reference, or 50.")] = None,
+    criterion: Annotated[str | None, _option("NAME", "maximin (default), flat, mean or phase.")] = None,
+    min_gain: Annotated[str | None, _option("G", "The least gain to accept, as a power ratio such as 0.9.")] = None,
+    shapes: Annotated[str | None, _option("LIST", "Any of pi,t,l; all by default.")] = None,
+    coil_q: Annotated[float | None, _option("Q", "Lossless by default.")] = None,
+    capacitor_q: Annotated[float | None, _option("Q", "Lossless by default.")] = None,
+    min_l: Annotated[str | None, _option("L", "The smallest coil, such as 0.1uH.")] = None,
+    max_l: Annotated[str | None, _option("L", "The largest coil.")] = None,
+    min_c: Annotated[str | None, _option("C", "The smallest capacitor, such as 10pF.")] = None,
+    max_c: Annotated[str | None, _option("C", "The largest capacitor.")] = None,
+    series: Annotated[str | None, _option("NAME", "Use preferred values: E6, E12, E24, E48 or E96.")] = None,
+    tolerance: Annotated[str | None, _option("T", "Show the spread of gain for parts within, say, 5%.")] = None,
+    alternatives: Annotated[int | None, _option("N", "How many networks to rank; 5 by default.")] = None,
+    pick: Annotated[int | None, _option("RANK", "Take this one of them; the first by default.")] = None,
+    output: Outputs = None,
+    as_json: Json = False,
+) -> None:
+    """The best Pi, T or L network for a load over a band."""
+    _design("match", locals())
+
+
+@commands.command()
+def transformer(
+    file: DesignPath = None,
+    source: Annotated[str | None, _option("Z", "The resistance at port 1.")] = None,
+    load: Annotated[str | None, _option("Z", "The resistance at port 2.")] = None,
+    sections: Annotated[int | None, _option("N", "From 1 to 12.")] = None,
+    bandwidth: Bandwidth = None,
+    ripple: Annotated[str | None, _option("R", "The largest |reflection| in the band, such as 0.05.")] = None,
+    vswr: Annotated[float | None, _option("V", "In place of --ripple.")] = None,
+    frequency: Centre = None,
+    band: Annotated[str | None, _option("F1:F2", "In place of --frequency and --bandwidth.")] = None,
+    response: Response = None,
+    velocity_factor: VelocityFactor = None,
+    points: Points = None,
+    output: Outputs = None,
+    as_json: Json = False,
+) -> None:
+    """A stepped quarter-wave transformer. Give two of sections, bandwidth and ripple."""
+    _design("transformer", locals())
+
+
+@commands.command()
+def divider(
+    file: DesignPath = None,
+    powers: Annotated[str | None, _option("LIST", "Each output's share, such as 1,3,4,3,1.")] = None,
+    frequency: Centre = None,
+    impedance: Annotated[str | None, _option("Z", "Of every port; 50 by default.")] = None,
+    bandwidth: Bandwidth = None,
+    ripple: Annotated[str | None, _option("R", "The largest |reflection| at the input; 0.05 by default.")] = None,
+    response: Response = None,
+    sections: Annotated[int | None, _option("N", "Of the prototype transformer.")] = None,
+    ratio: Annotated[float | None, _option("K", "Of the prototype transformer.")] = None,
+    output_sections: Annotated[int | None, _option("N", "Of each output transformer.")] = None,
+    min_line: Annotated[str | None, _option("Z", "The lowest buildable line; 10 ohm by default.")] = None,
+    max_line: Annotated[str | None, _option("Z", "The highest; 130 ohm by default.")] = None,
+    outputs: Annotated[int | None, _option("N", "In place of --powers: rows of equal two-way elements.")] = None,
+    links: Annotated[str | None, _option("LIST", "Wavelengths between the rows, or best (default).")] = None,
+    min_link: Annotated[float | None, _option("L", "The shortest link that `best` may choose.")] = None,
+    arm: Annotated[str | None, _option("Z", "The element's lines; a Wilkinson's by default.")] = None,
+    resistor: Annotated[str | None, _option("R", "The element's resistor; a Wilkinson's by default.")] = None,
+    spread: Annotated[str | None, _option("T", "Put every part off at random by up to, say, 2%.")] = None,
+    seed: Annotated[int | None, _option("N", "Of the spread.")] = None,
+    loss: Annotated[float | None, _option("DB", "For each wavelength of line.")] = None,
+    velocity_factor: VelocityFactor = None,
+    band: Annotated[str | None, _option("F1:F2", "Where to take the figures.")] = None,
+    points: Points = None,
+    only: Annotated[str | None, _option("LIST", "The outputs to put in the Touchstone file.")] = None,
+    drive: Annotated[str | None, _option("LIST", "Combine: the power into every output, or into each.")] = None,
+    phases: Annotated[str | None, _option("LIST", "Combine: each drive's phase in degrees.")] = None,
+    failed: Annotated[str | None, _option("LIST", "Combine: the outputs whose sources have failed.")] = None,
+    failure: Annotated[str | None, _option("KIND", "Combine: matched (default), open or short.")] = None,
+    cuts: Annotated[str | None, _option("LIST", "Combine: where to give the wave, such as 1-2,3@0.25.")] = None,
+    output: Outputs = None,
+    as_json: Json = False,
+) -> None:
+    """A power divider for any split, its figures, and its use as a combiner. Port 1 is the input."""
+    keys = dict(locals())
+    use = {
+        key: value for key in ("drive", "phases", "failed", "failure", "cuts") if (value := keys.pop(key)) is not None
+    }
+    _design("divider", keys | {"combine": use or None})
+
+
+@commands.command()
+def compare(
+    design: Annotated[Path, typer.Argument(metavar="DESIGN", help="A design file, or its Touchstone file.")],
+    measurement: Annotated[Path, typer.Argument(metavar="MEASUREMENT", help="A Touchstone file or a cube.")],
+    s: Annotated[float | None, _option("LIMIT", "On |measured - designed|; 0.05 by default.", "--s")] = None,
+    db: Annotated[float | None, _option("LIMIT", "On transmissions, in dB.", "--db")] = None,
+    degrees: Annotated[float | None, _option("LIMIT", "On the phase of transmissions.")] = None,
+    band: Annotated[str | None, _option("F1:F2", "The design's own by default.")] = None,
+    ports: Annotated[str | None, _option("LIST", "The design's ports that were measured, such as 1,3.")] = None,
+    code: Annotated[int | None, _option("N", "Which code of a cube.")] = None,
+    output: Annotated[Path | None, _option("PAGE", "Write a page (.html).", "--output", "-o")] = None,
+    as_json: Json = False,
+) -> None:
+    """Check a built network against its design. The exit status is 1 if it is out of limits."""
+    from labctl.files.design_comparison import compare_design
+    from labctl.report.design_output import PAGES
+    from labctl.report.design_tables import comparison_table
+
+    if output and output.suffix.lower() not in PAGES:
+        raise InputError(f"{output}: a comparison is written as a page; end the name in .html")
+    limits = {key: limit for key, limit in (("s", s), ("db", db), ("degrees", degrees)) if limit is not None}
+    comparison = compare_design(design, measurement, limits=limits, band=band, ports=ports, code=code)
+    if output:
+        from labctl.report.design_drawings import write_comparison_page
+
+        write_comparison_page(comparison, output, measurement.name)
+    if as_json:
+        print_json(comparison.as_dict())
+    else:
+        print_table(comparison_table(comparison))
+        say(comparison.summary + (f"\nWrote {output}" if output else ""))
+    if not comparison.passed:
+        raise typer.Exit(_FAILED)

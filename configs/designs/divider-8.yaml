@@ -1,0 +1,8 @@
+# Konin's 8-way divider (1981), in rows of Wilkinson elements. He gives the links no unit. Read as half
+# wavelengths they come nearest to his figures; here they are in wavelengths. Try --links best.
+version: 1
+divider:
+  outputs: 8
+  frequency: 1GHz
+  links: [0.2965, 0.53]
+  band: 0.9GHz:1.4GHz

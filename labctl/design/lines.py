@@ -1,0 +1,59 @@
+"""Runs of transmission lines. Lengths are in wavelengths at the centre frequency."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from labctl.rf.arrays import Complexes, Reals
+from labctl.rf.nodal import SPEED_OF_LIGHT
+
+QUARTER = 0.25
+
+
+class Line(NamedTuple):
+    impedance: float
+    length: float = QUARTER
+
+
+class Scattering(NamedTuple):
+    """A reciprocal two-port, as three arrays that broadcast."""
+
+    s11: Complexes
+    s21: Complexes
+    s22: Complexes
+
+
+def metres(wavelengths: float, frequency: float, velocity_factor: float) -> float:
+    return wavelengths * velocity_factor * SPEED_OF_LIGHT / frequency
+
+
+def propagation(relative_frequency: Reals, loss_db: float = 0.0) -> Complexes:
+    """The exponent for each wavelength of line. `loss_db` is for a wavelength, and grows as the root of frequency."""
+    return np.asarray(loss_db * np.log(10) / 20 * np.sqrt(relative_frequency) + 2j * np.pi * relative_frequency)
+
+
+def line_s(impedance: Reals, length: Reals, exponent: Complexes) -> Scattering:
+    """One line for each row, with impedances over the reference. Frequency is the last axis."""
+    lengths, which = np.unique(length, return_inverse=True)
+    delay = np.exp(-lengths[:, None] * exponent)[which]
+    step = ((impedance - 1) / (impedance + 1))[:, None]
+    if not step.any():
+        nothing = np.zeros_like(delay)
+        return Scattering(nothing, delay, nothing)
+    echo = delay * delay
+    bounce = 1 / (1 - step**2 * echo)
+    reflected = step * (1 - echo) * bounce
+    return Scattering(reflected, (1 - step**2) * delay * bounce, reflected)
+
+
+def run_s(impedance: Reals, length: Reals, exponent: Complexes) -> Scattering:
+    """For each row, its columns' lines in cascade. A line of no length is absent."""
+    s11, s21, s22 = (each.copy() for each in line_s(impedance[:, 0], length[:, 0], exponent))
+    for column in range(1, impedance.shape[1]):
+        if (rows := np.flatnonzero(length[:, column])).size:
+            reflected, through, _ = line_s(impedance[rows, column], length[rows, column], exponent)
+            bounce = 1 / (1 - s22[rows] * reflected)
+            s11[rows] += s21[rows] ** 2 * reflected * bounce
+            s21[rows] *= through * bounce
+            s22[rows] = reflected + through**2 * s22[rows] * bounce
+    return Scattering(s11, s21, s22)

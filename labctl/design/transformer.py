@@ -1,0 +1,161 @@
+"""Stepped transformers between two resistances."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field, StrictInt, model_validator
+
+from labctl.design import stepped
+from labctl.design.base import Design, UnreachableError, checked_frequencies, sweep_around
+from labctl.design.fields import Band, Bandwidth, Ohms, Points, Ripple, VelocityFactor
+from labctl.design.lines import QUARTER, metres, propagation, run_s
+from labctl.errors import InputError
+from labctl.rf import twoport
+from labctl.rf.arrays import Complexes, Reals
+from labctl.rf.quantities import Frequency
+from labctl.schema import Section
+
+Sections = Annotated[StrictInt, Field(ge=1, le=stepped.MAX_SECTIONS)]
+
+_LARGEST_RATIO = 1e6
+
+
+class TransformerRequest(Section):
+    source: Ohms = Field(description="the resistance at port 1, such as 50")
+    load: Ohms = Field(description="the resistance at port 2, such as 100")
+    sections: Sections | None = None
+    bandwidth: Bandwidth | None = None
+    band: Band | None = Field(None, description="in place of `frequency` and `bandwidth`")
+    ripple: Ripple | None = Field(None, description="the largest |reflection| in the band")
+    vswr: float | None = Field(None, ge=1.000001, le=1e6, description="in place of `ripple`")
+    response: stepped.Response = "chebyshev"
+    frequency: Frequency | None = Field(None, description="the centre")
+    velocity_factor: VelocityFactor = 1.0
+    points: Points = 121
+
+    @model_validator(mode="after")
+    def _is_determined(self) -> Self:
+        if self.band and (self.bandwidth or self.frequency):
+            raise ValueError("`band` sets both `frequency` and `bandwidth`; give it or them")
+        if self.band and self.band[1] < self.band[0] * (1 + 1e-6):
+            raise ValueError("`band` needs two different ends, as in 7MHz:14MHz")
+        if self.ripple and self.vswr:
+            raise ValueError("`ripple` and `vswr` say the same thing; give one")
+        if sum(map(bool, (self.sections, self.bandwidth or self.band, self.ripple or self.vswr))) < 2:
+            raise ValueError("give two of `sections`, `bandwidth` (or `band`) and `ripple` (or `vswr`)")
+        if not 1 / _LARGEST_RATIO <= self.load / self.source <= _LARGEST_RATIO:
+            raise ValueError("`source` and `load` differ more than a millionfold; check their units")
+        return self
+
+
+@dataclass(frozen=True, eq=False)
+class TransformerDesign(Design):
+    request: TransformerRequest
+    impedances: tuple[float, ...]
+    """From the source end."""
+    bandwidth: float
+    max_reflection: float
+    centre: float | None
+
+    @property
+    def title(self) -> str:
+        kind = "Chebyshev" if self.request.response == "chebyshev" else "maximally flat"
+        return (
+            f"{len(self.impedances)}-section {kind} transformer, {self.request.source:g} to {self.request.load:g} ohm"
+        )
+
+    @property
+    def _hertz(self) -> float:
+        if self.centre is None:
+            raise InputError("the transformer has no frequency yet; give `frequency` (its centre) or `band`")
+        return self.centre
+
+    @property
+    def band(self) -> tuple[float, float]:
+        return self._hertz * (1 - self.bandwidth / 2), self._hertz * (1 + self.bandwidth / 2)
+
+    @property
+    def sweep(self) -> Reals:
+        return sweep_around(self._hertz, self.band, self.request.points)
+
+    @property
+    def reference(self) -> float:
+        return self.request.source
+
+    @property
+    def length(self) -> float | None:
+        """Of each section, in metres."""
+        return metres(QUARTER, self.centre, self.request.velocity_factor) if self.centre else None
+
+    def _s(self, relative_frequency: Reals, reference: float) -> Complexes:
+        impedance = np.array([self.impedances]) / reference
+        s11, s21, s22 = run_s(impedance, np.full(impedance.shape, QUARTER), propagation(relative_frequency))
+        return twoport.matrix(s11[0], s21[0], s21[0], s22[0])
+
+    def s(self, frequency: ArrayLike) -> Complexes:
+        return self._s(checked_frequencies(frequency) / self._hertz, twoport.Z0)
+
+    def input_reflection(self, frequency: ArrayLike) -> Complexes:
+        return twoport.input_reflection(self.s(frequency), twoport.reflection(self.request.load))
+
+    def response(self, relative_frequency: Reals) -> Complexes:
+        """The reflection that the source sees, at multiples of the centre frequency."""
+        source, load = self.request.source, self.request.load
+        return twoport.input_reflection(self._s(relative_frequency, source), twoport.reflection(load, source))
+
+    def as_dict(self) -> dict[str, Any]:
+        return {
+            "design": "transformer",
+            "source": self.request.source,
+            "load": self.request.load,
+            "response": self.request.response,
+            "sections": len(self.impedances),
+            "impedances": list(self.impedances),
+            "bandwidth": self.bandwidth,
+            "max_reflection": self.max_reflection,
+            "max_vswr": float(twoport.vswr(self.max_reflection)),
+            "frequency": self.centre,
+            "band": list(self.band) if self.centre else None,
+            "velocity_factor": self.request.velocity_factor,
+            "length": self.length,
+        }
+
+
+def sections_within(
+    ratio: float, bandwidth: float, ripple: float, most: int, response: stepped.Response = "chebyshev"
+) -> int:
+    """The fewest sections that keep the ripple over the band. Says what `most` can do, if they are too few."""
+    needed = stepped.fewest_sections(ratio, bandwidth, ripple, response)
+    if needed > most:
+        raise UnreachableError(
+            f"a reflection of {ripple:.4g} over a bandwidth of {bandwidth:.4g} needs {needed} sections"
+            f"{f', and {most} is the limit' if most == stepped.MAX_SECTIONS else ''}. With {most}, the reflection is "
+            f"{stepped.max_reflection(ratio, most, bandwidth, response):.4g} over that band, or the bandwidth is "
+            f"{stepped.bandwidth_for(ratio, most, ripple, response):.4g} at that reflection"
+        )
+    return needed
+
+
+def synthesise_transformer(request: TransformerRequest) -> TransformerDesign:
+    ratio, response, sections = request.load / request.source, request.response, request.sections
+    centre, bandwidth = request.frequency, request.bandwidth
+    if request.band:
+        centre = sum(request.band) / 2
+        bandwidth = (request.band[1] - request.band[0]) / centre
+    ripple = twoport.reflection_limit(request.vswr) if request.vswr else request.ripple
+    if bandwidth and ripple:
+        fewest = sections_within(ratio, bandwidth, ripple, sections or stepped.MAX_SECTIONS, response)
+        sections = sections or fewest
+    assert sections
+    if bandwidth is None:
+        assert ripple
+        if (bandwidth := stepped.bandwidth_for(ratio, sections, ripple, response)) >= 2:
+            raise InputError(
+                f"joined directly, {request.source:g} and {request.load:g} ohm reflect only "
+                f"{abs(ratio - 1) / (ratio + 1):.4g}, so a ripple of {ripple:.4g} needs no transformer; ask for less"
+            )
+    impedances = stepped.step_impedances(request.source, request.load, sections, bandwidth, response)
+    worst = stepped.max_reflection(ratio, sections, bandwidth, response)
+    return TransformerDesign(request, tuple(impedances.tolist()), bandwidth, worst, centre)

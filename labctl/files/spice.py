@@ -1,0 +1,128 @@
+"""SPICE netlists of designs: a subcircuit for any simulator, and a test bench for ngspice."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from labctl.design.base import Design
+from labctl.design.divider import DividerDesign
+from labctl.design.ladder import is_coil, is_series
+from labctl.design.lines import Line
+from labctl.design.match import Element, MatchDesign
+from labctl.design.transformer import TransformerDesign
+from labctl.errors import InputError
+
+_PORTS_PER_LINE = 16
+
+
+def _comment(text: str) -> str:
+    """A file's name must not become a line of the netlist."""
+    return "* " + text.encode("unicode_escape").decode()
+
+
+def _loss_resistance(design: MatchDesign, element: Element, frequency: float) -> float:
+    """In series with a coil, or across a capacitor; 0 if the part is lossless."""
+    losses, size = design.ends.losses, 2 * np.pi * frequency * element.value
+    if is_coil(element.kind):
+        return size * losses.coil
+    return 1 / (size * losses.capacitor) if losses.capacitor else 0.0
+
+
+def _ladder(design: MatchDesign) -> Iterator[str]:
+    in_series = [element for element in design.elements if is_series(element.kind)]
+    node = "in"
+    for element in design.elements:
+        name, far = element.name, "0"
+        if is_series(element.kind):
+            far = "out" if element == in_series[-1] else f"after_{name}"
+        resistance = _loss_resistance(design, element, sum(design.band) / 2)
+        inner = f"inside_{name}" if resistance and is_coil(element.kind) else far
+        yield f"{name} {node} {inner} {element.value:.12g}"
+        if resistance:
+            yield f"R{name} {inner if is_coil(element.kind) else node} {far} {resistance:.12g}"
+        node = far if is_series(element.kind) else node
+    if not in_series:
+        yield "Vwire in out 0"
+
+
+def _match(design: MatchDesign) -> Iterator[str]:
+    if design.ends.losses.coil or design.ends.losses.capacitor:
+        yield "* The resistors give the parts their Q at the middle of the band."
+    yield from (".subckt match in out", *_ladder(design), ".ends")
+    yield _comment(f"Test bench. Source: {design.source.name}. Load: {design.load.name}.")
+    yield "* At each frequency each is set to a resistor and a coil, which is negative for a capacitive reactance."
+    yield from ("Vsource emf 0 DC 0 AC 1", "Rsource emf s 50", "Lsource s in 0", "Xmatch in out match")
+    yield from ("Lload out l 0", "Rload l 0 50", ".options noopac", ".control", "set numdgt=10")
+    for frequency, source, load in zip(design.frequency, design.ends.source, design.ends.load, strict=True):
+        for name, impedance in (("source", source), ("load", load)):
+            yield f"alter r{name} = {impedance.real:.12g}"
+            yield f"alter l{name} = {impedance.imag / (2 * np.pi * frequency):.12g}"
+        for element in design.elements:
+            if resistance := _loss_resistance(design, element, frequency):
+                yield f"alter r.xmatch.r{element.name.lower()} = {resistance:.12g}"
+        yield f"ac lin 1 {frequency:.14g} {frequency:.14g}"
+        yield from (f"let gain = {4 * source.real / load.real:.12g} * mag(v(l))^2", "let hz = real(frequency)")
+        yield from ("print hz gain", "destroy all")
+    yield from ("quit", ".endc")
+
+
+def _lines(name: str, lines: Sequence[Line], nodes: Sequence[str], centre: float) -> Iterator[str]:
+    for number, (line, near, far) in enumerate(zip(lines, nodes[:-1], nodes[1:], strict=True), start=1):
+        if line.length:
+            yield f"T{name}_{number} {near} 0 {far} 0 Z0={line.impedance:.12g} TD={line.length / centre:.12g}"
+        else:
+            yield f"V{name}_{number} {near} {far} 0"
+
+
+def _tree(design: DividerDesign) -> Iterator[str]:
+    tree, nodes = design.tree, list[list[str]]()
+    for number, branch in enumerate(tree.branches):
+        name = branch.name.replace("-", "to")
+        run = [nodes[tree.stems[(number - 1) // 2]][-1] if number else "in"]
+        run += [f"b{name}_{place + 1}" for place in range(len(branch.lines))]
+        if branch.first == branch.last:
+            run[-1] = f"out{name}"
+        nodes.append(run)
+        yield from _lines(name, branch.lines, run, design.request.frequency)
+    for fork, stem in enumerate(tree.stems):
+        if resistor := (branch := tree.branches[stem]).resistor:
+            yield f"R{branch.name.replace('-', 'to')} {nodes[2 * fork + 1][1]} {nodes[2 * fork + 2][1]} {resistor:.12g}"
+
+
+def _with_bench(design: Design, name: str, parts: list[str], outputs: list[str], load: float) -> Iterator[str]:
+    ports = [f"+ {' '.join(outputs[at : at + _PORTS_PER_LINE])}" for at in range(0, len(outputs), _PORTS_PER_LINE)]
+    yield from (f".subckt {name} in", *ports, *parts, ".ends")
+    yield f"* Test bench: the gain to {outputs[0]} over the band."
+    yield from (
+        "Vsource emf 0 DC 0 AC 1",
+        f"Rsource emf in {design.reference:.12g}",
+        f"X{name} in",
+        *ports,
+        f"+ {name}",
+    )
+    yield from (f"R{output} {output} 0 {load:.12g}" for output in outputs)
+    yield from (".control", "set numdgt=10", "ac lin 41 {:.14g} {:.14g}".format(*design.band))
+    yield from (
+        f"let gain = {4 * design.reference / load:.12g} * mag(v({outputs[0]}))^2",
+        "print gain",
+        "quit",
+        ".endc",
+    )
+
+
+def spice_text(design: Design, heading: str) -> str:
+    """`ngspice -b FILE` prints the transducer gain over the band."""
+    if isinstance(design, MatchDesign):
+        body = _match(design)
+    elif isinstance(design, TransformerDesign):
+        lines = [Line(impedance) for impedance in design.impedances]
+        nodes = ["in", *(f"step{number}" for number in range(1, len(lines))), "out"]
+        parts = list(_lines("line", lines, nodes, sum(design.band) / 2))
+        body = _with_bench(design, "transformer", parts, ["out"], design.request.load)
+    else:
+        assert isinstance(design, DividerDesign)
+        if design.request.loss:
+            raise InputError("SPICE's lines are lossless; leave out `loss` for the netlist, or write Touchstone")
+        outputs = [f"out{number}" for number in range(1, design.tree.outputs + 1)]
+        body = _with_bench(design, "divider", list(_tree(design)), outputs, design.reference)
+    return "\n".join([_comment(heading), *body, ".end"]) + "\n"

@@ -1,0 +1,91 @@
+"""Writes a design in the format that a file's name asks for, replacing only what an earlier design left."""
+
+import os
+from pathlib import Path
+
+from labctl.design.base import Design
+from labctl.design.divider import DividerDesign
+from labctl.errors import InputError
+from labctl.files.atomic import check_target, publishing
+from labctl.files.spice import spice_text
+from labctl.files.touchstone import touchstone_text
+from labctl.files.touchstone_parser import ports_in_name
+from labctl.report.page import check_report_target
+
+PAGES = (".html", ".htm")
+
+_IMAGES = (".png", ".svg", ".pdf")
+_NETLISTS = (".cir", ".sp", ".spice", ".net")
+_MARK = "Calculated by labctl design"
+_MARK_WITHIN = 32_000  # Bytes from either end of an image; a PDF names its creator before its index.
+
+
+def _is_ours(path: Path) -> bool:
+    """A program that edits or measures into the file, and keeps its comments, puts its own line first."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        start = file.read(_MARK_WITHIN)
+        file.seek(max(0, path.stat().st_size - _MARK_WITHIN))
+        end = file.read()
+    return _MARK.encode() in start + end if path.suffix.lower() in _IMAGES else start[2:].startswith(_MARK.encode())
+
+
+def output_name(design: Design, path: Path) -> Path:
+    """With the count of ports in place of the N of `.sNp`."""
+    return path.with_suffix(f".s{design.ports}p") if path.suffix.lower() == ".snp" else path
+
+
+def checked_output(design: Design, path: str | os.PathLike[str]) -> Path:
+    """The file to write. Nothing is written yet."""
+    path = output_name(design, Path(path))
+    suffix, ports = path.suffix.lower(), ports_in_name(path)
+    if suffix in PAGES:
+        check_report_target(path)
+        return path
+    if ports is not None:
+        if suffix != f".s{design.ports}p":
+            raise InputError(f"{path}: this design has {design.ports} ports; end the name in .s{design.ports}p")
+        _ = design.sweep
+    elif suffix in _NETLISTS:
+        spice_text(design, "")
+    elif suffix not in _IMAGES:
+        raise InputError(
+            f"{path}: end the name in .s{design.ports}p (Touchstone), .html (a page), .png, .svg or .pdf (an image), "
+            "or .cir (SPICE)"
+        )
+    check_target(path, overwrite=True)
+    if os.path.lexists(path) and not _is_ours(path):
+        raise InputError(f"{path} already exists and is not an earlier design; move it away or give another name")
+    return path
+
+
+def _touchstone(design: Design, heading: str) -> str:
+    ports = "The source is on port 1 and the load on port 2."
+    if isinstance(design, DividerDesign):
+        outputs = f"outputs {', '.join(map(str, design.request.only))}" if design.request.only else "the outputs"
+        ports = f"The input is port 1, and {outputs} follow in order."
+    sweep = design.sweep
+    return touchstone_text(sweep, design.s(sweep), reference=design.reference, comments=[heading, ports])
+
+
+def write_design(design: Design, *paths: str | os.PathLike[str]) -> list[Path]:
+    """Write Touchstone (.sNp), a page (.html), an image (.png, .svg, .pdf) or SPICE (.cir), by each name's ending.
+
+    Every name is checked before any is written. Returns the files.
+    """
+    targets, heading = [checked_output(design, path) for path in paths], f"{_MARK}: {design.title}"
+    for path in targets:
+        suffix = path.suffix.lower()
+        if suffix in PAGES + _IMAGES:
+            from labctl.report import design_drawings
+
+            if suffix in PAGES:
+                design_drawings.write_design_page(design, path)
+                continue
+            contents = design_drawings.design_image(design, suffix[1:], _MARK)
+        else:
+            contents = (spice_text if suffix in _NETLISTS else _touchstone)(design, heading).encode()
+        with publishing(path, overwrite=_is_ours(path)) as temporary:
+            temporary.write_bytes(contents)
+    return targets

@@ -1,0 +1,200 @@
+"""The tables of a design, for the terminal and the page alike."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from labctl.design.comparison import Comparison
+from labctl.design.fields import format_band
+from labctl.design.lines import QUARTER
+from labctl.report.page import Part, Table
+from labctl.rf.units import format_frequency, format_quantity
+
+_MOST_ROWS = 64
+_DEEPEST_DB = 150  # Beyond this an isolation is only rounding.
+_CRITERIA = {
+    "maximin": "best worst-case gain",
+    "flat": "flattest gain",
+    "mean": "best mean gain",
+    "phase": "flattest phase",
+}
+_DIVIDER_FIGURES = {
+    "input_vswr": "Input VSWR",
+    "output_vswr": "Output VSWR",
+    "isolation_db": "Least isolation, dB",
+    "spread_db": "Spread from the split, dB",
+    "phase_spread_deg": "Spread of phase, deg",
+    "phase_departure_deg": "Off linear phase, deg",
+}
+
+Figures = dict[str, Any]
+
+
+def _gain(ratio: float) -> str:
+    return f"{ratio:.4g} ({10 * np.log10(ratio) + 0:.2f} dB)".replace("-0.00", "0.00")
+
+
+def _part(element: Figures) -> str:
+    return f"{element['kind'].split('_')[0]} {format_quantity(element['value'], element['unit'])}"
+
+
+def _match(found: Figures) -> list[Part]:
+    kinds = {"H": "coil", "F": "capacitor"}
+    parts = [
+        (each["name"], each["kind"].split("_")[0], kinds[each["unit"]], format_quantity(each["value"], each["unit"]))
+        for each in found["elements"]
+    ]
+    floor = f", with gain at least {found['floor']:.4g}" if found["floor"] else ""
+    figures = [
+        ("Source", found["source"]),
+        ("Load", found["load"]),
+        ("Criterion", _CRITERIA[found["criterion"]] + floor),
+        ("Least gain", _gain(found["min_gain"])),
+        ("Mean gain", _gain(found["mean_gain"])),
+        ("Flatness", f"{found['flatness']:.4f} (most over least gain)"),
+        ("Phase ripple", f"{found['phase_ripple_deg']:.2f} deg"),
+        ("Worst VSWR", f"{found['max_vswr']:.2f}"),
+    ]
+    if spread := found["tolerance"]:
+        text = f"least gain {spread['median']:.4g} typically, over {spread['percentile_5']:.4g} in 95 % of builds"
+        figures.append((f"Parts within {100 * spread['tolerance']:g} %", f"{text}, {spread['worst']:.4g} at worst"))
+    gains = ("min_gain", "mean_gain", "max_gain")
+    sections = [(each["section"], *(f"{each[key]:.4f}" for key in gains)) for each in found["sections"]]
+    ranked = [
+        (
+            f"{'* ' * (rank == found['rank'])}{rank}",
+            each["shape"],
+            *(f"{each[key]:.4f}" for key in ("min_gain", "mean_gain", "flatness")),
+            f"{each['phase_ripple_deg']:.2f}",
+            ", ".join(map(_part, each["elements"])),
+        )
+        for rank, each in enumerate(found["alternatives"], start=1)
+    ]
+    headings = ("Rank", "Shape", "Least gain", "Mean gain", "Flatness", "Phase deg", "Parts")
+    listed = Table(parts, ("Part", "Place", "Kind", "Value")) if parts else "None: join the source to the load."
+    return [
+        Part("Parts, from the source", [listed]),
+        Part("Figures", [Table(figures)]),
+        Part("Gain with the source at each section", [Table(sections, ("Section", "Least", "Mean", "Most"))]),
+        Part("Alternatives", [Table(ranked, headings)]),
+    ]
+
+
+def _transformer(found: Figures) -> list[Part]:
+    length = format_quantity(found["length"], "m") if found["length"] else "quarter wave"
+    lines = [(number, f"{ohms:#.6g}", length) for number, ohms in enumerate(found["impedances"], start=1)]
+    band = f" ({format_band(found['band'])})" if found["band"] else ""
+    figures = [
+        ("Bandwidth", f"{found['bandwidth']:.4g}{band}"),
+        ("Largest reflection", f"{found['max_reflection']:.5g}"),
+        ("Worst VSWR", f"{found['max_vswr']:.4f}"),
+        *([("Velocity factor", f"{found['velocity_factor']:g}")] if found["length"] else []),
+    ]
+    table = Table(lines, ("Section", "Impedance ohm", "Length"))
+    return [Part("Lines, from the source", [table]), Part("Figures", [Table(figures)])]
+
+
+def _shortened(rows: Sequence[Sequence[object]], header: Sequence[str], things: str) -> list[Table | str]:
+    if len(rows) <= _MOST_ROWS:
+        return [Table(rows, header)]
+    return [Table(rows[:8], header), f"... and {len(rows) - 8} more {things}; --json lists them all."]
+
+
+def _branches(found: Figures) -> list[Table | str]:
+    flagged = {(each["outputs"], each["line"]) for each in found["flagged"]}
+
+    def line(branch: str, number: int, impedance: float, length: float) -> str:
+        mark = "!" * ((branch, number) in flagged)
+        return f"{impedance:.2f}{mark}" + ("" if length == QUARTER else f" ({length:.4g})")
+
+    rows = [
+        (
+            each["outputs"],
+            f"{each['resistor']:.2f}" if each["resistor"] else "-",
+            ", ".join(line(each["outputs"], n, **one) for n, one in enumerate(each["lines"], start=1)) or "-",
+        )
+        for each in found["branches"]
+    ]
+    note = (
+        f"Lines are a quarter wave long ({format_quantity(found['quarter_wave'], 'm')}) unless wavelengths follow in "
+        "brackets.\nA branch's resistor joins the far ends of the first lines of the two branches that it feeds."
+        + "\n! marks a line beyond the limits."
+        * bool(flagged)
+    )
+    header = ("To outputs", "Resistor ohm", "Lines ohm")
+    if len(rows) <= _MOST_ROWS:
+        return [Table(rows, header), note]
+    path = [row for row in rows if row[0].split("-")[0] == "1"]
+    return [Table(path, header), f"These lead to output 1; --json lists all {len(rows)} branches.", note]
+
+
+def _combiner(found: Figures) -> Part:
+    def watts(power: float) -> str:
+        return format_quantity(power if power > 1e-12 * found["available"] else 0, "W")
+
+    heat = sum(found["resistors"].values())
+    totals = [("Available", found["available"]), ("At the common port", found["output"]), ("In the resistors", heat)]
+    totals.append(("Reflected or lost in lines", found["available"] - found["output"] - heat))
+    hottest = sorted(found["resistors"].items(), key=lambda item: -round(item[1] / (found["available"] or 1), 12))
+    blocks: list[Table | str] = [Table([(name, watts(power)) for name, power in totals])]
+    blocks += _shortened([(name, watts(power)) for name, power in hottest], ("Resistor", "Power"), "resistors")
+    if found["cuts"]:
+        rows = [
+            (
+                each["cut"],
+                *(f"{each[key]:.4g}" for key in ("voltage", "phase_deg", "current")),
+                *(watts(each[key]) for key in ("towards_common", "towards_outputs")),
+            )
+            for each in found["cuts"]
+        ]
+        blocks.append(Table(rows, ("Cut", "V rms", "Phase deg", "A rms", "Towards common", "Towards outputs")))
+    return Part(f"As a combiner, at {format_frequency(found['frequency'])}", blocks)
+
+
+def _divider(found: Figures) -> list[Part]:
+    def number(value: float, key: str) -> str:
+        return "complete" if key == "isolation_db" and value > _DEEPEST_DB else f"{value:.2f}"
+
+    figures = [
+        (name, *(number(found[where][key], key) for where in ("at_centre", "over_band")))
+        for key, name in _DIVIDER_FIGURES.items()
+    ]
+    channels = found["channels"]
+    facts = [("Band", format_band(found["band"]))]
+    losses = min(each["min_loss_db"] for each in channels), max(each["max_loss_db"] for each in channels)
+    facts.append(("Loss to an output", "{:.2f} to {:.2f} dB".format(*losses)))
+    if prototype := found["prototype"]:
+        text = "ratio {ratio:.4g}, reflection {max_reflection:.3g} over a bandwidth of {bandwidth:.4g}"
+        facts.append(("Prototype", f"{len(prototype['impedances'])}-section, {text.format(**prototype)}"))
+    if found["links"]:
+        facts.append(("Links", ", ".join(f"{link:g}" for link in found["links"]) + " wavelengths"))
+    keys = ("loss_db", "min_loss_db", "max_loss_db", "phase_deg", "phase_departure_deg", "max_vswr")
+    rows = [(each["output"], *(f"{round(each[key], 2) + 0:.2f}" for key in keys)) for each in channels]
+    header = ("Output", "Centre dB", "Least dB", "Most dB", "Phase deg", "Off linear deg", "Worst VSWR")
+    return [
+        Part("Branches, from the input", _branches(found)),
+        Part("Figures", [Table(facts), Table(figures, ("", "At centre", "Worst in band"))]),
+        Part("Channels", _shortened(rows, header, "outputs")),
+        *([_combiner(found["combiner"])] if found["combiner"] else []),
+    ]
+
+
+def design_tables(found: Figures) -> list[Part]:
+    """From a design's `as_dict`. The first is its parts."""
+    return {"match": _match, "transformer": _transformer, "divider": _divider}[found["design"]](found)
+
+
+def comparison_table(comparison: Comparison) -> Table:
+    names = {"s": "|Difference in S|", "db": "Transmission, dB", "degrees": "Transmission, deg"}
+    rows = [
+        (
+            names[check["check"]],
+            f"{check['worst']:.4g}",
+            f"{check['entry']} at {format_frequency(check['frequency'])}",
+            f"{check['limit']:g}" if check["limit"] else "-",
+            "-" if not check["limit"] else "pass" if check["passed"] else "FAIL",
+        )
+        for check in comparison.checks
+    ]
+    return Table(rows, ("Check", "Worst", "Where", "Limit", "Result"))

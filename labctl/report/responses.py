@@ -1,0 +1,118 @@
+"""Plots of a design's response, and of a measurement against it."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import FigureBase
+
+from labctl.design.comparison import Comparison
+from labctl.design.divider import DividerDesign
+from labctl.design.match import MatchDesign
+from labctl.design.transformer import TransformerDesign
+from labctl.report.charts import BLUE, GREEN, GREY, ORANGE, PALETTE, PURPLE, RED, smith_chart
+from labctl.rf import twoport
+from labctl.rf.arrays import Complexes, Reals
+
+_DEEPEST_DB = 60
+
+
+def _frequency_axis(axes: Axes, frequency: Reals) -> Reals:
+    """Labels the axis, and returns the frequencies in its unit."""
+    power = int(np.clip(np.log10(frequency.max()) // 3, 0, 3))
+    axes.set_xlabel(f"Frequency, {('Hz', 'kHz', 'MHz', 'GHz')[power]}")
+    axes.ticklabel_format(useOffset=False)
+    axes.locator_params(axis="x", nbins=6)
+    return np.asarray(frequency / 1000**power)
+
+
+def _marker(frequency: Reals) -> str:
+    return "o" if len(frequency) == 1 else ""
+
+
+def _legend(axes: Axes, columns: int = 3) -> None:
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=columns, fontsize=9, handlelength=1.4)
+
+
+def match_response(figure: FigureBase, design: MatchDesign) -> None:
+    gain, smith = figure.subplots(1, 2, width_ratios=(3, 2))
+    x, marker = _frequency_axis(gain, design.frequency), _marker(design.frequency)
+    *inner, _ = design.section_gains().items()
+    for (name, values), colour in zip(inner, (ORANGE, GREEN, PURPLE), strict=False):
+        gain.plot(x, values, label=name, color=colour, linewidth=1.2, linestyle="--", marker=marker)
+    gain.plot(x, design.gain, label="whole network", color=BLUE, linewidth=2, marker=marker)
+    if design.spread:
+        gain.fill_between(x, *design.spread[1:], color=BLUE, alpha=0.2, linewidth=0, label="within tolerance")
+    gain.set(ylabel="Transducer gain", ylim=(0, 1.03))
+    _legend(gain)
+    smith_chart(smith)
+    # The chart is scaled so that its centre is the conjugate of the source.
+    source = design.ends.source
+    bare = (design.ends.load - source.conj()) / (design.ends.load + source)
+    for reflection, name, colour in ((bare, "load", ORANGE), (design.reflection, "matched", BLUE)):
+        smith.plot(reflection.real, reflection.imag, color=colour, label=name, marker="o", markevery=[0], markersize=4)
+    if (source != twoport.Z0).any():
+        smith.text(0, -1.22, "Scaled so that the source is 50 ohm", ha="center", fontsize=8, color=GREY)
+    _legend(smith)
+
+
+def transformer_response(figure: FigureBase, design: TransformerDesign) -> None:
+    wide, close = figure.subplots(1, 2)
+    half = design.bandwidth / 2
+    for axes, reach in ((wide, 1.0), (close, min(1.08 * half, 1.0))):
+        relative = np.linspace(1 - reach, 1 + reach, 801)
+        axes.set_xlabel("Frequency over the centre")
+        x = _frequency_axis(axes, relative * design.centre) if design.centre else relative
+        reflection = np.abs(design.response(relative))
+        axes.plot(x, reflection if axes is wide else twoport.vswr(reflection))
+        axes.axvspan(x[400] * (1 - half), x[400] * (1 + half), color=GREEN, alpha=0.1, linewidth=0)
+    worst = float(twoport.vswr(design.max_reflection))
+    close.axhline(worst, color=GREY, linestyle="--", linewidth=1)
+    close.set(ylabel="VSWR in the band", ylim=(1, 1 + max(1.5 * (worst - 1), 1e-6)))
+    wide.set(ylabel="|Reflection|", ylim=(0, None))
+
+
+def _channels(axes: Axes, x: Reals, values: Reals) -> None:
+    """A curve for each output, or for many the range that they cover."""
+    if values.shape[1] <= len(PALETTE):
+        for number, curve in enumerate(values.T, start=1):
+            axes.plot(x, curve, label=f"{number}", linestyle="--" if number > 3 else "-", marker=_marker(x))
+    else:
+        axes.fill_between(x, values.min(axis=1), values.max(axis=1), alpha=0.25, linewidth=0, label="all outputs")
+        axes.plot(x, values[:, 0], label="output 1", marker=_marker(x))
+    _legend(axes, 6)
+
+
+def divider_response(figure: FigureBase, design: DividerDesign) -> None:
+    response = design.over_band
+    (loss, match), (phase, isolation) = panels = figure.subplots(2, 2)
+    x, *_ = (_frequency_axis(axes, response.frequency) for axes in panels.flat)
+    _channels(loss, x, response.loss_db)
+    loss.set_ylabel("Loss to each output, dB")
+    _channels(phase, x, response.phase_departure_deg)
+    phase.set_ylabel("Departure from linear phase, deg")
+    match.plot(x, twoport.vswr(response.input_reflection), label="input", marker=_marker(x))
+    match.plot(x, twoport.vswr(np.abs(response.output_reflection).max(axis=1)), label="worst output", marker=_marker(x))
+    match.set(ylabel="VSWR", ylim=(1, min(match.get_ylim()[1], 20)))
+    _legend(match)
+    isolation.plot(x, np.minimum(response.isolation_db, 2 * _DEEPEST_DB), marker=_marker(x))
+    isolation.set(ylabel="Least isolation between outputs, dB", ylim=(0, _DEEPEST_DB))
+
+
+def comparison_plot(figure: FigureBase, comparison: Comparison) -> None:
+    def level(s: Complexes) -> Reals:
+        return -np.minimum(twoport.loss_db(np.abs(s) ** 2), _DEEPEST_DB)
+
+    sizes, errors = figure.subplots(1, 2)
+    x, _ = (_frequency_axis(axes, comparison.frequency) for axes in (sizes, errors))
+    difference = comparison.errors()["s"]
+    worst = sorted(np.argsort(-difference.max(axis=0))[: len(PALETTE)])
+    for entry, colour in zip(worst, PALETTE, strict=False):
+        name = comparison.names[entry]
+        sizes.plot(x, level(comparison.designed[:, entry]), color=colour, label=name, linewidth=1.2)
+        sizes.plot(x, level(comparison.measured[:, entry]), ".", color=colour, markersize=4)
+        errors.plot(x, difference[:, entry], color=colour, label=name, marker=_marker(x))
+    if comparison.limits.s:
+        errors.axhline(comparison.limits.s, color=RED, linestyle="--", linewidth=1, label="limit")
+    sizes.set_ylabel("|S|, dB: designed (lines), measured (dots)")
+    errors.set(ylabel="|Measured − designed|", ylim=(0, None))
+    _legend(sizes, 6)
+    _legend(errors, 5)

@@ -1,0 +1,187 @@
+import itertools
+import tracemalloc
+
+import numpy as np
+import pytest
+from skrf.circuit import Circuit
+
+from labctl.design.base import UnreachableError
+from labctl.errors import InputError, LabctlWarning
+from labctl.files.design_file import design_divider, load_design
+from labctl.files.network_data import renormalised
+from tests.support.dividers import CENTRE, connections, random_divider
+
+FREQUENCY = CENTRE * np.array([0.31, 0.8, 1.0, 1.27, 1.9])
+DESIGNS = {
+    "1:3:4:3:1": lambda: design_divider("1:3:4:3:1", frequency=CENTRE),
+    "16 in rows": lambda: design_divider(outputs=16, frequency=CENTRE, links=[0.3, 0, 0.1], spread=0.1),
+    "2 random": lambda: random_divider(2, seed=1),
+    "7 random, lossy": lambda: random_divider(7, seed=2, loss=0.5, impedance=75),
+    "16 random": lambda: random_divider(16, seed=3),
+}
+
+
+def circuit_s(design, frequency):
+    return Circuit(connections(design, frequency)[0]).network.s
+
+
+@pytest.fixture(params=DESIGNS)
+def design(request):
+    return DESIGNS[request.param]()
+
+
+def test_s_and_figures_equal_scikit_rf(design):
+    truth, response = circuit_s(design, FREQUENCY), design.response(FREQUENCY)
+    among = truth[:, 1:, 1:]
+    assert np.abs(design.s(FREQUENCY) - renormalised(truth, design.reference, 50)).max() < 1e-9
+    assert np.abs(response.input_reflection - truth[:, 0, 0]).max() < 1e-9
+    assert np.abs(response.transmission - truth[:, 1:, 0]).max() < 1e-9
+    assert np.abs(response.output_reflection - np.einsum("fii->fi", among)).max() < 1e-9
+    worst = np.abs(among * (1 - np.eye(design.tree.outputs))).max(axis=(1, 2))
+    assert np.abs(10 ** (-response.isolation_db / 20) - worst).max() < 1e-9
+    assert np.abs(design.coupling(design.tree.outputs, 1, FREQUENCY) - truth[:, -1, 1]).max() < 1e-9
+
+
+def test_chosen_outputs_leave_the_others_terminated():
+    truth, ports = circuit_s(random_divider(7, seed=2, impedance=75), FREQUENCY), np.array([0, 6, 2, 3])
+    some = random_divider(7, seed=2, impedance=75, only=[6, 2, 3]).s(FREQUENCY)
+    assert np.abs(some - renormalised(truth[:, ports[:, None], ports], 75, 50)).max() < 1e-9
+
+
+@pytest.mark.parametrize("failure", ["matched", "open", "short"])
+def test_internal_waves_equal_scikit_rf(design, failure):
+    rng, outputs, z0 = np.random.default_rng(0), design.tree.outputs, design.reference
+    drive = rng.normal(size=outputs) + 1j * rng.normal(size=outputs)
+    state = design.combine(drive, FREQUENCY, {2: failure})
+    nodes, lines = connections(design, FREQUENCY, {2: {"matched": 0, "open": 1, "short": -1}[failure]})
+    circuit, sent = Circuit(nodes), np.r_[0, np.delete(drive, 1)]
+    voltages = circuit.voltages(np.abs(sent) ** 2, np.angle(sent)) / np.sqrt(2)
+    flat = [(network.name, port) for node in nodes for network, port in node]
+    volts = dict(zip(flat, voltages.T, strict=True))
+    for branch in design.branches:
+        starts = np.cumsum([0, *(line.length for line in branch.lines)])
+        for line, start, network in zip(branch.lines, starts, lines[branch.name], strict=False):
+            # The voltages at a line's two ends fix the waves all along it.
+            near, far, exponent = volts[network.name, 0], volts[network.name, 1], design._exponent(FREQUENCY)
+            before, after, whole = (exponent * line.length * part for part in (0.3, 0.7, 1))
+            voltage = (near * np.sinh(after) + far * np.sinh(before)) / np.sinh(whole)
+            current = (near * np.cosh(after) - far * np.cosh(before)) / np.sinh(whole) / line.impedance
+            cut = state.cut(f"{branch.name}@{start + 0.3 * line.length:.15f}")
+            assert np.abs(cut.towards_outputs - (voltage + z0 * current) / (2 * np.sqrt(z0))).max() < 1e-9
+            assert np.abs(cut.towards_common - (voltage - z0 * current) / (2 * np.sqrt(z0))).max() < 1e-9
+        if branch.resistor:
+            across = volts[f"R{branch.name}", 0] - volts[f"R{branch.name}", 1]
+            assert np.abs(state.resistors[branch.name] - np.abs(across) ** 2 / branch.resistor).max() < 1e-9
+    assert np.abs(state.output - np.abs(circuit.network.s[:, 0] @ sent) ** 2).max() < 1e-9
+
+
+def test_one_of_four_amplifiers_fails(configs):
+    found = load_design(configs / "designs" / "combiner.yaml").as_dict()["combiner"]
+    assert found["output"] == pytest.approx(1000 * (3 / 4) ** 2)
+    assert found["resistors"] == pytest.approx({"1-4": 62.5, "1-2": 0, "3-4": 125})
+
+
+def test_konins_five_way_divider(configs):
+    design = load_design(configs / "designs" / "divider-5.yaml")
+    found = design.as_dict()
+    assert [each["loss_db"] for each in found["channels"]] == pytest.approx([10.79, 6.02, 4.77, 6.02, 10.79], abs=0.005)
+    assert found["prototype"]["bandwidth"] == pytest.approx(1.132, abs=5e-4)
+    assert not found["flagged"]
+    # His tree is in a lost figure, so the channels compare as a set: the widest that he gives for each share.
+    limits = [(10.6, 11.6), (5.3, 6.2), (4.7, 5.3), (5.3, 6.2), (10.6, 11.6)]
+    for channel, (low, high) in zip(found["channels"], limits, strict=True):
+        assert low <= channel["min_loss_db"] < channel["max_loss_db"] <= high
+    assert found["over_band"]["output_vswr"] < 3
+
+
+@pytest.mark.filterwarnings("ignore::labctl.errors.LabctlWarning")
+@pytest.mark.parametrize("outputs", [2, 3, 6, 11, 16])
+def test_any_split_is_exact_matched_isolated_and_in_phase_at_the_centre(outputs):
+    powers = np.random.default_rng(outputs).uniform(1, 4, outputs)
+    s = circuit_s(design_divider(powers, frequency=CENTRE), np.array([CENTRE]))[0]
+    assert np.abs(s[1:, 0]) ** 2 == pytest.approx(powers / powers.sum())
+    assert np.abs(np.angle(s[1:, 0] / s[1, 0])).max() < 1e-8
+    assert max(abs(s[0, 0]), np.abs(s[1:, 1:]).max()) < 1e-8
+
+
+def test_an_even_split_in_two_is_a_wilkinson():
+    found = design_divider([1, 1], frequency=CENTRE).as_dict()
+    assert found["impedances"] + found["resistors"] == pytest.approx([70.7107, 70.7107, 100])
+
+
+@pytest.mark.parametrize("keys", [{"bandwidth": 1.0}, {"band": "0.5GHz:1.2GHz"}])
+def test_the_whole_divider_keeps_the_ripple_asked_for(keys):
+    design = design_divider([1, 2, 5], frequency=CENTRE, ripple=0.04, **keys)
+    assert np.abs(circuit_s(design, np.linspace(0.5e9, 1.5e9, 81))[:, 0, 0]).max() <= 0.0401
+
+
+def test_lines_are_kept_within_limits_or_flagged():
+    assert all(10 <= ohms <= 130 for ohms in design_divider([1, 10], frequency=CENTRE).as_dict()["impedances"])
+    with pytest.warns(LabctlWarning, match="outside 10 to 130 ohm"):
+        found = design_divider([1, 100], frequency=CENTRE).as_dict()
+    beyond = [ohms for ohms in found["impedances"] if not 10 <= ohms <= 130]
+    assert [each["impedance"] for each in found["flagged"]] == beyond != []
+
+
+def test_no_links_on_a_grid_beat_the_chosen_ones():
+    def vswr(links):
+        design = design_divider(outputs=8, frequency=CENTRE, band="0.9GHz:1.4GHz", points=31, min_link=0.1, links=links)
+        assert min(design.links) >= 0.1
+        return np.abs(design.over_band.input_reflection).max()
+
+    assert vswr("best") <= min(map(vswr, itertools.product(np.linspace(0.1, 0.85, 14), repeat=2))) + 1e-4
+
+
+def test_phase_departure_survives_lines_that_turn_between_points():
+    design = design_divider(outputs=4, frequency=CENTRE, links=[60], band="0.9GHz:1.1GHz", points=11)
+    frequency = design.over_band.frequency
+    phase = np.unwrap(np.angle(circuit_s(design, frequency)[:, 1, 0] * np.exp(121j * np.pi * frequency / CENTRE)))
+    expected = np.degrees(phase - np.polyval(np.polyfit(frequency / CENTRE, phase, 1), frequency / CENTRE))
+    assert design.over_band.phase_departure_deg[:, 0] == pytest.approx(expected, abs=1e-6)
+
+
+def test_4096_different_outputs_need_no_full_matrix(configs):
+    design = load_design(configs / "designs" / "divider-4096.yaml", ["divider.spread=1%", "divider.points=31"])
+    tracemalloc.start()
+    response = design.over_band
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 100e6
+    assert len(np.unique(response.transmission[0])) == 4096
+    # Driven backwards with the conjugate of its own outputs, it returns their sum of powers.
+    through = response.transmission[0]
+    state = design.combine(through.conj(), response.frequency[0])
+    assert state.output[0] == pytest.approx(np.sum(np.abs(through) ** 2) ** 2)
+    with pytest.raises(InputError, match="too large to build"):
+        load_design(configs / "designs" / "divider-4096.yaml", ["divider.only=null"]).s(CENTRE)
+
+
+def branches(*names):
+    return [{"outputs": name, "lines": [70]} for name in names]
+
+
+@pytest.mark.parametrize(
+    ("keys", "error", "message"),
+    [
+        ({"powers": [1, 0]}, InputError, "must be above 0"),
+        ({"powers": [1]}, InputError, "from 2 to"),
+        ({}, InputError, "give one of"),
+        ({"powers": [1] * 5, "sections": 2}, UnreachableError, "3 sections or more"),
+        ({"powers": [1, 2], "bandwidth": 1.95}, UnreachableError, "12 is the limit"),
+        ({"outputs": 6}, InputError, "use `powers`"),
+        ({"outputs": 16, "links": [0.1, 0.2]}, InputError, "need 3 lengths"),
+        ({"outputs": 2, "ripple": 0.1}, InputError, "only with `powers`"),
+        ({"outputs": 2, "only": [3]}, InputError, "no output 3"),
+        ({"outputs": 2, "combine": {"failed": [3]}}, InputError, "no output 3"),
+        ({"outputs": 2, "combine": {"drive": [1, 2, 3]}}, InputError, "`drive` has 3 values"),
+        ({"outputs": 2, "combine": {"cuts": ["2-3"]}}, InputError, "no branch '2-3'"),
+        ({"outputs": 2, "combine": {"cuts": ["2@0.3"]}}, InputError, "past the end"),
+        ({"branches": branches("1", "2")}, InputError, "1-2, is missing"),
+        ({"branches": branches("1-3", "1", "2", "3")}, InputError, "must fork into two"),
+        ({"branches": branches("1-2", "1", "2", "2")}, InputError, "given twice"),
+        ({"branches": branches("1-3", "1-2", "2-3", "1", "2", "3")}, InputError, "2-3"),
+    ],
+)
+def test_impossible_requests_say_why(keys, error, message):
+    with pytest.raises(error, match=message):
+        design_divider(frequency=CENTRE, **keys)
