@@ -1,6 +1,6 @@
 """The look that all plots share, and the Smith chart."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -46,6 +46,33 @@ def plain_log_axis(axes: Axes) -> None:
     axes.yaxis.set_major_locator(mpl.ticker.LogLocator(subs=(1, 2, 5) if high < 2000 * low else (1,)))
     axes.yaxis.set_major_formatter(lambda value, _: f"{value:g}")
     axes.yaxis.set_minor_formatter(mpl.ticker.NullFormatter())
+
+
+def label_points(axes: Axes, points: Sequence[complex], labels: Sequence[str]) -> None:
+    """Labels points of a Smith chart, each in the nearest place that is clear of other text and points."""
+
+    def half_size(label: str, points_high: float) -> complex:
+        return complex(0.003 * len(label), 0.0048) * points_high
+
+    taken = [(point, 0.035 + 0.035j) for point in points]
+    for text in axes.texts:
+        half = half_size(text.get_text(), 7)
+        shift = half.conjugate() if text.get_horizontalalignment() == "right" else 0
+        taken.append((complex(*text.get_position()) - shift, half))
+    turns = np.exp(2j * np.pi * np.arange(16) / 16)
+    for point, label in zip(points, labels, strict=True):
+        half = half_size(label, 8)
+        gaps = np.repeat(np.arange(0.05, 0.6, 0.05), len(turns))
+        places = point + np.resize(turns, len(gaps)) * gaps
+        places += np.resize(turns.real * half.real + 1j * turns.imag * half.imag, len(gaps))
+        centres, halves = np.array(taken).T
+        apart, needed = places[:, None] - centres, half + halves
+        clashes = np.sum((np.abs(apart.real) < needed.real) & (np.abs(apart.imag) < needed.imag), axis=1)
+        best = int(np.argmin(clashes + (np.maximum(np.abs(places.real), np.abs(places.imag)) > 1.1)))
+        taken.append((places[best], half))
+        leader = {"arrowstyle": "-", "color": GREY, "linewidth": 0.6, "shrinkA": 0} if gaps[best] > 0.06 else None
+        place = (places[best].real, places[best].imag)
+        axes.annotate(label, (point.real, point.imag), place, ha="center", va="center", size=8, arrowprops=leader)
 
 
 def smith_chart(axes: Axes, vswr: float | None = None) -> None:

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MARK = b'<meta name="generator" content="labctl">'
+_NARROW_INCHES = 5.5
 
 
 @dataclass(frozen=True)
@@ -20,24 +21,31 @@ class Table:
     rows: Sequence[Sequence[object]]
     header: Sequence[str] = ()
     """Without one, the first cell of each row names it."""
+    levels: Sequence[str] = ()
+    """For each row, a verdict's level to tint it with, or ""."""
 
 
 @dataclass(frozen=True)
 class Plot:
     source: str
     caption: str
+    is_wide: bool = True
+    """Narrow plots stand two abreast where there is room; wide ones scroll where there is not."""
 
     @classmethod
     def of(cls, figure: "Figure", caption: str) -> "Plot":
         svg = io.BytesIO()
         figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
-        return cls("data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode(), caption)
+        source = "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
+        return cls(source, caption, figure.get_figwidth() > _NARROW_INCHES)
 
 
 @dataclass(frozen=True)
 class Verdict:
     level: Literal["good", "doubtful", "bad"]
     text: str
+    detail: str = ""
+    is_headline: bool = False
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,8 @@
 """The report on a cube, its model and some tunes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from labctl.errors import InputError
 from labctl.files.cube import Cube, open_cube
@@ -10,12 +10,29 @@ from labctl.files.cube_info import cube_info
 from labctl.files.json_text import plain
 from labctl.files.model_file import load_model, model_info
 from labctl.files.tune_log import TUNE_LOG, latest_tunes
+from labctl.report.diagnosis_tables import parts_table
 from labctl.report.page import Part, Plot, Table, Verdict, check_report_target, write_page
 from labctl.report.tables import cube_table, model_table, tunes_table
+from labctl.tuner.diagnosis.diagnose import diagnose_rows
+from labctl.tuner.diagnosis.results import Diagnosis, Limits
 from labctl.tuner.fit import is_sound
 from labctl.tuner.model import Model
 
 REPORT = "report.html"
+
+_USUAL_VSWR = 1.5
+_LEVELS: dict[str, Literal["good", "bad"]] = {"healthy": "good", "faulty": "bad", "fault": "bad"}
+
+
+def _health(diagnosis: Diagnosis) -> list[Verdict]:
+    passed = "The readings are passive, reciprocal and steady."
+    detail = (
+        "Some checks were not possible; see below." if diagnosis.unchecked else "" if diagnosis.findings else passed
+    )
+    return [
+        Verdict(_LEVELS.get(diagnosis.health, "doubtful"), diagnosis.summary, detail, is_headline=True),
+        *(Verdict(_LEVELS.get(f.severity, "doubtful"), f.summary, f.evidence) for f in diagnosis.findings),
+    ]
 
 
 def _verdicts(cube: Cube, model: Model | None, tunes: Sequence[Mapping[str, Any]]) -> list[Verdict]:
@@ -39,25 +56,57 @@ def _verdicts(cube: Cube, model: Model | None, tunes: Sequence[Mapping[str, Any]
     return verdicts
 
 
-def _parts(cube: Cube, model: Model | None, tunes: Sequence[Mapping[str, Any]]) -> list[Part]:
-    from labctl.report import charts, plots
+def _parts_part(diagnosis: Diagnosis) -> Part:
+    from labctl.report import plots
 
-    parts = []
-    with charts.styled():
-        if tunes:
-            plot = Plot.of(plots.tunes_figure(tunes), "VSWR before and after tuning, and the antenna's impedance.")
-            parts.append(Part("Tunes", [tunes_table(tunes), plot]))
-        if model:
-            blocks: list[Table | Plot] = [model_table(model_info(model))]
-            if model.record.error_by_frequency:
-                blocks.append(Plot.of(plots.error_figure(model), "The error of a fit made without the left-out codes."))
-            parts.append(Part("Model", blocks))
-        blocks = [cube_table(cube_info(cube))]
-        if cube.done.any():
-            caption = "Some of the codes as read (dots)" + (" and as the model has them (lines)." if model else ".")
-            blocks.append(Plot.of(plots.readings_figure(cube, model), caption))
-        parts.append(Part("Readings", blocks))
-    return parts
+    blocks: list[Table | Plot | str] = []
+    if any(relay.value for relay in diagnosis.relays):
+        caption = "Each part's measured value against its nominal one. The green band is the tolerance."
+        blocks.append(Plot.of(plots.parts_figure(diagnosis), caption))
+    if any(relay.q_low for relay in diagnosis.relays):
+        caption = "Each part's Q; higher is less lossy. A triangle is a lower bound, where noise hides the loss."
+        blocks.append(Plot.of(plots.q_figure(diagnosis), caption))
+    method = (
+        f"Values and Q come from a circuit that fits the readings to {diagnosis.misfit:.2g} rms in S. "
+        "Bars and ranges are at about 95 % confidence."
+        if blocks
+        else None
+    )
+    return Part("Relays and parts", [*blocks, parts_table(diagnosis), *filter(None, [method])])
+
+
+def _coverage_part(model: Model, vswr: float) -> Part:
+    from labctl.report.coverage_plots import report_figures
+
+    try:
+        return Part("Coverage and loss", [Plot.of(*drawn) for drawn in report_figures(model, vswr)])
+    except InputError as error:
+        return Part("Coverage and loss", [f"Not drawn: {error}."])
+
+
+def _parts(
+    cube: Cube, diagnosis: Diagnosis, model: Model | None, tunes: Sequence[Mapping[str, Any]], vswr: float
+) -> Iterator[Part]:
+    from labctl.report import plots
+
+    if diagnosis.unchecked:
+        yield Part("What could not be checked", [item.reason for item in diagnosis.unchecked])
+    yield _parts_part(diagnosis)
+    if tunes:
+        results = Plot.of(plots.tunes_figure(tunes), "VSWR before and after tuning; 1 is a perfect match.")
+        antenna = Plot.of(plots.antenna_figure(tunes), "The antenna's impedance in ohms, by band or MHz.")
+        yield Part("Tunes", [results, antenna, tunes_table(tunes)])
+    readings = [
+        Plot.of(figure, f"{name} of some codes as read (dots){' and as the model has it (lines)' if model else ''}.")
+        for name, figure in (plots.readings_figures(cube, model) if cube.done.any() else {}).items()
+    ]
+    if model:
+        yield _coverage_part(model, vswr)
+        blocks: list[Table | Plot] = [model_table(model_info(model)), *readings]
+        if model.record.error_by_frequency:
+            blocks.append(Plot.of(plots.error_figure(model), "The error of a fit made without the left-out codes."))
+        yield Part("Model against measurement", blocks)
+    yield Part("What was measured, and with what", [cube_table(cube_info(cube)), *([] if model else readings)])
 
 
 def write_report(
@@ -66,11 +115,16 @@ def write_report(
     *,
     model: Model | str | Path | None = None,
     tunes: Sequence[Mapping[str, Any]] = (),
+    limits: Limits | None = None,
+    vswr: float | None = None,
 ) -> Path:
     """Write one self-contained HTML file, by default beside the cube, and return its path.
 
-    `source` is a cube, or a run's folder, whose model and latest tunes are then included.
+    `source` is a cube, or a run's folder, whose model and latest tunes are then included. `limits` are
+    those of the diagnosis, and `vswr` that of the coverage maps: by default the tunes' limit, or 1.5.
     """
+    from labctl.report.charts import styled
+
     if not isinstance(source, Cube) and (folder := Path(source)).is_dir():
         source = folder / "cube.h5"
         model = model or (folder / "model.h5" if (folder / "model.h5").exists() else None)
@@ -85,5 +139,9 @@ def write_report(
     subtitle = "labctl report" + (
         ". Simulated data: no hardware was measured." if cube.metadata.get("simulated") else ""
     )
-    write_page(path, cube.tuner.name, subtitle, _verdicts(cube, fitted, tunes), _parts(cube, fitted, tunes))
+    diagnosis = diagnose_rows(cube, limits)
+    vswr = vswr or (tunes[0].get("vswr_limit") if tunes else None) or _USUAL_VSWR
+    with styled():
+        parts = list(_parts(cube, diagnosis, fitted, tunes, vswr))
+    write_page(path, cube.tuner.name, subtitle, _health(diagnosis) + _verdicts(cube, fitted, tunes), parts)
     return path

@@ -49,6 +49,22 @@ def _span(info: Mapping[str, Any]) -> str:
     return f"{format_frequency(info['start'])} to {format_frequency(info['stop'])}, {info['points']} points"
 
 
+def _calibration_rows(calibration: object) -> list[tuple[str, object]]:
+    """Keys that this release does not know are shown as they are, if they are short."""
+    if not isinstance(calibration, Mapping):
+        return [("Calibration", _brief(calibration))] if calibration else []
+    state = calibration.get("instrument")
+    rows: list[tuple[str, object]] = [("VNA's correction", "on" if state else "OFF" if state is False else "unknown")]
+    others = {key: value for key, value in calibration.items() if key != "instrument" and value is not None}
+    return [*rows, ("Calibration", _brief(others))] if others else rows
+
+
+def _brief(value: object) -> str:
+    if isinstance(value, Mapping):
+        value = "; ".join(f"{key}: {_brief(item)}" for key, item in value.items())
+    return text if len(text := str(value)) <= 200 else text[:197] + "..."
+
+
 def cube_table(info: Mapping[str, Any]) -> Table:
     rows: list[tuple[str, object]] = [
         ("Tuner", f"{info['tuner']}, {info['bits']} bits"),
@@ -67,8 +83,7 @@ def cube_table(info: Mapping[str, Any]) -> Table:
             )
         )
     rows += [({"vna": "VNA"}.get(role, role.title()), name) for role, name in (info["instruments"] or {}).items()]
-    if calibration := info["calibration"]:
-        rows.append(("VNA's correction", {True: "on", False: "OFF", None: "unknown"}[calibration.get("instrument")]))
+    rows += _calibration_rows(info["calibration"])
     if info["first_time"]:
         rows.append(("Time", f"{info['first_time']} to {info['last_time']}"))
     return Table(rows)

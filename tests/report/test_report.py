@@ -1,11 +1,16 @@
 import base64
 import re
 import threading
+from itertools import combinations
 
 import pytest
+from matplotlib.text import Text
 
 import labctl
+from labctl.report.charts import styled
+from labctl.report.plots import antenna_figure
 from tests.support.experiments import small_experiment
+from tests.support.faults import example, faulty_rows, saved, stuck
 
 
 def test_a_report_is_self_contained_and_keeps_names_as_text(tmp_path):
@@ -15,6 +20,8 @@ def test_a_report_is_self_contained_and_keeps_names_as_text(tmp_path):
     assert "&lt;script&gt;$x^$" in page
     assert not re.search("<script|<b>|https?:", page)
     assert "Simulated data" in page
+    assert "Healthy: all 11 relays work" in page
+    assert "The least loss" in page
     assert all(f"<td>{tune.code}</td>" in page for tune in result.tunes)
     plots = [base64.b64decode(data).decode() for data in re.findall(r'src="data:image/svg\+xml;base64,([^"]+)', page)]
     assert len(plots) >= 3
@@ -27,3 +34,22 @@ def test_a_report_on_an_unfinished_cube_says_so(tmp_path):
     with pytest.raises(labctl.StoppedError):
         labctl.run_experiment(small_experiment(tmp_path), tmp_path, progress=lambda *_: stop.set(), stop=stop)
     assert "unfinished: 0 of" in labctl.write_report(tmp_path / "cube.h5").read_text()
+
+
+def test_a_report_opens_with_the_fault_and_shows_any_calibration(tmp_path):
+    rows = faulty_rows(example("atu-100"), stuck(12, "out"), "quick")
+    cube = saved(rows, tmp_path / "cube.h5", calibration={"method": "<solt>", "terms": {"count": 12}})
+    top, rest = labctl.write_report(cube).read_text().split("<h2>", 1)
+    assert 'class="verdict bad headline">Faulty' in top
+    assert "l bit 5 (2.2 uH, code bit 12) is stuck out." in top
+    assert '<tr class="bad"><td>12</td>' in rest
+    assert "method: &lt;solt&gt;; terms: count: 12" in rest
+
+
+def test_crowded_labels_on_a_smith_chart_stay_apart():
+    tunes = [{"band": f"{10 * n} m", "load": {"resistance": 400 + 90 * n, "reactance": 70 * n - 300}} for n in range(9)]
+    with styled():
+        figure = antenna_figure(tunes)
+        figure.draw_without_rendering()
+        boxes = [Text.get_window_extent(text) for text in figure.axes[0].texts]
+    assert not any(first.overlaps(second) for first, second in combinations(boxes, 2))

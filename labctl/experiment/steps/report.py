@@ -9,8 +9,9 @@ from labctl.experiment.steps.base import CUBE, MODEL, Forecast, Step
 from labctl.files.tune_log import TUNE_LOG, latest_tunes
 from labctl.report.page import check_report_target
 from labctl.report.report import REPORT, write_report
+from labctl.tuner.diagnosis.results import Limits
 
-_USUAL_BYTES = 500_000
+_USUAL_BYTES = 800_000
 
 
 class ReportStep(Step):
@@ -26,11 +27,15 @@ class ReportStep(Step):
 
     def run(self, session: Session) -> dict[str, Any]:
         model = session.out / self.model
+        cube = session.out / self.cube
+        diagnosed = [s for s in session.result.steps if s["step"] == "diagnose" and s["cube"] == cube.absolute()]
         path = write_report(
-            session.out / self.cube,
+            cube,
             session.out / self.output,
             model=model if model.exists() or "model" in self.model_fields_set else None,
             tunes=latest_tunes(session.out / TUNE_LOG) if session.result.tunes else (),
+            limits=Limits.model_validate(diagnosed[-1]["limits"]) if diagnosed else None,
+            vswr=session.setup.tuning.vswr,
         )
         session.result.files.append(path)
         return {"report": path}
