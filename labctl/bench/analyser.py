@@ -1,5 +1,6 @@
 """A VNA that remembers its sweep."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from labctl.errors import BenchError
@@ -12,8 +13,10 @@ if TYPE_CHECKING:
 
 
 class Analyser:
-    def __init__(self, driver: Vna) -> None:
+    def __init__(self, driver: Vna, after_reading: Callable[[], None] = lambda: None) -> None:
+        """`after_reading` raises if the reading just taken must not be used."""
         self.driver = driver
+        self._after_reading = after_reading
         self._sweep: Sweep | None = None
         self._state: VnaState | None = None
 
@@ -34,7 +37,9 @@ class Analyser:
     def read(self) -> Complexes:
         """One fresh sweep as an array (points, ports, ports)."""
         _ = self.state
-        return self.driver.measure()
+        s = self.driver.measure()
+        self._after_reading()
+        return s
 
     def measure(self) -> "skrf.Network":
         """One fresh sweep."""

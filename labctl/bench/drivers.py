@@ -2,8 +2,9 @@
 
 from labctl_drivers.interfaces import Switch, Vna
 from labctl_drivers.registry import available_drivers
+from labctl_drivers.rig.interface import Rig
 
-_ROLES = {"vna": Vna, "switch": Switch}
+_ROLES = {"vna": Vna, "switch": Switch, "rig": Rig}
 
 
 def list_drivers() -> list[dict[str, str]]:

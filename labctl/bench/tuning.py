@@ -1,48 +1,29 @@
 """One live tune: read the antenna, command the best code, measure, and correct if needed."""
 
 import math
-from dataclasses import dataclass, fields, replace
-from typing import Any, Literal
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
 
-from pydantic import Field, StrictInt
+import numpy as np
 
 from labctl.bench.bench import Bench
-from labctl.bench.stopping import holding_signals
-from labctl.errors import InputError
-from labctl.files.bench_file import ANTENNA, THROUGH
+from labctl.bench.choosing import CLEARANCE, Loads, TuningSettings, choose, is_cool, outcomes, predict
+from labctl.bench.looking import View, tuning_sweep, viewing
+from labctl.bench.trust import AGREEMENT, Comparison
+from labctl.files.bench_file import THROUGH
 from labctl.rf import twoport
+from labctl.rf.arrays import Complexes
 from labctl.rf.bands import band_of
-from labctl.rf.quantities import Impedance
-from labctl.schema import Section
-from labctl.tuner.match import Criterion, Match
+from labctl.tuner.match import Match
 from labctl.tuner.model import Model
 from labctl_drivers.interfaces import Sweep
 
+__all__ = ["Tune", "TuningSettings", "tune"]
+
 # Through a code that delivers less than this, the antenna is seen too dimly to undo the model.
 _DIM_GAIN = 0.05
-# These three are in reflection. A correction aims this far inside the limit, so that noise cannot undo it.
-_MARGIN = 0.01
-# With no match in sight, only a gain this large is worth another write.
+# In reflection: with no match in sight, only a gain this large is worth another write.
 _WORTHWHILE = 0.02
-# A model that misses by more than this is not trusted with the last write.
-_AGREEMENT = 0.06
-
-
-class TuningSettings(Section):
-    """The `tuning` section of an experiment file."""
-
-    vswr: float = Field(1.5, ge=1, le=100, description="the limit")
-    generator: Impedance = complex(twoport.Z0)
-    criterion: Criterion = Field("loss", description="what is least, among the codes within the limit")
-    read: Literal["auto", "direct", "through"] = Field("auto", description="how the antenna is read")
-    max_writes: StrictInt = Field(3, ge=2, le=20, description="codes sent to the tuner in one tune")
-
-    def antenna_path(self, paths: tuple[str, ...]) -> str:
-        """The RF path on which to read the antenna."""
-        wanted = {"auto": (ANTENNA, THROUGH), "direct": (ANTENNA,), "through": (THROUGH,)}[self.read]
-        if found := next((path for path in wanted if path in paths), None):
-            return found
-        raise InputError(f"tuning needs the RF path {' or '.join(wanted)}; add it to `paths` in the bench file")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,6 +34,18 @@ class Tune(Match):
     """None on a bench that cannot look through the tuner."""
     relay_writes: int
     antenna_vswr: float
+    heat_watts: float | None = None
+    """Burnt in the tuner, if the transmitter's power is given."""
+    band_vswr: float | None = None
+    """At the band's worst point, if one code was chosen for the band. `matched` then goes by this."""
+    reflection: Complexes = field(repr=False, compare=False)
+    """Left at the tuner's input, as the generator sees it, at each frequency that was read."""
+    comparison: Comparison | None = field(repr=False, compare=False)
+
+    @property
+    def model_error(self) -> float | None:
+        """How far the reflection through the first code tried lay from the prediction; None if that tells nothing."""
+        return self.comparison.miss if self.comparison else None
 
     def as_dict(self) -> dict[str, Any]:
         band = band_of(self.frequency)
@@ -61,115 +54,134 @@ class Tune(Match):
             "measured_vswr": self.measured_vswr,
             "relay_writes": self.relay_writes,
             "antenna_vswr": self.antenna_vswr,
+            "heat_watts": self.heat_watts,
+            "band_vswr": self.band_vswr,
+            "model_error": self.model_error,
         }
 
 
 @dataclass(frozen=True)
 class _Trial:
-    predicted: Match
-    reading: complex
+    code: int
+    loads: Loads
+    """The antenna for which the code was chosen."""
+    reading: Complexes
     """The reflection at the tuner's input, at 50 ohm."""
     size: float
-    """|reflection| as the generator sees it."""
+    """The largest |reflection| as the generator sees it."""
+    miss: float
+    """The largest distance of the reading from the prediction."""
 
 
 class _Tuning:
-    def __init__(self, bench: Bench, model: Model, frequency: float, settings: TuningSettings) -> None:
-        self._bench, self._model, self._frequency, self._settings = bench, model, frequency, settings
-        self._limit = twoport.reflection_limit(settings.vswr)
-        self._code = bench.switch.code
+    def __init__(self, view: View, frequency: float) -> None:
+        self._view, self._model, self._settings, self._frequency = view, view.model, view.settings, frequency
+        self._limit = twoport.reflection_limit(view.settings.vswr)
         self.writes = 0
-
-    def _look(self, path: str) -> complex:
-        self._bench.switch.set_path(path)
-        return complex(self._bench.vna.read()[0, 0, 0])
+        self.trials: list[_Trial] = []
 
     def _command(self, code: int) -> None:
-        if code != self._code:
-            self._bench.switch.set_code(code)
-            self._code = code
+        if code != self._view.code:
+            self._view.bench.switch.set_code(code)
+            self._view.code = code
             self.writes += 1
 
-    def _undo(self, reading: complex) -> complex:
-        """The load that explains a reading through the present code."""
-        s = self._model.s([self._code], self._frequency)[0]
-        return complex(twoport.impedance(twoport.load_reflection(s, reading)))
+    def read_antenna(self) -> Loads:
+        view = self._view
+        if view.is_direct:
+            return view.antenna()
+        clearest = self._model.match(self._frequency, twoport.Z0, vswr=100).code
+        if self._model.knows(view.code):
+            loads = view.antenna()
+            loss, least = (
+                predict(self._model, code, self._frequency, loads, self._settings).loss_db
+                for code in (view.code, clearest)
+            )
+            if loss <= twoport.loss_db(_DIM_GAIN) or loss <= least + 3 < math.inf:
+                return loads
+        self._command(clearest)
+        return view.antenna()
 
-    def _evaluate(self, code: int, load: complex) -> Match:
-        settings = self._settings
-        return self._model.evaluate(code, self._frequency, load, settings.vswr, generator=settings.generator)
+    def _try(self, code: int, loads: Loads) -> _Trial:
+        self._command(code)
+        expected = self._view.expected(loads)
+        reading = self._view.look(THROUGH) if self._view.sees_through else expected
+        size, miss = np.abs(self._view.at_generator(reading)).max(), np.abs(reading - expected).max()
+        self.trials.append(_Trial(code, loads, reading, float(size), float(miss)))
+        return self.trials[-1]
 
-    def _best(self, load: complex, limit: float) -> Match:
-        settings = self._settings
-        aim = float(twoport.vswr(limit)) if limit < self._limit else settings.vswr
-        best = self._model.match(self._frequency, load, aim, generator=settings.generator, criterion=settings.criterion)
-        return replace(best, matched=load.real > 0 and best.vswr <= settings.vswr)
-
-    def read_antenna(self) -> complex:
-        if self._settings.antenna_path(self._bench.switch.paths) == ANTENNA:
-            return complex(twoport.impedance(self._look(ANTENNA)))
-        clearest = self._model.match(self._frequency, twoport.Z0, vswr=100)
-        if self._model.knows(self._code):
-            load = self._undo(self._look(THROUGH))
-            loss = self._evaluate(self._code, load).loss_db
-            if loss <= twoport.loss_db(_DIM_GAIN) or loss <= self._evaluate(clearest.code, load).loss_db + 3 < math.inf:
-                return load
-        self._command(clearest.code)
-        return self._undo(self._look(THROUGH))
-
-    def _try(self, match: Match) -> _Trial:
-        self._command(match.code)
-        reading = self._look(THROUGH)
-        size = abs(twoport.reflection(twoport.impedance(reading), self._settings.generator))
-        return _Trial(match, reading, float(size))
-
-    def _correction(self, trials: list[_Trial]) -> Match | None:
-        """The next code to try, from the last reading; None if no other is worth a write."""
-        last = trials[-1]
-        s = self._model.s([self._code], self._frequency)[0]
-        miss = abs(complex(twoport.input_reflection(s, twoport.reflection(last.predicted.load))) - last.reading)
+    def _correct(self) -> bool:
+        """Try another code, chosen from the last reading, if one is worth a write."""
+        last = self.trials[-1]
         # The last write is kept for going back to the best code seen, unless the model has been right so far.
-        if self._settings.max_writes - self.writes < (1 if miss < _AGREEMENT else 2):
-            return None
-        load = self._undo(last.reading)
-        if load.real <= 0:
-            return None
-        match = self._best(load, max(self._limit - max(_MARGIN, min(miss, self._limit) / 2), 0.0))
-        is_better = match.vswr < twoport.vswr(max(min(trial.size for trial in trials) - _WORTHWHILE, 0.0))
-        is_new = all(match.code != trial.predicted.code for trial in trials)
-        return match if is_new and (match.matched or is_better) else None
+        if self._settings.max_writes - self.writes < (1 if last.miss < AGREEMENT else 2):
+            return False
+        loads = self._view.undo(last.reading)
+        if not loads.is_passive:
+            return False
+        aim = max(self._limit - max(CLEARANCE, min(last.miss, self._limit) / 2), 0.0)
+        code = choose(self._model, loads, self._settings, last.code, aim)
+        size = outcomes(self._model, [code], loads, self._settings.generator).size.max()
+        is_better = size <= self._limit or size < min(trial.size for trial in self.trials) - _WORTHWHILE
+        if not is_better or any(code == trial.code for trial in self.trials):
+            return False
+        self._try(code, loads)
+        return True
 
-    def tune(self, load: complex) -> tuple[Match, float | None]:
-        """The prediction for the code left in the tuner, and the measured VSWR."""
-        if load.real <= 0 and self._model.knows(self._code):
+    def tune(self, loads: Loads, *, doubt_model: bool) -> _Trial:
+        """The trial of the code left in the tuner."""
+        view = self._view
+        is_known = self._model.knows(view.code)
+        if not loads.is_passive and is_known:
             # An open or shorted feed line. A low VSWR would only mean that the tuner burns all the power.
-            match = self._evaluate(self._code, load)
-        else:
-            match = self._best(load, self._limit)
-        if THROUGH not in self._bench.switch.paths:
-            self._command(match.code)
-            return match, None
-
-        trials = [self._try(match)]
-        while load.real > 0 and trials[-1].size > self._limit and (correction := self._correction(trials)):
-            trials.append(self._try(correction))
-        kept = min(trials, key=lambda trial: trial.size) if self.writes < self._settings.max_writes else trials[-1]
-        self._command(kept.predicted.code)
-        matched = load.real > 0 and kept.size <= self._limit
-        return replace(kept.predicted, matched=matched), float(twoport.vswr(kept.size))
+            return self._try(view.code, loads)
+        if doubt_model and is_known and view.sees_through and is_cool(self._model, view.code, loads, self._settings):
+            present = self._try(view.code, loads)
+            if present.size <= self._limit:
+                return present
+        self._try(choose(self._model, loads, self._settings, view.code), loads)
+        while view.sees_through and loads.is_passive and self.trials[-1].size > self._limit and self._correct():
+            pass
+        can_go_back = self.writes < self._settings.max_writes
+        kept = min(self.trials, key=lambda trial: trial.size) if can_go_back else self.trials[-1]
+        self._command(kept.code)
+        return kept
 
 
-def tune(bench: Bench, model: Model, frequency: float | str, settings: TuningSettings, sweep: Sweep) -> Tune:
-    """Match the antenna at one frequency, with the IF bandwidth and power of `sweep`. Leaves the bench safe."""
+def tune(
+    bench: Bench,
+    model: Model,
+    frequency: float | str,
+    settings: TuningSettings,
+    sweep: Sweep,
+    *,
+    doubt_model: bool = False,
+) -> Tune:
+    """Match the antenna at one frequency, with the IF bandwidth and power of `sweep`. Leaves the bench safe.
+
+    With `doubt_model`, the code in the tuner is measured first, and gives way only to one that measures better.
+    """
     hertz = model.check_frequency(frequency)
-    with holding_signals(), bench.left_safe():
-        bench.vna.configure(replace(sweep, start=hertz, stop=hertz, points=1, ports=1))
-        tuning = _Tuning(bench, model, hertz, settings)
-        load = tuning.read_antenna()
-        match, measured_vswr = tuning.tune(load)
+    with viewing(bench, model, settings, tuning_sweep(model, hertz, settings, sweep)) as view:
+        tuning = _Tuning(view, hertz)
+        loads = tuning.read_antenna()
+        read_through = None if view.is_direct else view.code
+        kept = tuning.tune(loads, doubt_model=doubt_model)
+    first = next((trial for trial in tuning.trials if trial.code != read_through), None)
+    comparison = None
+    if first and view.sees_through:
+        comparison = Comparison.of(first.code, first.loads, first.reading, first.miss)
+    match = predict(model, kept.code, hertz, kept.loads, settings)
+    is_within = kept.size <= twoport.reflection_limit(settings.vswr)
+    matched = loads.is_passive and is_within and is_cool(model, kept.code, kept.loads, settings)
+    match, reading = replace(match, matched=matched), view.at_generator(kept.reading)
     return Tune(
         **{field.name: getattr(match, field.name) for field in fields(Match)},
-        measured_vswr=measured_vswr,
+        measured_vswr=float(twoport.vswr(np.interp(hertz, view.frequency, reading))) if view.sees_through else None,
         relay_writes=tuning.writes,
-        antenna_vswr=float(twoport.vswr(twoport.reflection(load, settings.generator))),
+        antenna_vswr=float(twoport.vswr(twoport.reflection(loads.impedance_at(hertz), settings.generator))),
+        heat_watts=settings.heat_watts(match),
+        band_vswr=float(twoport.vswr(kept.size)) if len(view.frequency) > 1 else None,
+        reflection=reading,
+        comparison=comparison,
     )

@@ -51,7 +51,7 @@ def check_experiment(experiment: Experiment | str | Path, out: str | Path | None
 
 
 @contextmanager
-def _failures_logged(session: Session) -> Iterator[None]:
+def failures_logged(session: Session) -> Iterator[None]:
     """Keeps the traceback beside the data, for the morning after."""
     try:
         yield
@@ -74,12 +74,16 @@ def run_experiment(
     experiment = load_experiment(experiment)
     check_experiment(experiment, out)
     session = Session(experiment.setup, experiment.folder(out), experiment.given, progress, stop)
-    with _failures_logged(session), session:
-        for name, step in experiment.steps:
-            if stop and stop.is_set():
-                raise StoppedError("stopped on request; the same command resumes")
-            session.result.steps.append({"step": name, **step.run(session)})
+    with failures_logged(session), session:
+        run_steps(session, experiment.steps)
     return session.result
+
+
+def run_steps(session: Session, steps: Sequence[tuple[str, Step]]) -> None:
+    for name, step in steps:
+        if session.stop and session.stop.is_set():
+            raise StoppedError("stopped on request; the same command resumes")
+        session.result.steps.append({"step": name, **step.run(session)})
 
 
 def characterisation(experiment: Experiment) -> tuple[Sequence[tuple[str, Step]], Path]:

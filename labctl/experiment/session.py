@@ -12,7 +12,10 @@ from typing import Any, TypeAlias
 from labctl.bench.bench import Bench
 from labctl.bench.tuning import Tune
 from labctl.experiment.setup import Setup
+from labctl.rf.bands import spots_within
 from labctl.sim.bench import SimulatedBench
+from labctl.sim.servers.rigctld import SimulatedRadio
+from labctl.sim.servers.tcp import LineServer
 from labctl.sim.world import World
 from labctl.tuner.readings import Progress
 
@@ -23,16 +26,25 @@ TaskProgress: TypeAlias = Callable[[str, int, int], None]
 class BenchOnSimulator(Bench):
     """The same bench and drivers, with the simulator's state at hand for tests."""
 
-    def __init__(self, setup: Setup, simulator: SimulatedBench) -> None:
-        super().__init__(setup.tuner, setup.bench, simulator.resources)
-        self.resources = simulator.resources
-        self.world: World = simulator.world
+    def __init__(self, setup: Setup, world: World, resources: dict[str, str], radio: SimulatedRadio | None) -> None:
+        super().__init__(setup.tuner, setup.bench, resources)
+        self.resources = resources
+        self.world = world
+        self.radio = radio
 
 
 @contextmanager
 def opened_on_simulator(setup: Setup) -> Iterator[BenchOnSimulator]:
-    with SimulatedBench(setup.tuner, setup.bench) as simulator, BenchOnSimulator(setup, simulator) as bench:
-        yield bench
+    with ExitStack() as stack:
+        simulator = stack.enter_context(SimulatedBench(setup.tuner, setup.bench))
+        resources, radio, rig = dict(simulator.resources), None, setup.bench.rig
+        if rig and rig.resource and setup.bench.simulate:  # A real radio beside a simulated tuner.
+            resources["rig"] = rig.resource
+        elif rig:
+            spots = spots_within(setup.sweep.start, setup.sweep.stop) or [setup.sweep.start]
+            radio = SimulatedRadio(spots[len(spots) // 2])
+            resources["rig"] = stack.enter_context(LineServer(radio)).resource
+        yield stack.enter_context(BenchOnSimulator(setup, simulator.world, resources, radio))
 
 
 @contextmanager
@@ -86,6 +98,15 @@ class Session(ExitStack):
     @cached_property
     def bench(self) -> Bench:
         return self.enter_context(opened(self.setup))
+
+    def stamp(self) -> dict[str, Any]:
+        """What the record of tunes keeps beside each tune."""
+        return {
+            "time": datetime.now(UTC).isoformat(),
+            "run": self.started,
+            "simulated": self.result.simulated,
+            "vswr_limit": self.setup.tuning.vswr,
+        }
 
     def progress(self, task: str) -> Progress | None:
         return partial(self._progress, task) if self._progress else None

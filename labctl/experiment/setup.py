@@ -3,13 +3,13 @@
 from collections import defaultdict
 from typing import Literal, Self
 
-from pydantic import Field, StrictInt, ValidationInfo, field_validator, model_validator
+from pydantic import Field, StrictBool, StrictInt, ValidationInfo, field_validator, model_validator
 
 from labctl.bench.bench import Bench
-from labctl.bench.tuning import TuningSettings
+from labctl.bench.choosing import TuningSettings
 from labctl.errors import LabctlError
 from labctl.files.bench_file import TUNER, BenchFile
-from labctl.rf.quantities import Frequency, Level
+from labctl.rf.quantities import Duration, Frequency, Level
 from labctl.rf.units import format_frequency
 from labctl.schema import Name, Section, Version
 from labctl.sim.bench import SimulatedBench
@@ -44,6 +44,18 @@ class SweepSettings(Section):
         return Sweep(self.start, self.stop, self.points, self.if_bandwidth, self.power, ports)
 
 
+class ServiceSettings(Section):
+    """The `service` section: when `labctl serve` tunes by itself."""
+
+    watch: Duration = Field(60.0, description="between checks of the match; 0 for none")
+    hysteresis: float = Field(0.1, ge=0, le=10, description="in VSWR: how far the match must have moved to count")
+    follow: StrictBool = Field(True, description="tune when the radio's frequency changes")
+    step: Frequency = Field(10e3, description="the least change of frequency that is followed")
+    hold_off: Duration = Field(1.0, description="PTT and the dial must have been still this long")
+    poll: Duration = Field(0.2, ge=0.01, le=10, description="between readings of the radio")
+    queue: StrictInt = Field(16, ge=1, le=32, description="requests that may wait for the bench")
+
+
 class Setup(Section):
     version: Version = 1
     name: Name | None = Field(None, description="the file's own name if absent")
@@ -51,6 +63,7 @@ class Setup(Section):
     bench: BenchFile = Field(description="a bench file, or its contents")
     sweep: SweepSettings
     tuning: TuningSettings = TuningSettings()
+    service: ServiceSettings = ServiceSettings()
 
     @field_validator("bench")
     @classmethod
@@ -65,7 +78,8 @@ class Setup(Section):
         try:
             tuner.check_code(bench.park or 0)
             # Constructing these touches no instrument, and finds wrong drivers, options and resources.
-            Bench(tuner, bench, defaultdict(lambda: _ANY_RESOURCE) if bench.simulate else None)
+            real_rig = {"rig": bench.rig.resource} if bench.rig and bench.rig.resource else {}
+            Bench(tuner, bench, defaultdict(lambda: _ANY_RESOURCE, real_rig) if bench.simulate else None)
             if bench.simulate:
                 SimulatedBench(tuner, bench)
         except LabctlError as error:

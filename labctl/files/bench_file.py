@@ -56,10 +56,15 @@ class Instrument(Section):
     options: dict[str, str | bool | int | float] = Field({}, description="the driver's own settings")
 
 
+class Radio(Instrument):
+    timeout: Duration = Field(2.0, gt=0)
+
+
 class BenchFile(Section):
     version: Version = 1
     vna: Instrument
     switch: Instrument
+    rig: Radio | None = Field(None, description="the radio, whose PTT must read 0 before any relay moves")
     settle: Duration = Field(0.02, description="wait after the switch reports done, for the relays it drives")
     bits: Annotated[tuple[Bit, ...], BeforeValidator(_expand_ranges)] = Field(description="from bit 0 up")
     antenna_bits: Annotated[tuple[Bit, ...], BeforeValidator(_expand_ranges)] = Field(
@@ -78,6 +83,8 @@ class BenchFile(Section):
                 raise ValueError(f"{role} needs a `resource`, unless the bench has a `simulate` section")
             if self.simulate is not None and instrument.resource:
                 raise ValueError(f"{role} has a `resource` and the bench a `simulate` section; remove one")
+        if self.rig and self.simulate is None and not self.rig.resource:
+            raise ValueError("rig needs a `resource`, such as TCPIP::127.0.0.1::4532::SOCKET")
         channels = [bit.channel for bit in (*self.bits, *self.antenna_bits)] + list(self.path_channels)
         if repeated := [channel for channel in channels if channels.count(channel) > 1]:
             raise ValueError(f"channel {repeated[0]} has two jobs; give each bit a channel that no path uses")

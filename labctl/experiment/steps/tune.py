@@ -1,6 +1,5 @@
 """The `tune` step: match the antenna at each of some frequencies."""
 
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
@@ -86,13 +85,7 @@ class TuneStep(Step):
             result = tune(session.bench, model, frequency, setup.tuning, setup.sweep.for_vna())
             session.result.tunes.append(result)
             matched += result.matched
-            stamp = {
-                "time": datetime.now(UTC).isoformat(),
-                "run": session.started,
-                "simulated": session.result.simulated,
-                "vswr_limit": setup.tuning.vswr,
-            }
-            append_tune(session.out / TUNE_LOG, stamp | result.as_dict())
+            append_tune(session.out / TUNE_LOG, session.stamp() | result.as_dict())
         if progress:
             progress(len(frequencies), len(frequencies))
         return {"tuned": len(frequencies), "matched": matched}

@@ -1,0 +1,149 @@
+"""Which code to command: the model's best, given the heat limit, the relays' wear and the whole band."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Annotated, Literal, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import BeforeValidator, Field, StrictBool, StrictInt, model_validator
+
+from labctl.errors import InputError
+from labctl.files.bench_file import ANTENNA, THROUGH
+from labctl.rf import twoport
+from labctl.rf.arrays import Complexes, Reals
+from labctl.rf.quantities import Impedance
+from labctl.rf.units import parse_quantity
+from labctl.schema import Section
+from labctl.tuner.match import Criterion, Match
+from labctl.tuner.model import MAX_RUNNERS_UP, Model
+
+CLEARANCE = 0.01
+"""In reflection: this far inside the limit, noise cannot undo a match."""
+# Ranks are in dB for codes within the limit. The others follow, by their reflection.
+_UNMATCHED = 1000.0
+_SEARCH_WIDTHS = (48, 384, 3072, 24576, MAX_RUNNERS_UP + 1)
+
+_Decibels = Annotated[float, BeforeValidator(partial(parse_quantity, unit="dB"), json_schema_input_type=float | str)]
+_Watts = Annotated[
+    float, Field(gt=0), BeforeValidator(partial(parse_quantity, unit="W"), json_schema_input_type=float | str)
+]
+
+
+class TuningSettings(Section):
+    """The `tuning` section of an experiment file."""
+
+    vswr: float = Field(1.5, ge=1, le=100, description="the limit")
+    generator: Impedance = complex(twoport.Z0)
+    criterion: Criterion = Field("loss", description="what is least, among the codes within the limit")
+    read: Literal["auto", "direct", "through"] = Field("auto", description="how the antenna is read")
+    max_writes: StrictInt = Field(3, ge=2, le=20, description="codes sent to the tuner in one tune")
+    margin: _Decibels = Field(0.0, ge=0, le=3, description="within this of the best, fewer moving relays win")
+    whole_band: StrictBool = Field(False, description="one code for the amateur band, by its worst point")
+    power: _Watts | None = Field(None, description="the transmitter's, for the heat in watts")
+    max_heat: _Watts | None = Field(None, description="codes that would burn more in the tuner are left out")
+
+    @model_validator(mode="after")
+    def _heat_needs_power(self) -> Self:
+        if self.max_heat is not None and self.power is None:
+            raise ValueError("`max_heat` needs the transmitter's `power`, such as 100W")
+        return self
+
+    def antenna_path(self, paths: tuple[str, ...]) -> str:
+        """The RF path on which to read the antenna."""
+        wanted = {"auto": (ANTENNA, THROUGH), "direct": (ANTENNA,), "through": (THROUGH,)}[self.read]
+        if found := next((path for path in wanted if path in paths), None):
+            return found
+        raise InputError(f"tuning needs the RF path {' or '.join(wanted)}; add it to `paths` in the bench file")
+
+    def heat_watts(self, match: Match) -> float | None:
+        """What the tuner burns of the transmitter's available power, if that is given."""
+        if self.power is None:
+            return None
+        entering = 1 - twoport.reflection_limit(match.vswr) ** 2 if np.isfinite(match.vswr) else 0.0
+        return float(self.power * max(entering - 10 ** (-match.loss_db / 10), 0.0))
+
+
+@dataclass(frozen=True)
+class Loads:
+    """The antenna's reflection at one frequency, or across a band."""
+
+    frequency: Reals
+    reflection: Complexes
+
+    @property
+    def is_passive(self) -> bool:
+        return bool((np.abs(self.reflection) < 1).all())
+
+    def impedance_at(self, frequency: float) -> complex:
+        return complex(twoport.impedance(np.interp(frequency, self.frequency, self.reflection)))
+
+
+class Outcomes(NamedTuple):
+    """For each code and frequency: |reflection|, and the shares of the available power."""
+
+    size: Reals
+    delivered: Reals
+    burnt: Reals
+
+
+def outcomes(model: Model, codes: ArrayLike, loads: Loads, generator: complex) -> Outcomes:
+    s = model.s(codes, loads.frequency)
+    if generator != twoport.Z0:
+        s = twoport.cascade(twoport.generator_step(generator), s)
+    size, delivered = (
+        np.abs(twoport.input_reflection(s, loads.reflection)),
+        twoport.transducer_gain(s, loads.reflection),
+    )
+    return Outcomes(size, delivered, 1 - size**2 - delivered)
+
+
+def _ranks(found: Outcomes, criterion: Criterion, limit: float) -> Reals:
+    """In the order of `Model.match`."""
+    entering = np.maximum(1 - found.size**2, twoport.TINY)
+    gain = {"loss": found.delivered, "heat": found.delivered / entering, "vswr": entering}[criterion]
+    return np.where((found.size <= limit) & (found.delivered > 0), twoport.loss_db(gain), _UNMATCHED + found.size)
+
+
+def choose(model: Model, loads: Loads, settings: TuningSettings, present: int, limit: float | None = None) -> int:
+    """The code to put in a tuner that is on `present`. Each code counts by its worst frequency.
+
+    The model lists codes, best first, at the middle frequency. No code's worst point is better than that one,
+    so the list is widened until its end shows that no unlisted code can win. `limit` is a tighter |reflection|.
+    """
+    aim = settings.vswr if limit is None else float(twoport.vswr(limit))
+    limit = twoport.reflection_limit(aim)
+    middle = len(loads.frequency) // 2
+    frequency, load = float(loads.frequency[middle]), complex(twoport.impedance(loads.reflection[middle]))
+    search = partial(model.match, frequency, load, aim, generator=settings.generator, criterion=settings.criterion)
+    if len(loads.frequency) == 1 and not settings.margin and settings.max_heat is None:
+        return search().code
+
+    hottest = np.inf if settings.max_heat is None or settings.power is None else settings.max_heat / settings.power
+    for width in _SEARCH_WIDTHS:
+        first = search(runners_up=width - 1)
+        listed = [first.code, *(other.code for other in first.runners_up)]
+        codes = np.array([present, *listed] if model.knows(present) else listed)
+        found = outcomes(model, codes, loads, settings.generator)
+        ranks, size, burnt = _ranks(found, settings.criterion, limit), found.size.max(axis=1), found.burnt.max(axis=1)
+        worst = np.where(burnt <= hottest, ranks.max(axis=1), np.inf)
+        best = int(worst.argmin())
+        enough = worst[best] + (settings.margin if worst[best] < _UNMATCHED else 0)
+        # Sparing a relay is not worth a match so near the limit that it may need a second write.
+        good = np.flatnonzero((worst <= enough) & (size <= max(size[best], limit - CLEARANCE)))
+        chosen = good[np.lexsort((worst[good], np.bitwise_count(codes[good] ^ present)))[0]]
+        if len(listed) < width or ranks[-1, middle] >= (worst[best] if codes[chosen] == present else enough):
+            break
+    return int(codes[chosen if np.isfinite(worst[best]) else burnt.argmin()])
+
+
+def predict(model: Model, code: int, frequency: float, loads: Loads, settings: TuningSettings) -> Match:
+    """What a code does at one frequency."""
+    return model.evaluate(code, frequency, loads.impedance_at(frequency), settings.vswr, generator=settings.generator)
+
+
+def is_cool(model: Model, code: int, loads: Loads, settings: TuningSettings) -> bool:
+    """Whether a code keeps within the heat limit."""
+    if settings.max_heat is None or settings.power is None:
+        return True
+    return bool(outcomes(model, [code], loads, settings.generator).burnt.max() <= settings.max_heat / settings.power)
