@@ -1,5 +1,56 @@
-"""The service commands."""
+"""The live tuning service."""
+
+from typing import Annotated
 
 import typer
 
+import labctl
+from labctl.cli.options import ExperimentPath, Json, OutFolder, Overrides
+from labctl.cli.terminal import complain, progress_bars, say
+from labctl.files.json_text import json_text
+
 app = typer.Typer()
+
+
+@app.command()
+def serve(
+    experiment: ExperimentPath,
+    port: Annotated[int, typer.Option(metavar="N", help="0 picks a free port.")] = 8073,
+    host: Annotated[
+        str, typer.Option(metavar="ADDRESS", help="Where to listen. Any but loopback needs a token.")
+    ] = "127.0.0.1",
+    token: Annotated[
+        str | None, typer.Option(metavar="TEXT", envvar="LABCTL_TOKEN", help="What clients must present.")
+    ] = None,
+    allow_host: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="A further host name to answer to.")
+    ] = None,
+    out: OutFolder = None,
+    overrides: Overrides = None,
+    as_json: Json = False,
+) -> None:
+    """Keep the antenna matched, with an HTTP API and a dashboard. Characterises first if there is no model."""
+    from labctl.service.server import serve
+
+    loaded = labctl.load_experiment(experiment, overrides or ())
+
+    def announce(url: str) -> None:
+        say(json_text({"url": url}) if as_json else url)
+        bench = loaded.setup.bench
+        complain(
+            f"Serving {loaded.setup.tuner.name} on a {'simulated' if bench.simulate else 'real'} bench. Ctrl-C stops."
+        )
+        if not (bench.rig or bench.simulate):
+            complain("Warning: the bench file has no `rig`, so nothing keeps relays still while you transmit.")
+
+    with progress_bars() as progress:
+        serve(
+            loaded,
+            out,
+            host=host,
+            port=port,
+            token=token,
+            allow_hosts=allow_host or (),
+            announce=announce,
+            progress=progress,
+        )

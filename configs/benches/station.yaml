@@ -1,0 +1,9 @@
+# A simulated station: the bench and a radio. For a real one, give each a `resource` and remove `simulate`.
+version: 1
+vna: {driver: keysight-pna}
+switch: {driver: keysight-34980a}
+rig: {driver: rigctld}  # a real radio: add resource: "TCPIP::127.0.0.1::4532::SOCKET"
+settle: 0ms
+bits: ["1001:1020"]
+paths: {transmit: [], through: [2001], tuner: [2001, 2002], antenna: [2003]}
+simulate: {seed: 1, noise: 0.001, tolerance: 0.05}

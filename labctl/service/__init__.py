@@ -1,0 +1,1 @@
+"""The live tuning service: its engine, HTTP API and dashboard."""

@@ -1,0 +1,85 @@
+"""Brings the bench back after a lost instrument or an interrupted tune."""
+
+import time
+from collections.abc import Callable
+from typing import TypeVar
+
+from labctl.bench.bench import Bench
+from labctl.errors import BenchError, InputError, InstrumentError
+from labctl_drivers.errors import LinkError, SettingError
+
+T = TypeVar("T")
+
+# Seconds. Without the pause, each waiting request would sit out a dead instrument's timeout anew.
+_RECONNECT_PAUSE = 1.0
+
+
+class Keeper:
+    """Work that fails has no effect: as soon as it may, the tuner returns to its last good code and rests."""
+
+    def __init__(self, bench: Bench) -> None:
+        self._bench = bench
+        self.code = bench.switch.code
+        """The code that the tuner should be on."""
+        self.path = bench.switch.path
+        self.lost: dict[str, str] = {}
+        """What is wrong with each instrument that cannot be reached, by role."""
+        self.is_settled = False
+        """Whether the tuner is known to be on `code`, with the VNA off the line."""
+        self.is_on_line = not bench.switch.is_resting
+        self._must_reconnect = False
+        self._next_attempt = 0.0
+
+    def run(self, work: Callable[[], T]) -> T:
+        writes = self._bench.switch.relay_writes
+        try:
+            return self._attempt(work)
+        except LinkError:
+            # A connection that died while idle is nobody's fault, and the request need not suffer for it.
+            if self._bench.switch.relay_writes != writes:
+                raise
+        return self._attempt(work)
+
+    def check(self) -> None:
+        """Notice an instrument that has gone, and relays that have moved by themselves, as after a power cut."""
+
+        def look() -> None:
+            self._bench.vna.rf_off()
+            self._settle()
+
+        self.run(look)
+
+    def _attempt(self, work: Callable[[], T]) -> T:
+        try:
+            if self._must_reconnect:
+                self._reconnect()
+            # A dead VNA must not keep the radio from its antenna.
+            if not self.is_settled and "switch" not in self.lost:
+                self._settle()
+            if self.lost:
+                raise BenchError("; ".join(f"the {role} is lost: {why}" for role, why in self.lost.items()))
+            return work()
+        except (InputError, SettingError):
+            raise
+        except Exception as error:
+            self.is_settled = False
+            # A failure to leave the bench safe comes as a plain BenchError.
+            self._must_reconnect |= isinstance(error, InstrumentError) or type(error) is BenchError
+            raise
+
+    def _reconnect(self) -> None:
+        if time.monotonic() >= self._next_attempt:
+            self.lost = {role: str(error) for role, error in self._bench.reconnect().items()}
+            self._must_reconnect = bool(self.lost)
+            self._next_attempt = time.monotonic() + _RECONNECT_PAUSE if self.lost else 0.0
+            self.is_settled = False
+
+    def _settle(self) -> None:
+        switch = self._bench.switch
+        self.path, self.is_on_line = switch.path, not switch.is_resting
+        if switch.code != self.code:
+            switch.set_code(self.code)
+        if self.is_on_line:
+            switch.rest()
+            self.path, self.is_on_line = switch.path, False
+        self.is_settled = True

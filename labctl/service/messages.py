@@ -1,0 +1,131 @@
+"""The bodies of the API's requests and replies, from which its OpenAPI description is made."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, StrictBool, StrictInt
+
+from labctl.rf.quantities import Frequency
+
+
+class _Body(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+
+class Load(_Body):
+    resistance: float = Field(strict=True)
+    reactance: float = Field(strict=True)
+
+
+class TuneRequest(_Body):
+    frequency: Frequency | None = Field(None, description="Hz, or text such as 7.1MHz; the radio's if absent")
+
+
+class MatchRequest(TuneRequest):
+    load: Annotated[float, Field(strict=True)] | str | Load | None = Field(
+        None, description="an impedance such as 25-50j; the antenna is read if absent"
+    )
+
+
+class CodeRequest(_Body):
+    code: StrictInt
+
+
+class SweepRequest(_Body):
+    start: Frequency | None = Field(None, description="the model's lowest frequency if absent")
+    stop: Frequency | None = Field(None, description="the model's highest frequency if absent")
+    points: StrictInt = 101
+
+
+class SimulationRequest(_Body):
+    antenna: str | None = Field(None, description="an impedance, or one of the status's `simulation.antennas`")
+    drift: float | None = Field(None, strict=True, description="degrees a second by which its reflection turns")
+    frequency: Frequency | None = Field(None, description="the simulated radio's")
+    transmitting: StrictBool | None = None
+
+
+class Problem(_Body):
+    detail: str = Field(description="the cause, and how to mend it")
+
+
+class MatchReply(_Body):
+    """As `labctl match --json` prints it. A figure that is infinite is null."""
+
+    frequency: float
+    load: Load
+    code: int
+    vswr: float | None = Field(description="as predicted")
+    loss_db: float | None = Field(description="heat and mismatch together")
+    heat_db: float | None
+    heat_watts: float | None = Field(description="burnt in the tuner, if `tuning.power` is set")
+    matched: bool
+    settings: dict[str, int]
+    values: dict[str, str]
+    runners_up: list[dict[str, Any]]
+
+
+class TuneReply(MatchReply):
+    band: str | None
+    measured_vswr: float | None
+    relay_writes: int = Field(description="codes sent to the tuner")
+    antenna_vswr: float | None
+    band_vswr: float | None = Field(description="the band's worst, with `tuning.whole_band`")
+    model_error: float | None = Field(description="between the predicted reflection and the measured one")
+
+
+class History(_Body):
+    tunes: list[dict[str, Any]] = Field(description="newest first: the keys of a tune, with `time` and `reason`")
+
+
+class SweepReply(_Body):
+    code: int
+    frequency: list[float]
+    antenna: list[tuple[float, float]] = Field(description="reflections, real and imaginary")
+    antenna_vswr: list[float | None]
+    tuned: list[tuple[float, float]] = Field(description="reflections at the tuner's input")
+    vswr: list[float | None]
+    measured: bool = Field(description="false if the model supplied `tuned`")
+
+
+class Radio(_Body):
+    ptt: Literal["receiving", "transmitting", "unknown"]
+    frequency: float | None = Field(description="on which it would transmit")
+    tuned_for: bool = Field(description="whether the last tune was at or near that frequency")
+
+
+class Reading(_Body):
+    time: str
+    frequency: float
+    load: Load
+    antenna: tuple[float, float]
+    antenna_vswr: float | None
+    tuned: tuple[float, float]
+    vswr: float | None
+    measured: bool
+    loss_db: float | None
+    heat_watts: float | None
+
+
+class Status(_Body):
+    name: str
+    state: Literal["ready", "transmitting", "disconnected", "recovering"]
+    mode: Literal["auto", "manual"] = Field(description="manual after a code or bypass, until the next tune")
+    frequency: float | None = Field(description="of the last tune")
+    code: int
+    values: dict[str, str]
+    path: str | None = Field(description="the RF path")
+    reading: Reading | None = Field(description="from the last tune or check")
+    radio: Radio | None
+    connected: dict[str, bool]
+    model_stale: bool
+    suspect_bit: int | None
+    warnings: list[str]
+    relay_operations: dict[str, int] = Field(description="by channel, over all runs of the service in its folder")
+    watch_cycles: int
+    vswr_limit: float
+    power: float | None
+    generator: Load = Field(description="to which reflections are referred")
+    tuner: dict[str, Any]
+    model: dict[str, Any]
+    bands: list[dict[str, Any]]
+    simulated: bool
+    simulation: dict[str, Any] | None

@@ -1,0 +1,98 @@
+"""Serves the API and the dashboard until told to stop."""
+
+import errno
+import socket
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+import uvicorn
+
+from labctl.bench.stopping import holding_signals
+from labctl.errors import InputError, LabctlError, StoppedError
+from labctl.experiment.experiment_file import Experiment, load_experiment
+from labctl.experiment.session import TaskProgress
+from labctl.service.api import create_app
+from labctl.service.engine import Service, open_service
+from labctl.service.gate import Access
+
+_GRACE = 3  # Seconds for requests in hand, on stopping.
+
+
+def listen(host: str, port: int) -> socket.socket:
+    if not 0 <= port < 65536:
+        raise InputError(f"the port must be from 0 to 65535, not {port}; 0 picks a free one")
+    try:
+        listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+    except (OSError, TypeError, UnicodeError) as error:
+        if getattr(error, "errno", None) == errno.EADDRINUSE:
+            raise LabctlError(f"port {port} is in use; give another with --port, or 0 for any free one") from error
+        raise InputError(f"cannot listen on {host}, port {port}: {error}; give an address of this computer") from error
+    # Connections inherit this. Without it, a reply's body waits 40 ms behind its headers.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
+
+
+def url_of(listener: socket.socket) -> str:
+    host, port = listener.getsockname()[:2]
+    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+    return f"http://{f'[{host}]' if ':' in host else host}:{port}"
+
+
+@contextmanager
+def serving(
+    service: Service, experiment: Experiment, listener: socket.socket, access: Access
+) -> Iterator[threading.Thread]:
+    """Answers on the socket, from a thread, for as long as the block lasts."""
+    closing = threading.Event()
+    app = create_app(service, experiment.setup.tuning, access, closing)
+    config = uvicorn.Config(
+        app, log_config=None, access_log=False, proxy_headers=False, ws="none", timeout_graceful_shutdown=_GRACE
+    )
+    server = uvicorn.Server(config)
+    thread = threading.Thread(target=server.run, args=[[listener]], name="labctl-http", daemon=True)
+    thread.start()
+    try:
+        while thread.is_alive() and not server.started:
+            thread.join(0.005)
+        yield thread
+    finally:
+        closing.set()
+        server.should_exit = True
+        thread.join()
+
+
+def serve(
+    experiment: Experiment | str | Path,
+    out: str | Path | None = None,
+    *,
+    host: str = "127.0.0.1",
+    port: int = 8073,
+    token: str | None = None,
+    allow_hosts: Iterable[str] = (),
+    announce: Callable[[str], None] = print,
+    progress: TaskProgress | None = None,
+    stop: threading.Event | None = None,
+) -> None:
+    """Serve an experiment's bench until Ctrl-C, or until `stop` is set.
+
+    `announce` is given the URL before any characterisation. Requests made meanwhile wait for it to end.
+    """
+    experiment = load_experiment(experiment)
+    access = Access(host, token, allow_hosts)
+    listeners: list[socket.socket] = []
+    with ExitStack() as stack:
+        # The port is taken after the bench, so that a second service hears who holds that.
+        def take_port() -> None:
+            listeners.append(stack.enter_context(listen(host, port)))
+            announce(url_of(listeners[0]))
+
+        service = stack.enter_context(open_service(experiment, out, progress=progress, stop=stop, on_claimed=take_port))
+        # A signal is how a service is meant to end. It is held until the bench has been closed.
+        with suppress(StoppedError), holding_signals(stop) as stopping, stack.pop_all() as running:
+            thread = running.enter_context(serving(service, experiment, listeners[0], access))
+            while not stopping.is_set():
+                thread.join(0.1)
+                if not thread.is_alive():
+                    raise LabctlError("the HTTP server has failed")

@@ -1,0 +1,241 @@
+import { drawCurve, drawSmith } from "./charts.js";
+import { call, follow } from "./link.js";
+
+const HISTORY_ROWS = 100;
+const DRIFT_DEGREES_PER_SECOND = 2;
+const STATES = { ready: "Ready", transmitting: "Transmitting", disconnected: "Disconnected", recovering: "Recovering" };
+const REASONS = { request: "asked", frequency: "radio moved", drift: "drift" };
+
+const $ = (id) => document.getElementById(id);
+const figure = (value, digits = 2) => (value === null ? "∞" : value.toFixed(value >= 100 ? 0 : digits));
+const megahertz = (hertz) => (hertz / 1e6).toFixed(6).replace(/0{1,3}$/, "");
+const typedFrequency = (text) => (/^[\d.]+$/.test(text.trim()) ? `${text.trim()}MHz` : text.trim() || null);
+
+let status = null;
+let sweep = null;
+let isOnline = false;
+let isSweeping = false;
+let isSweepWanted = false;
+
+function element(tag, text, className = "") {
+  return Object.assign(document.createElement(tag), { textContent: text, className });
+}
+
+async function command(name, body = {}) {
+  $("error").hidden = true;
+  try {
+    return await call(name, body);
+  } catch (error) {
+    Object.assign($("error"), { textContent: error.message, hidden: false });
+  }
+}
+
+function sweepRange() {
+  const { frequency, model, bands } = status;
+  if ($("range").value === "all" || frequency === null) return { points: 401 };
+  const band = bands.find((band) => band.low <= frequency && frequency <= band.high);
+  return {
+    start: Math.max(model.start, Math.min(frequency * 0.94, band?.low ?? Infinity)),
+    stop: Math.min(model.stop, Math.max(frequency * 1.06, band?.high ?? 0)),
+  };
+}
+
+// A sweep moves the path relays, so only a page in view asks for one, and only if its user has said so.
+async function sweepIfWanted() {
+  if (!isSweepWanted || isSweeping || document.hidden || status?.state !== "ready") return;
+  isSweepWanted = false;
+  if (!$("auto-sweep").checked) return;
+  isSweeping = true;
+  await call("sweep", sweepRange()).catch((error) => console.warn(error));
+  isSweeping = false;
+  sweepIfWanted();
+}
+
+function showCharts() {
+  if (!status) return;
+  const isCurrent = sweep?.code === status.code;
+  const shown = sweep && (isCurrent ? sweep : { ...sweep, tuned: null, vswr: null });
+  const data = { limit: status.vswr_limit, reading: status.reading, sweep: shown, bands: status.bands };
+  drawSmith($("smith"), { ...data, reference: status.generator.resistance === 50 && !status.generator.reactance });
+  drawCurve($("curve"), data);
+  $("limit-legend").textContent = `VSWR ${status.vswr_limit}`;
+  const remark = !sweep ? "" : !isCurrent ? " (sweep again)" : sweep.measured ? "" : " (predicted)";
+  $("after-legend").textContent = `After${remark}`;
+}
+
+function showFigures() {
+  const { reading, vswr_limit: limit, power } = status;
+  const isMatched = reading !== null && reading.vswr !== null && reading.vswr <= limit;
+  $("verdict").className = reading ? (isMatched ? "good" : "bad") : "";
+  let texts = { vswr: "–", "vswr-note": "Not measured yet", "antenna-vswr": "–", load: "", loss: "–", heat: "" };
+  if (reading) {
+    const { resistance, reactance } = reading.load;
+    const verdict = `${isMatched ? "Matched" : `Over ${limit}`}${reading.measured ? "" : " (predicted)"}`;
+    texts = {
+      vswr: figure(reading.vswr),
+      "vswr-note": `${verdict} at ${megahertz(reading.frequency)} MHz`,
+      "antenna-vswr": figure(reading.antenna_vswr),
+      load: `${figure(resistance, 1)} ${reactance < 0 ? "−" : "+"} j${figure(Math.abs(reactance), 1)} Ω`,
+      loss: `${figure(reading.loss_db)} dB`,
+      heat: power === null ? "Heat and mismatch" : `${figure(reading.heat_watts, 1)} W of ${power} W in the tuner`,
+    };
+  }
+  for (const [id, text] of Object.entries(texts)) $(id).textContent = text;
+}
+
+function showRelays() {
+  const banks = new Map();
+  status.tuner.relays.forEach(({ bank, part, channel }, bit) => {
+    const isOn = Math.floor(status.code / 2 ** bit) % 2 === 1;
+    const count = status.relay_operations[channel] ?? 0;
+    const item = element("li", part, `${isOn ? "on" : ""} ${bit === status.suspect_bit ? "suspect" : ""}`);
+    item.title = `Bit ${bit}, channel ${channel}: ${isOn ? "set" : "clear"}, ${count} operations`;
+    item.append(element("small", `${count}×`));
+    if (!banks.has(bank)) banks.set(bank, element("ul", ""));
+    banks.get(bank).append(item);
+  });
+  const rows = [...banks].map(([bank, list]) => {
+    const row = element("div", "", "bank");
+    row.append(element("span", `${bank} `, "muted"), element("b", status.values[bank]), list);
+    return row;
+  });
+  $("relays").replaceChildren(...rows);
+  $("code").textContent = `Code ${status.code}`;
+}
+
+function showSimulation() {
+  const { simulation, radio } = status;
+  $("simulation").hidden = !simulation;
+  if (!simulation) return;
+  const names = [...new Set([...simulation.antennas, simulation.antenna])];
+  const menu = $("sim-antenna");
+  if (names.join() !== [...menu.options].map((option) => option.value).join()) {
+    menu.replaceChildren(...names.map((name) => new Option(name)));
+  }
+  if (document.activeElement !== menu) menu.value = simulation.antenna;
+  $("sim-radio-form").hidden = $("sim-key-label").hidden = !simulation.has_radio;
+  $("sim-drift").checked = simulation.drift !== 0;
+  $("sim-key").checked = radio?.ptt === "transmitting";
+}
+
+function showState(state, label, notices) {
+  document.body.dataset.state = state;
+  document.title = state === "ready" ? "labctl" : `${label} · labctl`;
+  if ($("state").textContent !== label) $("state").textContent = label;
+  if ($("notices").textContent !== notices.join("")) {
+    $("notices").replaceChildren(...notices.map((text) => element("p", text)));
+  }
+  for (const button of document.querySelectorAll("[data-bench]")) button.disabled = state !== "ready";
+}
+
+function showBands() {
+  const buttons = status.bands.map((band) => {
+    const button = element("button", band.name);
+    button.dataset.bench = "";
+    button.onclick = () => tune(band.spot);
+    return button;
+  });
+  $("bands").replaceChildren(...buttons);
+}
+
+function showStatus(latest) {
+  const before = isOnline ? status : null;
+  if (!status) $("auto-sweep").checked = latest.simulated;
+  [status, isOnline] = [latest, true];
+  const { frequency, radio, code, mode } = status;
+  if (!before) showBands();
+  if (frequency !== before?.frequency && frequency !== null && document.activeElement !== $("frequency")) {
+    $("frequency").value = megahertz(frequency);
+  }
+  status.bands.forEach((band, i) => {
+    $("bands").children[i].setAttribute("aria-pressed", band.low <= frequency && frequency <= band.high);
+  });
+  $("bypass").setAttribute("aria-pressed", mode === "manual" && code === status.tuner.bypass_code);
+  $("name").textContent = status.tuner.name;
+  $("simulated").hidden = !status.simulated;
+  const isElsewhere = Boolean(radio?.frequency && !radio.tuned_for);
+  const dial = radio?.frequency ? `Radio ${megahertz(radio.frequency)} MHz` : "Radio silent";
+  $("radio").textContent = radio ? `${dial}${isElsewhere ? ", not tuned for" : ""}` : "No radio: PTT is not checked";
+  $("radio").classList.toggle("elsewhere", isElsewhere);
+  const isHeld = status.state === "ready" && mode === "manual";
+  showState(status.state, isHeld ? "Held until Tune" : STATES[status.state], status.warnings);
+  showFigures();
+  showRelays();
+  showSimulation();
+  showCharts();
+  isSweepWanted ||= code !== before?.code || frequency !== before?.frequency;
+  sweepIfWanted();
+}
+
+function historyRow(tune) {
+  const time = new Date(tune.time);
+  const isToday = time.toDateString() === new Date().toDateString();
+  const row = element("tr", "");
+  row.title = time.toLocaleString();
+  row.append(
+    element("td", isToday ? time.toLocaleTimeString([], { hour12: false }) : time.toLocaleDateString()),
+    element("td", (tune.frequency / 1e6).toFixed(3)),
+    element("td", REASONS[tune.reason] ?? "command", "wide"),
+    element("td", figure(tune.antenna_vswr)),
+    element("td", figure(tune.measured_vswr ?? tune.vswr), tune.matched ? "good" : "bad"),
+    element("td", figure(tune.loss_db)),
+    element("td", tune.code, "wide"),
+    element("td", tune.relay_writes, "wide"),
+  );
+  return row;
+}
+
+async function tune(frequency) {
+  const result = await command("tune", { frequency });
+  if (result) $("frequency").value = megahertz(result.frequency);
+}
+
+function onSubmit(id, action) {
+  $(id).onsubmit = (event) => {
+    event.preventDefault();
+    action();
+  };
+}
+
+async function simulate(change) {
+  if ((await command("simulation", change)) && "antenna" in change) {
+    isSweepWanted = true;
+    sweepIfWanted();
+  }
+}
+
+onSubmit("tune-form", () => tune(typedFrequency($("frequency").value)));
+onSubmit("login", () => sessionStorage.setItem("token", $("token").value.trim()));
+onSubmit("sim-load-form", () => simulate({ antenna: $("sim-load").value }));
+onSubmit("sim-radio-form", () => simulate({ frequency: typedFrequency($("sim-frequency").value) }));
+$("bypass").onclick = () => command("bypass");
+$("sweep").onclick = $("range").onchange = () => status && command("sweep", sweepRange());
+$("sim-antenna").onchange = ({ target }) => simulate({ antenna: target.value });
+$("sim-drift").onchange = ({ target }) => simulate({ drift: target.checked ? DRIFT_DEGREES_PER_SECOND : 0 });
+$("sim-key").onchange = ({ target }) => simulate({ transmitting: target.checked });
+document.onvisibilitychange = sweepIfWanted;
+new ResizeObserver(showCharts).observe($("curve-card"));
+
+follow({
+  async open() {
+    $("login").hidden = true;
+    const { tunes } = await call(`history?limit=${HISTORY_ROWS}`);
+    $("history").replaceChildren(...tunes.map(historyRow));
+  },
+  status: showStatus,
+  tune(result) {
+    $("history").prepend(historyRow(result));
+    $("history").children[HISTORY_ROWS]?.remove();
+  },
+  sweep(result) {
+    sweep = result;
+    showCharts();
+  },
+  closed(needsToken) {
+    isOnline = false;
+    $("login").hidden = !needsToken;
+    const refusal = sessionStorage.getItem("token") ? ["The service refuses that token."] : [];
+    const silence = ["The service does not answer, so what is shown may be out of date. Trying again."];
+    showState("offline", needsToken ? "Locked" : "Disconnected", needsToken ? refusal : silence);
+  },
+});

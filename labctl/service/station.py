@@ -1,0 +1,205 @@
+"""What the service does to the bench, and what it knows. Only the worker's thread may use it."""
+
+import time
+from contextlib import AbstractContextManager, suppress
+from dataclasses import replace
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+
+from labctl.bench.choosing import Loads, choose, is_cool, predict
+from labctl.bench.looking import View, tuning_sweep, viewing
+from labctl.bench.ptt import TransmittingError
+from labctl.bench.trust import Trust
+from labctl.bench.tuning import Tune, tune
+from labctl.errors import InputError, InstrumentError, LabctlError
+from labctl.experiment.session import Session
+from labctl.files.json_text import plain
+from labctl.rf import twoport
+from labctl.rf.arrays import Complexes
+from labctl.service.events import Events
+from labctl.service.keeper import Keeper
+from labctl.service.records import Records
+from labctl.service.triggers import Dial, Drift
+from labctl.tuner.match import Match
+from labctl.tuner.model import Model
+from labctl_drivers.errors import SettingError
+
+# Seconds between checks that the instruments are there, and between savings of the relay counts.
+_CHECK_INTERVAL = 2.0
+_SAVE_INTERVAL = 10.0
+# Seconds before an automatic tune that failed is tried again.
+_RETRY_PAUSE = 30.0
+
+
+def _pairs(reflection: Complexes) -> list[list[float]]:
+    return np.column_stack([reflection.real, reflection.imag]).tolist()  # type: ignore[no-any-return]
+
+
+class Station:
+    def __init__(self, session: Session, model: Model, records: Records, events: Events) -> None:
+        self._session, self._events = session, events
+        self.bench, self.setup, self.model, self.records = session.bench, session.setup, model, records
+        self.keeper, self.trust = Keeper(self.bench), Trust(model)
+        self.dial = Dial(self.setup.service, whole_band=self.setup.tuning.whole_band)
+        self._drift = Drift(self.setup.tuning.vswr, self.setup.service.hysteresis, model.record.noise)
+        self.frequency: float | None = None
+        """That of the last tune, at which the match is watched."""
+        self.is_held = False
+        """Whether the code was set by hand, which stops automatic tunes until one is asked for."""
+        self.reading: dict[str, Any] | None = None
+        self.last_tune: dict[str, Any] | None = None
+        self.problems: dict[str, str] = {}
+        self.watch_cycles = 0
+        self._due = dict.fromkeys(("check", "save", "watch", "follow"), 0.0)
+
+    def _viewing(self, frequency: float) -> AbstractContextManager[View]:
+        sweep = tuning_sweep(self.model, frequency, self.setup.tuning, self.setup.sweep.for_vna())
+        return viewing(self.bench, self.model, self.setup.tuning, sweep)
+
+    def _show(self, match: Match, reflection: complex, *, is_measured: bool) -> None:
+        antenna = complex(twoport.reflection(match.load, self.setup.tuning.generator))
+        self.reading = {
+            "time": datetime.now(UTC).isoformat(),
+            "frequency": match.frequency,
+            "load": {"resistance": match.load.real, "reactance": match.load.imag},
+            "antenna": [antenna.real, antenna.imag],
+            "antenna_vswr": float(twoport.vswr(antenna)),
+            "tuned": [reflection.real, reflection.imag],
+            "vswr": float(twoport.vswr(reflection)),
+            "measured": is_measured,
+            "loss_db": match.loss_db,
+            "heat_watts": self.setup.tuning.heat_watts(match),
+        }
+
+    def tune(self, frequency: float, reason: str) -> Tune:
+        setup = self.setup
+        result = tune(
+            self.bench, self.model, frequency, setup.tuning, setup.sweep.for_vna(), doubt_model=self.trust.is_doubtful
+        )
+        moved = (result.code ^ self.keeper.code).bit_count()
+        self.keeper.code, self.frequency, self.is_held = result.code, frequency, False
+        self.trust.add(result.comparison)
+        self.dial.accept()
+        self._drift.start_from(result.reflection)
+        self._due["watch"] = time.monotonic() + setup.service.watch
+        self.problems.pop("automatic", None)
+        read = tuning_sweep(self.model, frequency, setup.tuning, setup.sweep.for_vna())
+        reflection = np.interp(frequency, np.linspace(read.start, read.stop, read.points), result.reflection)
+        self._show(result, complex(reflection), is_measured=result.measured_vswr is not None)
+        self.last_tune = plain(self._session.stamp() | result.as_dict() | {"reason": reason, "relays_moved": moved})
+        self.records.add(self.last_tune)
+        self._events.publish("tune", self.last_tune)
+        return result
+
+    def best_for(self, frequency: float, loads: Loads) -> Match:
+        settings = self.setup.tuning
+        code = choose(self.model, loads, settings, self.keeper.code)
+        match = predict(self.model, code, frequency, loads, settings)
+        return replace(match, matched=match.matched and is_cool(self.model, code, loads, settings))
+
+    def match(self, frequency: float) -> Match:
+        with self._viewing(frequency) as view:
+            loads = view.antenna()
+        return self.best_for(frequency, loads)
+
+    def set_code(self, code: int) -> None:
+        self.bench.require_receiving()
+        if code != self.bench.switch.code:
+            self.bench.switch.set_code(code)
+        self.keeper.code, self.is_held, self.reading = code, True, None
+        self._drift.start_from(None)
+        with suppress(InputError):  # A table model may not know the code, which is set all the same.
+            self.watch()
+
+    def sweep(self, start: float, stop: float, points: int) -> dict[str, Any]:
+        sweep = replace(self.setup.sweep.for_vna(1), start=start, stop=stop, points=points)
+        with viewing(self.bench, self.model, self.setup.tuning, sweep) as view:
+            loads, reading = view.both_sides()
+        antenna, tuned = view.at_generator(loads.reflection), view.at_generator(reading)
+        result: dict[str, Any] = plain(
+            {
+                "code": view.code,
+                "frequency": view.frequency,
+                "antenna": _pairs(antenna),
+                "antenna_vswr": twoport.vswr(antenna),
+                "tuned": _pairs(tuned),
+                "vswr": twoport.vswr(tuned),
+                "measured": view.sees_through,
+            }
+        )
+        self._events.publish("sweep", result)
+        return result
+
+    def watch(self) -> Tune | None:
+        """Check the match, and tune if it has drifted."""
+        if (frequency := self.frequency) is None:
+            return None
+        self._due["watch"] = time.monotonic() + self.setup.service.watch
+        with self._viewing(frequency) as view:
+            loads, reading = view.both_sides(quick=not (self.trust.is_doubtful or self.is_held))
+        self.watch_cycles += 1
+        reflection = view.at_generator(reading)
+        match = predict(self.model, view.code, frequency, loads, self.setup.tuning)
+        self._show(match, complex(np.interp(frequency, view.frequency, reflection)), is_measured=view.sees_through)
+        if self._drift.has_drifted(reflection):
+            return self.tune(frequency, "drift")
+        if self._drift.is_suspected:
+            self._due["watch"] = 0.0
+        return None
+
+    def _poll_radio(self) -> bool:
+        """Whether the radio has been receiving for long enough that the service may act by itself."""
+        if (ptt := self.bench.ptt) is None:
+            return True
+        ptt.is_clear()
+        self.problems.pop("rig", None)
+        try:
+            self.dial.read(None if ptt.problem else ptt.rig.frequency(), time.monotonic())
+        except InstrumentError as error:
+            self.dial.read(None, time.monotonic())
+            self.problems["rig"] = f"The radio's frequency cannot be read: {error}"
+        return ptt.state == "receiving" and ptt.quiet_for >= self.setup.service.hold_off
+
+    def _is_due(self, chore: str, interval: float) -> bool:
+        if (now := time.monotonic()) < self._due[chore]:
+            return False
+        self._due[chore] = now + interval
+        return True
+
+    def _act(self) -> None:
+        now = time.monotonic()
+        frequency = None if self.is_held or now < self._due["follow"] else self.dial.new_frequency(now)
+        try:
+            if frequency is not None and self.model.span[0] <= frequency <= self.model.span[1]:
+                self.keeper.run(lambda: self.tune(frequency, "frequency"))
+            elif self.setup.service.watch and now >= self._due["watch"] and self.frequency is not None:
+                self.keeper.run(self.watch)
+                self.problems.pop("automatic", None)
+        except TransmittingError:
+            pass  # It is due again when the radio has stopped.
+        except LabctlError as error:
+            self.problems["automatic"] = f"Automatic tuning failed: {error}"
+            self._due["follow"] = now + _RETRY_PAUSE
+            if isinstance(error, InputError | SettingError):
+                self.dial.accept()
+                self._due["follow"] = 0.0
+
+    def tend(self) -> None:
+        """Everything that the service does unasked."""
+        is_quiet = self._poll_radio()
+        if self._is_due("check", _CHECK_INTERVAL) or not self.keeper.is_settled:
+            was_lost = bool(self.keeper.lost)
+            self.problems.pop("bench", None)
+            try:
+                self.keeper.check()
+            except LabctlError as error:
+                if not (self.keeper.lost or isinstance(error, TransmittingError)):
+                    self.problems["bench"] = f"The bench cannot be put at rest: {error}"
+            if was_lost and not self.keeper.lost:
+                self._due["follow"] = 0.0
+        if is_quiet and self.keeper.is_settled:
+            self._act()
+        if self._is_due("save", _SAVE_INTERVAL):
+            self.records.save_counts(self.bench.switch.operations)

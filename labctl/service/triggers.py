@@ -1,0 +1,69 @@
+"""When the service tunes by itself: the antenna has drifted, or the radio has moved."""
+
+import numpy as np
+
+from labctl.experiment.setup import ServiceSettings
+from labctl.rf import twoport
+from labctl.rf.arrays import Complexes
+from labctl.rf.bands import band_of
+
+# Two readings differ by this many times the noise's rms about once in 270,000.
+_NOISE_SPREAD = 5.0
+_CONFIRMATIONS = 2
+
+
+class Drift:
+    """A match has drifted when it is over the limit and has moved since its tune, on two checks running.
+
+    Going by the movement keeps an antenna that sits on the limit, or that no code matches, from being tuned for ever.
+    """
+
+    def __init__(self, vswr: float, hysteresis: float, noise: float | None) -> None:
+        self._limit = twoport.reflection_limit(vswr)
+        self._least = max(twoport.reflection_limit(vswr + hysteresis) - self._limit, _NOISE_SPREAD * (noise or 0))
+        self._tuned: Complexes | None = None
+        self._count = 0
+
+    def start_from(self, reflection: Complexes | None) -> None:
+        self._tuned, self._count = reflection, 0
+
+    def has_drifted(self, reflection: Complexes) -> bool:
+        if self._tuned is None:
+            return False
+        is_off = np.abs(reflection).max() > self._limit and np.abs(reflection - self._tuned).max() > self._least
+        self._count = self._count + 1 if is_off else 0
+        return self._count >= _CONFIRMATIONS
+
+    @property
+    def is_suspected(self) -> bool:
+        """Whether the next check should come at once, to confirm the last."""
+        return 0 < self._count < _CONFIRMATIONS
+
+
+class Dial:
+    """The radio's transmit frequency, and whether it has come to rest somewhere new."""
+
+    def __init__(self, settings: ServiceSettings, *, whole_band: bool) -> None:
+        self._settings, self._whole_band = settings, whole_band
+        self.frequency: float | None = None
+        self._since = 0.0
+        self._dealt_with: float | None = None
+
+    def read(self, frequency: float | None, now: float) -> None:
+        if frequency != self.frequency:
+            self.frequency, self._since = frequency, now
+
+    def accept(self) -> None:
+        """The present frequency needs no tune."""
+        self._dealt_with = self.frequency or self._dealt_with
+
+    def is_near(self, other: float | None) -> bool:
+        if self.frequency is None or other is None:
+            return False
+        if self._whole_band and (band := band_of(self.frequency)):
+            return band == band_of(other)
+        return abs(self.frequency - other) < self._settings.step
+
+    def new_frequency(self, now: float) -> float | None:
+        is_still = now - self._since >= self._settings.hold_off
+        return self.frequency if self._settings.follow and is_still and not self.is_near(self._dealt_with) else None
