@@ -22,7 +22,7 @@ CLEARANCE = 0.01
 """In reflection: this far inside the limit, noise cannot undo a match."""
 # Ranks are in dB for codes within the limit. The others follow, by their reflection.
 _UNMATCHED = 1000.0
-_SEARCH_WIDTHS = (48, 384, 3072, 24576, MAX_RUNNERS_UP + 1)
+_SEARCH_WIDTHS = (16, 64, 256, 2048, 16384, MAX_RUNNERS_UP + 1)
 
 _Decibels = Annotated[float, BeforeValidator(partial(parse_quantity, unit="dB"), json_schema_input_type=float | str)]
 _Watts = Annotated[

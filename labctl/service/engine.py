@@ -86,7 +86,9 @@ class Service:
     def set_code(self, code: int) -> None:
         """Put the tuner on a code, and hold it there until the next `tune`."""
         checked = _whole_number(code, "the code", 0, (1 << self.model.tuner.bits) - 1)
-        self._on_bench(lambda: self._station.set_code(checked))
+        self._on_bench(lambda: self._station.set_code(checked), needs_vna=False)
+        with suppress(LabctlError):  # The code is set, whether or not its effect can be shown.
+            self.watch()
 
     def bypass(self) -> None:
         """`set_code` with the tuner's bypass relay, or else with the code nearest a plain through."""
@@ -137,10 +139,10 @@ class Service:
             raise InputError("give a `frequency`, such as 7.1MHz; no radio reports one")
         return self.model.check_frequency(given)
 
-    def _on_bench(self, work: Callable[[], T]) -> T:
+    def _on_bench(self, work: Callable[[], T], *, needs_vna: bool = True) -> T:
         def job() -> T:
             try:
-                return self._station.keeper.run(work)
+                return self._station.keeper.run(work, needs_vna=needs_vna)
             finally:
                 self._publish()
 

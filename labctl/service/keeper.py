@@ -30,15 +30,15 @@ class Keeper:
         self._must_reconnect = False
         self._next_attempt = 0.0
 
-    def run(self, work: Callable[[], T]) -> T:
+    def run(self, work: Callable[[], T], *, needs_vna: bool = True) -> T:
         writes = self._bench.switch.relay_writes
         try:
-            return self._attempt(work)
+            return self._attempt(work, needs_vna)
         except LinkError:
             # A connection that died while idle is nobody's fault, and the request need not suffer for it.
             if self._bench.switch.relay_writes != writes:
                 raise
-        return self._attempt(work)
+        return self._attempt(work, needs_vna)
 
     def check(self) -> None:
         """Notice an instrument that has gone, and relays that have moved by themselves, as after a power cut."""
@@ -49,14 +49,14 @@ class Keeper:
 
         self.run(look)
 
-    def _attempt(self, work: Callable[[], T]) -> T:
+    def _attempt(self, work: Callable[[], T], needs_vna: bool) -> T:
         try:
             if self._must_reconnect:
                 self._reconnect()
             # A dead VNA must not keep the radio from its antenna.
             if not self.is_settled and "switch" not in self.lost:
                 self._settle()
-            if self.lost:
+            if "switch" in self.lost or (needs_vna and self.lost):
                 raise BenchError("; ".join(f"the {role} is lost: {why}" for role, why in self.lost.items()))
             return work()
         except (InputError, SettingError):

@@ -1,7 +1,7 @@
 """What the service does to the bench, and what it knows. Only the worker's thread may use it."""
 
 import time
-from contextlib import AbstractContextManager, suppress
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any
@@ -110,8 +110,6 @@ class Station:
             self.bench.switch.set_code(code)
         self.keeper.code, self.is_held, self.reading = code, True, None
         self._drift.start_from(None)
-        with suppress(InputError):  # A table model may not know the code, which is set all the same.
-            self.watch()
 
     def sweep(self, start: float, stop: float, points: int) -> dict[str, Any]:
         sweep = replace(self.setup.sweep.for_vna(1), start=start, stop=stop, points=points)
@@ -199,7 +197,7 @@ class Station:
                     self.problems["bench"] = f"The bench cannot be put at rest: {error}"
             if was_lost and not self.keeper.lost:
                 self._due["follow"] = 0.0
-        if is_quiet and self.keeper.is_settled:
+        if is_quiet and self.keeper.is_settled and not self.keeper.lost:
             self._act()
         if self._is_due("save", _SAVE_INTERVAL):
             self.records.save_counts(self.bench.switch.operations)

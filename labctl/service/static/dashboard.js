@@ -159,6 +159,7 @@ function showStatus(latest) {
   $("radio").classList.toggle("elsewhere", isElsewhere);
   const isHeld = status.state === "ready" && mode === "manual";
   showState(status.state, isHeld ? "Held until Tune" : STATES[status.state], status.warnings);
+  $("bypass").disabled &&= !(status.connected.switch && (radio?.ptt ?? "receiving") === "receiving");
   showFigures();
   showRelays();
   showSimulation();

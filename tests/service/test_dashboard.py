@@ -1,0 +1,71 @@
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from labctl.service.gate import Access
+from tests.support.live import QUICK, served
+from tests.support.tools import program
+
+QUIET = ["--no-sandbox", "--disable-gpu", "--disable-background-networking", "--disable-component-update"]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    expect.set_options(timeout=30_000)
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program("chromium"), args=QUIET)
+
+
+@pytest.fixture
+def page(browser):
+    page, errors = browser.new_page(), []
+    page.on("pageerror", lambda error: errors.append(error))
+    yield page
+    page.close()
+    assert errors == []
+
+
+def test_an_operator_at_the_dashboard(page, tmp_path):
+    requests = []
+    page.on("request", lambda request: requests.append(request.url))
+    with served(tmp_path, *QUICK, "service.watch=0.1s", "tuner.name='<i>atu</i>'") as live:
+        page.goto(live.url)
+        expect(page.locator("#name")).to_have_text("<i>atu</i>")
+        page.get_by_role("button", name="40m").click()
+        expect(page.locator("#vswr-note")).to_have_text("Matched at 7.100 MHz")
+        expect(page.locator("#relays .on")).to_have_count(live.world.code.bit_count())
+        expect(page.locator("#curve .trace")).to_have_count(2)
+        expect(page.locator("#history tr").first).to_contain_text("7.100")
+        point, antenna = page.locator("#smith .point.antenna"), live.world.antenna.reflection([7.1e6])[0]
+        x, y = (float(point.get_attribute(name)) / 200 for name in ("cx", "cy"))
+        assert complex(x, -y) == pytest.approx(antenna, abs=0.03)
+
+        page.locator("#sim-antenna").select_option("loaded vertical")
+        expect(page.locator("#history tr").first).to_contain_text("drift")
+        page.locator("#sim-drift").click()
+        expect(page.locator("#sim-drift")).to_be_checked()
+
+        page.locator("#frequency").fill("99")
+        page.locator("#tune").click()
+        expect(page.locator("#error")).to_contain_text("99 MHz is outside the model")
+        page.locator("#bypass").click()
+        expect(page.locator("#state")).to_have_text("Held until Tune")
+        assert live.world.code == 0
+
+        live.radio.transmitting = True
+        expect(page.locator("#state")).to_have_text("Transmitting")
+        expect(page.locator("#tune")).to_be_disabled()
+        live.radio.transmitting = False
+    expect(page.locator("#state")).to_have_text("Disconnected")
+    assert all(url.startswith(live.url) for url in requests)
+
+
+def test_a_phone_with_a_token(page, tmp_path):
+    page.set_viewport_size({"width": 360, "height": 740})
+    with served(tmp_path, *QUICK, access=Access(token="a-token-for-this-test")) as live:
+        page.goto(live.url)
+        page.locator("#token").fill("a-token-for-this-test")
+        page.get_by_role("button", name="Connect").click()
+        page.locator("#frequency").fill("21.2")
+        page.locator("#tune").click()
+        expect(page.locator("#vswr-note")).to_contain_text("21.200 MHz")
+        assert page.evaluate("() => document.documentElement.scrollWidth") <= 360
