@@ -16,9 +16,11 @@ TOKEN = "a-token-for-these-tests"
 
 @pytest.fixture(scope="module")
 def live(tmp_path_factory):
-    with served(tmp_path_factory.mktemp("api"), *ON_REQUEST_ONLY) as live:
-        with httpx.Client(base_url=live.url, trust_env=False, timeout=30) as live.client:
-            yield live
+    with (
+        served(tmp_path_factory.mktemp("api"), *ON_REQUEST_ONLY) as live,
+        httpx.Client(base_url=live.url, trust_env=False, timeout=30) as live.client,
+    ):
+        yield live
 
 
 def test_a_tune_has_the_keys_of_a_match_and_fits_the_description(live):
