@@ -12,8 +12,17 @@ NAME = r"[^\W\d]\w*"
 
 _TOKEN = re.compile(rf"\s*((?:\d+\.?\d*|\.\d+)(?:[ed][+-]?\d+)?|#\d+|{NAME}|\S)")
 _UNITS = {
-    "mm": 1e-3, "cm": 1e-2, "m": 1.0, "in": 0.0254, "ft": 0.3048,
-    "pf": 1e-12, "nf": 1e-9, "uf": 1e-6, "nh": 1e-9, "uh": 1e-6, "mh": 1e-3,
+    "mm": 1e-3,
+    "cm": 1e-2,
+    "m": 1.0,
+    "in": 0.0254,
+    "ft": 0.3048,
+    "pf": 1e-12,
+    "nf": 1e-9,
+    "uf": 1e-6,
+    "nh": 1e-9,
+    "uh": 1e-6,
+    "mh": 1e-3,
 }
 _FUNCTIONS: dict[str, Callable[[float], float]] = {
     "sin": lambda x: math.sin(math.radians(x)),

@@ -38,11 +38,13 @@ class Switched:
         """The feed's impedance in each state, and the current through every port for 1 A into the feed."""
         return self._solve(states, plain, True)
 
-    def efficiency(self, states: ArrayLike) -> Reals:
+    def efficiency(self, states: ArrayLike, plain: Integers | None = None) -> Reals:
         """The part of the power into the feed that is radiated, and not burnt in wires, loads and switches."""
-        impedances, currents = self.solve(states)
+        impedances, currents = self.solve(states, plain)
         bits = np.arange(len(self._loads))
         resistances = self._loads.real[bits, np.asarray(states, dtype=np.int64)[:, None] >> bits & 1]
+        if plain is not None:
+            resistances *= 1 - (plain[:, None] >> bits & 1)
         heat = (currents.conj() @ self.ports.heat * currents).real.sum(axis=1)
         heat += (resistances * np.abs(currents[:, 1:]) ** 2).sum(axis=1)
         return np.asarray(1 - heat / impedances.real)

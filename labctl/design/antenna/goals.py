@@ -1,0 +1,107 @@
+"""What a state is judged by: its worst VSWR and gain over some frequencies."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from labctl.design.antenna.radiation import Polarisation, Radiation, gain_dbi
+from labctl.design.antenna.switching import Switched
+from labctl.design.antenna.system import Ports, System
+from labctl.errors import InputError
+from labctl.rf import twoport
+from labctl.rf.arrays import Complexes, Integers, Reals
+
+Direction = tuple[float, float]
+
+# Stands for the gain in a null, so that costs stay finite.
+LEAST_GAIN = -300.0
+_STATES_AT_ONCE = 4096
+
+
+def check_direction(system: System, direction: Direction) -> None:
+    theta, phi = direction
+    lowest = 90 if system.antenna.ground == "perfect" else 180
+    if not (0 <= theta <= lowest and math.isfinite(phi)):
+        raise InputError(f"theta is measured from straight up, and must be from 0 to {lowest} degrees, not {theta:g}")
+
+
+def check_limit(vswr: float | None) -> None:
+    if vswr is not None and not 1 <= vswr < math.inf:
+        raise InputError(f"the VSWR limit must be 1 or more, not {vswr:g}")
+
+
+class Figures(NamedTuple):
+    """Each is (frequencies, states)."""
+
+    reflection: Reals
+    gain: Reals
+    """In dBi; 0 without a direction."""
+
+
+@dataclass(frozen=True)
+class AntennaState:
+    """A state, and its worst figures over the frequencies asked for."""
+
+    state: int
+    closed: tuple[str, ...]
+    vswr: float
+    efficiency: float
+    gain_dbi: float | None
+    """In the direction asked for."""
+    realised_gain_dbi: float | None
+    """Less the loss by mismatch to 50 ohm."""
+
+    def as_dict(self) -> dict[str, Any]:
+        return dict(vars(self))
+
+
+def mismatch_db(reflection: Reals) -> Reals:
+    return np.minimum(twoport.loss_db(1 - reflection**2), -LEAST_GAIN)
+
+
+class Judge:
+    """Reduces the antenna, and its field in one direction, to the ports once for each frequency."""
+
+    def __init__(
+        self, system: System, frequencies: list[float], direction: Direction | None, polarisation: Polarisation
+    ) -> None:
+        if direction is not None:
+            check_direction(system, direction)
+        self._system, self._direction, self._polarisation = system, direction, polarisation
+        self._points = system.sweep(frequencies, self._prepare)
+
+    def _prepare(self, ports: Ports) -> tuple[Switched, Complexes | None]:
+        switched = Switched(self._system.antenna, ports)
+        if self._direction is None:
+            return switched, None
+        sources = (Radiation(self._system.mesh, ports.frequency, currents) for currents in ports.currents.T)
+        return switched, np.array([source.field(*self._direction) for source in sources])
+
+    def figures(self, states: Integers, plain: Integers | None = None) -> Figures:
+        reflection, gain = np.zeros((2, len(self._points), len(states)))
+        for first in range(0, len(states), _STATES_AT_ONCE):
+            part = slice(first, first + _STATES_AT_ONCE)
+            chosen = states[part], None if plain is None else plain[part]
+            for row, (switched, fields) in enumerate(self._points):
+                if fields is None:
+                    impedance = switched.impedance(*chosen)
+                else:
+                    impedance, currents = switched.solve(*chosen)
+                    gain[row, part] = gain_dbi(currents @ fields, impedance.real / 2, self._polarisation)
+                reflection[row, part] = np.abs(twoport.reflection(impedance))
+        return Figures(np.fmin(reflection, 1.0), np.fmax(gain, LEAST_GAIN))
+
+    def describe(self, state: int, plain: int = 0) -> AntennaState:
+        chosen = np.array([state]), np.array([plain])
+        reflection, gain = self.figures(*chosen)
+        aimed = self._direction is not None
+        return AntennaState(
+            state,
+            tuple(self._system.antenna.closed(state & ~plain)),
+            float(twoport.vswr(reflection.max())),
+            min(float(switched.efficiency(*chosen)[0]) for switched, _ in self._points),
+            float(gain.min()) if aimed else None,
+            float((gain - mismatch_db(reflection)).min()) if aimed else None,
+        )

@@ -1,0 +1,125 @@
+"""The best state of an antenna's switches."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal, get_args
+
+import numpy as np
+
+from labctl.design.antenna.genetic import genetic_search
+from labctl.design.antenna.goals import AntennaState, Direction, Judge, check_limit, mismatch_db
+from labctl.design.antenna.radiation import Polarisation
+from labctl.design.antenna.solution import Frequencies, frequencies_of
+from labctl.design.antenna.structure import Antenna
+from labctl.design.antenna.system import System, on_all_cores
+from labctl.errors import InputError
+from labctl.rf import twoport
+from labctl.rf.arrays import Integers, Reals
+
+Objective = Literal["vswr", "gain", "mix"]
+Method = Literal["auto", "exhaustive", "genetic"]
+
+# States times frequencies that take a few seconds.
+QUICK = 1 << 21
+MOST_ENUMERATED = 26
+USUAL_BUDGET = 100_000
+MOST_BUDGET = 10_000_000
+
+_OVER_THE_LIMIT = 1e6
+_BLOCK = 1 << 14
+
+
+@dataclass(frozen=True)
+class Optimum:
+    best: AntennaState
+    matched: bool
+    """False if no state met the VSWR limit; `best` is then the state of least VSWR."""
+    runners_up: tuple[AntennaState, ...]
+    frequencies: tuple[float, ...]
+    objective: Objective
+    method: Method
+    evaluated: int
+
+    def as_dict(self) -> dict[str, Any]:
+        """The keys that `labctl antenna optimise --json` prints."""
+        rest = {key: value for key, value in vars(self).items() if key != "best"}
+        return self.best.as_dict() | rest | {"runners_up": [other.as_dict() for other in self.runners_up]}
+
+
+def check_search(antenna: Antenna, method: Method, seed: int, budget: int | None) -> None:
+    if not antenna.switches:
+        raise InputError(f"{antenna.name} has no switches; list them under `switches` in an antenna file (YAML)")
+    if method not in get_args(Method):
+        raise InputError(f"there is no method {method!r}; use {', '.join(get_args(Method))}")
+    if seed < 0:
+        raise InputError(f"the seed must be 0 or more, not {seed}")
+    if budget is not None and not 1 <= budget <= MOST_BUDGET:
+        raise InputError(f"the budget must be from 1 to {MOST_BUDGET} states, not {budget}")
+
+
+def _least(cost: Callable[[Integers], Reals], bits: int, count: int) -> tuple[Integers, Reals]:
+    """The best few of each block of states."""
+
+    def of_block(first: int) -> tuple[Integers, Reals]:
+        costs = cost(np.arange(first, min(first + _BLOCK, 1 << bits)))
+        order = np.argsort(costs, kind="stable")[:count]
+        return first + order, costs[order]
+
+    states, costs = zip(*on_all_cores(of_block, range(0, 1 << bits, _BLOCK)), strict=True)
+    return np.concatenate(states), np.concatenate(costs)
+
+
+def optimise_antenna(
+    antenna: Antenna,
+    frequencies: Frequencies | None = None,
+    *,
+    objective: Objective | None = None,
+    direction: Direction | None = None,
+    polarisation: Polarisation = "total",
+    weight: float = 1.0,
+    vswr: float | None = None,
+    method: Method = "auto",
+    seed: int = 0,
+    budget: int | None = None,
+    runners_up: int = 0,
+) -> Optimum:
+    """The state that is best at its worst frequency, among those within the `vswr` limit if there is one.
+
+    The objective is "vswr", "gain" towards (theta, phi), or "mix": that gain less `weight` times the mismatch loss,
+    in dB. It is "mix" if there is a direction and "vswr" if not. A genetic search judges `budget` states.
+    """
+    check_search(antenna, method, seed, budget)
+    check_limit(vswr)
+    objective = objective or ("vswr" if direction is None else "mix")
+    if objective not in get_args(Objective):
+        raise InputError(f"there is no objective {objective!r}; use {', '.join(get_args(Objective))}")
+    if objective != "vswr" and direction is None:
+        raise InputError(f"the objective {objective} needs a direction: theta and phi in degrees, as in 90,0")
+    if not 0 <= weight <= 1000 or not 0 <= runners_up <= 1000:
+        raise InputError("the weight and the number of runners-up must be from 0 to 1000")
+    hertz, bits = frequencies_of(antenna, frequencies), len(antenna.switches)
+    if method == "auto":
+        method = "exhaustive" if len(hertz) << bits <= QUICK or 1 << bits <= USUAL_BUDGET else "genetic"
+    if method == "exhaustive" and bits > MOST_ENUMERATED:
+        raise InputError(f"{bits} switches are too many to try every state (at most {MOST_ENUMERATED}); use genetic")
+    judge = Judge(System(antenna, hertz), hertz, direction, polarisation)
+    limit = math.inf if vswr is None else twoport.reflection_limit(vswr)
+
+    def cost(states: Integers) -> Reals:
+        reflection, gain = judge.figures(states)
+        worst = reflection.max(axis=0)
+        if objective == "vswr":
+            return np.asarray(worst)
+        shortfall = (weight * (objective == "mix") * mismatch_db(reflection) - gain).max(axis=0)
+        return np.where(worst <= limit, shortfall, _OVER_THE_LIMIT + worst)
+
+    if method == "exhaustive":
+        (states, costs), evaluated = _least(cost, bits, runners_up + 1), 1 << bits
+    else:
+        budget = budget or min(max((1 << bits) // 10, 100), USUAL_BUDGET)
+        genomes, costs = genetic_search(lambda words: cost(words[:, 0]), words=1, bits=bits, budget=budget, seed=seed)
+        states, evaluated = genomes[:, 0], len(costs)
+    best, *others = (judge.describe(int(states[row])) for row in np.lexsort((states, costs))[: runners_up + 1])
+    matched = vswr is None or best.vswr <= vswr
+    return Optimum(best, matched, tuple(others), tuple(hertz), objective, method, evaluated)
