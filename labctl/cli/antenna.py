@@ -1,5 +1,186 @@
 """The antenna commands."""
 
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
 import typer
 
+from labctl.cli.options import Json
+from labctl.cli.terminal import NO_MATCH, print_json, print_table, say
+from labctl.errors import InputError
+
+if TYPE_CHECKING:
+    from labctl.design.antenna.structure import Antenna
+    from labctl.design.antenna.synthesis import Synthesis
+
 app = typer.Typer()
+commands = typer.Typer(no_args_is_help=True, help="Solve wire antennas and choose their switches.")
+app.add_typer(commands, name="antenna")
+
+_BAND_POINTS = 5
+_SWEEP_POINTS = 51
+_USUAL_VSWR = 2.0
+
+AntennaPath = Annotated[Path, typer.Argument(metavar="DECK", help="A NEC-2 deck, or an antenna file (.yaml).")]
+Ground = Annotated[str | None, typer.Option(metavar="KIND", help="perfect or free, in place of the file's ground.")]
+Frequencies = Annotated[
+    list[str] | None,
+    typer.Option("--frequency", "--band", "-f", metavar="F", help="7.1MHz, 7MHz:7.3MHz or 40m; the file's by default."),
+]
+Points = Annotated[int, typer.Option(metavar="N", min=2, max=10_001, help="Frequencies across each range or band.")]
+Direction = Annotated[
+    str | None, typer.Option(metavar="THETA,PHI", help="In degrees: theta from straight up, phi from x towards y.")
+]
+Polarisation = Annotated[str, typer.Option(metavar="PART", help="Of the gain: total, theta, phi, right or left.")]
+
+
+def _read(path: Path, ground: Any) -> "Antenna":
+    from labctl.files.antenna_file import read_antenna
+
+    return read_antenna(path, ground=ground)
+
+
+def _frequencies(texts: list[str] | None, points: int) -> list[float] | None:
+    import numpy as np
+
+    from labctl.rf.bands import BANDS
+    from labctl.rf.units import parse_quantity
+
+    bands, hertz = {band.name: [band.low, band.high] for band in BANDS}, []
+    for text in texts or ():
+        ends = bands.get(text.lower().replace(" ", "")) or [parse_quantity(end, "Hz") for end in text.split(":", 1)]
+        if len(ends) == 2 and ends[0] >= ends[1]:
+            raise InputError(f"the range {text} must rise, as in 7MHz:7.3MHz")
+        if ends[0] < 1e3:
+            raise InputError(f"{text} is below 1 kHz; give each frequency its unit, as in 7.1MHz")
+        hertz += np.linspace(ends[0], ends[-1], points if len(ends) == 2 else 1).tolist()
+    return hertz or None
+
+
+def _direction(text: str | None) -> tuple[float, float] | None:
+    if text is None:
+        return None
+    try:
+        theta, phi = map(float, text.split(","))
+    except ValueError:
+        raise InputError(f"{text!r} is not a direction; give theta and phi in degrees, as in 90,0") from None
+    return theta, phi
+
+
+@commands.command()
+def solve(
+    deck: AntennaPath,
+    output: Annotated[Path | None, typer.Option("--output", "-o", metavar="OUT.s1p", help="Write Touchstone.")] = None,
+    report: Annotated[Path | None, typer.Option(metavar="OUT.html", help="Draw wires, currents, pattern, VSWR.")] = None,
+    ground: Ground = None,
+    frequency: Frequencies = None,
+    points: Points = _SWEEP_POINTS,
+    state: Annotated[str, typer.Option(metavar="S", help="A number, or the switches to close, as in a,b.")] = "0",
+    direction: Direction = None,
+    polarisation: Polarisation = "total",
+    refine: Annotated[int, typer.Option(metavar="N", help="Cut the wires N times finer.")] = 1,
+    as_json: Json = False,
+) -> None:
+    """Find an antenna's impedance, gain and efficiency at each frequency."""
+    from labctl.design.antenna.solution import solve_antenna
+    from labctl.files.antenna_output import check_touchstone_target, write_antenna_touchstone
+    from labctl.report.antenna_tables import points_table, solution_title
+    from labctl.report.page import check_report_target
+
+    antenna, aim = _read(deck, ground), _direction(direction)
+    part: Any = polarisation
+    antenna.check_aim(aim, part)
+    if output:
+        check_touchstone_target(output)
+    if report:
+        if report.suffix.lower() not in (".html", ".htm"):
+            raise InputError(f"{report}: the report is a web page; end the name with .html")
+        check_report_target(report)
+    names = [name.strip() for name in state.split(",")]
+    code = int(state) if state.isdecimal() and len(state) < 30 else antenna.state_closing(names)
+    solution = solve_antenna(antenna, _frequencies(frequency, points), state=code, refine=refine)
+    document = solution.as_dict(aim, part)
+    if output:
+        write_antenna_touchstone(solution, output)
+    if report:
+        from labctl.report.antenna_report import write_antenna_report
+
+        write_antenna_report(solution, report)
+    files = [path for path in (output, report) if path]
+    if as_json:
+        return print_json(document | {"files": files})
+    say(solution_title(document, bool(antenna.switches)))
+    print_table(points_table(document["points"]))
+    for path in files:
+        say(f"Wrote {path}")
+
+
+def _print_synthesis(found: "Synthesis", goals: list[str]) -> None:
+    from labctl.report.antenna_tables import states_table
+    from labctl.report.page import Table
+
+    places = {"Switches": found.switches, "Whole wire": found.joined, "Cut": found.cut}
+    print_table(Table([(name, ", ".join(names) or "none") for name, names in places.items()]))
+    table = states_table([state.as_dict() for state in found.states])
+    rows = [[goal, "yes" if met else "NO", *row] for goal, met, row in zip(goals, found.met, table.rows, strict=True)]
+    print_table(Table(rows, ["Goal", "Met", *table.header]))
+    if not found.served:
+        say("No layout was found that serves every goal. This is the nearest; add places, or ease the limits.")
+    elif found.method == "genetic":
+        say("A genetic search found this layout; another seed or a larger budget may need fewer switches.")
+
+
+@commands.command()
+def optimise(
+    deck: Annotated[Path, typer.Argument(metavar="ANTENNA", help="An antenna file (.yaml) with switches.")],
+    frequency: Frequencies = None,
+    points: Points = _BAND_POINTS,
+    objective: Annotated[str | None, typer.Option(metavar="WHAT", help="vswr, gain or mix.")] = None,
+    direction: Direction = None,
+    polarisation: Polarisation = "total",
+    weight: Annotated[float, typer.Option(metavar="W", help="Of the mismatch loss in a mix.")] = 1.0,
+    vswr: Annotated[float | None, typer.Option(metavar="V", help="A VSWR limit; 2 by default with --serve.")] = None,
+    runners_up: Annotated[int, typer.Option(metavar="N", help="Also list the next best states.")] = 0,
+    serve: Annotated[
+        list[str] | None,
+        typer.Option(metavar="F[@THETA,PHI]", help="Find the fewest switches that serve these bands; repeat it."),
+    ] = None,
+    min_gain: Annotated[float | None, typer.Option(metavar="DBI", help="In each direction of --serve.")] = None,
+    method: Annotated[str, typer.Option(metavar="HOW", help="auto, exhaustive or genetic.")] = "auto",
+    seed: Annotated[int, typer.Option(metavar="N", help="Of the genetic search.")] = 0,
+    budget: Annotated[int | None, typer.Option(metavar="N", help="States that the genetic search judges.")] = None,
+    ground: Ground = None,
+    as_json: Json = False,
+) -> None:
+    """Find the best state of an antenna's switches or, with --serve, the fewest switches."""
+    from labctl.design.antenna.optimise import optimise_antenna
+    from labctl.design.antenna.synthesis import AntennaGoal, synthesise_antenna
+    from labctl.report.antenna_tables import states_table
+
+    antenna = _read(deck, ground)
+    search: dict[str, Any] = {"method": method, "seed": seed, "budget": budget}
+    aim: Any = objective
+    part: Any = polarisation
+    if min_gain is not None and not any("@" in goal for goal in serve or ()):
+        raise InputError("--min-gain goes with a direction to serve, as in --serve 20m@90,0")
+    if serve:
+        if frequency or objective or direction or runners_up or weight != 1:
+            raise InputError("--serve names its own frequencies and directions, as in 20m@90,0; drop the other goals")
+        goals = []
+        for band, aimed, towards in (goal.partition("@") for goal in serve):
+            gain = (_direction(towards), min_gain, part) if aimed else ()
+            goals.append(AntennaGoal(_frequencies([band], points) or (), _USUAL_VSWR if vswr is None else vswr, *gain))
+        found = synthesise_antenna(antenna, goals, **search)
+        print_json(found.as_dict()) if as_json else _print_synthesis(found, serve)
+        raise typer.Exit(0 if found.served else NO_MATCH)
+
+    search |= {"direction": _direction(direction), "polarisation": part, "weight": weight, "runners_up": runners_up}
+    best = optimise_antenna(antenna, _frequencies(frequency, points), objective=aim, vswr=vswr, **search)
+    if as_json:
+        print_json(best.as_dict())
+    else:
+        say(f"Best {best.objective} of {best.evaluated} simulated states ({best.method}), each at its worst frequency:")
+        print_table(states_table([state.as_dict() for state in (best.best, *best.runners_up)]))
+        if not best.matched:
+            say(f"No match: no state found reaches VSWR {vswr:g}. This is the state of least VSWR.")
+    raise typer.Exit(0 if best.matched else NO_MATCH)

@@ -6,25 +6,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from labctl.design.antenna.radiation import Polarisation, Radiation, gain_dbi
+from labctl.design.antenna.radiation import Radiation, gain_dbi
+from labctl.design.antenna.structure import Direction, Polarisation
 from labctl.design.antenna.switching import Switched
 from labctl.design.antenna.system import Ports, System
 from labctl.errors import InputError
 from labctl.rf import twoport
 from labctl.rf.arrays import Complexes, Integers, Reals
 
-Direction = tuple[float, float]
-
 # Stands for the gain in a null, so that costs stay finite.
 LEAST_GAIN = -300.0
 _STATES_AT_ONCE = 4096
-
-
-def check_direction(system: System, direction: Direction) -> None:
-    theta, phi = direction
-    lowest = 90 if system.antenna.ground == "perfect" else 180
-    if not (0 <= theta <= lowest and math.isfinite(phi)):
-        raise InputError(f"theta is measured from straight up, and must be from 0 to {lowest} degrees, not {theta:g}")
 
 
 def check_limit(vswr: float | None) -> None:
@@ -67,8 +59,7 @@ class Judge:
     def __init__(
         self, system: System, frequencies: list[float], direction: Direction | None, polarisation: Polarisation
     ) -> None:
-        if direction is not None:
-            check_direction(system, direction)
+        system.antenna.check_aim(direction, polarisation)
         self._system, self._direction, self._polarisation = system, direction, polarisation
         self._points = system.sweep(frequencies, self._prepare)
 

@@ -8,10 +8,9 @@ from typing import Any, Literal, get_args
 import numpy as np
 
 from labctl.design.antenna.genetic import genetic_search
-from labctl.design.antenna.goals import AntennaState, Direction, Judge, check_limit, mismatch_db
-from labctl.design.antenna.radiation import Polarisation
+from labctl.design.antenna.goals import AntennaState, Judge, check_limit, mismatch_db
 from labctl.design.antenna.solution import Frequencies, frequencies_of
-from labctl.design.antenna.structure import Antenna
+from labctl.design.antenna.structure import Antenna, Direction, Polarisation
 from labctl.design.antenna.system import System, on_all_cores
 from labctl.errors import InputError
 from labctl.rf import twoport

@@ -1,18 +1,17 @@
 """Far fields of a mesh's currents. Theta is measured from straight up and phi from x towards y, in degrees."""
 
 import math
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from labctl.design.antenna.field_kernel import add_moments
 from labctl.design.antenna.mesh import Mesh
+from labctl.design.antenna.structure import Polarisation
 from labctl.design.antenna.system import FREE_SPACE_IMPEDANCE, MIRROR, gauss_rule, wavenumber
 from labctl.errors import InputError
 from labctl.rf.arrays import Complexes, Reals
-
-Polarisation = Literal["total", "theta", "phi", "right", "left"]
 
 _ROOT_HALF = math.sqrt(0.5)
 _PARTS: dict[str, list[list[complex]]] = {
@@ -32,11 +31,16 @@ class Peak(NamedTuple):
     phi: float
 
 
-def gain_dbi(field: Complexes, power: ArrayLike, polarisation: Polarisation = "total") -> Reals:
-    """From far fields (..., 2) and the power that feeds them; -inf in a null."""
+def parts_of(field: Complexes, polarisation: Polarisation) -> Reals:
+    """The size of what far fields (..., 2) hold of a polarisation."""
     if polarisation not in _PARTS:
         raise InputError(f"there is no polarisation {polarisation!r}; use {', '.join(_PARTS)}")
-    squared = (np.abs(field @ np.array(_PARTS[polarisation]).T) ** 2).sum(axis=-1)
+    return np.asarray(np.linalg.norm(field @ np.array(_PARTS[polarisation]).T, axis=-1))
+
+
+def gain_dbi(field: Complexes, power: ArrayLike, polarisation: Polarisation = "total") -> Reals:
+    """From far fields (..., 2) and the power that feeds them; -inf in a null."""
+    squared = parts_of(field, polarisation) ** 2
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.asarray(10 * np.log10(2 * np.pi * squared / (FREE_SPACE_IMPEDANCE * np.asarray(power))))
 

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from labctl.design.antenna.mesh import Mesh
-from labctl.design.antenna.radiation import Peak, Polarisation, Radiation, gain_dbi
-from labctl.design.antenna.structure import MAX_FREQUENCIES, Antenna
+from labctl.design.antenna.radiation import Peak, Radiation, gain_dbi, parts_of
+from labctl.design.antenna.structure import MAX_FREQUENCIES, Antenna, Direction, Polarisation
 from labctl.design.antenna.switching import Switched
 from labctl.design.antenna.system import FREE_SPACE_IMPEDANCE, Ports, System, on_all_cores, wavenumber
 from labctl.errors import InputError
@@ -82,19 +82,29 @@ class SolvedPoint:
         """Across the open feed, from a plane wave that comes from this direction with these V/m at the origin."""
         if len(self.source_impedances) > 1:
             raise InputError("the received voltage needs an antenna with a single feed")
-        scale = 4 * math.pi / (1j * wavenumber(self.frequency) * FREE_SPACE_IMPEDANCE * self._feed_current)
-        return np.asarray(scale * self.far_field(theta, phi) @ np.array([e_theta, e_phi]))
+        return np.asarray(self._effective_length(theta, phi) @ np.array([e_theta, e_phi]))
 
-    def as_dict(self) -> dict[str, Any]:
+    def _effective_length(self, theta: ArrayLike, phi: ArrayLike) -> Complexes:
+        scale = 4 * math.pi / (1j * wavenumber(self.frequency) * FREE_SPACE_IMPEDANCE * self._feed_current)
+        return scale * self.far_field(theta, phi)
+
+    def as_dict(self, direction: Direction | None = None, polarisation: Polarisation = "total") -> dict[str, Any]:
         impedances = [{"resistance": z.real, "reactance": z.imag} for z in self.source_impedances]
-        return {
+        document: dict[str, Any] = {
             "frequency": self.frequency,
             "impedance": impedances[0],
             "vswr": self.vswr,
             "peak_gain_dbi": self.peak.gain_dbi,
             "peak_direction": {"theta": self.peak.theta, "phi": self.peak.phi},
             "efficiency": self.efficiency,
-        } | ({"source_impedances": impedances} if len(impedances) > 1 else {})
+        }
+        if len(impedances) > 1:
+            document["source_impedances"] = impedances
+        if direction is not None:
+            document["gain_dbi"] = float(self.gain_dbi(*direction, polarisation))
+            if len(impedances) == 1:
+                document["received_voltage"] = float(parts_of(self._effective_length(*direction), polarisation))
+        return document
 
 
 @dataclass(frozen=True)
@@ -121,15 +131,16 @@ class Solution:
     def impedance(self) -> Complexes:
         return np.array([point.impedance for point in self.points])
 
-    def as_dict(self) -> dict[str, Any]:
+    def as_dict(self, direction: Direction | None = None, polarisation: Polarisation = "total") -> dict[str, Any]:
         """The keys that `labctl antenna solve --json` prints."""
+        self.antenna.check_aim(direction, polarisation)
         return {
             "antenna": self.antenna.name,
             "ground": self.antenna.ground,
             "unknowns": self.unknowns,
             "state": self.state,
             "closed": self.antenna.closed(self.state),
-            "points": on_all_cores(SolvedPoint.as_dict, self.points),
+            "points": on_all_cores(lambda point: point.as_dict(direction, polarisation), self.points),
         }
 
 

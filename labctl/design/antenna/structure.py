@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias, get_args
 
 from labctl.errors import InputError
 
@@ -11,7 +11,10 @@ MAX_SWITCHES = 62
 MAX_FREQUENCIES = 10_001
 
 Point: TypeAlias = tuple[float, float, float]
+Direction: TypeAlias = tuple[float, float]
+"""Theta from straight up, and phi from x towards y, in degrees."""
 Ground = Literal["free", "perfect"]
+Polarisation = Literal["total", "theta", "phi", "right", "left"]
 
 
 @dataclass(frozen=True)
@@ -106,6 +109,15 @@ class Antenna:
             last = (1 << len(self.switches)) - 1
             has = f"its states run from 0 to {last}" if last else "it has no switches"
             raise InputError(f"{self.name} has no state {state}; {has}")
+
+    def check_aim(self, direction: Direction | None, polarisation: Polarisation) -> None:
+        if polarisation not in get_args(Polarisation):
+            raise InputError(f"there is no polarisation {polarisation!r}; use {', '.join(get_args(Polarisation))}")
+        if direction is None and polarisation != "total":
+            raise InputError("a polarisation needs a direction: theta and phi in degrees, as in 90,0")
+        lowest = 90 if self.ground == "perfect" else 180
+        if direction is not None and not (0 <= direction[0] <= lowest and math.isfinite(direction[1])):
+            raise InputError(f"a direction is theta, from 0 (straight up) to {lowest} degrees, then phi; not {direction}")
 
     def closed(self, state: int) -> list[str]:
         """The names of the switches that a state closes."""

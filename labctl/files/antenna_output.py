@@ -1,0 +1,36 @@
+"""A solved antenna as a Touchstone file."""
+
+import os
+from pathlib import Path
+
+from labctl.design.antenna.solution import Solution
+from labctl.errors import InputError
+from labctl.files.atomic import check_target, write_text
+from labctl.files.touchstone import touchstone_text
+from labctl.rf.twoport import reflection
+
+_MARK = "Simulated by labctl antenna solve, not measured"
+
+
+def _is_solver_output(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.readline(100).rstrip() == f"! {_MARK}".encode()
+
+
+def check_touchstone_target(path: Path) -> None:
+    if path.suffix.lower() != ".s1p":
+        raise InputError(f"{path}: an antenna is a one-port; end the name with .s1p")
+    check_target(path, overwrite=_is_solver_output(path))
+
+
+def write_antenna_touchstone(solution: Solution, path: str | os.PathLike[str]) -> None:
+    """The feed's reflection at 50 ohm. It replaces the solver's earlier output, and no other file."""
+    path, antenna = Path(path), solution.antenna
+    check_touchstone_target(path)
+    comments = [_MARK, f"Antenna: {antenna.name}", f"Ground: {antenna.ground}"]
+    if antenna.switches:
+        comments.append(f"State {solution.state}, closed: {', '.join(antenna.closed(solution.state)) or 'none'}")
+    text = touchstone_text(solution.frequency, reflection(solution.impedance), comments=comments)
+    write_text(path, text, overwrite=_is_solver_output(path))

@@ -1,0 +1,129 @@
+"""A page that draws a solved antenna: its wires, currents, pattern and VSWR."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from mpl_toolkits.mplot3d.art3d import Line3DCollection
+
+from labctl.design.antenna.solution import Solution, SolvedPoint
+from labctl.design.antenna.structure import Antenna, Span
+from labctl.report.antenna_tables import points_table, solution_title
+from labctl.report.charts import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, plain_log_axis, smith_chart, styled
+from labctl.report.page import Part, Plot, write_page
+from labctl.rf import twoport
+from labctl.rf.arrays import Reals
+from labctl.rf.units import format_frequency
+
+_PATTERN_RANGE = 30.0
+_OFF_SCALE_VSWR = 1000.0
+_NAMES_SHOWN = 16
+
+
+def _centre(antenna: Antenna, span: Span) -> Reals:
+    wire = antenna.wires[span.wire]
+    return np.asarray(wire.start + (span.start + span.end) / 2 * np.subtract(wire.end, wire.start))
+
+
+def _frame(axes: Any, solution: Solution) -> None:
+    """Equal scales, seen from the side on which the antenna is widest."""
+    ends = solution.pieces.reshape(-1, 3)
+    low, high = ends.min(axis=0), ends.max(axis=0)
+    over_ground = solution.antenna.ground == "perfect"
+    low[2] = 0 if over_ground else low[2]
+    size = np.maximum(high - low, 0.4 * (high - low).max()) * 1.05
+    low = (low + high - size) / 2
+    low[2] = 0 if over_ground else low[2]
+    high = low + size
+    if over_ground:
+        x, y = np.meshgrid([low[0], high[0]], [low[1], high[1]])
+        axes.plot_surface(x, y, 0 * x, color=GREEN, alpha=0.12, shade=False)
+    axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), zlim=(low[2], high[2]))
+    axes.set(xlabel="x (m)", ylabel="y (m)", zlabel="z (m)")
+    axes.locator_params(nbins=4)
+    axes.set_box_aspect(size, zoom=0.85)
+    axes.view_init(20, -65 if size[0] >= size[1] else -25)
+
+
+def wires_figure(solution: Solution, point: SolvedPoint) -> Figure:
+    figure, antenna = Figure(figsize=(10, 4.6)), solution.antenna
+    geometry, currents = figure.subplots(1, 2, subplot_kw={"projection": "3d", "computed_zorder": False})
+    geometry.add_collection(Line3DCollection([(wire.start, wire.end) for wire in antenna.wires], colors=GREY))
+    closed = antenna.closed(solution.state)
+    marks = (
+        ("load", [load.span for load in antenna.loads], "D", PURPLE, PURPLE),
+        ("feed", [source.span for source in antenna.sources], "o", RED, RED),
+        ("closed switch", [each.span for each in antenna.switches if each.name in closed], "s", BLUE, BLUE),
+        ("open switch", [each.span for each in antenna.switches if each.name not in closed], "s", BLUE, "white"),
+    )
+    for label, spans, marker, edge, face in marks:
+        if spans:
+            places = np.array([_centre(antenna, span) for span in spans]).T
+            geometry.plot(*places, marker, color=edge, markerfacecolor=face, label=label)
+    for switch in antenna.switches if len(antenna.switches) <= _NAMES_SHOWN else ():
+        geometry.text(*_centre(antenna, switch.span), f"  {switch.name}", fontsize=8, va="bottom")
+    geometry.legend(loc="upper center", ncols=4, columnspacing=1, handletextpad=0.2)
+
+    amperes = np.abs(point.currents.mean(axis=1)) / np.sqrt(2 * abs(point.power))
+    lines = Line3DCollection(solution.pieces, array=amperes, cmap="viridis", linewidths=3, clim=(0, amperes.max()))
+    currents.add_collection(lines)
+    figure.colorbar(lines, ax=currents, shrink=0.6, label="Current for 1 W (A rms)")
+    for axes in (geometry, currents):
+        _frame(axes, solution)
+    return figure
+
+
+def pattern_figure(solution: Solution, point: SolvedPoint) -> Figure:
+    """Two cuts through the peak."""
+    figure, peak = Figure(figsize=(10, 4.6)), point.peak
+    upright, level = figure.subplots(1, 2, subplot_kw={"projection": "polar"})
+    reach = 90 if solution.antenna.ground == "perfect" else 180
+    tilt, turn = np.linspace(-reach, reach, 721), np.linspace(0, 360, 721)
+    # Round a peak at the pole the cone would be a single point.
+    cone = peak.theta if 10 < peak.theta < 170 else 60.0
+    top = 5 * np.ceil(peak.gain_dbi / 5) if np.isfinite(peak.gain_dbi) else 0.0
+    cuts = ((upright, tilt, np.abs(tilt), peak.phi + 180 * (tilt < 0)), (level, turn, cone, turn))
+    for axes, angles, theta, phi in cuts:
+        for part, colour, style in (("total", BLUE, "-"), ("theta", ORANGE, "--"), ("phi", GREEN, ":")):
+            polarisation: Any = part
+            gain = np.fmax(point.gain_dbi(theta, phi, polarisation), top - _PATTERN_RANGE)
+            axes.plot(np.radians(angles), gain, style, color=colour, label=part)
+        axes.set(ylim=(top - _PATTERN_RANGE, top), yticks=top - np.arange(0, _PATTERN_RANGE, 10))
+    upright.set(theta_zero_location="N", theta_direction=-1, thetalim=np.radians([-reach, reach]))
+    ticks = np.arange(-reach + 30 * (reach == 180), reach + 1, 30)
+    upright.set_thetagrids(ticks, [f"{abs(tick)}°" for tick in ticks])
+    upright.set_title(f"Gain (dBi) against theta; phi = {round(peak.phi) % 360}° on the right", fontsize=10)
+    level.set_title(f"Gain (dBi) against phi, at theta = {cone:.0f}°", fontsize=10)
+    figure.legend(*level.get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    return figure
+
+
+def match_figure(solution: Solution) -> Figure:
+    figure = Figure(figsize=(10, 4.2))
+    curve, chart = figure.subplots(1, 2, width_ratios=(3, 2))
+    gamma, style = twoport.reflection(solution.impedance), ".-" if len(solution.points) < 60 else "-"
+    vswr = np.minimum(twoport.vswr(gamma), _OFF_SCALE_VSWR)
+    curve.plot(solution.frequency / 1e6, vswr, style)
+    curve.set(xlabel="Frequency (MHz)", ylabel="VSWR at 50 ohm", ylim=(1, 1.3 * max(vswr.max(), 2)))
+    plain_log_axis(curve)
+    smith_chart(chart, 2)
+    chart.plot(gamma.real, gamma.imag, style, color=BLUE)
+    return figure
+
+
+def write_antenna_report(solution: Solution, path: str | os.PathLike[str]) -> None:
+    """One HTML page. Currents and pattern are those of the frequency of least VSWR."""
+    point, document = min(solution.points, key=lambda each: each.vswr), solution.as_dict()
+    at = f"at {format_frequency(point.frequency)}"
+    with styled():
+        wires = Plot.of(wires_figure(solution, point), f"The wires, and their current {at}.")
+        pattern = Plot.of(pattern_figure(solution, point), f"The pattern {at}; its peak is {point.peak.gain_dbi:.2f} dBi.")
+        match = Plot.of(match_figure(solution), "The feed. The dashed circle is VSWR 2.")
+    parts = [
+        Part("Geometry and currents", [wires]),
+        Part("Pattern", [pattern]),
+        Part("Impedance", [match, points_table(document["points"])]),
+    ]
+    write_page(Path(path), solution.antenna.name, solution_title(document, bool(solution.antenna.switches)), [], parts)
