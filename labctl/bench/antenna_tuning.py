@@ -24,7 +24,9 @@ _WORTHWHILE = 0.05
 def antenna_as_tuner(wiring: BenchFile) -> tuple[Tuner, BenchFile]:
     """The antenna's switches as one opaque bank, and the bench with them in the place of the tuner's bits."""
     if not 0 < len(wiring.antenna_bits) <= MAX_BANK_BITS:
-        raise InputError(f"this needs 1 to {MAX_BANK_BITS} switches in the antenna; list their channels in `antenna_bits`")
+        raise InputError(
+            f"this needs 1 to {MAX_BANK_BITS} switches in the antenna; list their channels in `antenna_bits`"
+        )
     tuner = Tuner(name="antenna", banks=(Bank(name="switches", kind="opaque", bits=len(wiring.antenna_bits)),))
     return tuner, wiring.model_copy(update={"bits": wiring.antenna_bits, "antenna_bits": (), "park": None})
 

@@ -71,7 +71,9 @@ def _direction(text: str | None) -> tuple[float, float] | None:
 def solve(
     deck: AntennaPath,
     output: Annotated[Path | None, typer.Option("--output", "-o", metavar="OUT.s1p", help="Write Touchstone.")] = None,
-    report: Annotated[Path | None, typer.Option(metavar="OUT.html", help="Draw wires, currents, pattern, VSWR.")] = None,
+    report: Annotated[
+        Path | None, typer.Option(metavar="OUT.html", help="Draw wires, currents, pattern, VSWR.")
+    ] = None,
     ground: Ground = None,
     frequency: Frequencies = None,
     points: Points = _SWEEP_POINTS,

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from mpl_toolkits.mplot3d.art3d import Line3DCollection
+from mpl_toolkits.mplot3d.art3d import Line3DCollection  # type: ignore[import-untyped]
 
 from labctl.design.antenna.solution import Solution, SolvedPoint
 from labctl.design.antenna.structure import Antenna, Span
@@ -119,7 +119,9 @@ def write_antenna_report(solution: Solution, path: str | os.PathLike[str]) -> No
     at = f"at {format_frequency(point.frequency)}"
     with styled():
         wires = Plot.of(wires_figure(solution, point), f"The wires, and their current {at}.")
-        pattern = Plot.of(pattern_figure(solution, point), f"The pattern {at}; its peak is {point.peak.gain_dbi:.2f} dBi.")
+        pattern = Plot.of(
+            pattern_figure(solution, point), f"The pattern {at}; its peak is {point.peak.gain_dbi:.2f} dBi."
+        )
         match = Plot.of(match_figure(solution), "The feed. The dashed circle is VSWR 2.")
     parts = [
         Part("Geometry and currents", [wires]),

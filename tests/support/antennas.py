@@ -41,3 +41,39 @@ def switched_grid(count, **options):
 def linked_dipole(fractions, **options):
     """A 21 m dipole with a switch at each of these fractions of its length."""
     return antenna_of([((0, -10.5, 0), (0, 10.5, 0))], (0, 0.5), [(0, each) for each in fractions], **options)
+
+
+def bent_wire(unknowns):
+    """A wire of five legs in free space, no two alike, as a deck of 50 frequencies."""
+    corners = [(0, 0, 0), (0, 0, 7), (9, 1, 8), (12, 9, 6), (5, 14, 9), (-2, 10, 3)]
+    each = unknowns // 5
+    wires = [" ".join(map(str, ("GW", n + 1, each, *corners[n], *corners[n + 1], 0.001))) for n in range(5)]
+    return "\n".join(["CE", *wires, "GE 0", f"EX 0 3 {each // 2} 0 1 0", "FR 0 50 0 0 3 0.5", "XQ", "EN", ""])
+
+
+def solved_whole(system, frequency, state, matrix=None):
+    """The feed's impedance from the full matrix with the switches on its diagonal, and no reduction to ports."""
+    vectors = system.port_vectors(frequency)
+    matrix = system.matrix(frequency) if matrix is None else matrix.copy()
+    kept = np.ones(len(matrix), dtype=bool)
+    for bit, switch in enumerate(system.antenna.switches):
+        (function,) = np.flatnonzero(vectors[:, bit + 1])
+        part = switch.closed if state >> bit & 1 else switch.open
+        kept[function] = part is not None
+        matrix[function, function] += part.impedance(frequency) if part else 0
+    return 1 / (vectors[kept, 0] @ np.linalg.solve(matrix[np.ix_(kept, kept)], vectors[kept, 0]))
+
+
+def static_capacitance(ends, potentials, radius, cells=200):
+    """Of the wires at 1 V, over a ground: by point matching of line charges, which knows nothing of junctions."""
+    edges = (1 - np.cos(np.linspace(0, np.pi, cells + 1))) / 4 + np.linspace(0, 0.5, cells + 1)
+    nodes = [np.array(start) + edges[:, None] * np.subtract(end, start) for start, end in ends]
+    starts, stops = np.concatenate([n[:-1] for n in nodes]), np.concatenate([n[1:] for n in nodes])
+    lengths, centres, coefficients = np.linalg.norm(stops - starts, axis=1), (starts + stops) / 2, 0
+    for sign in (1, -1):
+        offset = centres[:, None] - starts * [1, 1, sign]
+        along = (offset * (stops - starts) * [1, 1, sign]).sum(axis=2) / lengths
+        off = np.sqrt(np.maximum((offset**2).sum(axis=2) - along**2, 0) + radius**2)
+        coefficients += sign * (np.arcsinh((lengths - along) / off) + np.arcsinh(along / off)) / lengths
+    volts = np.repeat(potentials, cells)
+    return 4 * np.pi * 8.8541878e-12 * volts @ np.linalg.solve(coefficients, volts)

@@ -6,10 +6,11 @@ import numpy as np
 
 from labctl.rf.arrays import Integers, Reals
 
-POPULATION = 64
+_PARENTS = 32
+_CHILDREN = 64
+_CROSSOVER = 0.5
 # Generations without a better best, after which the population starts afresh.
-PATIENCE = 6
-FLIPS = 1.0
+_PATIENCE = 6
 _RETRIES = 8
 
 
@@ -47,18 +48,31 @@ class _Search:
 
     def evolve(self) -> None:
         """One population, from random genomes until it stalls."""
-        genomes, costs = self._judge(self._noise(POPULATION))
+        genomes, costs = self._judge(self._noise(_PARENTS))
         best, stalled = np.inf, 0
-        while self.left and len(costs) and stalled < PATIENCE:
-            order = np.argsort(costs, kind="stable")[:POPULATION]
-            genomes, costs = genomes[order], costs[order]
+        while self.left and len(costs) and stalled < _PATIENCE:
+            kept = _survivors(genomes, costs)
+            genomes, costs = genomes[kept], costs[kept]
             best, stalled = (costs[0], 0) if costs[0] < best else (best, stalled + 1)
-            # The population is sorted, so the lower of two draws wins a tournament.
-            mothers, fathers = genomes[self._random.integers(0, len(costs), (2, 2, POPULATION)).min(axis=0)]
-            children = mothers ^ ((mothers ^ fathers) & self._noise(POPULATION))
-            self._flip(children, np.flatnonzero(self._random.random(POPULATION) < FLIPS))
-            children, their_costs = self._judge(children)
+            # The survivors are sorted, and the draw leans to the best of them.
+            mothers, fathers = genomes[(len(costs) * self._random.random((2, _CHILDREN)) ** 1.5).astype(np.int64)]
+            crossed = self._random.random((_CHILDREN, 1)) < _CROSSOVER
+            children, their_costs = self._judge(mothers ^ ((mothers ^ fathers) & self._noise(_CHILDREN) * crossed))
             genomes, costs = np.concatenate([genomes, children]), np.concatenate([costs, their_costs])
+
+
+def _survivors(genomes: Integers, costs: Reals) -> Integers:
+    """The best, without those that lie one bit from a better survivor: near twins would soon fill the population."""
+    order = np.argsort(costs, kind="stable")
+    differences = genomes[order, None] ^ genomes[order]
+    twins = ((differences != 0).sum(axis=2) == 1) & ~(differences & (differences - 1)).any(axis=2)
+    kept: list[int] = []
+    crowded = np.zeros(len(order), dtype=np.bool_)
+    for rank in range(len(order)):
+        if not crowded[rank] and len(kept) < _PARENTS:
+            kept.append(rank)
+            crowded |= twins[rank]
+    return order[kept]
 
 
 def genetic_search(

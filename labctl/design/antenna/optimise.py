@@ -111,7 +111,7 @@ def optimise_antenna(
         if objective == "vswr":
             return np.asarray(worst)
         shortfall = (weight * (objective == "mix") * mismatch_db(reflection) - gain).max(axis=0)
-        return np.where(worst <= limit, shortfall, _OVER_THE_LIMIT + worst)
+        return np.asarray(np.where(worst <= limit, shortfall, _OVER_THE_LIMIT + worst))
 
     if method == "exhaustive":
         (states, costs), evaluated = _least(cost, bits, runners_up + 1), 1 << bits

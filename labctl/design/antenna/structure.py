@@ -117,7 +117,9 @@ class Antenna:
             raise InputError("a polarisation needs a direction: theta and phi in degrees, as in 90,0")
         lowest = 90 if self.ground == "perfect" else 180
         if direction is not None and not (0 <= direction[0] <= lowest and math.isfinite(direction[1])):
-            raise InputError(f"a direction is theta, from 0 (straight up) to {lowest} degrees, then phi; not {direction}")
+            raise InputError(
+                f"a direction is theta, from 0 (straight up) to {lowest} degrees, then phi; not {direction}"
+            )
 
     def closed(self, state: int) -> list[str]:
         """The names of the switches that a state closes."""

@@ -84,7 +84,7 @@ def _layouts(good: Flags, free: int, below: int, mask: int = 0) -> Iterator[tupl
     """
     if free:
         for bit in range(free - 1, below):
-            yield from _layouts(good.any(axis=-1 - bit, keepdims=True), free - 1, bit, mask | 1 << bit)
+            yield from _layouts(np.asarray(good.any(axis=-1 - bit, keepdims=True)), free - 1, bit, mask | 1 << bit)
     elif (common := good.all(axis=0)).any():
         for settings in np.argwhere(common)[:, ::-1]:
             yield mask, int(settings @ (1 << np.arange(len(settings))))
@@ -129,7 +129,7 @@ def _evolve(targets: Sequence[_Target], bits: int, budget: int, seed: int) -> li
         mask = _differing(states)
         shortfalls = np.array([target.shortfall(states[:, i], ~mask) for i, target in enumerate(targets)])
         missed, count = np.maximum(shortfalls, 0).sum(axis=0), (mask[:, None] >> np.arange(bits) & 1).sum(axis=1)
-        return np.where(missed > 0, bits + 1 + missed, count + np.tanh(shortfalls.max(axis=0)) / 2)
+        return np.asarray(np.where(missed > 0, bits + 1 + missed, count + np.tanh(shortfalls.max(axis=0)) / 2))
 
     genomes, costs = genetic_search(cost, words=len(targets) + 2, bits=bits, budget=budget, seed=seed)
     return [int(state) for state in states_of(genomes)[costs.argmin()]]
