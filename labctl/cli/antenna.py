@@ -127,7 +127,7 @@ def _print_synthesis(found: "Synthesis", goals: list[str]) -> None:
     rows = [[goal, "yes" if met else "NO", *row] for goal, met, row in zip(goals, found.met, table.rows, strict=True)]
     print_table(Table(rows, ["Goal", "Met", *table.header]))
     if not found.served:
-        say("No layout was found that serves every goal. This is the nearest; add places, or ease the limits.")
+        say("No layout was found that serves every goal; add places, or ease the limits.")
     elif found.method == "genetic":
         say("A genetic search found this layout; another seed or a larger budget may need fewer switches.")
 

@@ -38,7 +38,7 @@ def test_the_examples_synthesis():
     found = cli_json("antenna", "optimise", LINKED, "--serve", "7.1MHz", "--serve", "30m", "--serve", "14.2MHz")
     assert len(found["switches"]) == 4
     assert all(goal["vswr"] <= 2 for goal in found["goals"])
-    assert "nearest" in cli("antenna", "optimise", LINKED, "--serve", "80m", "--budget", 100, status=3).stdout
+    assert "No layout" in cli("antenna", "optimise", LINKED, "--serve", "80m", "--budget", 100, status=3).stdout
 
 
 @pytest.mark.parametrize(

@@ -117,8 +117,8 @@ def optimise_antenna(
         (states, costs), evaluated = _least(cost, bits, runners_up + 1), 1 << bits
     else:
         budget = budget or min(max((1 << bits) // 10, 100), USUAL_BUDGET)
-        genomes, costs = genetic_search(lambda words: cost(words[:, 0]), words=1, bits=bits, budget=budget, seed=seed)
-        states, evaluated = genomes[:, 0], len(costs)
+        states, costs = genetic_search(cost, bits, budget, seed)
+        evaluated = len(costs)
     best, *others = (judge.describe(int(states[row])) for row in np.lexsort((states, costs))[: runners_up + 1])
     matched = vswr is None or best.vswr <= vswr
     return Optimum(best, matched, tuple(others), tuple(hertz), objective, method, evaluated)

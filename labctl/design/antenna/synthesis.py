@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,8 @@ MOST_ENUMERATED = 16
 
 # Of the layouts with one number of switches, this many are compared for their margin.
 _LAYOUTS_COMPARED = 500
+_LAYOUTS_PRUNED = 12
+_SWITCHES_VARIED = 10
 # A shortfall of this many dB in gain counts as much as one of 1 in reflection.
 _DECIBELS_PER_UNIT = 20.0
 
@@ -90,55 +92,84 @@ def _layouts(good: Flags, free: int, below: int, mask: int = 0) -> Iterator[tupl
             yield mask, int(settings @ (1 << np.arange(len(settings))))
 
 
-def _best_states(targets: Sequence[_Target], bits: int, mask: int, fixed: int) -> tuple[float, list[int]]:
-    """The worst goal's shortfall with switches only at `mask`, and each goal's state."""
-    states = np.array([fixed])
-    for bit in range(bits):
-        if mask >> bit & 1:
-            states = np.append(states, states | 1 << bit)
-    shortfalls = np.array([target.shortfall(states, np.full(len(states), ~mask)) for target in targets])
-    return float(shortfalls.min(axis=1).max()), states[shortfalls.argmin(axis=1)].tolist()
+class _Layout(NamedTuple):
+    """Switches at `mask`, and each goal's state. Less is better."""
+
+    missed: int
+    switches: int
+    shortfall: float
+    mask: int
+    states: tuple[int, ...]
 
 
-def _enumerate(targets: Sequence[_Target], bits: int) -> list[int] | None:
+def _count_bits(words: Integers) -> Integers:
+    return np.asarray(np.unpackbits(words[:, None].view(np.uint8), axis=1).sum(axis=1), dtype=np.int64)
+
+
+def _try_layout(targets: Sequence[_Target], mask: int, near: Sequence[int], varied: int = _SWITCHES_VARIED) -> _Layout:
+    """The places outside `mask` are plain, and stay as in `near`. The first few switches try all their states."""
+    flips = np.zeros(1, dtype=np.int64)
+    for bit in [bit for bit in range(mask.bit_length()) if mask >> bit & 1][:varied]:
+        flips = np.append(flips, flips | 1 << bit)
+    shortfalls = np.array(
+        [t.shortfall(state ^ flips, np.full(len(flips), ~mask)) for t, state in zip(targets, near, strict=True)]
+    )
+    least, states = shortfalls.min(axis=1), np.array(near) ^ flips[shortfalls.argmin(axis=1)]
+    return _Layout(int((least > 0).sum()), mask.bit_count(), float(least.max()), mask, tuple(states.tolist()))
+
+
+def _enumerate(targets: Sequence[_Target], bits: int) -> _Layout | None:
+    """The fewest switches that serve all the goals that any state serves."""
     # A state is a candidate if it is good with switches at every place or at none; its layout is then checked.
     every = np.arange(1 << bits)
     good = np.array([np.minimum(*(t.shortfall(every, 0 * every + plain) for plain in (0, -1))) <= 0 for t in targets])
-    if good.any(axis=1).all():
-        for count in range(bits + 1):
-            layouts = _layouts(good.reshape(-1, *[2] * bits), count, bits)
-            passed = (found for layout in layouts if (found := _best_states(targets, bits, *layout))[0] <= 0)
-            if best := min(islice(passed, _LAYOUTS_COMPARED), default=None):
-                return best[1]
+    hopeless = ~good.any(axis=1)
+    good[hopeless] = True
+    for count in range(bits + 1):
+        candidates = _layouts(good.reshape(-1, *[2] * bits), count, bits)
+        tried = (_try_layout(targets, mask, [fixed] * len(targets), bits) for mask, fixed in candidates)
+        passed = (layout for layout in tried if layout.missed <= hopeless.sum())
+        if best := min(islice(passed, _LAYOUTS_COMPARED), default=None):
+            return best
     return None
 
 
-def _differing(states: Integers) -> Integers:
-    return np.asarray(np.bitwise_or.reduce(states ^ states[..., :1], axis=-1))
+def _good_states(target: _Target, bits: int, budget: int, seed: int) -> Integers:
+    """Those that a genetic search finds; failing that, the nearest."""
+    states, shortfalls = genetic_search(lambda states: target.shortfall(states, 0 * states), bits, budget, seed)
+    return np.asarray(states[shortfalls <= max(shortfalls.min(), 0)])
 
 
-def _evolve(targets: Sequence[_Target], bits: int, budget: int, seed: int) -> list[int]:
-    """A genome is a mask of switches, the settings of the other places, and a state for each goal."""
+def _pruned(targets: Sequence[_Target], layout: _Layout) -> _Layout:
+    """Takes switches away for as long as the others can make up for them."""
+    for bit in (1 << bit for bit in range(layout.mask.bit_length())):
+        if layout.mask & bit:
+            settings = ([state & ~bit | fixed for state in layout.states] for fixed in (0, bit))
+            layout = min(layout, *(_try_layout(targets, layout.mask & ~bit, near) for near in settings))
+    return layout
 
-    def states_of(genomes: Integers) -> Integers:
-        mask, fixed = genomes[:, :1], genomes[:, 1:2]
-        return np.asarray(genomes[:, 2:] & mask | fixed & ~mask)
 
-    def cost(genomes: Integers) -> Reals:
-        states = states_of(genomes)
-        mask = _differing(states)
-        shortfalls = np.array([target.shortfall(states[:, i], ~mask) for i, target in enumerate(targets)])
-        missed, count = np.maximum(shortfalls, 0).sum(axis=0), (mask[:, None] >> np.arange(bits) & 1).sum(axis=1)
-        return np.asarray(np.where(missed > 0, bits + 1 + missed, count + np.tanh(shortfalls.max(axis=0)) / 2))
-
-    genomes, costs = genetic_search(cost, words=len(targets) + 2, bits=bits, budget=budget, seed=seed)
-    return [int(state) for state in states_of(genomes)[costs.argmin()]]
+def _evolve(targets: Sequence[_Target], bits: int, budget: int, seed: int) -> _Layout:
+    """Finds good states for each goal, gathers those that differ in the fewest places, and prunes the result."""
+    good = [_good_states(target, bits, budget, seed) for target in targets]
+    rarest, *others = sorted(range(len(good)), key=lambda goal: len(good[goal]))
+    gathered = {}
+    for first in np.random.default_rng(seed).permutation(good[rarest])[:_LAYOUTS_COMPARED].tolist():
+        mask, states = 0, [first] * len(good)
+        for goal in others:
+            states[goal] = int(good[goal][_count_bits(good[goal] ^ first | mask).argmin()])
+            mask |= states[goal] ^ first
+        gathered[mask] = states
+    masks = sorted(gathered, key=int.bit_count)[:_LAYOUTS_PRUNED]
+    # With a switch at every place the states are good for certain, however the switches leak.
+    gathered[everywhere := (1 << bits) - 1] = gathered[masks[0]]
+    return min(_pruned(targets, _try_layout(targets, mask, gathered[mask])) for mask in (*masks, everywhere))
 
 
 def synthesise_antenna(
     antenna: Antenna, goals: Sequence[AntennaGoal], *, method: Method = "auto", seed: int = 0, budget: int | None = None
 ) -> Synthesis:
-    """The fewest of the antenna's switches with which each goal has a state. If none serve, the nearest miss."""
+    """The fewest of the antenna's switches with which each goal has a state. A goal that none serves is marked."""
     check_search(antenna, method, seed, budget)
     if not goals:
         raise InputError("give at least one goal to serve")
@@ -148,8 +179,7 @@ def synthesise_antenna(
     system = System(antenna, [frequency for band in bands for frequency in band])
     targets = [_Target(system, goal, band) for goal, band in zip(goals, bands, strict=True)]
     exact = _enumerate(targets, bits) if method != "genetic" and bits <= MOST_ENUMERATED else None
-    states = exact or _evolve(targets, bits, budget or min(USUAL_BUDGET, 1000 * bits * len(goals)), seed)
-    mask = int(_differing(np.array(states)))
+    *_, mask, states = exact or _evolve(targets, bits, budget or USUAL_BUDGET // 4, seed)
     chosen = list(zip(targets, states, strict=True))
     return Synthesis(
         tuple(antenna.closed(mask)),

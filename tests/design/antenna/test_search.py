@@ -55,9 +55,9 @@ def test_a_genetic_search_finds_the_optimum_in_a_tenth_of_the_states():
 
 
 def test_a_genetic_search_repeats_with_its_seed_and_judges_nothing_twice():
-    runs = [genetic_search(lambda g: np.sin(g[:, 0]), words=1, bits=7, budget=999, seed=seed)[0] for seed in (1, 1, 2)]
+    runs = [genetic_search(np.sin, bits=7, budget=999, seed=seed)[0] for seed in (1, 1, 2)]
     assert runs[0].tolist() == runs[1].tolist() != runs[2].tolist()
-    assert sorted(runs[0][:, 0]) == list(range(128))
+    assert sorted(runs[0]) == list(range(128))
 
 
 @pytest.mark.parametrize("method", ["exhaustive", "genetic"])

@@ -66,7 +66,12 @@ def test_power_radiated_and_burnt_is_the_power_in(name):
 @pytest.mark.parametrize("name", ["tee", "star"])
 def test_a_plane_wave_on_the_wires_gives_the_voltage_that_the_pattern_promises(name):
     antenna, frequency = replace(ANTENNAS[name], switches=()), 12e6
-    system, k, (theta, phi), wave = System(antenna, [frequency]), wavenumber(frequency), np.radians([55, 130]), (1, 0.5j)
+    system, k, (theta, phi), wave = (
+        System(antenna, [frequency]),
+        wavenumber(frequency),
+        np.radians([55, 130]),
+        (1, 0.5j),
+    )
     towards = np.array([np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)])
     around = np.array([-np.sin(phi), np.cos(phi), 0])
     field = wave[0] * np.cross(around, towards) + wave[1] * around
