@@ -26,14 +26,14 @@ def characterised(name, seed=1, noise=0.001):
     return fit_rows(rows), rows.truth
 
 
-def seconds_each(function, arguments):
+def seconds_each(function, arguments, clock=time.perf_counter):
     times = []
     for argument in arguments:
-        start = time.perf_counter()
+        start = clock()
         function(argument)
-        times.append(time.perf_counter() - start)
+        times.append(clock() - start)
     return times
 
 
-def median_seconds(function, arguments):
-    return statistics.median(seconds_each(function, arguments))
+def median_seconds(function, arguments, clock=time.perf_counter):
+    return statistics.median(seconds_each(function, arguments, clock))

@@ -45,15 +45,19 @@ def by_entries(factors):
     return a, b, c, d
 
 
-class CircleTable:
-    """The loads that each code matches."""
+def every_transfer(model, frequency, multiply=by_entries):
+    (chain,) = model.chains
+    transfer = twoport.s_to_transfer(model.s(chain.star.codes, frequency))
+    joint = np.linalg.inv(transfer[chain.star.base_slot])
+    first, *others = np.split(transfer, chain.star.offsets[1:])
+    return multiply([first, *(joint @ stage for stage in others)])
 
-    def __init__(self, model, frequency, multiply=by_entries):
-        (chain,) = model.chains
-        transfer = twoport.s_to_transfer(model.s(chain.star.codes, frequency))
-        joint = np.linalg.inv(transfer[chain.star.base_slot])
-        first, *others = np.split(transfer, chain.star.offsets[1:])
-        a, b, c, d = multiply([first, *(joint @ stage for stage in others)])
+
+class CircleTable:
+    """The loads that each code matches, from the entries of its transfer matrix."""
+
+    def __init__(self, transfer):
+        a, b, c, d = transfer
         denominator = np.abs(a) ** 2 - LIMIT**2 * np.abs(c) ** 2
         centre = (LIMIT**2 * d * c.conj() - b * a.conj()) / denominator
         self.x, self.y = centre.real.copy(), centre.imag.copy()
@@ -97,7 +101,7 @@ def peak_megabytes(model):
 
 def compare(model, frequency, loads):
     gammas = twoport.reflection(loads)
-    table = CircleTable(model, frequency)
+    table = CircleTable(every_transfer(model, frequency))
     matches = [model.match(frequency, load) for load in loads]
     same = sum(table.scan_compiled(g) == (m.code if m.matched else -1) for g, m in zip(gammas, matches, strict=True))
     ours = seconds_each(partial(model.match, frequency), loads.tolist())
@@ -105,7 +109,7 @@ def compare(model, frequency, loads):
     new_frequencies = (frequency + 1e3 * np.arange(1, 31)).tolist()
     fresh = median_seconds(lambda f: model.match(f, 25 - 50j), new_frequencies)
     usual, tuned = (
-        median_seconds(partial(CircleTable, model, multiply=multiply), new_frequencies[:5])
+        median_seconds(lambda f, way=multiply: CircleTable(every_transfer(model, f, way)), new_frequencies[:5])
         for multiply in (by_matrix_products, by_entries)
     )
     median = np.median(ours)

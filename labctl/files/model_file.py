@@ -13,6 +13,7 @@ from labctl.files import hdf5
 from labctl.files.atomic import check_target, publishing
 from labctl.rf.arrays import Reals
 from labctl.tuner.cascade import CascadeModel, Chain
+from labctl.tuner.coupled import CoupledModel, Network
 from labctl.tuner.model import FitRecord, Model
 from labctl.tuner.spec import BitField, Tuner
 from labctl.tuner.star import Star
@@ -45,6 +46,32 @@ def _read_cascade(file: h5py.File, tuner: Tuner, frequency: Reals, record: FitRe
     return CascadeModel(tuner, frequency, chains, record)
 
 
+def _write_coupled(file: h5py.File, model: CoupledModel) -> None:
+    for mode, network in enumerate(model.networks):
+        group = file.create_group(f"modes/{mode}")
+        group["base"] = np.uint64(network.base)
+        group["bits"] = network.bits.astype(np.uint8)
+        group["matrix"] = network.matrix
+
+
+def _read_coupled(file: h5py.File, tuner: Tuner, frequency: Reals, record: FitRecord) -> Model:
+    if frequency[0] <= 0:
+        raise hdf5.damaged(file.filename, "its frequencies are not above 0")
+    networks = []
+    for mode in range(tuner.mode_field.size):
+        group = file[f"modes/{mode}"]
+        base = int(hdf5.read_array(group, "base", "iu", ()))
+        bits = hdf5.read_array(group, "bits", "iu", (None,)).astype(np.int64)
+        switched = set(range(sum(bank.width for bank in tuner.stages(base))))
+        if base >> tuner.mode_field.shift != mode or set(bits.tolist()) != switched or (np.diff(bits) < 0).any():
+            raise hdf5.damaged(file.filename, f"the contacts of mode {mode} are not those of its tuner")
+        matrix = hdf5.read_array(group, "matrix", "c", (len(frequency), len(bits) + 2, len(bits) + 2))
+        if not np.isfinite(matrix).all():
+            raise hdf5.damaged(file.filename, f"the matrix of mode {mode} holds values that are not numbers")
+        networks.append(Network(base, bits, matrix.astype(np.complex128, copy=False)))
+    return CoupledModel(tuner, frequency, networks, record)
+
+
 def _write_table(file: h5py.File, model: TableModel) -> None:
     file["code"] = model.codes.astype(np.uint64)
     file["s"] = model.table
@@ -63,7 +90,11 @@ class _Layout(NamedTuple):
     read: Callable[[h5py.File, Tuner, Reals, FitRecord], Model]
 
 
-_LAYOUTS = {"cascade": _Layout(_write_cascade, _read_cascade), "table": _Layout(_write_table, _read_table)}
+_LAYOUTS = {
+    "cascade": _Layout(_write_cascade, _read_cascade),
+    "coupled": _Layout(_write_coupled, _read_coupled),
+    "table": _Layout(_write_table, _read_table),
+}
 
 
 def check_model_target(path: str | Path) -> None:
@@ -111,6 +142,8 @@ def model_info(model: Model) -> dict[str, Any]:
         "left_out": len(record.left_out),
         "error": record.error,
         "noise": record.noise,
+        "estimated_noise": record.estimated_noise,
         "reason": record.reason,
         "simulated": record.simulated,
+        "measure_next": list(record.measure_next),
     }

@@ -22,6 +22,8 @@ from labctl.tuner.star import Star
 if TYPE_CHECKING:
     from labctl.tuner.index import Cut
 
+_WORTH_COMPILING = 1 << 14
+
 
 @dataclass(frozen=True)
 class Chain:
@@ -37,6 +39,16 @@ class Chain:
         codes = [np.arange(stage.size, dtype=np.int64) << stage.shift for stage in self.star.stages]
         codes[0] |= self.star.base & ~sum(stage.mask for stage in self.star.stages)
         return codes
+
+    def predict(self, star_s: Complexes, codes: Integers) -> Complexes:
+        """S of any codes of the mode, from S of the star's slots at one frequency."""
+        if len(codes) < _WORTH_COMPILING:
+            return predict(self.star, star_s, codes)
+        from labctl.tuner import cascade_kernel
+
+        a, b, c, d = twoport.inverse(star_s[self.star.base_slot]).ravel().tolist()
+        stages = np.array(self.star.stages, dtype=np.int64)
+        return cascade_kernel.predict(star_s.reshape(-1, 4), (a, b, c, d), stages, codes).reshape(-1, 2, 2)
 
 
 def predict(star: Star, star_s: Complexes, codes: Integers, joint: Complexes | None = None) -> Complexes:
@@ -71,7 +83,7 @@ class CascadeModel(Model):
         for chain in self.chains:
             mine = np.flatnonzero(modes.of(codes) == modes.of(chain.star.base))
             if len(mine):
-                result[mine] = predict(chain.star, self._star_s(chain, frequency), codes[mine])
+                result[mine] = chain.predict(self._star_s(chain, frequency), codes[mine])
         return result
 
     @cached_property

@@ -1,38 +1,23 @@
 """Fits the cascade model to whatever codes were measured."""
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
 from labctl.errors import InputError
 from labctl.rf import twoport
-from labctl.rf.arrays import Complexes, Flags, Integers, Reals
+from labctl.rf.arrays import Complexes, Flags, Reals
 from labctl.tuner.cascade import CascadeModel, Chain, predict
 from labctl.tuner.cascade_layout import Layout, lay_out
 from labctl.tuner.circuit import TunerCircuit
 from labctl.tuner.denoising import made_passive, roughness, smoothed
-from labctl.tuner.model import FitRecord
-from labctl.tuner.readings import Progress, Readings
-from labctl.tuner.star import Star, natural_stars
+from labctl.tuner.readings import Progress, Readings, UndeterminedError
+from labctl.tuner.star import Star, in_mode, natural_stars
 
 _MOST_LEFT_OUT = 512
 _ALWAYS_LEFT_OUT = 64
 _WEAKEST_BASE = 1e-4
-_LARGEST_ASYMMETRY = 0.05
-_CODES_NAMED = 24
-
-
-class UndeterminedError(InputError):
-    """The readings do not determine the model; `missing` holds codes that would complete them."""
-
-    def __init__(self, kind: str, missing: Integers) -> None:
-        self.missing = missing
-        named = ", ".join(map(str, missing[:_CODES_NAMED]))
-        more = f" and {len(missing) - _CODES_NAMED} more" if len(missing) > _CODES_NAMED else ""
-        super().__init__(
-            f"the measured codes do not determine a {kind} model. Missing: {named}{more}. Measure those "
-            "(`labctl plan` lists a full set), or use `--model table` for the measured codes alone"
-        )
 
 
 class _ModeFit:
@@ -40,7 +25,7 @@ class _ModeFit:
 
     def __init__(self, natural: Star, readings: Readings) -> None:
         tuner = readings.tuner
-        self.rows = np.flatnonzero(tuner.mode_field.of(readings.codes) == tuner.mode_field.of(natural.base))
+        self.rows = np.flatnonzero(in_mode(tuner, natural, readings.codes))
         self.codes = readings.codes[self.rows]
         self._weights = readings.repeats[self.rows].astype(np.float64)
         self._is_nominal = not tuner.mode_mask("opaque") and all(bank.values for bank in tuner.banks)
@@ -122,7 +107,7 @@ class _ModeFit:
         star, trial, final = self.layout.star, np.stack(self._trial_s), np.stack(self._final_s)
         errors = self._squared_errors(trial)
         has_check = not self.kept.all()
-        noise = readings.noise or (roughness(trial) if has_check else None)
+        noise = readings.noise or readings.estimated_noise or (roughness(trial) if has_check else None)
         if not noise:
             return Chain(star, final), errors
 
@@ -137,18 +122,21 @@ class _ModeFit:
         return Chain(star, made_passive(smoothing(final), noise)), errors
 
 
-def fit_cascade(readings: Readings, progress: Progress | None = None) -> CascadeModel:
-    """Least squares over all readings. The error comes from an earlier fit that left some codes out."""
+def fit_cascade(readings: Readings, progress: Progress | None = None, stars: Sequence[Star] = ()) -> CascadeModel:
+    """Least squares over all readings. The error comes from an earlier fit that left some codes out.
+
+    `stars` give each mode's stages, which by default are the banks.
+    """
     tuner = readings.tuner
-    modes = [_ModeFit(star, readings) for star in natural_stars(tuner)]
+    modes = [_ModeFit(star, readings) for star in stars or natural_stars(tuner)]
     missing = np.concatenate([mode.layout.missing for mode in modes])
     if len(missing):
-        raise UndeterminedError("cascade", missing)
+        raise UndeterminedError("quick" if stars else "cascade", missing)
     for mode in modes:
         mode.check_base()
 
     # Coils, capacitors and lines are reciprocal, so S12 and S21 are two readings of one number.
-    is_reciprocal = readings.asymmetry < _LARGEST_ASYMMETRY and all(bank.kind != "opaque" for bank in tuner.banks)
+    is_reciprocal = readings.is_symmetric and all(bank.kind != "opaque" for bank in tuner.banks)
     for index, measured in enumerate(readings.by_frequency()):
         for mode in modes:
             mode.add_frequency(float(readings.frequency[index]), measured, is_reciprocal)
@@ -156,7 +144,7 @@ def fit_cascade(readings: Readings, progress: Progress | None = None) -> Cascade
             progress(index + 1, len(readings.frequency))
 
     chains, squared_errors = zip(*(mode.finish(readings, is_reciprocal) for mode in modes), strict=True)
-    record = FitRecord(readings=readings.count, noise=readings.noise)
+    record = readings.record()
     if left_out := tuple(int(code) for mode in modes for code in mode.codes[~mode.kept]):
         record = record.checked(left_out, np.sum(squared_errors, axis=0))
     return CascadeModel(tuner, readings.frequency, chains, record)

@@ -23,6 +23,25 @@ def _cascade(a: Matrix, b: Matrix) -> Matrix:
 
 
 @compiled
+def predict(x: Complexes, joint: Matrix, stages: Integers, codes: Integers) -> Complexes:
+    """S of each code. A row of `stages` holds a stage's first bit and its width."""
+    result = np.empty((len(codes), 4), dtype=np.complex128)
+    joined = np.empty((len(x), 4), dtype=np.complex128)
+    for slot in range(len(x)):
+        put(joined, slot, _cascade(joint, get(x, slot)) if slot >> stages[0, 1] else get(x, slot))
+    # Codes are taken a few at a time, so that the processor can overlap their divisions.
+    for start in range(0, len(codes), 256):
+        first = 0
+        for stage in range(len(stages)):
+            shift, size = stages[stage, 0], 1 << stages[stage, 1]
+            for row in range(start, min(start + 256, len(codes))):
+                part = get(joined, first + (codes[row] >> shift & size - 1))
+                put(result, row, _cascade(get(result, row), part) if stage else part)
+            first += size
+    return result
+
+
+@compiled
 def misfit(x: Complexes, joint: Matrix, slots: Integers, readings: Complexes, weights: Reals) -> float:
     """The weighted sum of squared errors."""
     total = 0.0

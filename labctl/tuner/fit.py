@@ -7,26 +7,34 @@ from typing import Literal, get_args
 import numpy as np
 
 from labctl.errors import InputError, LabctlWarning
+from labctl.rf.arrays import Integers
+from labctl.tuner import plans
+from labctl.tuner.cascade import CascadeModel
 from labctl.tuner.cascade_fit import fit_cascade
+from labctl.tuner.coupled_layout import missing_codes, obstacle
 from labctl.tuner.model import FitRecord, Model
-from labctl.tuner.readings import Progress, Readings, Rows
+from labctl.tuner.readings import Progress, Readings, Rows, UndeterminedError, name_codes
+from labctl.tuner.star import natural_stars, quick_stars
 from labctl.tuner.table import TableModel
 
-ModelChoice = Literal["auto", "cascade", "table"]
+ModelChoice = Literal["auto", "cascade", "quick", "coupled", "table"]
 
 # A sound cascade fit misses left-out codes by two or three times the noise of one reading.
 _SOUND_ERROR_OVER_NOISE = 6.0
 _ALWAYS_SOUND_ERROR = 0.002
 _SOUND_ERROR_WITH_NOISE_UNKNOWN = 0.01
+# A sound cascade still gives way to a coupled model that misses by this many times less.
+_CLEARLY_BETTER = 2.0
+_NEGLIGIBLE_ERROR = 1e-5
 
 
 def is_sound(record: FitRecord) -> bool | None:
     """Whether the error on left-out codes is near the noise; None if no code was left out."""
     if record.error is None:
         return None
-    if record.noise is None:
+    if (noise := record.estimated_noise or record.noise) is None:
         return record.error <= _SOUND_ERROR_WITH_NOISE_UNKNOWN
-    return record.error <= max(_SOUND_ERROR_OVER_NOISE * record.noise, _ALWAYS_SOUND_ERROR)
+    return record.error <= max(_SOUND_ERROR_OVER_NOISE * noise, _ALWAYS_SOUND_ERROR)
 
 
 def _fit_table(readings: Readings, progress: Progress | None) -> TableModel:
@@ -35,43 +43,156 @@ def _fit_table(readings: Readings, progress: Progress | None) -> TableModel:
         table[index] = measured
         if progress:
             progress(index + 1, len(table))
-    record = FitRecord(readings=readings.count, noise=readings.noise)
+    record = readings.record()
     return TableModel(readings.tuner, readings.frequency, readings.codes, table, record)
 
 
+def _fit_quick(readings: Readings, progress: Progress | None) -> CascadeModel:
+    return fit_cascade(readings, progress, quick_stars(readings.tuner))
+
+
+def _fit_any_cascade(readings: Readings, progress: Progress | None) -> CascadeModel:
+    """Of banks; or of single bits, if the readings fall short of that but hold the quick plan."""
+    try:
+        return fit_cascade(readings, progress)
+    except UndeterminedError:
+        if len(_unmeasured(readings, plans.plan(readings.tuner, "quick", verification=0))):
+            raise
+    return _fit_quick(readings, progress)
+
+
+def _fit_coupled(readings: Readings, progress: Progress | None) -> Model:
+    from labctl.tuner.coupled_fit import fit_coupled
+
+    return fit_coupled(readings, progress)
+
+
+def _is_quick(model: Model) -> bool:
+    return isinstance(model, CascadeModel) and any(
+        chain.star.stages != star.stages for chain, star in zip(model.chains, natural_stars(model.tuner), strict=True)
+    )
+
+
+def _name(model: Model) -> str:
+    return "quick cascade" if _is_quick(model) else f"{model.kind} model"
+
+
+def _unmeasured(readings: Readings, codes: Integers) -> Integers:
+    """Each once, in the order given."""
+    return np.array(list(dict.fromkeys(codes[~np.isin(codes, readings.codes)].tolist())), dtype=np.int64)
+
+
+def _can_couple(readings: Readings) -> bool:
+    return obstacle(readings) is None and not len(missing_codes(readings))
+
+
+def _leaves_room(record: FitRecord) -> bool:
+    """Whether another model could be clearly better."""
+    noise = record.estimated_noise or record.noise or 0.0
+    return not is_sound(record) or (record.error or 0.0) > max(_CLEARLY_BETTER * noise, _NEGLIGIBLE_ERROR)
+
+
+def _misses(*models: Model) -> str:
+    first, *others = models
+    return f"a {_name(first)} misses left-out codes by {first.error:.2g}" + "".join(
+        f", and a {_name(other)} by {other.error:.2g}" for other in others if other.error is not None
+    )
+
+
+def _choose_with_coupled(readings: Readings, progress: Progress | None) -> tuple[Model, str]:
+    """A cascade that does not hold is slow to fit, so it is first tried at a few frequencies."""
+    try:
+        trial = _fit_any_cascade(readings.thinned(), None)
+    except InputError:
+        return _fit_coupled(readings, progress), "the codes determine it, and do not determine a cascade"
+    coupled = _fit_coupled(readings, progress) if is_sound(trial.record) is False else None
+    if coupled and is_sound(coupled.record):
+        return coupled, _misses(trial, coupled)
+    cascade = _fit_any_cascade(readings, progress)
+    if cascade.error is None or not _leaves_room(cascade.record):
+        return cascade, _why_cascade(cascade)
+    coupled = coupled or _fit_coupled(readings, progress)
+    if coupled.error is not None and _CLEARLY_BETTER * coupled.error < cascade.error:
+        return coupled, _misses(cascade, coupled)
+    return cascade, _misses(cascade, coupled)
+
+
+def _why_cascade(cascade: Model) -> str:
+    if cascade.error is None:
+        return f"the readings determine a {_name(cascade)}, but none was spare to check it"
+    if not is_sound(cascade.record):
+        return f"{_misses(cascade)}, but the readings allow no coupled model"
+    return ("with single bits as stages, " if _is_quick(cascade) else "") + "its error on left-out codes is small"
+
+
 def _choose(readings: Readings, progress: Progress | None) -> tuple[Model, str]:
-    tuner = readings.tuner
-    if len(tuner.banks) == 1:
+    has_every_code, has_one_bank = len(readings.codes) == 1 << readings.tuner.bits, len(readings.tuner.banks) == 1
+    if has_one_bank and has_every_code:
         return _fit_table(readings, progress), "the tuner has one bank, so there is nothing to cascade"
-    cascade = fit_cascade(readings, progress)
-    sound = is_sound(cascade.record)
-    if sound is None:
-        return cascade, "the readings determine it, but none was spare to check it"
-    if sound:
-        return cascade, "its error on left-out codes is small"
-    if len(readings.codes) == 1 << tuner.bits:
-        return _fit_table(readings, progress), f"a cascade misses by {cascade.error:.2g}, and every code was measured"
-    return cascade, "it fits poorly, but no other model covers every code"
+    if _can_couple(readings):
+        best, reason = _choose_with_coupled(readings, progress)
+    else:
+        try:
+            best = _fit_any_cascade(readings, progress)
+        except UndeterminedError:
+            if not has_one_bank:
+                raise
+            return _fit_table(readings, progress), "the tuner has one bank, and the codes determine no other model"
+        reason = _why_cascade(best)
+    if has_every_code and is_sound(best.record) is False:
+        return _fit_table(readings, progress), f"{_misses(best)}, and every code was measured"
+    return best, reason
 
 
-def fit_rows(rows: Rows, model: ModelChoice = "auto", progress: Progress | None = None) -> Model:
-    """Fit a model to every finished row."""
+def _further_codes(model: Model, readings: Readings) -> tuple[Integers, str]:
+    """What to measure when a model is not shown to be sound, and what for."""
+    tuner = readings.tuner
+    if _is_quick(model):
+        if model.error is None:
+            return _unmeasured(readings, plans.plan(tuner, "quick")), "to check it"
+        return _unmeasured(readings, plans.plan(tuner)), "for a cascade of whole banks"
+    if model.error is None:
+        return readings.codes[:0], ""
+
+    if obstacle(readings) or (model.kind != "coupled" and _can_couple(readings)):
+        return readings.codes[:0], ""
+    # A coupled model may have its plan behind it already, so it gets another draw.
+    seed = len(readings.codes) if model.kind == "coupled" else 0
+    return _unmeasured(readings, plans.coupled_plan(tuner, seed=seed)), "for a coupled model"
+
+
+_FITS = {"cascade": _fit_any_cascade, "quick": _fit_quick, "coupled": _fit_coupled, "table": _fit_table}
+
+
+def fit_quietly(rows: Rows, model: ModelChoice, progress: Progress | None) -> tuple[Model, str | None]:
+    """The model, and the warning that it deserves, if any."""
     if model not in get_args(ModelChoice):
         raise InputError(f"there is no model {model!r}; choose one of {', '.join(get_args(ModelChoice))}")
     readings = Readings(rows)
     if model == "auto":
         fitted, reason = _choose(readings, progress)
     else:
-        fitted, reason = (
-            {"cascade": fit_cascade, "table": _fit_table}[model](readings, progress),
-            "it was asked for",
-        )
+        fitted = _FITS[model](readings, progress)
+        reason = "it was asked for" + ("; single bits are its stages" if _is_quick(fitted) else "")
     fitted.record = replace(fitted.record, reason=reason)
-    if is_sound(fitted.record) is False:
-        warnings.warn(
-            f"the {fitted.kind} model misses left-out codes by {fitted.error:.2g} rms in S, which is more than "
-            "noise explains. Check the order of the banks, the relays' settling time and the VNA's calibration",
-            LabctlWarning,
-            stacklevel=2,
-        )
+    if is_sound(fitted.record):
+        return fitted, None
+
+    codes, purpose = _further_codes(fitted, readings)
+    fitted.record = replace(fitted.record, measure_next=tuple(codes.tolist()))
+    advice = f"Measure {len(codes)} more codes {purpose}, and fit all the cubes together: {name_codes(codes)}"
+    if fitted.error is None:
+        return fitted, f"the {_name(fitted)} is unchecked. {advice}" if len(codes) else None
+    return fitted, (
+        f"the {_name(fitted)} misses left-out codes by {fitted.error:.2g} rms in S, which is more than "
+        "noise explains. Check the order of the banks, the relays' settling time and the VNA's calibration"
+        + (f". {advice}" if len(codes) else "")
+    )
+
+
+def fit_rows(rows: Rows, model: ModelChoice = "auto", progress: Progress | None = None) -> Model:
+    """Fit a model to every finished row."""
+    fitted, warning = fit_quietly(rows, model, progress)
+    if warning:
+        warnings.warn(warning, LabctlWarning, stacklevel=2)
     return fitted

@@ -68,3 +68,8 @@ class Cut:
         last = near.pop() if len(near) > 1 else _IDENTITY
         tree = index_kernel.build_tree(reduce(index_kernel.products, near), last, self._near_codes)
         return CascadeIndex(*tree, reduce(index_kernel.products, far or [_IDENTITY]), self._far_codes)
+
+
+def block_index(codes: Integers, transfer: Complexes, generator: complex) -> CascadeIndex:
+    """Over codes that number a power of two, from the transfer matrix of each, (len(codes), 4)."""
+    return CascadeIndex(*index_kernel.build_tree(_step(generator), transfer, codes), _IDENTITY, _combinations([]))

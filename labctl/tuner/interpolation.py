@@ -30,3 +30,9 @@ def interpolate(
     near = np.ascontiguousarray(s[first : first + _POINTS + 1, rows], dtype=np.complex128)
     spare = -1 if len(nodes) <= _POINTS else 0 if above - first > 2 else _POINTS
     return between(nodes, near.reshape(-1, 4), spare, poles).reshape(-1, 2, 2)
+
+
+def polynomial_weights(nodes: Reals, at: float, degree: int) -> Reals:
+    """The weights on values at `nodes` that give their least-squares polynomial at one place."""
+    offsets = (nodes - at) / (np.ptp(nodes) or 1.0)
+    return np.asarray(np.linalg.pinv(np.vander(offsets, degree + 1, increasing=True))[0], dtype=np.float64)

@@ -39,6 +39,10 @@ class FitRecord:
     reason: str = ""
     """Why this kind of model was chosen."""
     simulated: bool = False
+    estimated_noise: float | None = None
+    """Where no code was read twice, the noise as S21 against S12 shows it."""
+    measure_next: tuple[int, ...] = ()
+    """Codes to measure for a better model, when this one is not shown to be sound."""
 
     def checked(self, left_out: tuple[int, ...], squared_errors: Reals) -> "FitRecord":
         """With the errors on left-out codes, given as their sum of squares at each frequency."""
@@ -69,6 +73,7 @@ class Model(ABC):
         self.record = record
         self.span = (float(frequency[0]), float(frequency[-1]))
         self._indexes: dict[tuple[float, complex], Sequence[Index]] = {}
+        self._indexes_kept = _INDEXES_KEPT
         self._lock = threading.Lock()
 
     @abstractmethod
@@ -183,7 +188,7 @@ class Model(ABC):
         with self._lock:
             indexes = self._indexes.pop(key, None) or self._build_indexes(frequency, generator)
             self._indexes[key] = indexes
-            if len(self._indexes) > _INDEXES_KEPT:
+            if len(self._indexes) > self._indexes_kept:
                 del self._indexes[next(iter(self._indexes))]
         return indexes
 

@@ -1,21 +1,25 @@
 """Which codes to measure, and in what order."""
 
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 
 from labctl.errors import InputError
 from labctl.rf.arrays import Integers
 from labctl.tuner.spec import Tuner
-from labctl.tuner.star import Star, natural_stars
+from labctl.tuner.star import Star, natural_stars, quick_stars
 
-PlanChoice = Literal["cascade", "table"]
+PlanChoice = Literal["cascade", "quick", "coupled", "table"]
 
 MAX_ROWS = 1 << 22
 VERIFICATION_CODES = 48
+QUICK_VERIFICATION_CODES = 8
 
 # The base code's noise enters every prediction, so it is read again after this many other codes.
 _BASE_INTERVAL = 20
+# A coupled fit leans on no one code, and reads the base again only to show noise and drift.
+_COUPLED_BASE_INTERVAL = 80
+_COUPLED_CODES_PER_BIT = 31
 
 
 def _gray(bits: int) -> Integers:
@@ -59,24 +63,68 @@ def _verification_codes(star: Star, count: int, rng: np.random.Generator) -> lis
     return list(dict.fromkeys(drawn[~np.isin(drawn, star.codes)].tolist()))[:count]
 
 
-def cascade_plan(tuner: Tuner, verification: int = VERIFICATION_CODES, seed: int = 0) -> Integers:
-    """Every setting of each bank with the others at base, in each mode, then codes that check the model."""
-    rng = np.random.default_rng(seed)
-    stars = natural_stars(tuner)
-    share = -(-verification // max(sum(len(star.stages) > 1 for star in stars), 1))
+def _with_base(star: Star, codes: Integers, interval: int) -> list[int]:
+    """The codes, with the base before them, after them, and at intervals."""
+    runs = ([star.base, *codes[start : start + interval].tolist()] for start in range(0, len(codes), interval))
+    return [*(code for run in runs for code in run), star.base]
+
+
+def _verification_share(stars: list[Star], verification: int) -> int:
+    return -(-verification // max(sum(len(star.stages) > 1 for star in stars), 1))
+
+
+def _star_plan(stars: list[Star], verification: int, seed: int) -> Integers:
+    """Every setting of each stage with the others at base, in each mode, then codes that check the model."""
+    rng, share = np.random.default_rng(seed), _verification_share(stars, verification)
     plan: list[int] = []
     for star in stars:
         arms = np.concatenate([star.base ^ (_gray(stage.width)[1:] << stage.shift) for stage in star.stages])
-        for start in range(0, len(arms), _BASE_INTERVAL):
-            plan += [star.base, *arms[start : start + _BASE_INTERVAL].tolist()]
-        plan += [star.base, *_verification_codes(star, share, rng)]
+        plan += [*_with_base(star, arms, _BASE_INTERVAL), *_verification_codes(star, share, rng)]
     return np.array(plan, dtype=np.int64)
 
 
-def plan(tuner: Tuner, model: str = "cascade", *, verification: int = VERIFICATION_CODES, seed: int = 0) -> Integers:
+def coupled_unknowns(bits: int) -> int:
+    """The complex numbers in S0, U and K."""
+    return 3 + 2 * bits + bits * (bits - 1) // 2
+
+
+def coupled_obstacle(tuner: Tuner) -> str | None:
+    """Why the tuner can have no coupled model; None if it can."""
+    if opaque := [bank.name for bank in tuner.banks if bank.kind == "opaque"]:
+        return (
+            f"a coupled model starts from the nominal circuit, and the bank {opaque[0]!r} is opaque; "
+            "give its kind and values in the tuner file"
+        )
+    return None
+
+
+def coupled_plan(tuner: Tuner, verification: int = VERIFICATION_CODES, seed: int = 0) -> Integers:
+    """Varied codes in each mode, with about eight numbers measured for each unknown."""
+    if reason := coupled_obstacle(tuner):
+        raise InputError(f"{reason}, or use the cascade plan")
+    rng, stars = np.random.default_rng(seed), natural_stars(tuner)
+    plan: list[int] = []
+    for star in stars:
+        bits = sum(stage.width for stage in star.stages)
+        count = max(_COUPLED_CODES_PER_BIT * bits, 5 * coupled_unknowns(bits) // 2)
+        count += _verification_share(stars, verification)
+        if count >= 1 << bits:
+            codes = star.base ^ _gray(bits)[1:]
+        else:
+            drawn = varied_codes(star, 20 * count, rng)
+            codes = np.array(list(dict.fromkeys(drawn[drawn != star.base].tolist()))[:count])
+        plan += _with_base(star, codes, _COUPLED_BASE_INTERVAL)
+    return np.array(plan, dtype=np.int64)
+
+
+def plan(tuner: Tuner, model: str = "cascade", *, verification: int | None = None, seed: int = 0) -> Integers:
     """The fewest codes that a kind of model needs, verification codes included, in measuring order."""
-    if model == "cascade":
-        return cascade_plan(tuner, verification, seed)
+    if model not in get_args(PlanChoice):
+        raise InputError(f"there is no plan for a model {model!r}; choose one of {', '.join(get_args(PlanChoice))}")
     if model == "table":
         return every_code(tuner)
-    raise InputError(f"there is no plan for a model {model!r}; choose cascade or table")
+    if verification is None:
+        verification = QUICK_VERIFICATION_CODES if model == "quick" else VERIFICATION_CODES
+    if model == "coupled":
+        return coupled_plan(tuner, verification, seed)
+    return _star_plan(quick_stars(tuner) if model == "quick" else natural_stars(tuner), verification, seed)

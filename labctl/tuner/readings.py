@@ -1,6 +1,7 @@
 """Measured rows as a fit wants them: one mean for each code, a few frequencies at a time."""
 
 from collections.abc import Callable, Iterator
+from copy import copy
 from typing import Protocol, TypeAlias
 
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from labctl.errors import InputError
 from labctl.rf.arrays import Complexes, Flags, Integers, Reals
+from labctl.tuner.model import FitRecord
 from labctl.tuner.spec import Tuner
 
 Progress: TypeAlias = Callable[[int, int], None]
@@ -15,6 +17,27 @@ Progress: TypeAlias = Callable[[int, int], None]
 
 _MATRICES_AT_ONCE = 1 << 19
 _SURVEY_FREQUENCIES = 7
+_LARGEST_ASYMMETRY = 0.05
+_CODES_NAMED = 24
+_JITTER_ROWS = 64
+# Below this, S21 and S12 are copies of each other and show nothing of the noise.
+_ROUNDING = 1e-6
+
+
+def name_codes(codes: Integers) -> str:
+    more = f" and {len(codes) - _CODES_NAMED} more" if len(codes) > _CODES_NAMED else ""
+    return ", ".join(map(str, codes[:_CODES_NAMED])) + more
+
+
+class UndeterminedError(InputError):
+    """The readings do not determine the model; `missing` holds codes that would complete them."""
+
+    def __init__(self, kind: str, missing: Integers) -> None:
+        self.missing = missing
+        super().__init__(
+            f"the measured codes do not determine a {kind} model. Missing: {name_codes(missing)}. Measure those "
+            f"(`labctl plan --model {kind}` lists a full set), or use `--model table` for the measured codes alone"
+        )
 
 
 class Rows(Protocol):
@@ -50,12 +73,15 @@ class Readings:
         )
         self.count = len(finished)
 
-        stride = max((len(self.frequency) - 1) // (_SURVEY_FREQUENCIES - 1), 1)
+        self._step = 1
+        self._survey_step = stride = max((len(self.frequency) - 1) // (_SURVEY_FREQUENCIES - 1), 1)
         survey = np.concatenate([self._read(slice(at, at + 1)) for at in range(0, len(self.frequency), stride)], axis=1)
         self.transmission: Reals = np.abs(survey[..., 1, 0] * survey[..., 0, 1]).min(axis=1) ** 0.5
         """Of each code, at its worst among a few frequencies."""
         self.asymmetry = float(np.sqrt(np.mean(np.abs(survey[..., 1, 0] - survey[..., 0, 1]) ** 2)))
+        self.is_symmetric = self.asymmetry < _LARGEST_ASYMMETRY
         self.noise = self._scatter()
+        self.estimated_noise = None if self.noise else self._jitter()
 
     def _read(self, frequencies: slice) -> Complexes:
         s = self._source.read(self._rows, frequencies).astype(np.complex128, copy=False)
@@ -75,8 +101,28 @@ class Readings:
                 freedom += (repeats - 1) * s[0].size
         return (squares / freedom) ** 0.5 if freedom else None
 
+    def _jitter(self) -> float | None:
+        """The noise of one reading, from how S21 - S12 changes between neighbouring frequencies."""
+        if len(self.frequency) < 2 or not self.is_symmetric:
+            return None
+        s = self._source.read(self._rows[:: -(-self.count // _JITTER_ROWS)])
+        steps = np.diff(s[..., 1, 0] - s[..., 0, 1], axis=1)
+        # Four readings enter each step; the median of an exponential is ln 2 of its mean.
+        jitter = float(np.sqrt(np.median(np.abs(steps) ** 2) / (4 * np.log(2))))
+        return jitter if jitter > _ROUNDING else None
+
+    def record(self) -> FitRecord:
+        """What is known of any fit to these readings before it is made."""
+        return FitRecord(readings=self.count, noise=self.noise, estimated_noise=self.estimated_noise)
+
     def by_frequency(self) -> Iterator[Complexes]:
         """For each frequency in turn, the mean S of each code."""
-        width = max(_MATRICES_AT_ONCE // self.count, 1)
-        for first in range(0, len(self.frequency), width):
-            yield from self._read(slice(first, first + width)).swapaxes(0, 1)
+        width = max(_MATRICES_AT_ONCE // self.count, 1) * self._step
+        for first in range(0, len(self._source.frequency), width):
+            yield from self._read(slice(first, first + width, self._step)).swapaxes(0, 1)
+
+    def thinned(self) -> "Readings":
+        """The same at a few frequencies, to try a model on."""
+        few = copy(self)
+        few._step, few.frequency = self._survey_step, self._source.frequency[:: self._survey_step]
+        return few

@@ -6,8 +6,8 @@ from itertools import accumulate
 
 import numpy as np
 
-from labctl.rf.arrays import Integers
-from labctl.tuner.spec import BitField, Tuner
+from labctl.rf.arrays import Flags, Integers
+from labctl.tuner.spec import Bank, BitField, Tuner
 
 # A bypassed tuner is one stage with one setting.
 _NO_BANKS = (BitField(0, 0),)
@@ -48,3 +48,26 @@ def natural_stars(tuner: Tuner) -> list[Star]:
     """For each mode, the star around the code closest to a plain through."""
     modes = tuner.mode_field
     return [Star.around(tuner, modes.put(tuner.base_code, mode)) for mode in range(modes.size)]
+
+
+def _splits(bank: Bank) -> bool:
+    """Whether the bank is itself a cascade of its parts. Series capacitors and shunt coils are not."""
+    return bank.kind in ("shunt_c", "series_l", "bypassed_c", "line") and not bank.coupling
+
+
+def quick_stars(tuner: Tuner) -> list[Star]:
+    """The natural stars, with each bit a stage of its own in the banks that allow it."""
+    parts = {
+        field: [BitField(field.shift + bit, 1) for bit in range(field.width)]
+        for bank, field in zip(tuner.banks, tuner.fields, strict=True)
+        if _splits(bank)
+    }
+    return [
+        Star(star.base, tuple(part for stage in star.stages for part in parts.get(stage, [stage])))
+        for star in natural_stars(tuner)
+    ]
+
+
+def in_mode(tuner: Tuner, star: Star, codes: Integers) -> Flags:
+    """Which codes are of the star's mode."""
+    return np.asarray(tuner.mode_field.of(codes) == tuner.mode_field.of(star.base))

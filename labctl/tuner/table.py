@@ -32,7 +32,7 @@ class TableModel(Model):
         if len(unknown := codes[self.codes[rows] != codes]):
             raise InputError(
                 f"code {unknown[0]} was not measured, and a table model knows only measured codes; "
-                "measure it, or fit a cascade model"
+                "measure it, or fit a cascade or coupled model"
             )
         return interpolate(self.frequency, self.table, frequency, self._poles, rows)
 

@@ -13,7 +13,7 @@ from labctl.tuner.circuit import TunerCircuit
 DATA = Path(__file__).parents[1] / "data"
 
 
-@pytest.mark.parametrize("kind", ["cascade", "table"])
+@pytest.mark.parametrize("kind", ["cascade", "coupled", "table"])
 def test_version_1_opens_and_round_trips(kind, tmp_path):
     """The stored models were fitted to simulated readings of their nominal tuner, with no noise."""
     model = labctl.load_model(DATA / f"model-v1-{kind}.h5")
@@ -56,3 +56,14 @@ def test_a_torn_line_of_the_tune_log_costs_only_itself(tmp_path):
     append_tune(path, {"run": "b", "code": 2})
     assert [tune["code"] for tune in read_tunes(path)] == [1, 2]
     assert latest_tunes(path) == [{"run": "b", "code": 2}]
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "message"), [("bits", 9, "contacts of mode 0"), ("matrix", np.nan, "not numbers")]
+)
+def test_damage_to_a_coupled_model_is_named(tmp_path, name, value, message):
+    path = shutil.copy(DATA / "model-v1-coupled.h5", tmp_path)
+    with h5py.File(path, "r+") as file:
+        file[f"modes/0/{name}"][0] = value
+    with pytest.raises(labctl.InputError, match=message):
+        labctl.load_model(path)

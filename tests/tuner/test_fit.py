@@ -6,9 +6,9 @@ import pytest
 import labctl
 from labctl.rf import twoport
 from labctl.tuner import plans
-from labctl.tuner.cascade_fit import UndeterminedError
 from labctl.tuner.circuit import TunerCircuit
 from labctl.tuner.fit import fit_rows
+from labctl.tuner.readings import UndeterminedError
 from labctl.tuner.spec import Tuner
 from tests.support.brute_force import outcomes
 from tests.support.rows import Rows, noise_like, random_loads, simulated_rows

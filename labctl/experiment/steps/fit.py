@@ -1,68 +1,124 @@
-"""The `fit` step: a model from a cube."""
+"""The `fit` step: a model from one cube or several, measuring further codes if it is allowed to."""
 
+import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from labctl.errors import InputError
+from pydantic import Field, StrictBool
+
+from labctl.errors import InputError, LabctlWarning
 from labctl.experiment.session import Session
 from labctl.experiment.setup import Setup
 from labctl.experiment.steps.base import CUBE, MODEL, Forecast, Step
+from labctl.experiment.steps.sweep import SweepStep
 from labctl.files.cube import Cube, open_cube
+from labctl.files.joined_cubes import JoinedCubes
 from labctl.files.model_file import check_model_target, model_info, save_model
-from labctl.tuner.fit import ModelChoice, fit_rows
+from labctl.tuner.fit import ModelChoice, fit_quietly
 from labctl.tuner.model import Model
-from labctl.tuner.readings import Progress
+from labctl.tuner.readings import Progress, UndeterminedError
 from labctl.tuner.star import natural_stars
 
 _MATRIX_BYTES = 64
+# Enough to go from the quick plan to the cascade plan, to the coupled plan, and to a second draw of that.
+_MOST_FURTHER_CUBES = 3
 
 
-def fit_model(
-    cube: Cube | str | Path,
-    out: str | Path | None = None,
-    *,
-    model: ModelChoice = "auto",
-    progress: Progress | None = None,
-) -> Model:
-    """Fit a model to all the finished rows of a cube, and write it to `out` if that is given."""
-    cube = cube if isinstance(cube, Cube) else open_cube(cube)
-    if out is not None:
-        check_model_target(out)
+def _fit(cubes: Sequence[Cube], model: ModelChoice, progress: Progress | None) -> tuple[Model, str | None]:
     try:
-        fitted = fit_rows(cube, model, progress)
+        fitted, warning = fit_quietly(cubes[0] if len(cubes) == 1 else JoinedCubes(cubes), model, progress)
     except InputError as error:
-        if str(cube.path) not in str(error):
-            error.args = (f"{cube.path}: {error}",)
+        if not any(str(cube.path) in str(error) for cube in cubes) and cubes:
+            error.args = (f"{', '.join(str(cube.path) for cube in cubes)}: {error}",)
         raise
-    fitted.record = replace(fitted.record, simulated=bool(cube.metadata.get("simulated")))
+    fitted.record = replace(fitted.record, simulated=bool(cubes[0].metadata.get("simulated")))
+    return fitted, warning
+
+
+def _deliver(fitted: Model, warning: str | None, out: str | Path | None) -> Model:
+    if warning:
+        warnings.warn(warning, LabctlWarning, stacklevel=3)
     if out is not None:
         save_model(fitted, out)
     return fitted
 
 
+def fit_model(
+    cube: Cube | str | Path | Sequence[Cube | str | Path],
+    out: str | Path | None = None,
+    *,
+    model: ModelChoice = "auto",
+    progress: Progress | None = None,
+) -> Model:
+    """Fit a model to all the finished rows of a cube or of several, and write it to `out` if that is given."""
+    given = [cube] if isinstance(cube, Cube | str | Path) else cube
+    cubes = [one if isinstance(one, Cube) else open_cube(one) for one in given]
+    if out is not None:
+        check_model_target(out)
+    return _deliver(*_fit(cubes, model, progress), out)
+
+
 class FitStep(Step):
     model: ModelChoice = "auto"
     cube: Path = CUBE
+    other_cubes: tuple[Path, ...] = Field((), description="of the same tuner and sweep, fitted together with `cube`")
+    measure_more: StrictBool = Field(False, description="measure the codes that the fit asks for, and fit again")
     output: Path = MODEL
+
+    def _further_cubes(self) -> list[Path]:
+        numbers = range(1, _MOST_FURTHER_CUBES + 1) if self.measure_more else ()
+        return [self.cube.parent / f"{self.cube.stem}-more-{number}.h5" for number in numbers]
+
+    def _sweep(self, out: Path, name: Path, codes: Sequence[int] | None = None) -> SweepStep:
+        """These codes, or those of the cube that is there, measured as the first cube was."""
+        plan = open_cube(out / self.cube).metadata.get("plan") if (out / self.cube).exists() else None
+        listed = open_cube(out / name).codes.tolist() if codes is None else codes
+        return SweepStep.listing(listed, name, plan if isinstance(plan, dict) else {})
 
     def forecast(self, setup: Setup) -> Forecast:
         slots = sum(len(star.codes) for star in natural_stars(setup.tuner))
+        cubes = (self.cube, *self.other_cubes)
         return Forecast(
-            f"{self.model} model from {self.cube}, into {self.output}",
+            f"{self.model} model from {', '.join(map(str, cubes))}, into {self.output}"
+            + ("; more codes are measured if it needs them" if self.measure_more else ""),
             disk_bytes=slots * setup.sweep.points * _MATRIX_BYTES,
-            needs=(self.cube,),
+            needs=cubes,
             makes=(self.output,),
         )
 
     def check_folder(self, setup: Setup, out: Path) -> None:
         check_model_target(out / self.output)
+        for name in self._further_cubes():
+            if (out / name).exists():
+                self._sweep(out, name).check_folder(setup, out)
 
     def run(self, session: Session) -> dict[str, Any]:
-        path = session.out / self.output
-        fitted = fit_model(session.out / self.cube, path, model=self.model, progress=session.progress("Fitting"))
-        session.result.files.append(path)
-        return model_info(fitted)
+        out, names = session.out, [self.cube, *self.other_cubes]
+
+        def fit() -> tuple[Model, str | None]:
+            return _fit([open_cube(out / name) for name in names], self.model, session.progress("Fitting"))
+
+        result = None
+        for name in self._further_cubes():
+            # A cube that an earlier run began holds the codes that its fit asked for.
+            codes: Sequence[int] | None = None
+            if not (out / name).exists():
+                try:
+                    result = fit()
+                    codes = result[0].record.measure_next
+                except UndeterminedError as error:
+                    codes = error.missing.tolist()
+                if not codes:
+                    break
+            self._sweep(out, name, codes).run(session)
+            names.append(name)
+            result = None
+
+        fitted = _deliver(*(result or fit()), out / self.output)
+        session.result.files.append(out / self.output)
+        return model_info(fitted) | {"cubes": [out / name for name in names]}
 
 
 STEPS = {"fit": FitStep}

@@ -1,5 +1,6 @@
 """The `sweep` step: measure a plan of codes into a cube, or resume it."""
 
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -56,7 +57,9 @@ def _differences(before: Any, now: Any, key: str) -> list[str]:
 class SweepStep(Step):
     plan: Literal["minimal", "all", "random", "list"] = "minimal"
     model: plans.PlanChoice = Field("cascade", description="that the minimal plan is for")
-    verification: StrictInt = Field(plans.VERIFICATION_CODES, ge=0, le=10_000, description="codes to check it on")
+    verification: StrictInt = Field(
+        plans.VERIFICATION_CODES, ge=0, le=10_000, description="codes to check it on; 8 if quick"
+    )
     count: StrictInt | None = Field(None, ge=1, description="of a random plan")
     seed: StrictInt = Field(0, ge=0)
     codes: tuple[StrictInt, ...] = Field((), description="of a list plan, in order; a code may repeat")
@@ -78,9 +81,17 @@ class SweepStep(Step):
             raise ValueError("a list plan needs `codes`")
         return self
 
+    @classmethod
+    def listing(cls, codes: Sequence[int], cube: Path, like: Mapping[str, Any]) -> Self:
+        """A sweep of these codes, otherwise like the one whose keys a cube has recorded."""
+        shared = cls.model_fields.keys() - set().union(*_KEYS_OF_PLANS.values())
+        keys = {key: value for key, value in like.items() if key in shared}
+        return cls.model_validate(keys | {"plan": "list", "codes": tuple(codes), "cube": cube})
+
     def planned_codes(self, tuner: Tuner) -> Integers:
         if self.plan == "minimal":
-            return plans.plan(tuner, self.model, verification=self.verification, seed=self.seed)
+            verification = self.verification if "verification" in self.model_fields_set else None
+            return plans.plan(tuner, self.model, verification=verification, seed=self.seed)
         if self.plan == "all":
             return plans.every_code(tuner)
         if self.plan == "random":

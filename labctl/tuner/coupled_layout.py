@@ -1,0 +1,77 @@
+"""Whether some measured codes determine a coupled model, and which of them a fit uses."""
+
+from itertools import combinations
+
+import numpy as np
+
+from labctl.rf.arrays import Flags, Integers
+from labctl.tuner import plans
+from labctl.tuner.readings import Readings
+from labctl.tuner.star import Star, in_mode, natural_stars
+
+_MOST_CODES = 2048
+_LEFT_OUT_SHARE = 0.08
+# A code gives three numbers, so this is two for each unknown.
+_CODES_PER_UNKNOWN = 2 / 3
+
+
+def _determines(star: Star, codes: Integers) -> bool:
+    """Whether these distinct codes of one mode pin down every contact, and every pair of contacts."""
+    width = sum(stage.width for stage in star.stages)
+    if not len(codes) or len(codes) >= 1 << width:
+        return bool(len(codes))
+    flips = codes ^ star.base
+    flipped = (flips[:, None] >> np.arange(width) & 1).astype(np.float64)
+    together = flipped.T @ flipped
+    without = together.diagonal() - together + np.eye(width)
+    # Codes that change one bank at a time say nothing of the coupling between banks.
+    mixed = np.count_nonzero(np.sum([flips & stage.mask != 0 for stage in star.stages], axis=0) > 1)
+    between_banks = sum(a.width * b.width for a, b in combinations(star.stages, 2))
+    return bool(
+        min(together.min(), without.min()) > 0
+        and len(codes) >= _CODES_PER_UNKNOWN * plans.coupled_unknowns(width)
+        and mixed >= _CODES_PER_UNKNOWN * between_banks
+    )
+
+
+def obstacle(readings: Readings) -> str | None:
+    """Why no further codes would allow a coupled model; None if they would."""
+    if readings.frequency[0] <= 0:
+        return "a coupled model cannot include 0 Hz; measure from a frequency above it"
+    if not readings.is_symmetric:
+        return (
+            f"a coupled model is reciprocal, but S21 and S12 differ by {readings.asymmetry:.2g} rms; "
+            "measure all four parameters with a calibrated VNA"
+        )
+    return plans.coupled_obstacle(readings.tuner)
+
+
+def missing_codes(readings: Readings) -> Integers:
+    """Codes that would complete the readings; empty if they determine a coupled model."""
+    planned = np.unique(plans.coupled_plan(readings.tuner))
+    missing = [
+        planned[in_mode(readings.tuner, star, planned)]
+        for star in natural_stars(readings.tuner)
+        if not _determines(star, readings.codes[in_mode(readings.tuner, star, readings.codes)])
+    ]
+    return np.setdiff1d(np.concatenate([planned[:0], *missing]), readings.codes)
+
+
+def sample(star: Star, codes: Integers) -> Integers:
+    """Which of a mode's codes to fit: all, or of very many a sample that keeps the small settings."""
+    likelihood = np.prod([1 / (stage.of(codes) + 1.0) for stage in star.stages], axis=0)
+    chance = likelihood / likelihood.mean() + 1
+    size = min(len(codes), _MOST_CODES)
+    return np.sort(np.random.default_rng(0).choice(len(codes), size, replace=False, p=chance / chance.sum()))
+
+
+def kept_codes(star: Star, codes: Integers) -> Flags:
+    """Which codes a first fit uses, so that the others can check it."""
+    order = np.random.default_rng(0).permutation(np.flatnonzero(codes != star.base))
+    left_out = int(np.ceil(_LEFT_OUT_SHARE * len(order)))
+    while True:
+        kept = np.ones(len(codes), dtype=bool)
+        kept[order[:left_out]] = False
+        if not left_out or _determines(star, codes[kept]):
+            return kept
+        left_out //= 2

@@ -1,0 +1,108 @@
+"""Least squares for the coupled model at one frequency: complex Levenberg-Marquardt."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from labctl.rf.arrays import Complexes, Integers, Reals
+from labctl.tuner import coupled_kernel
+from labctl.tuner.coupled import predict
+
+_ENTRY_WEIGHTS = np.array([1, coupled_kernel.ROOT_2, 1])
+_EXACT = 1e-18
+# How far an entry of the matrix is expected to lie from its start. It holds still what no reading sees.
+_SPREAD = 0.1
+_LEAST_DAMPING = 1e-12
+
+
+@dataclass(frozen=True)
+class Solution:
+    matrix: Complexes
+    variance: float
+    """Of one reading's noise, if noise is all that the residual holds."""
+
+
+class Solver:
+    """For one set of codes. Readings are (codes, 2, 2), and `repeats` says how many were averaged in each."""
+
+    def __init__(self, bits: Integers, flips: Integers, repeats: Reals) -> None:
+        self._bits, self._flips, self._repeats = bits, flips, repeats
+        rows, columns = np.tril_indices(len(bits) + 2)
+        is_free = (rows != columns) | (rows < 2)
+        self._free = rows[is_free], columns[is_free]
+        self.unknowns = int(is_free.sum())
+        self._freedom = max(3 * len(flips) - self.unknowns, 1)
+        self._jacobian = np.zeros((len(flips), 3, self.unknowns), dtype=np.complex128)
+
+    def _residual(self, matrix: Complexes, s: Complexes) -> tuple[Complexes, Reals]:
+        """The errors in S11, S21 and S22, and each code's weighted sum of their squares."""
+        error = (s - predict(matrix, self._bits, self._flips)).reshape(-1, 4)
+        error[:, 1] = (error[:, 1] + error[:, 2]) / 2
+        residual = error[:, [0, 1, 3]] * _ENTRY_WEIGHTS
+        squares = self._repeats * np.sum(residual.real**2 + residual.imag**2, axis=1)
+        return residual, np.nan_to_num(squares, nan=1e30, posinf=1e30)
+
+    def cost(self, matrix: Complexes, s: Complexes) -> float:
+        return float(self._residual(matrix, s)[1].sum())
+
+    def _moved(self, matrix: Complexes, step: Complexes) -> Complexes:
+        moved = matrix.copy()
+        moved[self._free] += step
+        moved.T[self._free] = moved[self._free]
+        return moved
+
+    def _gradient(self, residual: Complexes, weights: Reals) -> Complexes:
+        scaled = (residual * np.sqrt(weights)[:, None]).ravel()
+        return np.asarray(np.conj(scaled.conj() @ self._jacobian.reshape(-1, self.unknowns)))
+
+    def refine(self, start: Complexes, s: Complexes, steps: int, *, is_far: bool = False) -> Solution:
+        """From a start that `is_far`, codes count the less the more they miss, until the rest have drawn it near.
+
+        A sharp resonance that is out of tune says nothing of which way to go.
+        """
+        matrix, damping = start, 1e-2 if is_far else 1e-9
+        residual, squares = self._residual(matrix, s)
+        for _ in range(steps):
+            if squares.sum() < _EXACT * self._freedom:
+                break
+            width = 2 * float(np.median(squares)) + _EXACT if is_far else 1e100
+            weights = self._repeats / (1 + squares / width)
+            cost = width * np.log1p(squares / width).sum()
+            stiffness = cost / self._freedom / _SPREAD**2
+            away = (matrix - start)[self._free]
+
+            coupled_kernel.jacobian(matrix, self._bits, self._flips, np.sqrt(weights), self._jacobian)
+            normal = blas.zherk(1.0, self._jacobian.reshape(-1, self.unknowns).T, lower=1).conj()
+            gradient = self._gradient(residual, weights) - stiffness * away
+            diagonal = normal.diagonal().real.copy()
+            while True:
+                np.fill_diagonal(normal, diagonal * (1 + damping) + stiffness)
+                factor, failed = lapack.zpotrf(normal, lower=1)
+                if not failed:
+                    step = lapack.zpotrs(factor, gradient, lower=1)[0]
+                    # The valleys are narrow and curved. Further steps on the same factors are cheap, and follow them.
+                    best = None
+                    for _ in range(3):
+                        trial = self._moved(matrix, step)
+                        trial_residual, trial_squares = self._residual(trial, s)
+                        pull = np.sum(np.abs(away + step) ** 2) - np.sum(np.abs(away) ** 2)
+                        gain = cost - width * np.log1p(trial_squares / width).sum() - stiffness * pull
+                        if best and gain <= best[0]:
+                            break
+                        last_gain = gain - (best[0] if best else 0)
+                        best = gain, trial, trial_residual, trial_squares
+                        more = self._gradient(trial_residual, weights) - stiffness * (away + step)
+                        step = step + lapack.zpotrs(factor, more - damping * diagonal * step, lower=1)[0]
+                    if best and best[0] > 0:
+                        break
+                damping = max(damping * 10, 1e-7)
+                if damping > 1e4:
+                    return Solution(matrix, float(squares.sum()) / self._freedom)
+            gain, matrix, residual, squares = best
+            damping = max(damping / 10, _LEAST_DAMPING)
+            if damping < 1e-4 and (
+                gain < 2e-3 * cost or (gain < 0.3 * cost and last_gain < 1e-3 * cost and not is_far)
+            ):
+                break
+        return Solution(matrix, float(squares.sum()) / self._freedom)
