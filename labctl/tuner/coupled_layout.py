@@ -15,6 +15,11 @@ _LEFT_OUT_SHARE = 0.08
 _CODES_PER_UNKNOWN = 2 / 3
 
 
+def _is_mixed(star: Star, codes: Integers) -> Flags:
+    """Only codes that change several banks at once say anything of the coupling between banks."""
+    return np.asarray(np.sum([(codes ^ star.base) & stage.mask != 0 for stage in star.stages], axis=0) > 1)
+
+
 def _determines(star: Star, codes: Integers) -> bool:
     """Whether these distinct codes of one mode pin down every contact, and every pair of contacts."""
     width = sum(stage.width for stage in star.stages)
@@ -24,13 +29,11 @@ def _determines(star: Star, codes: Integers) -> bool:
     flipped = (flips[:, None] >> np.arange(width) & 1).astype(np.float64)
     together = flipped.T @ flipped
     without = together.diagonal() - together + np.eye(width)
-    # Codes that change one bank at a time say nothing of the coupling between banks.
-    mixed = np.count_nonzero(np.sum([flips & stage.mask != 0 for stage in star.stages], axis=0) > 1)
     between_banks = sum(a.width * b.width for a, b in combinations(star.stages, 2))
     return bool(
         min(together.min(), without.min()) > 0
         and len(codes) >= _CODES_PER_UNKNOWN * plans.coupled_unknowns(width)
-        and mixed >= _CODES_PER_UNKNOWN * between_banks
+        and _is_mixed(star, codes).sum() >= _CODES_PER_UNKNOWN * between_banks
     )
 
 
@@ -68,6 +71,7 @@ def sample(star: Star, codes: Integers) -> Integers:
 def kept_codes(star: Star, codes: Integers) -> Flags:
     """Which codes a first fit uses, so that the others can check it."""
     order = np.random.default_rng(0).permutation(np.flatnonzero(codes != star.base))
+    order = order[np.argsort(~_is_mixed(star, codes[order]), kind="stable")]
     left_out = int(np.ceil(_LEFT_OUT_SHARE * len(order)))
     while True:
         kept = np.ones(len(codes), dtype=bool)

@@ -8,7 +8,7 @@ import labctl
 from labctl.errors import StoppedError
 from tests.support.experiments import SMALL, cli, cli_json, small_experiment, write_experiment
 
-STEPS = "[sweep, {fit: {measure_more: true}}]"
+STEPS = "[{sweep: {verification: 8}}, {fit: {measure_more: true}}]"
 BRIDGED = (
     SMALL.replace("series_l", "shunt_l")
     .replace("shunt_c", "series_c")

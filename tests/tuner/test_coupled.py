@@ -110,7 +110,7 @@ def test_a_bypass_is_searched_too():
 
 
 def test_auto_leads_from_the_quick_plan_to_a_coupled_model():
-    tuner = tuner_of(("series_l", 0.2e-6, 4), ("shunt_c", 50e-12, 4), ("series_l", 0.2e-6, 4))
+    tuner = tuner_of(("series_l", 0.1e-6, 6), ("shunt_c", 20e-12, 6), ("series_l", 0.1e-6, 6))
     truth, codes, kinds = BuiltTuner(tuner), labctl.plan(tuner, "quick"), []
     for purpose in ("a cascade of whole banks", "a coupled model"):
         with pytest.warns(labctl.LabctlWarning, match=f"more codes for {purpose}"):
@@ -119,7 +119,7 @@ def test_auto_leads_from_the_quick_plan_to_a_coupled_model():
         assert not set(model.record.measure_next) & set(codes)
         codes = np.concatenate([codes, model.record.measure_next])
     model = fit_rows(truth.rows(codes, GRID))
-    assert (kinds, model.kind, model.record.measure_next) == ([12, 3], "coupled", ())
+    assert (kinds, model.kind, model.record.measure_next) == ([18, 3], "coupled", ())
     assert "a cascade model misses" in model.record.reason
 
 
