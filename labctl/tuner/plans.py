@@ -83,6 +83,11 @@ def _star_plan(stars: list[Star], verification: int, seed: int) -> Integers:
     return np.array(plan, dtype=np.int64)
 
 
+def cascade_plan(tuner: Tuner, verification: int = VERIFICATION_CODES, seed: int = 0) -> Integers:
+    """Every setting of each bank."""
+    return _star_plan(natural_stars(tuner), verification, seed)
+
+
 def coupled_unknowns(bits: int) -> int:
     """The complex numbers in S0, U and K."""
     return 3 + 2 * bits + bits * (bits - 1) // 2
@@ -127,4 +132,6 @@ def plan(tuner: Tuner, model: str = "cascade", *, verification: int | None = Non
         verification = QUICK_VERIFICATION_CODES if model == "quick" else VERIFICATION_CODES
     if model == "coupled":
         return coupled_plan(tuner, verification, seed)
-    return _star_plan(quick_stars(tuner) if model == "quick" else natural_stars(tuner), verification, seed)
+    if model == "quick":
+        return _star_plan(quick_stars(tuner), verification, seed)
+    return cascade_plan(tuner, verification, seed)
