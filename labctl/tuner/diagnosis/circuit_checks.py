@@ -114,7 +114,7 @@ def _report_mismatch(misfit: float, is_one_port: bool, notes: Notes) -> None:
 
 
 def _report_wild_rows(fit: Fit, rows: Integers, notes: Notes) -> None:
-    if (wild := fit.errors > max(_WILD**2, 400 * fit.usual)).any():
+    if (wild := fit.errors > max(_WILD**2, 400 * np.quantile(fit.errors, 0.9))).any():
         worst = float(fit.errors.max()) ** 0.5
         evidence = (
             f"The circuit that fits the others misses rows {listed(rows[wild].tolist())} by up to {worst:.2g} rms in "

@@ -13,7 +13,7 @@ from labctl.tuner.diagnosis.survey import power
 # No ladder describes a real tuner more closely than this, in S.
 _BEST_MISFIT = 1e-4
 # What the ladder lacks does not average away as noise does: it counts as this many independent errors.
-_INDEPENDENT_ERRORS = 30
+_INDEPENDENT_ERRORS = 80
 _OUTLIER_POWER = 6.0
 
 
@@ -118,7 +118,7 @@ def fit_ladder(sample: Sample, start: Reals, iterations: int = 25) -> Fit:
 
     for _ in range(iterations):
         # While the error is not noise, the priors keep the strays from chasing it.
-        variance = fit.usual + (fit.usual - sample.floor) * sample.s.size / _INDEPENDENT_ERRORS / 10
+        variance = fit.usual + (fit.usual - sample.floor) * sample.s.size / (4 * _INDEPENDENT_ERRORS)
         normal, gradient, _ = sample.linearised(fit.x, fit.weights / variance)
         normal += np.diag(ladder.stiffness)
         gradient -= ladder.stiffness * (fit.x - ladder.prior)

@@ -70,8 +70,9 @@ def _measured(fit: Fit, relay: Relay, with_q: bool) -> Relay:
     ladder = fit.sample.ladder
     unknowns = ladder.bank_of(relay.bit)
     ratio, nominal = float(fit.x[relay.bit]), relay.nominal or 0.0
-    # The shorted neighbours of a coupled coil take a little of its inductance.
-    sigma = math.hypot(fit.sigma[relay.bit], _LEAST_SIGMA, 1.2 * ladder.coupling(unknowns, fit.x) ** 2)
+    # The shorted neighbours of a coupled coil take a little of its inductance, and add their own loss.
+    shared = ladder.coupling(unknowns, fit.x) ** 2
+    sigma = math.hypot(fit.sigma[relay.bit], _LEAST_SIGMA, 1.2 * shared)
     value = nominal / ratio if unknowns.bank.kind == "bypassed_c" else nominal * ratio
     uncertainty = 2 * sigma * value / ratio
     if unknowns.bank.kind in ("shunt_c", "series_c"):
@@ -81,7 +82,9 @@ def _measured(fit: Fit, relay: Relay, with_q: bool) -> Relay:
         uncertainty = math.hypot(uncertainty, contact / 4 if contact else 2 * _OPEN_CONTACT)
     relay = replace(relay, value=value, uncertainty=uncertainty, frequency=float(f"{fit.centres[relay.bit]:.2g}"))
     loss = float(fit.x[ladder.losses + relay.bit]) * LOSS_SCALE / ratio
-    doubt = 2 * math.hypot(fit.sigma[ladder.losses + relay.bit] * LOSS_SCALE / ratio, 0.03 * loss, _LEAST_LOSS_SIGMA)
+    doubt = 2 * math.hypot(
+        fit.sigma[ladder.losses + relay.bit] * LOSS_SCALE / ratio, (0.03 + 3 * shared) * loss, _LEAST_LOSS_SIGMA
+    )
     if not with_q or loss < -2 * doubt:
         return relay
     if loss > 2 * doubt:
