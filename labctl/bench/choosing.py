@@ -1,6 +1,6 @@
 """Which code to command: the model's best, given the heat limit, the relays' wear and the whole band."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Annotated, Literal, NamedTuple, Self
 
@@ -98,6 +98,13 @@ def outcomes(model: Model, codes: ArrayLike, loads: Loads, generator: complex) -
     return Outcomes(size, delivered, 1 - size**2 - delivered)
 
 
+def _as_listed(listed: list[Match]) -> Outcomes:
+    """At one frequency the search has already worked these out."""
+    vswr, loss = np.array([(match.vswr, match.loss_db) for match in listed]).T[..., None]
+    size, delivered = 1 - 2 / (vswr + 1), 10 ** (-loss / 10)
+    return Outcomes(size, delivered, 1 - size**2 - delivered)
+
+
 def _ranks(found: Outcomes, criterion: Criterion, limit: float) -> Reals:
     """In the order of `Model.match`."""
     entering = np.maximum(1 - found.size**2, twoport.TINY)
@@ -105,8 +112,8 @@ def _ranks(found: Outcomes, criterion: Criterion, limit: float) -> Reals:
     return np.where((found.size <= limit) & (found.delivered > 0), twoport.loss_db(gain), _UNMATCHED + found.size)
 
 
-def choose(model: Model, loads: Loads, settings: TuningSettings, present: int, limit: float | None = None) -> int:
-    """The code to put in a tuner that is on `present`. Each code counts by its worst frequency.
+def choose(model: Model, loads: Loads, settings: TuningSettings, present: int, limit: float | None = None) -> Match:
+    """The code to put in a tuner that is on `present`, at the middle frequency. Each counts by its worst one.
 
     The model lists codes, best first, at the middle frequency. No code's worst point is better than that one,
     so the list is widened until its end shows that no unlisted code can win. `limit` is a tighter |reflection|.
@@ -117,14 +124,14 @@ def choose(model: Model, loads: Loads, settings: TuningSettings, present: int, l
     frequency, load = float(loads.frequency[middle]), complex(twoport.impedance(loads.reflection[middle]))
     search = partial(model.match, frequency, load, aim, generator=settings.generator, criterion=settings.criterion)
     if len(loads.frequency) == 1 and not settings.margin and settings.max_heat is None:
-        return search().code
+        return search()
 
     hottest = np.inf if settings.max_heat is None or settings.power is None else settings.max_heat / settings.power
     for width in _SEARCH_WIDTHS:
         first = search(runners_up=width - 1)
-        listed = [first.code, *(other.code for other in first.runners_up)]
-        codes = np.array([present, *listed] if model.knows(present) else listed)
-        found = outcomes(model, codes, loads, settings.generator)
+        listed = [replace(first, runners_up=()), *first.runners_up]
+        codes = np.array([match.code for match in listed])
+        found = outcomes(model, codes, loads, settings.generator) if middle else _as_listed(listed)
         ranks, size, burnt = _ranks(found, settings.criterion, limit), found.size.max(axis=1), found.burnt.max(axis=1)
         worst = np.where(burnt <= hottest, ranks.max(axis=1), np.inf)
         best = int(worst.argmin())
@@ -134,7 +141,7 @@ def choose(model: Model, loads: Loads, settings: TuningSettings, present: int, l
         chosen = good[np.lexsort((worst[good], np.bitwise_count(codes[good] ^ present)))[0]]
         if len(listed) < width or ranks[-1, middle] >= (worst[best] if codes[chosen] == present else enough):
             break
-    return int(codes[chosen if np.isfinite(worst[best]) else burnt.argmin()])
+    return listed[int(chosen if np.isfinite(worst[best]) else burnt.argmin())]
 
 
 def predict(model: Model, code: int, frequency: float, loads: Loads, settings: TuningSettings) -> Match:

@@ -71,6 +71,8 @@ class _Trial:
     """The largest |reflection| as the generator sees it."""
     miss: float
     """The largest distance of the reading from the prediction."""
+    predicted: Match | None
+    """At the middle frequency, if the search gave it."""
 
 
 class _Tuning:
@@ -102,12 +104,12 @@ class _Tuning:
         self._command(clearest)
         return view.antenna()
 
-    def _try(self, code: int, loads: Loads) -> _Trial:
+    def _try(self, code: int, loads: Loads, predicted: Match | None = None) -> _Trial:
         self._command(code)
         expected = self._view.expected(loads)
         reading = self._view.look(THROUGH) if self._view.sees_through else expected
         size, miss = np.abs(self._view.at_generator(reading)).max(), np.abs(reading - expected).max()
-        self.trials.append(_Trial(code, loads, reading, float(size), float(miss)))
+        self.trials.append(_Trial(code, loads, reading, float(size), float(miss), predicted))
         return self.trials[-1]
 
     def _correct(self) -> bool:
@@ -120,7 +122,7 @@ class _Tuning:
         if not loads.is_passive:
             return False
         aim = max(self._limit - max(CLEARANCE, min(last.miss, self._limit) / 2), 0.0)
-        code = choose(self._model, loads, self._settings, last.code, aim)
+        code = choose(self._model, loads, self._settings, last.code, aim).code
         size = outcomes(self._model, [code], loads, self._settings.generator).size.max()
         is_better = size <= self._limit or size < min(trial.size for trial in self.trials) - _WORTHWHILE
         if not is_better or any(code == trial.code for trial in self.trials):
@@ -139,7 +141,8 @@ class _Tuning:
             present = self._try(view.code, loads)
             if present.size <= self._limit:
                 return present
-        self._try(choose(self._model, loads, self._settings, view.code), loads)
+        best = choose(self._model, loads, self._settings, view.code)
+        self._try(best.code, loads, best)
         while view.sees_through and loads.is_passive and self.trials[-1].size > self._limit and self._correct():
             pass
         can_go_back = self.writes < self._settings.max_writes
@@ -171,7 +174,9 @@ def tune(
     comparison = None
     if first and view.sees_through:
         comparison = Comparison.of(first.code, first.loads, first.reading, first.miss)
-    match = predict(model, kept.code, hertz, kept.loads, settings)
+    match = kept.predicted
+    if match is None or match.frequency != hertz:
+        match = predict(model, kept.code, hertz, kept.loads, settings)
     is_within = kept.size <= twoport.reflection_limit(settings.vswr)
     matched = loads.is_passive and is_within and is_cool(model, kept.code, kept.loads, settings)
     match, reading = replace(match, matched=matched), view.at_generator(kept.reading)

@@ -95,7 +95,7 @@ class Station:
 
     def best_for(self, frequency: float, loads: Loads) -> Match:
         settings = self.setup.tuning
-        code = choose(self.model, loads, settings, self.keeper.code)
+        code = choose(self.model, loads, settings, self.keeper.code).code
         match = predict(self.model, code, frequency, loads, settings)
         return replace(match, matched=match.matched and is_cool(self.model, code, loads, settings))
 

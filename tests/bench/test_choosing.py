@@ -33,7 +33,7 @@ def test_fewest_relays_within_the_margin(atu, margin, generator):
         size, loss, _ = outcomes(truth[0], load, generator)
         best = np.where(size <= 0.2, loss, np.inf).argmin()
         good = np.flatnonzero((size <= max(0.2 - CLEARANCE, size[best])) & (loss <= loss[best] + margin))
-        code = choose(model, one_point(load), TuningSettings(margin=margin, generator=generator), present)
+        code = choose(model, one_point(load), TuningSettings(margin=margin, generator=generator), present).code
         assert code in good
         assert (code ^ present).bit_count() == np.bitwise_count(good ^ present).min()
         spared += code != best
@@ -49,7 +49,7 @@ def test_codes_that_run_hot_are_left_out(atu):
         settings = TuningSettings(power="100W", max_heat=0.95 * watts[free.code])
         assert settings.heat_watts(free) == pytest.approx(watts[free.code], abs=1e-3)
         rank = np.where(watts <= settings.max_heat, np.where(size <= 0.2, loss, 100 + size), np.inf)
-        code = choose(model, one_point(load), settings, free.code)
+        code = choose(model, one_point(load), settings, free.code).code
         assert code == rank.argmin()
         changed += size[code] <= 0.2
     assert changed >= 3
@@ -60,7 +60,7 @@ def test_one_code_for_a_band_by_its_worst_point(atu):
     for load, slope in zip(random_loads(np.random.default_rng(3), 12, 1, 4), [3, 10, 60] * 4, strict=True):
         loads = load + 1j * slope * np.array([-1, 0, 1])
         size, loss, _ = np.max([outcomes(s, z) for s, z in zip(truth, loads, strict=True)], axis=0)
-        code = choose(model, Loads(BAND, twoport.reflection(loads)), TuningSettings(), 0)
+        code = choose(model, Loads(BAND, twoport.reflection(loads)), TuningSettings(), 0).code
         rank = np.where(size <= 0.2, loss, 100 + size)
         assert rank[code] == pytest.approx(rank.min(), abs=1e-5)
         kinds.add(size[code] <= 0.2)
