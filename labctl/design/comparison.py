@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
+from labctl.design.fields import format_band
 from labctl.rf.arrays import Complexes, Reals
 from labctl.rf.units import format_frequency
 from labctl.schema import Section
@@ -59,7 +60,9 @@ class Comparison:
     @property
     def summary(self) -> str:
         shown = [check for check in self.checks if check["limit"] and check["passed"] == self.passed]
-        return f"{'Passed' if self.passed else 'Failed'}: " + "; ".join(
+        # A measurement may cover only part of the design's band, so the verdict says what it is for.
+        band = format_band((self.frequency[0], self.frequency[-1]))
+        return f"{'Passed' if self.passed else 'Failed'} over {band}: " + "; ".join(
             f"{_NAMES[check['check']]} {'reaches' if check['check'] == 's' else 'is off by'} {check['worst']:.3g} "
             f"({check['entry']} at {format_frequency(check['frequency'])}), against a limit of {check['limit']:g}"
             for check in shown

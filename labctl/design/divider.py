@@ -118,7 +118,8 @@ class DividerDesign(Design):
                 f"S of {self.ports} ports at {len(grid)} frequencies is too large to build; "
                 "choose some outputs with `only`, or use `response` and `coupling`"
             )
-        return np.concatenate([solved.s(self._port_outputs) for solved in self._solved(grid, twoport.Z0)])
+        parts = [solved.s(self._port_outputs) for solved in self._solved(grid, twoport.Z0)]
+        return np.concatenate(parts) if len(parts) > 1 else parts[0]
 
     def input_reflection(self, frequency: ArrayLike) -> Complexes:
         solved = self._solved(checked_frequencies(frequency), self.reference)

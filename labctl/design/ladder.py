@@ -1,7 +1,8 @@
 """Ladders of coils and capacitors between a source and a load."""
 
 from dataclasses import dataclass, replace
-from typing import Literal, Self, TypeAlias
+from functools import cached_property
+from typing import Literal, Self, TypeAlias, get_args
 
 import numpy as np
 
@@ -64,14 +65,27 @@ class Terminations:
         rows: Integers = np.rint(np.linspace(0, len(self.frequency) - 1, most)).astype(np.int64)
         return replace(self, frequency=self.frequency[rows], source=self.source[rows], load=self.load[rows])
 
+    @cached_property
+    def _parts(self) -> dict[Kind, tuple[bool, bool, Complexes]]:
+        """Whether each kind is in series, whether its immittance grows with its value, and that of 1 H or 1 F."""
+        omega = 2 * np.pi * self.frequency
+        return {
+            kind: (is_series(kind), is_coil(kind) == is_series(kind), self.losses.immittance(kind, 1.0, omega))
+            for kind in get_args(Kind)
+        }
+
+    @cached_property
+    def _matched_emf(self) -> Reals:
+        return np.asarray(2 * np.sqrt(self.source.real * self.load.real))
+
     def _at_input(self, topology: Topology, values: Reals) -> tuple[Complexes, Complexes]:
         """The voltage and current that drive 1 A into the load. `values` has the shape (..., parts)."""
-        omega = 2 * np.pi * self.frequency
-        current = np.ones((*values.shape[:-1], len(omega)), dtype=np.complex128)
+        current = np.ones((*values.shape[:-1], len(self.frequency)), dtype=np.complex128)
         voltage = self.load * current
         for place in reversed(range(len(topology))):
-            part = self.losses.immittance(topology[place], values[..., place, None], omega)
-            if is_series(topology[place]):
+            in_series, grows, of_unit_value = self._parts[topology[place]]
+            part = of_unit_value * (values[..., place, None] if grows else 1 / values[..., place, None])
+            if in_series:
                 voltage += part * current
             else:
                 current += part * voltage
@@ -80,7 +94,7 @@ class Terminations:
     def transmission(self, topology: Topology, values: Reals) -> Complexes:
         """Its square is the transducer gain, and its phase that of the load's current against the source's EMF."""
         voltage, current = self._at_input(topology, values)
-        return np.asarray(2 * np.sqrt(self.source.real * self.load.real) / (voltage + self.source * current))
+        return np.asarray(self._matched_emf / (voltage + self.source * current))
 
     def gain(self, topology: Topology, values: Reals) -> Reals:
         return np.asarray(np.abs(self.transmission(topology, values)) ** 2)

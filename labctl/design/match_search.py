@@ -21,8 +21,11 @@ DEFAULT_FLOOR = 0.99
 
 _SCREENING_POINTS, _COARSE_POINTS = 9, 25
 _FINALISTS = 6
-_MORE_STARTS = 2
+_STARTS, _MOST_STARTS = 3, 6
+_POOR_GAIN = 0.3
 _REACH = 1e5  # Beyond this many times the circuit's own impedances, a part is an open or a short.
+_SOFTEST = 0.01
+_ROUGH, _FINE = 1e-5, 1e-9
 _TIE = 1e-4  # Costs this close are equal, and the simpler network wins.
 _NEIGHBOURS = 4  # Preferred values tried on each side of an exact one.
 
@@ -55,6 +58,14 @@ class _Goal:
             departure = phase_departure(self.ends.frequency, through)
             peaks = [departure, -departure]
         return Terms(peaks, None if self.floor is None else np.log(self.floor) - 1e-12 - level)
+
+    def axes(self, topology: Topology, logs: Reals) -> Reals:
+        """Steps in the values that each change the transmission about equally. At high Q, some must be tiny."""
+        step = 1e-8
+        through = self.ends.transmission(topology, np.exp(logs + step * np.eye(len(logs) + 1, len(logs))))
+        slopes = (through[:-1] / through[-1] - 1) / step
+        strengths, directions = np.linalg.eigh((slopes @ slopes.conj().T).real / slopes.shape[1])
+        return np.asarray(directions.T / np.sqrt(np.abs(strengths) + _SOFTEST)[:, None])
 
     def costs(self, topology: Topology, logs: Reals) -> Reals:
         rows = chunks(len(logs), len(self.ends.frequency))
@@ -105,9 +116,11 @@ class _Search:
         grid = np.array(list(itertools.product(*(self._values(kind, ohms) for kind in topology))))
         return np.asarray(np.clip(grid if exact is None else np.vstack([exact, grid]), *self._bounds(topology)))
 
-    def _refined(self, goal: _Goal, topology: Topology, start: Reals) -> Reals:
-        low, high = self._bounds(topology)
-        logs = refine(partial(goal.terms, topology), np.log(start), np.log(low), np.log(high))
+    def _refined(self, goal: _Goal, topology: Topology, start: Reals, precision: float) -> Reals:
+        (low, high), logs = self._bounds(topology), np.log(start)
+        logs = refine(
+            partial(goal.terms, topology), logs, np.log(low), np.log(high), goal.axes(topology, logs), precision
+        )
         return np.clip(np.exp(logs), low, high)
 
     def _spread_starts(self, goal: _Goal, topology: Topology) -> list[Reals]:
@@ -115,7 +128,7 @@ class _Search:
         logs = np.log(self.starts[topology])
         costs = goal.thinned(_SCREENING_POINTS).costs(topology, logs)
         logs, chosen = logs[np.argsort(costs)], list[Reals]()
-        while len(logs) and len(chosen) <= _MORE_STARTS:
+        while len(logs) and len(chosen) < _MOST_STARTS:
             chosen.append(np.exp(logs[0]))
             logs = logs[np.abs(logs - logs[0]).max(axis=1, initial=0) > 1]
         return chosen
@@ -127,7 +140,7 @@ class _Search:
         found: dict[Topology, Candidate] = {}
 
         def attempt(on: _Goal, topology: Topology, start: Reals) -> None:
-            trials = [start, self._refined(on, topology, start)]
+            trials = [start, self._refined(on, topology, start, _FINE if on is goal else _ROUGH)]
             trials += [found[topology].values] if topology in found else []
             found[topology] = goal.best(topology, np.array(trials))
 
@@ -136,20 +149,30 @@ class _Search:
             if known:
                 attempt(coarse, topology, known[topology].values)
         count = max(_FINALISTS, self.request.alternatives, self.request.pick)
-        for topology in sorted(found, key=lambda each: found[each].cost)[: 2 * count]:
-            for start in starts[topology][1:]:
+        # A load that cannot be matched well has many rival compromises.
+        leader = min(found.values(), key=lambda each: each.cost)
+        is_hard = goal.ends.gain(leader.topology, leader.values).min() < _POOR_GAIN
+        for topology in sorted(found, key=lambda each: found[each].cost)[: None if is_hard else 2 * count]:
+            for start in starts[topology][1 : None if is_hard else _STARTS]:
                 attempt(coarse, topology, start)
         finished = 0
         for topology in sorted(found, key=lambda each: found[each].cost):
-            if finished < count and coarse.ends is not goal.ends:
+            if finished < count:
                 attempt(goal, topology, found[topology].values)
             finished += self._simpler(goal, found[topology]) is None
+        return found
+
+    def without_idle_parts(self, goal: _Goal, optimised: dict[Topology, Candidate]) -> list[Candidate]:
+        """A network with a part that does nothing is listed as the smaller one that it is."""
+        found = dict(optimised)
         for topology in TOPOLOGIES:
             if topology in found and (simpler := self._simpler(goal, found[topology])):
                 del found[topology]
-                if simpler.topology not in found or simpler.cost < found[simpler.topology].cost + _TIE:
-                    attempt(goal, simpler.topology, simpler.values)
-        return found
+                rest, values, cost = simpler
+                if rest not in found or cost < found[rest].cost + _TIE:
+                    trials = [self._refined(goal, rest, values, _FINE), found.get(rest, simpler).values]
+                    found[rest] = goal.best(rest, np.array(trials))
+        return list(found.values())
 
     def _simpler(self, goal: _Goal, candidate: Candidate) -> Candidate | None:
         """The same network without a part that does nothing."""
@@ -200,7 +223,7 @@ def search(ends: Terminations, request: MatchRequest) -> tuple[list[Candidate], 
     """The networks that meet the request, best first, and the floor on gain that they keep."""
     finder, safest = _Search(ends, request), _Goal(ends, "maximin")
     exact = finder.optimise(safest)
-    found = finder.buildable(safest, list(exact.values()))
+    found = finder.buildable(safest, finder.without_idle_parts(safest, exact))
     reachable = float(np.exp(-min(each.cost for each in found)))
     floor = request.min_gain
     if floor is None and request.criterion in ("flat", "phase"):
@@ -219,7 +242,7 @@ def search(ends: Terminations, request: MatchRequest) -> tuple[list[Candidate], 
         goal = _Goal(ends, request.criterion, floor)
         able = {topology: each for topology, each in exact.items() if np.exp(-each.cost) >= (floor or 0) * (1 - 1e-9)}
         fallback = {each.topology: goal.best(each.topology, each.values[None]) for each in found}
-        for each in finder.buildable(goal, list(finder.optimise(goal, able).values())):
+        for each in finder.buildable(goal, finder.without_idle_parts(goal, finder.optimise(goal, able))):
             if each.topology not in fallback or each.cost < fallback[each.topology].cost:
                 fallback[each.topology] = each
         found = [each for each in fallback.values() if is_feasible(each.cost)]

@@ -15,8 +15,8 @@ from labctl.rf.arrays import Complexes, Reals
 
 _SERIES: tuple[Kind, ...] = ("series_l", "series_c")
 _SHUNT: tuple[Kind, ...] = ("shunt_c", "shunt_l")
-_PHASES = (np.arange(48) + 0.5) * 2 * np.pi / 48
-_MISMATCH_FACTORS = np.geomspace(1 / 3, 3, 9)
+_PHASES = (np.arange(40) + 0.5) * 2 * np.pi / 40
+_MISMATCH_FACTORS = np.exp(np.sinh(np.linspace(-2, 2, 11)))  # A high-Q load is best matched far from 1.
 _DESIGN_FREQUENCIES = 5
 
 TOPOLOGIES: tuple[Topology, ...] = (

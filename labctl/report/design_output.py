@@ -21,7 +21,7 @@ _MARK_WITHIN = 32_000  # Bytes from either end of an image; a PDF names its crea
 
 
 def _is_ours(path: Path) -> bool:
-    """A program that edits or measures into the file, and keeps its comments, puts its own line first."""
+    """Text must start with the mark: a measurement's comments may quote a design's further down."""
     if not path.is_file():
         return False
     with path.open("rb") as file:
