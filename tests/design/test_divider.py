@@ -185,3 +185,11 @@ def branches(*names):
 def test_impossible_requests_say_why(keys, error, message):
     with pytest.raises(error, match=message):
         design_divider(frequency=CENTRE, **keys)
+
+
+def test_a_design_file_of_version_1_and_its_printed_branches_open(configs):
+    design = load_design(configs.parent / "tests" / "data" / "design-v1.yaml")
+    found = design.as_dict()
+    assert found["at_centre"]["input_vswr"] == pytest.approx(75**2 / 50 / 2 / 50)
+    assert found["at_centre"]["phase_spread_deg"] == pytest.approx(36)
+    assert design_divider(frequency=14.2e6, branches=found["branches"]).branches == design.branches
