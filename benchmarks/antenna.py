@@ -1,5 +1,6 @@
 """The antenna solver against nec2c in answers and in speed, new switch states, and the genetic search."""
 
+import os
 import shutil
 import subprocess
 import tempfile
@@ -17,7 +18,7 @@ from labctl.design.antenna.switching import Switched
 from labctl.design.antenna.system import System
 from labctl.files.antenna_file import read_antenna
 from tests.support.antennas import LEAKY, bent_wire, linked_dipole, ring_of_parasites, solved_whole, switched_grid
-from tests.support.nec import differences, plain_deck, run_nec2c
+from tests.support.nec import UNSETTLED, differences, plain_deck, run_nec2c
 
 NEC2C = shutil.which("nec2c")
 
@@ -45,9 +46,9 @@ def agreement():
 def convergence():
     print("Where they differ: impedance and peak gain as the segments are cut finer")
     decks = ROOT / "tests" / "data" / "nec"
-    for path, row in ((REAL / "nec" / "caphat_dipole_40m_sy.nec", 0), (decks / "tee.nec", 2), (decks / "fan.nec", 0)):
+    for path in (REAL / "nec" / "caphat_dipole_40m_sy.nec", *(decks / f"{name}.nec" for name in UNSETTLED)):
         if path.exists():
-            ground = "perfect" if "caphat" in path.name else None
+            ground, row = ("perfect", 0) if "caphat" in path.name else (None, -1)
             for finer in (1, 3, 9):
                 point = solve_antenna(read_antenna(path, ground=ground), refine=finer).points[row]
                 print(f"  {path.stem}, labctl x{finer}: {point.impedance:.1f}, {point.peak.gain_dbi:.2f} dBi")
@@ -65,17 +66,17 @@ def sweeps():
             solution = solve_antenna(read_antenna(deck), 27.5e6)
             wall, processor = timed(lambda deck=deck: solve_antenna(read_antenna(deck)), 1 + 2 // share)
             deck.write_text(bent_wire(unknowns).replace("FR 0 50", f"FR 0 {50 // share}"))
-            start = time.perf_counter()
+            start = np.array([time.perf_counter(), os.times().children_user])
             subprocess.run([NEC2C, "-i", "bent.nec", "-o", "out"], cwd=folder, check=True)
-            theirs = (time.perf_counter() - start) * share
+            theirs = ([time.perf_counter(), os.times().children_user] - start) * share
         print(
             f"50 frequencies, {solution.unknowns} unknowns: {wall:.2f} s ({processor:.2f} s of processor); "
-            f"nec2c {theirs:.2f} s; {theirs / wall:.1f}x"
+            f"nec2c {theirs[0]:.2f} s ({theirs[1]:.2f} s); {theirs[0] / wall:.1f}x ({theirs[1] / processor:.1f}x)"
         )
 
 
 def new_states():
-    states = np.random.default_rng(1).integers(0, 1 << 26, 2000)
+    states = np.random.default_rng(1).integers(0, 1 << 26, 200)
     for name, contacts in (("ideal", None), ("leaky", LEAKY)):
         antenna = linked_dipole(np.arange(4, 184, 7) / 200, contacts=contacts, segments=200)
         system = System(antenna, [21e6])
@@ -85,7 +86,7 @@ def new_states():
         feed = system.port_vectors(21e6)[:, 0]
         whole = timed(lambda matrix=matrix, feed=feed: np.linalg.solve(matrix, feed), 50)[0]
         many = timed(lambda switched=switched: switched.impedance(states), 9)[0] / len(states)
-        singly = timed(lambda s=switched: [s.impedance([state]) for state in states[:200]], 9)[0] / 200
+        singly = timed(lambda s=switched: [s.impedance([state]) for state in states], 9)[0] / len(states)
         print(
             f"A state of 26 {name} switches, {len(matrix)} unknowns: whole matrix {whole * 1e6:.0f} us; "
             f"{whole / many:.0f}x faster in a batch, {whole / singly:.0f}x singly; equal to {error:.0e}"

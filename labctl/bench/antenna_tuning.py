@@ -4,12 +4,14 @@ import copy
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 from labctl.bench.bench import Bench
+from labctl.bench.choosing import TuningSettings
 from labctl.bench.relays import Relays
 from labctl.bench.stopping import holding_signals
-from labctl.bench.tuning import Tune, TuningSettings
+from labctl.bench.tuning import Tune
 from labctl.errors import InputError
 from labctl.files.bench_file import BenchFile
 from labctl.rf.twoport import loss_db
@@ -85,9 +87,8 @@ def tune_jointly(
     tries: int,
 ) -> JointTune:
     """Command the state that promises the least total loss and `tune` it; try the next if that falls short."""
-    promises = [
-        (each, model.match(frequency, each.load, settings.vswr, generator=settings.generator)) for each in candidates
-    ]
+    best_code = partial(model.match, vswr=settings.vswr, generator=settings.generator, criterion=settings.criterion)
+    promises = [(each, best_code(frequency, each.load)) for each in candidates]
     promises.sort(key=lambda promise: promise[0].rank(promise[1]))
     trials: list[tuple[Candidate, Tune]] = []
     with holding_signals(), bench.left_safe():

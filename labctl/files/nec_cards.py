@@ -112,7 +112,7 @@ def read_cards(path: Path) -> list[Card]:
     for number, line in enumerate(read_text(path, limit=MAX_BYTES).split("\n"), start=1):
         text = re.split(r"['!\u2018\u2019]", line, maxsplit=1)[0].replace("−", "-").strip()
         name = text[:2].upper()
-        if name == "EN":
+        if re.fullmatch(r"END?[-+\d\s,.E]*", text, re.IGNORECASE):
             break
         if text.strip(",") and name not in ("CM", "CE") and not text.startswith("#"):
             if not re.fullmatch("[A-Z]{2}", name):

@@ -11,10 +11,12 @@ from labctl.files.nec_cards import Card, read_cards
 from labctl.files.nec_geometry import Geometry
 
 _DEFAULT_FREQUENCY = 299.8e6
+# 4nec2's own. Alone, it sees the same impedance and pattern as a voltage source.
+_CURRENT_SOURCE = 6
 _OTHER_GROUND = "solve over perfect ground with --ground perfect, or in free space with --ground free"
 
 # These choose NEC's own approximations or its printed output.
-_HARMLESS = ("EK", "KH", "PT", "PQ", "PL", "CP", "WG", "ZO", "Z0")
+_HARMLESS = ("EK", "KH", "PT", "PQ", "PL", "CP", "GP", "WG", "ZO", "Z0")
 _RUNS = ("XQ", "RP", "NE", "NH")
 _UNSUPPORTED = {
     "GC": "a tapered wire",
@@ -41,6 +43,7 @@ class _Deck:
         self._frequencies: set[float] = set()
         self._pending: list[float] = []
         self._previous = ""
+        self._source_kind = 0
         self._solved: object = None
         self._last_change: Card | None = None
         self._controls = {"EX": self._source, "LD": self._load, "GN": self._ground, "GD": self._second_ground}
@@ -49,7 +52,9 @@ class _Deck:
         name = card.name
         if name in _UNSUPPORTED:
             raise InputError(f"{_UNSUPPORTED[name]} is not supported, and leaving it out would change the answer")
-        if name in self._geometry.cards or name == "GE":
+        if name in _HARMLESS:
+            pass
+        elif name in self._geometry.cards or name == "GE":
             if self._end_of_geometry:
                 raise InputError(f"the geometry ended at line {self._end_of_geometry.line}; move this card above that")
             if name == "GE":
@@ -57,7 +62,7 @@ class _Deck:
                 card.whole(0)
             else:
                 self._geometry.cards[name](card)
-        elif name not in (*self._controls, "FR", *_RUNS, *_HARMLESS):
+        elif name not in (*self._controls, "FR", *_RUNS):
             raise InputError("this is not a NEC-2 card that labctl knows; start a comment with CM")
         elif not self._wires:
             raise InputError("wires (GW) and then a GE card must come before this card")
@@ -120,10 +125,13 @@ class _Deck:
         return card.whole(index)
 
     def _source(self, card: Card) -> None:
-        if (kind := card.whole(0)) not in (0, 5):
+        if (kind := card.whole(0)) not in (0, 5, _CURRENT_SOURCE):
             raise InputError(f"excitation of type {kind} is not supported; use a voltage source, type 0")
         if self._starts_anew(card, bool(self._sources)):
             self._sources = []
+        if self._sources and _CURRENT_SOURCE in (kind, self._source_kind):
+            raise InputError("a current source (type 6) is supported only as the sole source; use type 0")
+        self._source_kind = kind
         number = self._segment_number(card, 2, card.whole(1))
         (span,) = self._segments(card.whole(1), number, number)
         if any(source.span == span for source in self._sources):

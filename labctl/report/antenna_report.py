@@ -43,7 +43,7 @@ def _frame(axes: Any, solution: Solution) -> None:
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), zlim=(low[2], high[2]))
     axes.set(xlabel="x (m)", ylabel="y (m)", zlabel="z (m)")
     axes.locator_params(nbins=4)
-    axes.set_box_aspect(size, zoom=0.85)
+    axes.set_box_aspect(size, zoom=0.8)
     axes.view_init(20, -65 if size[0] >= size[1] else -25)
 
 
@@ -69,7 +69,7 @@ def wires_figure(solution: Solution, point: SolvedPoint) -> Figure:
     amperes = np.abs(point.currents.mean(axis=1)) / np.sqrt(2 * abs(point.power))
     lines = Line3DCollection(solution.pieces, array=amperes, cmap="viridis", linewidths=3, clim=(0, amperes.max()))
     currents.add_collection(lines)
-    figure.colorbar(lines, ax=currents, shrink=0.6, label="Current for 1 W (A rms)")
+    figure.colorbar(lines, ax=currents, shrink=0.6, pad=0.12, label="Current for 1 W (A rms)")
     for axes in (geometry, currents):
         _frame(axes, solution)
     return figure
@@ -91,7 +91,7 @@ def pattern_figure(solution: Solution, point: SolvedPoint) -> Figure:
             gain = np.fmax(point.gain_dbi(theta, phi, polarisation), top - _PATTERN_RANGE)
             axes.plot(np.radians(angles), gain, style, color=colour, label=part)
         axes.set(ylim=(top - _PATTERN_RANGE, top), yticks=top - np.arange(0, _PATTERN_RANGE, 10))
-    upright.set(theta_zero_location="N", theta_direction=-1, thetalim=np.radians([-reach, reach]))
+    upright.set(theta_zero_location="N", theta_direction=-1, rlabel_position=-45, thetalim=np.radians([-reach, reach]))
     ticks = np.arange(-reach + 30 * (reach == 180), reach + 1, 30)
     upright.set_thetagrids(ticks, [f"{abs(tick)}°" for tick in ticks])
     upright.set_title(f"Gain (dBi) against theta; phi = {round(peak.phi) % 360}° on the right", fontsize=10)
@@ -107,7 +107,8 @@ def match_figure(solution: Solution) -> Figure:
     vswr = np.minimum(twoport.vswr(gamma), _OFF_SCALE_VSWR)
     curve.plot(solution.frequency / 1e6, vswr, style)
     curve.set(xlabel="Frequency (MHz)", ylabel="VSWR at 50 ohm", ylim=(1, 1.3 * max(vswr.max(), 2)))
-    plain_log_axis(curve)
+    if vswr.max() > 10:
+        plain_log_axis(curve)
     smith_chart(chart, 2)
     chart.plot(gamma.real, gamma.imag, style, color=BLUE)
     return figure

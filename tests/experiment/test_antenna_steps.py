@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import labctl
-from labctl.bench.antenna_tuning import Candidate, tune_jointly
+from labctl.bench.antenna_tuning import Candidate, antenna_bench, tune_jointly
+from labctl.bench.ptt import TransmittingError
 from labctl.bench.tuning import tune
 from labctl.design.antenna.solution import solve_antenna
 from labctl.files.antenna_file import read_antenna
@@ -78,3 +79,14 @@ def test_a_state_that_measures_worse_than_it_promised_gives_way(run):
 def test_the_steps_need_the_antennas_channels():
     with pytest.raises(labctl.InputError, match="antenna_bits"):
         labctl.check_experiment(labctl.load_experiment(EXAMPLE, ["bench.antenna_bits=[]"]))
+
+
+def test_the_antennas_relays_stay_put_while_the_radio_transmits():
+    with labctl.simulate(labctl.load_experiment(EXAMPLE, ["bench.rig={driver: rigctld}"])) as bench:
+        relays = antenna_bench(bench).switch
+        relays.set_code(5)
+        bench.radio.transmitting = True
+        with pytest.raises(TransmittingError):
+            relays.set_code(6)
+        bench.radio.transmitting = False
+        assert bench.world.antenna_state == 5

@@ -59,7 +59,7 @@ def test_bad_expressions(text):
         f"SY Half = 10 / 2, h=2*HALF\nGW 1 N 0 -half H 0 ( half + 0 ) h 1 mm\n{REST}sy n=11",
         f"SY a=1\nSY a=a*5\nGW 1 11 0 -a 10 0 a 10 .001\nSY a=7\n{REST}",
         f"GW  1   11 0.00000E+00-5.00000E+00 1.00000E+01 0 5 10 1E-3\n{REST}",
-        DIPOLE.replace("1 6 0", "1 50% 0"),
+        DIPOLE.replace("EX 0 1 6", "EX 6 1 50%"),
         DIPOLE + "GN 2 0 0 0 13 0.005\nGN -1\n",
     ],
 )
@@ -87,6 +87,8 @@ def test_lossy_ground_is_refused_unless_replaced(read):
         (DIPOLE + "GD 0 0 0 0 13 0.005 10 2", "line 6: GD"),
         (DIPOLE + "LD 7 0 0 0 2.3 0.002", "line 6: LD: a load of type 7"),
         (DIPOLE + "EX 1 1 1 0 90", "line 6: EX: excitation of type 1"),
+        (DIPOLE + "End loading\nLD 4 1 1 1 50", "line 6: EN: .*comment"),
+        (DIPOLE.replace("FR", "EX 6 1 2\nFR"), "line 5: EX: .*sole source"),
         (DIPOLE + "QQ 1", "line 6: QQ"),
         (DIPOLE + "XQ\nLD 4 1 2 2 50\nXQ", "LD card at line 7 changes the antenna"),
         (DIPOLE + WIRE, "line 6: GW: the geometry ended"),

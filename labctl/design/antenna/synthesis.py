@@ -12,7 +12,7 @@ from labctl.design.antenna.genetic import genetic_search
 from labctl.design.antenna.goals import AntennaState, Judge, check_limit
 from labctl.design.antenna.optimise import USUAL_BUDGET, Method, check_search
 from labctl.design.antenna.solution import Frequencies, frequencies_of
-from labctl.design.antenna.structure import Antenna, Direction, Polarisation
+from labctl.design.antenna.structure import Antenna, Direction, Lumped, Polarisation
 from labctl.design.antenna.system import System
 from labctl.errors import InputError
 from labctl.rf import twoport
@@ -134,9 +134,9 @@ def _enumerate(targets: Sequence[_Target], bits: int) -> _Layout | None:
     return None
 
 
-def _good_states(target: _Target, bits: int, budget: int, seed: int) -> Integers:
+def _good_states(target: _Target, plain: int, bits: int, budget: int, seed: int) -> Integers:
     """Those that a genetic search finds; failing that, the nearest."""
-    states, shortfalls = genetic_search(lambda states: target.shortfall(states, 0 * states), bits, budget, seed)
+    states, shortfalls = genetic_search(lambda states: target.shortfall(states, 0 * states + plain), bits, budget, seed)
     return np.asarray(states[shortfalls <= max(shortfalls.min(), 0)])
 
 
@@ -149,9 +149,9 @@ def _pruned(targets: Sequence[_Target], layout: _Layout) -> _Layout:
     return layout
 
 
-def _evolve(targets: Sequence[_Target], bits: int, budget: int, seed: int) -> _Layout:
+def _evolve(targets: Sequence[_Target], plain: int, bits: int, budget: int, seed: int) -> _Layout:
     """Finds good states for each goal, gathers those that differ in the fewest places, and prunes the result."""
-    good = [_good_states(target, bits, budget, seed) for target in targets]
+    good = [_good_states(target, plain, bits, budget, seed) for target in targets]
     rarest, *others = sorted(range(len(good)), key=lambda goal: len(good[goal]))
     gathered = {}
     for first in np.random.default_rng(seed).permutation(good[rarest])[:_LAYOUTS_COMPARED].tolist():
@@ -161,7 +161,7 @@ def _evolve(targets: Sequence[_Target], bits: int, budget: int, seed: int) -> _L
             mask |= states[goal] ^ first
         gathered[mask] = states
     masks = sorted(gathered, key=int.bit_count)[:_LAYOUTS_PRUNED]
-    # With a switch at every place the states are good for certain, however the switches leak.
+    # With a switch at every place each state is as it was judged, however the switches leak.
     gathered[everywhere := (1 << bits) - 1] = gathered[masks[0]]
     return min(_pruned(targets, _try_layout(targets, mask, gathered[mask])) for mask in (*masks, everywhere))
 
@@ -179,7 +179,9 @@ def synthesise_antenna(
     system = System(antenna, [frequency for band in bands for frequency in band])
     targets = [_Target(system, goal, band) for goal, band in zip(goals, bands, strict=True)]
     exact = _enumerate(targets, bits) if method != "genetic" and bits <= MOST_ENUMERATED else None
-    *_, mask, states = exact or _evolve(targets, bits, budget or USUAL_BUDGET // 4, seed)
+    # Switches that are not ideal are searched both as they are and as the plain wire that most will become.
+    guises = (0,) if all(switch.closed == Lumped() and not switch.open for switch in antenna.switches) else (0, -1)
+    *_, mask, states = exact or min(_evolve(targets, each, bits, budget or USUAL_BUDGET // 4, seed) for each in guises)
     chosen = list(zip(targets, states, strict=True))
     return Synthesis(
         tuple(antenna.closed(mask)),

@@ -2,7 +2,6 @@
 
 import copy
 from dataclasses import replace
-from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -121,8 +120,7 @@ class TuneAntennaStep(TuneStep):
             joint = tune_jointly(session.bench, model, frequency, candidates, setup.tuning, live, self.tries)
             session.result.tunes.append(joint.tune)
             choices.append(joint.tune.as_dict() | joint.antenna_figures())
-            stamp = {"time": datetime.now(UTC).isoformat(), "run": session.started, "vswr_limit": setup.tuning.vswr}
-            append_tune(session.out / TUNE_LOG, stamp | {"simulated": session.result.simulated} | choices[-1])
+            append_tune(session.out / TUNE_LOG, session.stamp() | choices[-1])
             if progress:
                 progress(row + 1, len(frequencies))
         matched = sum(choice["matched"] for choice in choices)

@@ -6,11 +6,10 @@ import pytest
 from labctl.design.antenna.solution import solve_antenna
 from labctl.files.antenna_file import read_antenna
 from labctl.rf.twoport import reflection
-from tests.support.nec import differences, plain_deck, run_nec2c
+from tests.support.nec import UNSETTLED, differences, plain_deck, run_nec2c
 from tests.support.tools import program
 
 DECKS = Path(__file__).parents[2] / "data" / "nec"
-UNSETTLED = ("fan", "loaded-whip", "tee")
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*first source")
 

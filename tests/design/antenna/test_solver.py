@@ -1,4 +1,5 @@
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -98,7 +99,7 @@ def test_the_peak_is_the_highest_gain_anywhere():
 def test_a_right_handed_helix_sends_a_right_handed_wave():
     turn = np.linspace(0, 8 * np.pi, 41)
     corners = [(0.16, 0, 0), *zip(0.16 * np.cos(turn), 0.16 * np.sin(turn), 0.03 + 0.036 * turn, strict=True)]
-    helix = antenna_of(zip(corners[:-1], corners[1:], strict=True), (0, 0), frequency=300e6, ground="perfect")
+    helix = antenna_of(pairwise(corners), (0, 0), frequency=300e6, ground="perfect")
     (point,) = solve_antenna(helix).points
     assert point.gain_dbi(0, 0, "right") > point.gain_dbi(0, 0, "left") + 10
 
