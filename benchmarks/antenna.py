@@ -76,6 +76,7 @@ def sweeps():
 
 
 def new_states():
+    """In processor time."""
     states = np.random.default_rng(1).integers(0, 1 << 26, 200)
     for name, contacts in (("ideal", None), ("leaky", LEAKY)):
         antenna = linked_dipole(np.arange(4, 184, 7) / 200, contacts=contacts, segments=200)
@@ -84,9 +85,9 @@ def new_states():
         expected = np.array([solved_whole(system, 21e6, state, matrix) for state in states[:50]])
         error = np.abs(switched.impedance(states[:50]) / expected - 1).max()
         feed = system.port_vectors(21e6)[:, 0]
-        whole = timed(lambda matrix=matrix, feed=feed: np.linalg.solve(matrix, feed), 50)[0]
-        many = timed(lambda switched=switched: switched.impedance(states), 9)[0] / len(states)
-        singly = timed(lambda s=switched: [s.impedance([state]) for state in states], 9)[0] / len(states)
+        whole = timed(lambda matrix=matrix, feed=feed: np.linalg.solve(matrix, feed), 50)[1]
+        many = timed(lambda switched=switched: switched.impedance(states), 9)[1] / len(states)
+        singly = timed(lambda s=switched: [s.impedance([state]) for state in states], 9)[1] / len(states)
         print(
             f"A state of 26 {name} switches, {len(matrix)} unknowns: whole matrix {whole * 1e6:.0f} us; "
             f"{whole / many:.0f}x faster in a batch, {whole / singly:.0f}x singly; equal to {error:.0e}"

@@ -106,4 +106,4 @@ class Radiation:
             theta, phi = thetas[lobes, best], phis[lobes, best]
         top = found.max(axis=1).argmax()
         gain = gain_dbi(self.field(theta[top], phi[top]), power)
-        return Peak(float(gain), float(theta[top]), float(phi[top] % 360))
+        return Peak(float(gain), float(theta[top]), float(phi[top] % 360 if theta[top] % 180 else 0))
