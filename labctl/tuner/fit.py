@@ -121,7 +121,7 @@ def _why_cascade(cascade: Model) -> str:
     if cascade.error is None:
         return f"the readings determine a {_name(cascade)}, but none was spare to check it"
     if not is_sound(cascade.record):
-        return f"{_misses(cascade)}, but the readings allow no coupled model"
+        return f"{_misses(cascade)}, and no coupled model follows from these readings"
     return ("with single bits as stages, " if _is_quick(cascade) else "") + "its error on left-out codes is small"
 
 
