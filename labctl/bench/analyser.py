@@ -1,9 +1,14 @@
-"""A VNA that remembers its sweep."""
+"""A VNA that remembers its sweep. This is the one place where readings are corrected."""
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from labctl.errors import BenchError
+import numpy as np
+
+from labctl.bench.correction import Correction
+from labctl.errors import BenchError, InstrumentError
+from labctl.files.rf_paths import TUNER
+from labctl.rf import error_terms
 from labctl.rf.arrays import Complexes
 from labctl.rf.twoport import Z0
 from labctl_drivers.interfaces import Sweep, Vna, VnaState
@@ -13,16 +18,34 @@ if TYPE_CHECKING:
 
 
 class Analyser:
-    def __init__(self, driver: Vna, after_reading: Callable[[], None] = lambda: None) -> None:
-        """`after_reading` raises if the reading just taken must not be used."""
+    def __init__(
+        self, driver: Vna, correction: Correction, path: Callable[[], str | None], after_reading: Callable[[], None]
+    ) -> None:
+        """`path` tells the present RF path. `after_reading` raises if the reading just taken must not be used."""
         self.driver = driver
+        self.correction = correction
+        self.identity = ""
+        self._path = path
         self._after_reading = after_reading
         self._sweep: Sweep | None = None
         self._state: VnaState | None = None
+        self._first_state: VnaState | None = None
+        self._was_corrected = False
 
-    def configure(self, sweep: Sweep) -> VnaState:
-        """Apply a sweep and switch the source on. Returns the settings as the instrument reports them."""
-        self._sweep, self._state = sweep, None
+    def open(self) -> str:
+        """Connect afresh. The next reading sends the settings again."""
+        self._state = None
+        self.identity = self.driver.open()
+        return self.identity
+
+    def configure(self, sweep: Sweep, *, raw: bool = False) -> VnaState:
+        """Apply a sweep and switch the source on. Returns the settings as the instrument reports them.
+
+        With `raw`, as for calibrating, nothing is asked of the calibration.
+        """
+        self._sweep, self._state, self._first_state = sweep, None, None
+        if not raw:
+            self.correction.check(self.state, self.identity)
         return self.state
 
     @property
@@ -31,18 +54,47 @@ class Analyser:
         if self._sweep is None:
             raise BenchError("the VNA has no sweep yet; call `configure` first")
         if self._state is None:
-            self._state = self.driver.configure(self._sweep)
+            state = self.driver.configure(self._sweep)
+            self._check_unchanged(state, self._first_state or state)
+            self._state = self._first_state = state
+            self._was_corrected = bool(state.corrected)
         return self._state
 
-    def read(self) -> Complexes:
-        """One fresh sweep as an array (points, ports, ports)."""
+    def _check_unchanged(self, state: VnaState, before: VnaState) -> None:
+        name = f"the VNA at {self.driver.resource}"
+        if state.corrected != before.corrected or (self._was_corrected and not state.corrected):
+            change = "come on" if state.corrected else "gone off"
+            raise InstrumentError(name, f"its own calibration has {change}; restore it on the instrument")
+        if not np.array_equal(state.frequency, before.frequency):
+            raise InstrumentError(name, "it reports other frequencies than it did for the same sweep")
+
+    def read_raw(self) -> Complexes:
+        """One fresh sweep as the instrument gives it."""
         _ = self.state
         s = self.driver.measure()
         self._after_reading()
         return s
 
+    def read(self) -> Complexes:
+        """One fresh, corrected sweep as an array (points, ports, ports)."""
+        raw = self.read_raw()
+        return self.correct(raw, (self.correction.depends_on_path and self._path()) or TUNER)
+
+    def correct(self, raw: Complexes, path: str) -> Complexes:
+        """A reading of the present sweep, taken on this path."""
+        if (terms := self.correction.terms(path, self.state.frequency, raw.shape[1])) is None:
+            return raw
+        is_half = self.driver.forward_only and raw.shape[1] == 2
+        return error_terms.corrected_forward(terms, raw) if is_half else error_terms.corrected(terms, raw)
+
+    def correct_both_ways(self, forward: Complexes, backward: Complexes, path: str) -> Complexes:
+        """A two-port from the S11 and S21, each (points, 2), that were read before and after it was turned round."""
+        raw = np.stack([forward, backward[:, ::-1]], axis=-1)
+        terms = self.correction.terms(path, self.state.frequency, 2)
+        return raw if terms is None else error_terms.corrected(terms[:, [0, 0]], raw)
+
     def measure(self) -> "skrf.Network":
-        """One fresh sweep."""
+        """One fresh, corrected sweep."""
         import skrf
 
         s = self.read()

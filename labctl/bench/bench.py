@@ -3,19 +3,23 @@
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
 from typing import Self
 
 from labctl.bench.analyser import Analyser
+from labctl.bench.cabling import Cabling, Operator, ask_at_terminal
+from labctl.bench.correction import Correction
 from labctl.bench.ownership import instrument_lock, owning
 from labctl.bench.ptt import GuardedSwitch, Ptt, TransmittingError
 from labctl.bench.relays import Relays
-from labctl.errors import BenchError, InputError, LabctlError, LabctlWarning
-from labctl.files.bench_file import BenchFile, Instrument
+from labctl.errors import BenchError, InputError, InstrumentError, LabctlError, LabctlWarning
+from labctl.files.bench_file import ANTENNA, THROUGH, TRANSMIT, BenchFile, Instrument
 from labctl.tuner.spec import Tuner
 from labctl_drivers.errors import SettingError
 from labctl_drivers.interfaces import Driver, Switch, Vna
 from labctl_drivers.registry import create_driver
 from labctl_drivers.rig.interface import Rig
+from labctl_drivers.switch.group import SwitchGroup
 
 
 class Bench:
@@ -24,8 +28,19 @@ class Bench:
     With a radio in the bench file, every relay is guarded by its PTT.
     """
 
-    def __init__(self, tuner: Tuner, wiring: BenchFile, resources: Mapping[str, str] | None = None) -> None:
-        """`resources` stand in for those of the bench file, by role. Nothing is touched yet."""
+    def __init__(
+        self,
+        tuner: Tuner,
+        wiring: BenchFile,
+        resources: Mapping[str, str] | None = None,
+        *,
+        folder: Path | None = None,
+        operator: Operator | None = None,
+    ) -> None:
+        """Nothing is touched yet.
+
+        `resources` are those of simulated stand-ins, by role. `folder` is the run's, which may hold a calibration.
+        """
 
         def address(role: str, instrument: Instrument) -> tuple[str, float, Mapping[str, object]]:
             resource = instrument.resource if resources is None else resources[role]
@@ -33,12 +48,19 @@ class Bench:
 
         self.tuner = tuner
         self.wiring = wiring
-        self.vna = Analyser(create_driver(wiring.vna.driver, Vna, *address("vna", wiring.vna)), self.require_receiving)
-        switch = create_driver(wiring.switch.driver, Switch, *address("switch", wiring.switch))
+        vna = create_driver(wiring.vna.driver, Vna, *address("vna", wiring.vna))
+        correction = Correction(wiring, folder, simulated=resources is not None)
+        self.vna = Analyser(vna, correction, lambda: self.switch.path, self.require_receiving)
+        self.cabling = Cabling(operator or ask_at_terminal, self._before_recabling)
+        boards = {
+            role.partition(".")[2]: create_driver(unit.driver, Switch, *address(role, unit))
+            for role, unit in wiring.switches.items()
+        }
+        switch = boards.get("") or SwitchGroup(boards)
         self.ptt = Ptt(create_driver(wiring.rig.driver, Rig, *address("rig", wiring.rig))) if wiring.rig else None
-        self.switch = Relays(GuardedSwitch(switch, self.ptt) if self.ptt else switch, tuner, wiring)
+        self.switch = Relays(GuardedSwitch(switch, self.ptt) if self.ptt else switch, tuner, wiring, self.cabling)
         # Stand-ins are this process's own. The radio is shared: rigctld is made for that.
-        self._to_claim = list(self._drivers.values()) if resources is None else []
+        self._to_claim = [vna, *boards.values()] if resources is None else []
         self._claims = ExitStack()
         self.identities: dict[str, str] = {}
 
@@ -60,15 +82,27 @@ class Bench:
     def __exit__(self, *exception: object) -> None:
         try:
             self.make_safe()
+            self._tell_of_cables()
         finally:
             self._disconnect()
+
+    def _before_recabling(self) -> None:
+        self.vna.rf_off()
+        self.require_receiving()
+
+    def _tell_of_cables(self) -> None:
+        if self.cabling.is_disturbed:
+            message = "the tuner may be turned round, or a standard in its place; put that right before transmitting"
+            warnings.warn(message, LabctlWarning, stacklevel=3)
+        elif self.cabling.connection in (THROUGH, ANTENNA):
+            self.cabling.remind(TRANSMIT)
 
     def reconnect(self) -> dict[str, LabctlError]:
         """Open the VNA and the switch unit afresh. Returns the failures, by role. Moves no relay."""
         failures: dict[str, LabctlError] = {}
         for role, driver in self._drivers.items():
             try:
-                self.identities[role] = driver.open()
+                self.identities[role] = self.vna.open() if role == "vna" else driver.open()
                 if role == "switch":
                     self.switch.driver.check_channels(self.switch.channels)
             except LabctlError as error:
@@ -118,12 +152,19 @@ class Bench:
         failures = []
         for name, action in actions.items():
             try:
-                action()
+                self._twice_if_need_be(action)
             except LabctlError as error:
                 failures.append(f"could not {name}: {error}")
         if failures:
             warnings.warn("; ".join(failures) + ". Check the bench before transmitting", LabctlWarning, stacklevel=2)
         return failures
+
+    @staticmethod
+    def _twice_if_need_be(action: Callable[[], None]) -> None:
+        try:
+            action()
+        except InstrumentError:  # A link that failed is opened anew.
+            action()
 
     @contextmanager
     def left_safe(self, *, park: bool = False) -> Iterator[None]:

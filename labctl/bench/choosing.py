@@ -49,9 +49,10 @@ class TuningSettings(Section):
             raise ValueError("`max_heat` needs the transmitter's `power`, such as 100W")
         return self
 
-    def antenna_path(self, paths: tuple[str, ...]) -> str:
-        """The RF path on which to read the antenna."""
-        wanted = {"auto": (ANTENNA, THROUGH), "direct": (ANTENNA,), "through": (THROUGH,)}[self.read]
+    def antenna_path(self, paths: tuple[str, ...], *, by_hand: bool = False) -> str:
+        """The RF path on which to read the antenna. Where a person makes the paths, one does for the whole tune."""
+        either = (THROUGH, ANTENNA) if by_hand else (ANTENNA, THROUGH)
+        wanted = {"auto": either, "direct": (ANTENNA,), "through": (THROUGH,)}[self.read]
         if found := next((path for path in wanted if path in paths), None):
             return found
         raise InputError(f"tuning needs the RF path {' or '.join(wanted)}; add it to `paths` in the bench file")

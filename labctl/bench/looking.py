@@ -35,11 +35,13 @@ class View:
         self.frequency = np.linspace(sweep.start, sweep.stop, sweep.points)
         self.code = bench.switch.code
         self.sees_through = THROUGH in bench.switch.paths
-        self.is_direct = settings.antenna_path(bench.switch.paths) == ANTENNA
+        self.is_direct = settings.antenna_path(bench.switch.paths, by_hand=not bench.switch.is_routed) == ANTENNA
 
     def look(self, path: str) -> Complexes:
         self.bench.switch.set_path(path)
-        return self.bench.vna.read()[:, 0, 0]
+        raw = self.bench.vna.read_raw()
+        self.bench.switch.confirm(path, self.code)
+        return self.bench.vna.correct(raw, path)[:, 0, 0]
 
     def undo(self, reading: Complexes) -> Loads:
         """The antenna that explains a reading through the present code."""

@@ -5,8 +5,10 @@ import time
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
-from labctl.errors import InputError
+from labctl.bench.cabling import Cabling
+from labctl.errors import InputError, InstrumentError
 from labctl.files.bench_file import TRANSMIT, TUNER, BenchFile
+from labctl.files.rf_paths import REVERSED
 from labctl.tuner.spec import Tuner
 from labctl_drivers.interfaces import Switch
 
@@ -14,8 +16,10 @@ from labctl_drivers.interfaces import Switch
 class Relays:
     """Every change returns only when the relays have read back right and have had time to settle."""
 
-    def __init__(self, driver: Switch, tuner: Tuner, wiring: BenchFile) -> None:
+    def __init__(self, driver: Switch, tuner: Tuner, wiring: BenchFile, cabling: Cabling) -> None:
         self.driver = driver
+        self.is_routed = bool(wiring.paths)
+        """Whether relays make the RF paths. If not, a person is asked to."""
         self.relay_writes = 0
         """Codes sent to the tuner; changes of RF path do not count."""
         self.operations: Counter[str] = Counter()
@@ -24,8 +28,8 @@ class Relays:
         self._tuner = tuner
         self._bits = wiring.bits[: tuner.bits]
         self._path_channels = wiring.path_channels
-        # With no routing, the tuner is cabled between the VNA's ports.
-        self._paths = wiring.paths or {TUNER: ()}
+        self._paths = wiring.paths or dict.fromkeys(wiring.reachable_paths, ())
+        self._cabling = cabling
         self._settle = wiring.settle
         self.park_code = tuner.base_code | tuner.mode_mask("bypass") if wiring.park is None else wiring.park
 
@@ -46,6 +50,8 @@ class Relays:
     @property
     def path(self) -> str | None:
         """As the switch unit reports it; None if the closed channels are those of no named path."""
+        if not self.is_routed:
+            return self._cabling.connection or TUNER
         closed = self._closed_path_channels()
         return next((name for name, channels in self._paths.items() if set(channels) == closed), None)
 
@@ -60,14 +66,29 @@ class Relays:
         except TypeError:
             raise InputError(f"a code is a whole number, not {code!r}") from None
         self._tuner.check_code(code)
-        self._move({bit.channel: bool(code >> i & 1) != bit.invert for i, bit in enumerate(self._bits)})
+        self._move(self._states_for(code))
         self.relay_writes += 1
 
     def set_path(self, name: str) -> None:
         """Break the present RF path, let it settle, then make the new one."""
+        if not self.is_routed and name in (*self._paths, REVERSED):
+            return self._cabling.ensure(name)
         if name not in self._paths:
             raise InputError(f"the bench has no path {name!r}; its `paths` are {', '.join(self._paths)}")
         self._route(set(self._paths[name]))
+
+    def confirm(self, path: str | None, code: int | None) -> None:
+        """Raise InstrumentError unless the unit still holds this path and code. A reset drops them without a word."""
+        wanted = {} if code is None else self._states_for(code)
+        if path is not None:
+            wanted |= {channel: channel in self._paths[path] for channel in self._path_channels}
+        states = zip(wanted.items(), self._read(list(wanted)) if wanted else (), strict=True)
+        if moved := [channel for (channel, state), now in states if now != state]:
+            problem = f"channel {', '.join(moved)} moved unasked; it was reset, or another program is using it"
+            raise InstrumentError(f"the switch unit at {self.driver.resource}", problem)
+
+    def _states_for(self, code: int) -> dict[str, bool]:
+        return {bit.channel: bool(code >> i & 1) != bit.invert for i, bit in enumerate(self._bits)}
 
     def rest(self) -> None:
         """Take the VNA off the line: the transmit path if there is one, otherwise every path channel open."""

@@ -2,8 +2,9 @@
 
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from labctl.errors import StoppedError
 
@@ -28,17 +29,30 @@ def holding_signals(stop: threading.Event | None = None) -> Iterator[threading.E
         received.append(number)
         event.set()
 
+    with _handled_by(hold):
+        yield event
+    if received:
+        raise StoppedError("stopped on request")
+
+
+@contextmanager
+def interruptible() -> Iterator[None]:
+    """In the block, such as a wait for a person, the first signal acts at once."""
+    with _handled_by(signal.default_int_handler):
+        yield
+
+
+@contextmanager
+def _handled_by(handler: Callable[[int, Any], None]) -> Iterator[None]:
     # A signal that is ignored, as under nohup, stays so; None is a handler that Python could not put back.
     in_main_thread = threading.current_thread() is threading.main_thread()
     held = [number for number in STOP_SIGNALS if in_main_thread and _is_ours_to_hold(number)]
-    previous = {number: signal.signal(number, hold) for number in held}
+    previous = {number: signal.signal(number, handler) for number in held}
     try:
-        yield event
+        yield
     finally:
-        for number, handler in previous.items():
-            signal.signal(number, handler)
-    if received:
-        raise StoppedError("stopped on request")
+        for number, before in previous.items():
+            signal.signal(number, before)
 
 
 def _is_ours_to_hold(number: int) -> bool:

@@ -9,31 +9,44 @@ from typing import Any
 import numpy as np
 
 from labctl.bench.bench import Bench
+from labctl.bench.passes import Passes
+from labctl.bench.recovery import Recovery
 from labctl.bench.stopping import holding_signals
-from labctl.errors import InputError, LabctlWarning, StoppedError
-from labctl.files.bench_file import TUNER
+from labctl.errors import InputError, LabctlError, LabctlWarning
+from labctl.files import sweep_log
 from labctl.files.cube import Cube, open_cube
 from labctl.files.cube_writer import CubeWriter, create_cube
-from labctl.rf.arrays import Integers
+from labctl.files.rf_paths import TUNER
+from labctl.rf.arrays import Complexes, Integers
 from labctl.tuner.readings import Progress
 from labctl_drivers.interfaces import Sweep, VnaState
 
+_MEND = "Restore it to resume, or give another folder with --out"
+
 
 def _instrument_record(bench: Bench, state: VnaState) -> dict[str, Any]:
+    correction: dict[str, Any] = {"instrument": state.corrected}
+    if calibration := bench.vna.correction.calibration:
+        correction |= {"file": str(calibration.path), "created": calibration.conditions.created}
+    if bench.wiring.calibration.fixtures:
+        correction |= bench.wiring.calibration.model_dump(mode="json", include={"fixtures"})
     return {
         "instruments": bench.identities,
         "reported": {"if_bandwidth": state.if_bandwidth, "power": state.power},
-        "calibration": {"instrument": state.corrected},
+        "calibration": correction,
     }
 
 
-def _check_same_instruments(cube: Cube, state: VnaState, record: Mapping[str, Any]) -> None:
-    mend = "Restore it to resume, or give another folder with --out"
+def _check_same_instruments(cube: Cube, bench: Bench, state: VnaState, terms: Complexes | None) -> None:
     if state.frequency.shape != cube.frequency.shape or not np.allclose(state.frequency, cube.frequency, 1e-9, 0):
-        raise InputError(f"{cube.path} was begun on other frequencies than the VNA now reports. {mend}")
-    if cube.metadata.get("calibration") != record["calibration"]:
-        raise InputError(f"{cube.path} was begun with another calibration state than the VNA now has. {mend}")
-    if cube.metadata.get("instruments") != record["instruments"]:
+        raise InputError(f"{cube.path} was begun on other frequencies than the VNA now reports. {_MEND}")
+    then = cube.metadata.get("calibration")
+    if not isinstance(then, dict) or then.get("instrument") != state.corrected:
+        raise InputError(f"{cube.path} was begun with another calibration state than the VNA now has. {_MEND}")
+    applied = cube.error_terms()
+    if not (applied is terms if applied is None or terms is None else np.allclose(applied, terms, 0, 1e-7)):
+        raise InputError(f"{cube.path} was begun with another calibration, or other fixtures. {_MEND}")
+    if cube.metadata.get("instruments") != bench.identities:
         message = f"{cube.path} was begun with other instruments: {cube.metadata.get('instruments')}"
         warnings.warn(message, LabctlWarning, stacklevel=2)
 
@@ -53,9 +66,14 @@ def sweep_into(
 
     A signal, or `stop`, ends the sweep after the row in hand.
     """
+
+    def note_fault(task: str, error: LabctlError) -> None:
+        sweep_log.note(path, "fault", task=task, problem=str(error))
+
     with holding_signals(stop) as stopping:
-        state = bench.vna.configure(sweep)
-        record = _instrument_record(bench, state)
+        state = Recovery(bench, stopping).attempt("setting the VNA up", lambda: bench.vna.configure(sweep))
+        terms = bench.vna.correction.terms(rf_path, state.frequency, sweep.ports)
+        two_passes = sweep.ports == 2 and bench.vna.driver.forward_only
         if not path.exists():
             create_cube(
                 path,
@@ -63,22 +81,18 @@ def sweep_into(
                 frequency=state.frequency,
                 codes=codes,
                 ports=sweep.ports,
-                metadata={**metadata, **record},
+                metadata={**metadata, **_instrument_record(bench, state)},
+                two_passes=two_passes,
+                calibration=bench.vna.correction.calibration,
+                error_terms=terms,
             )
         cube = open_cube(path)
-        _check_same_instruments(cube, state, record)
+        _check_same_instruments(cube, bench, state, terms)
+        if (cube.forward_done is not None) != two_passes:
+            raise InputError(f"{cube.path} was begun with a VNA that needs another number of passes. {_MEND}")
 
         # The writer comes first: if another run has the cube, its relays must be left alone.
         with CubeWriter(path) as writer, bench.left_safe(park=True):
-            pending, total = writer.pending.tolist(), len(cube.codes)
-            bench.switch.set_path(rf_path)
-            for done, row in enumerate(pending, start=total - len(pending)):
-                if progress:
-                    progress(done, total)
-                if stopping.is_set():
-                    raise StoppedError(f"stopped with {done} of {total} rows in {path}; the same command resumes")
-                bench.switch.set_code(int(cube.codes[row]))
-                writer.write(row, bench.vna.read())
-            if progress:
-                progress(total, total)
-    return len(pending)
+            pending = len(writer.pending)
+            Passes(bench, cube, writer, Recovery(bench, stopping, note_fault), rf_path, progress, stopping).run()
+    return pending

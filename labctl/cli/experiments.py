@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import labctl
-from labctl.cli.options import ExperimentPath, Frequency, Json, OutFolder, Overrides
+from labctl.cli.at_bench import operator_for, tracing
+from labctl.cli.options import ExperimentPath, Frequency, Interactive, Json, OutFolder, Overrides, Trace
 from labctl.cli.terminal import NO_MATCH, duration, print_json, print_table, progress_bars, say
 
 if TYPE_CHECKING:
@@ -27,6 +28,10 @@ def _print_run(result: "RunResult", as_json: bool) -> None:
         for step in result.steps:
             if step["step"] == "sweep":
                 say(f"Swept {step['measured']} codes; {step['cube']} has all its {step['rows']} rows.")
+                if step["faults"]:
+                    say(f"It recovered from {step['faults']} failed tries, which {step['events']} lists.")
+                if step["drift"] is not None:
+                    say(f"The reference code drifted by at most {step['drift']:.4f} (rms of S).")
             elif step["step"] == "fit":
                 print_table(model_table(step))
             elif "summary" in step:
@@ -48,10 +53,11 @@ def demo(
     antenna: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A measured antenna; a simulated doublet by default.")
     ] = None,
+    trace: Trace = None,
     as_json: Json = False,
 ) -> None:
     """Characterise a tuner and tune an antenna, all on the simulated bench."""
-    with progress_bars() as progress:
+    with tracing(trace), progress_bars() as progress:
         result = labctl.run_demo(out, antenna, progress=progress)
     _print_run(result, as_json)
 
@@ -90,11 +96,18 @@ def check(
 
 
 @app.command()
-def run(experiment: ExperimentPath, out: OutFolder = None, overrides: Overrides = None, as_json: Json = False) -> None:
+def run(
+    experiment: ExperimentPath,
+    out: OutFolder = None,
+    overrides: Overrides = None,
+    interactive: Interactive = False,
+    trace: Trace = None,
+    as_json: Json = False,
+) -> None:
     """Run an experiment, or resume it. Ctrl-C finishes the row in hand and leaves the bench safe."""
     loaded = labctl.load_experiment(experiment, overrides or ())
-    with progress_bars() as progress:
-        result = labctl.run_experiment(loaded, out, progress=progress)
+    with tracing(trace), progress_bars() as progress:
+        result = labctl.run_experiment(loaded, out, progress=progress, operator=operator_for(loaded, interactive))
     _print_run(result, as_json)
 
 
@@ -105,14 +118,17 @@ def tune(
     out: OutFolder = None,
     model: Annotated[Path | None, typer.Option(metavar="FILE", help="By default, the model in the folder.")] = None,
     overrides: Overrides = None,
+    interactive: Interactive = False,
+    trace: Trace = None,
     as_json: Json = False,
 ) -> None:
     """Read the antenna, command the best code and check it. Characterises first if there is no model."""
     from labctl.report.tables import tunes_table
 
     loaded = labctl.load_experiment(experiment, overrides or ())
-    with progress_bars() as progress:
-        result = labctl.tune_once(loaded, frequency, out, model=model, progress=progress)
+    with tracing(trace), progress_bars() as progress:
+        operator = operator_for(loaded, interactive)
+        result = labctl.tune_once(loaded, frequency, out, model=model, progress=progress, operator=operator)
     if as_json:
         print_json(result.as_dict())
     else:

@@ -13,6 +13,12 @@ Json = Annotated[bool, typer.Option("--json", help="Print one JSON document and 
 OutFolder = Annotated[
     Path | None, typer.Option("--out", metavar="DIR", help="The folder for results; runs/<name> by default.")
 ]
+Trace = Annotated[
+    Path | None, typer.Option("--trace", metavar="FILE", help="Record all instrument traffic in this new file.")
+]
+Interactive = Annotated[
+    bool, typer.Option("--interactive", help="Ask about cables even on a simulated bench, or with piped input.")
+]
 Overrides = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a key of the file, as in sweep.points=101."),

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 NO_MATCH = 3
 
+_live_bars: list[Any] = []
 _LOG_INTERVAL = 30.0
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
@@ -81,7 +82,22 @@ def progress_bars() -> Iterator[Callable[[str, int, int], None]]:
             if done == total:
                 del tasks[task]
 
-        yield update
+        _live_bars.append(bars)
+        try:
+            yield update
+        finally:
+            _live_bars.remove(bars)
+
+
+@contextmanager
+def bars_paused() -> Iterator[None]:
+    """Keeps progress bars from drawing over a question."""
+    for bars in _live_bars:
+        bars.stop()
+    yield
+    for bars in _live_bars:
+        complain("\n" * (len(bars.tasks) - 1))  # They start by erasing as many lines as they last drew.
+        bars.start()
 
 
 class _ProgressLog:

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from labctl.bench.bench import Bench
+from labctl.bench.cabling import Operator
 from labctl.experiment.experiment_file import Experiment, load_experiment
 from labctl.experiment.session import BenchOnSimulator, opened, opened_on_simulator
 from labctl.files.bench_file import TUNER
@@ -12,10 +13,16 @@ from labctl.sim.bench import SimulatedBench
 
 
 @contextmanager
-def connect(experiment: Experiment | str | Path) -> Iterator[Bench]:
-    """The bench that an experiment names, real or simulated, with its sweep applied. No relay has moved yet."""
-    setup = load_experiment(experiment).setup
-    with opened(setup) as bench:
+def connect(
+    experiment: Experiment | str | Path, out: str | Path | None = None, *, operator: Operator | None = None
+) -> Iterator[Bench]:
+    """The bench that an experiment names, real or simulated, with its sweep applied. No relay has moved yet.
+
+    Readings are corrected as those of a run in the folder `out` would be.
+    """
+    experiment = load_experiment(experiment)
+    setup = experiment.setup
+    with opened(setup, experiment.folder(out), operator) as bench:
         bench.vna.configure(setup.sweep.for_vna())
         yield bench
 
@@ -25,9 +32,9 @@ def simulate(experiment: Experiment | str | Path) -> Iterator[BenchOnSimulator]:
     """Simulated instruments behind the real drivers, even if the file names real ones, ready to measure the tuner."""
     setup = load_experiment(experiment).setup
     with opened_on_simulator(setup) as bench:
-        bench.vna.configure(setup.sweep.for_vna())
         if TUNER in bench.switch.paths:
             bench.switch.set_path(TUNER)
+        bench.vna.configure(setup.sweep.for_vna())
         yield bench
 
 

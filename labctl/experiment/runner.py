@@ -8,11 +8,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from labctl.bench.cabling import Operator
+from labctl.bench.correction import calibration_for, terms_for
 from labctl.bench.tuning import Tune
 from labctl.errors import InputError, StoppedError
 from labctl.experiment.experiment_file import Experiment, load_experiment
 from labctl.experiment.session import RunResult, Session, TaskProgress
 from labctl.experiment.steps.base import MODEL, Step
+from labctl.experiment.steps.calibrate import CalibrateStep
 from labctl.experiment.steps.fit import FitStep
 from labctl.experiment.steps.sweep import SweepStep
 from labctl.experiment.steps.tune import TuneStep
@@ -29,6 +32,7 @@ def check_experiment(experiment: Experiment | str | Path, out: str | Path | None
         raise InputError(f"{folder} is a file; give a folder for the results")
     steps: list[dict[str, Any]] = []
     made: set[Path] = set()
+    will_calibrate = False
     for number, (name, step) in enumerate(experiment.steps, start=1):
         forecast, where = step.forecast(setup), f"{experiment.path}: step {number} ({name})"
         for needed in forecast.needs:
@@ -38,6 +42,10 @@ def check_experiment(experiment: Experiment | str | Path, out: str | Path | None
             raise InputError(f"{where} would write {twice.pop()}, as an earlier step does; give it another name")
         made.update(forecast.makes)
         step.check_folder(setup, folder)
+        will_calibrate |= isinstance(step, CalibrateStep) and not setup.bench.calibration.file_for(folder).exists()
+        if isinstance(step, SweepStep):
+            calibration = None if will_calibrate else calibration_for(setup.bench, folder, bool(setup.bench.simulate))
+            terms_for(setup.bench, calibration, step.path, setup.sweep.frequency, step.ports)
         figures = {"codes": forecast.codes, "duration": forecast.seconds, "disk_bytes": forecast.disk_bytes}
         steps.append({"step": name, "summary": forecast.summary, **figures})
     return {
@@ -69,11 +77,15 @@ def run_experiment(
     *,
     progress: TaskProgress | None = None,
     stop: threading.Event | None = None,
+    operator: Operator | None = None,
 ) -> RunResult:
-    """Run an experiment's steps, resuming any cube that is part measured. Setting `stop` acts like Ctrl-C."""
+    """Run an experiment's steps, resuming any cube that is part measured. Setting `stop` acts like Ctrl-C.
+
+    The `operator` is asked to move cables; by default that is the terminal, or the simulator itself.
+    """
     experiment = load_experiment(experiment)
     check_experiment(experiment, out)
-    session = Session(experiment.setup, experiment.folder(out), experiment.given, progress, stop)
+    session = Session(experiment.setup, experiment.folder(out), experiment.given, progress, stop, operator)
     with failures_logged(session), session:
         run_steps(session, experiment.steps)
     return session.result
@@ -91,7 +103,9 @@ def characterisation(experiment: Experiment) -> tuple[Sequence[tuple[str, Step]]
     fits = [step for _, step in experiment.steps if isinstance(step, FitStep)]
     fit = fits[-1] if fits else FitStep()
     sweeps = [(name, step) for name, step in experiment.steps if isinstance(step, SweepStep) and step.cube == fit.cube]
-    return [*(sweeps or [("sweep", SweepStep(cube=fit.cube))]), ("fit", fit)], fit.output if fits else MODEL
+    calibrations = [(name, step) for name, step in experiment.steps if isinstance(step, CalibrateStep)]
+    steps = [*calibrations, *(sweeps or [("sweep", SweepStep(cube=fit.cube))]), ("fit", fit)]
+    return steps, fit.output if fits else MODEL
 
 
 def tune_once(
@@ -101,6 +115,7 @@ def tune_once(
     *,
     model: str | Path | None = None,
     progress: TaskProgress | None = None,
+    operator: Operator | None = None,
 ) -> Tune:
     """One live tune on an experiment's bench. With no `model`, and none in the folder, it characterises first."""
     experiment = load_experiment(experiment)
@@ -112,4 +127,5 @@ def tune_once(
         raise InputError(f"the frequency must be above 0, such as 7.1MHz, not {frequency}")
     before = () if (experiment.folder(out) / path).exists() else steps
     tuning = ("tune", TuneStep(frequencies=(hertz,), model=path))
-    return run_experiment(replace(experiment, steps=(*before, tuning)), out, progress=progress).tunes[0]
+    experiment = replace(experiment, steps=(*before, tuning))
+    return run_experiment(experiment, out, progress=progress, operator=operator).tunes[0]

@@ -3,12 +3,14 @@
 from collections import defaultdict
 from typing import Literal, Self
 
+import numpy as np
 from pydantic import Field, StrictBool, StrictInt, ValidationInfo, field_validator, model_validator
 
 from labctl.bench.bench import Bench
 from labctl.bench.choosing import TuningSettings
 from labctl.errors import LabctlError
 from labctl.files.bench_file import TUNER, BenchFile
+from labctl.rf.arrays import Reals
 from labctl.rf.quantities import Duration, Frequency, Level
 from labctl.rf.units import format_frequency
 from labctl.schema import Name, Section, Version
@@ -39,6 +41,11 @@ class SweepSettings(Section):
         if self.points > 1 and self.start >= self.stop:
             raise ValueError("`start` must be below `stop`")
         return self
+
+    @property
+    def frequency(self) -> Reals:
+        """As asked for; an instrument may round it."""
+        return np.linspace(self.start, self.stop, self.points)
 
     def for_vna(self, ports: Literal[1, 2] = 2) -> Sweep:
         return Sweep(self.start, self.stop, self.points, self.if_bandwidth, self.power, ports)
@@ -88,4 +95,5 @@ class Setup(Section):
 
     @property
     def paths(self) -> tuple[str, ...]:
+        """Those that need no person."""
         return tuple(self.bench.paths) or (TUNER,)

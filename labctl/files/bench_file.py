@@ -3,35 +3,34 @@
 import re
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, StrictBool, StrictInt, model_validator
+from pydantic import BeforeValidator, Field, StrictBool, StrictInt, TypeAdapter, WrapValidator, model_validator
 
+from labctl.files.calibration_settings import CalibrationSettings
+from labctl.files.rf_paths import ANTENNA, BY_HAND, THROUGH, TRANSMIT, TUNER
 from labctl.files.simulation_file import Simulation
 from labctl.rf.quantities import Duration
 from labctl.schema import Name, Section, Version
 
-# The RF paths that labctl itself asks for. A bench may name others.
-TUNER = "tuner"  # VNA port 1 -> tuner -> VNA port 2
-ANTENNA = "antenna"  # VNA port 1 -> antenna
-THROUGH = "through"  # VNA port 1 -> tuner -> antenna
-TRANSMIT = "transmit"  # radio -> tuner -> antenna
+__all__ = ["ANTENNA", "THROUGH", "TRANSMIT", "TUNER", "BenchFile", "Bit", "Instrument"]
 
 _LONGEST_RANGE = 256
+_RANGE = re.compile(r"\s*((?:[\w.-]+/)?[a-z]?)(\d{1,9})\s*:\s*\1(\d{1,9})\s*")
 
 Channel = Annotated[str, Field(pattern=r"^[A-Za-z0-9_.!/-]{1,40}$")]
 
 
 def _expand_ranges(items: Any) -> Any:
-    """`1001:1004` stands for four channels, alone or in a list."""
+    """`1001:1004` or `r1:r4` stands for four channels, alone or in a list."""
     if not isinstance(items, list | tuple):
         items = [items]
     expanded: list[Any] = []
     for item in items:
-        if isinstance(item, str) and (ends := re.fullmatch(r"\s*(\d{1,9})\s*:\s*(\d{1,9})\s*", item)):
-            first, last = int(ends[1]), int(ends[2])
+        if isinstance(item, str) and (ends := _RANGE.fullmatch(item)):
+            first, last = int(ends[2]), int(ends[3])
             if abs(last - first) >= _LONGEST_RANGE:
                 raise ValueError(f"the range {item} is too long; write one range for each card")
             step = 1 if first <= last else -1
-            expanded += [str(channel) for channel in range(first, last + step, step)]
+            expanded += [f"{ends[1]}{number}" for number in range(first, last + step, step)]
         else:
             expanded.append(item)
     return expanded
@@ -60,10 +59,30 @@ class Radio(Instrument):
     timeout: Duration = Field(2.0, gt=0)
 
 
+def _one_or_several(value: object, _: object) -> Instrument | dict[str, Instrument]:
+    """Picks the form first, so that a mistake gets one message and not one for each form."""
+    is_several = isinstance(value, dict) and value and all(isinstance(v, dict | Instrument) for v in value.values())
+    if is_several and value.keys().isdisjoint(Instrument.model_fields):  # type: ignore[attr-defined]
+        return TypeAdapter(dict[str, Instrument]).validate_python(value)
+    return Instrument.model_validate(value)
+
+
+class RecoverySettings(Section):
+    """How a sweep meets faults, and what it checks."""
+
+    tries: StrictInt = Field(6, ge=1, le=100, description="of one reading, before the run stops")
+    pause: Duration = Field(0.5, le=60, description="after an instrument could not be reached; doubled each time")
+    reference_every: StrictInt = Field(200, ge=0, description="rows between checks of the reference code; 0 for none")
+    drift_limit: float = Field(0.01, gt=0, description="rms of S; more is warned of")
+    symmetric: StrictBool = Field(False, description="accept a network that reads the same when turned round")
+
+
 class BenchFile(Section):
     version: Version = 1
     vna: Instrument
-    switch: Instrument
+    switch: Annotated[Instrument | dict[str, Instrument], WrapValidator(_one_or_several)] = Field(
+        description="one unit, or several by name"
+    )
     rig: Radio | None = Field(None, description="the radio, whose PTT must read 0 before any relay moves")
     settle: Duration = Field(0.02, description="wait after the switch reports done, for the relays it drives")
     bits: Annotated[tuple[Bit, ...], BeforeValidator(_expand_ranges)] = Field(description="from bit 0 up")
@@ -74,18 +93,20 @@ class BenchFile(Section):
         {}, description="the channels closed for each RF path; those of the other paths are open"
     )
     park: StrictInt | None = Field(None, ge=0, description="the code left in the tuner after a sweep")
+    calibration: CalibrationSettings = CalibrationSettings()
+    recovery: RecoverySettings = RecoverySettings()
     simulate: Simulation | None = None
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
-        for role, instrument in (("vna", self.vna), ("switch", self.switch)):
+        for role, instrument in {"vna": self.vna, **self.switches}.items():
             if self.simulate is None and not instrument.resource:
                 raise ValueError(f"{role} needs a `resource`, unless the bench has a `simulate` section")
             if self.simulate is not None and instrument.resource:
                 raise ValueError(f"{role} has a `resource` and the bench a `simulate` section; remove one")
         if self.rig and self.simulate is None and not self.rig.resource:
             raise ValueError("rig needs a `resource`, such as TCPIP::127.0.0.1::4532::SOCKET")
-        channels = [bit.channel for bit in (*self.bits, *self.antenna_bits)] + list(self.path_channels)
+        channels = self.channels
         if repeated := [channel for channel in channels if channels.count(channel) > 1]:
             raise ValueError(f"channel {repeated[0]} has two jobs; give each bit a channel that no path uses")
         routes = {frozenset(closed): name for name, closed in self.paths.items()}
@@ -93,6 +114,44 @@ class BenchFile(Section):
             if (twin := routes[frozenset(closed)]) != name:
                 raise ValueError(f"the paths {name} and {twin} close the same channels; they must differ")
         return self
+
+    @model_validator(mode="after")
+    def _names_exist(self) -> Self:
+        if isinstance(self.switch, dict):
+            for channel in self.channels:
+                if "/" not in channel or channel.partition("/")[0] not in self.switch:
+                    raise ValueError(
+                        f"write the channel {channel} with its board, like {next(iter(self.switch))}/r1; "
+                        f"the boards are {', '.join(self.switch)}"
+                    )
+        simulation = self.simulate or Simulation()
+        for path in (*self.calibration.planes, *self.calibration.fixtures, *simulation.fixtures, *simulation.delays):
+            if path not in self.reachable_paths:
+                raise ValueError(f"the bench has no path {path!r}; its paths are {', '.join(self.reachable_paths)}")
+        for channel in (*simulation.faults.stuck, *simulation.faults.stuck_unseen):
+            if channel not in self.channels:
+                raise ValueError(f"the stuck channel {channel} is in no bit or path; name one that is")
+        return self
+
+    @property
+    def switches(self) -> dict[str, Instrument]:
+        """By role: "switch", or "switch.<name>" for each of several."""
+        if isinstance(self.switch, Instrument):
+            return {"switch": self.switch}
+        return {f"switch.{name}": board for name, board in self.switch.items()}
+
+    @property
+    def instruments(self) -> dict[str, Instrument]:
+        return {"vna": self.vna, **self.switches, **({"rig": self.rig} if self.rig else {})}
+
+    @property
+    def reachable_paths(self) -> tuple[str, ...]:
+        """By relays, or on a bench without any for that, by hand."""
+        return tuple(self.paths) or BY_HAND
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        return (*(bit.channel for bit in (*self.bits, *self.antenna_bits)), *self.path_channels)
 
     @property
     def path_channels(self) -> tuple[str, ...]:

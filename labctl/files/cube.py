@@ -23,6 +23,12 @@ MAX_POINTS = 1 << 20
 
 # The datasets that a run changes, as they lie in the file.
 ROW_TYPES: dict[str, np.dtype[Any]] = {"s": np.dtype("<c8"), "time": np.dtype("<f8"), "done": np.dtype("u1")}
+# Only a cube that is measured in two passes has these.
+PASS_TYPES: dict[str, np.dtype[Any]] = {
+    "forward": np.dtype("<c8"),
+    "forward_done": np.dtype("u1"),
+    "turned": np.dtype("u1"),
+}
 
 _BLOCK_BYTES = 1 << 22
 
@@ -44,6 +50,17 @@ class Cube:
     created: str | None
     version: int
     labctl_version: str | None = field(repr=False)
+    forward_done: Flags | None = field(default=None, repr=False)
+    """Of a cube measured in two passes: the rows that have had the first."""
+    turned: bool = field(default=False, repr=False)
+    """Whether the tuner may have been left turned round."""
+
+    def error_terms(self) -> Complexes | None:
+        """What labctl removed from the readings, fixtures included: (frequencies, 2, 6). None if nothing."""
+        with hdf5.open_hdf5(self.path, "cube", CUBE_VERSION) as file, hdf5.reading(self.path):
+            if "error_terms" not in file:
+                return None
+            return hdf5.read_array(file, "error_terms", "c", (len(self.frequency), 2, 6))
 
     def read(self, rows: ArrayLike | None = None, frequencies: slice = slice(None)) -> Complexes:
         """S of these rows (by default all that are done), with shape (rows, frequencies, ports, ports)."""
@@ -105,6 +122,11 @@ def open_cube(path: str | Path) -> Cube:
         # Markers first: whatever they vouch for was written before them.
         done = _read_column(hdf5.dataset(file, "done", "iub", codes.shape)) == 1
         time = np.where(done, _read_column(hdf5.dataset(file, "time", "f", codes.shape)), np.nan)
+        forward_done, turned = None, False
+        if "forward" in file:
+            hdf5.dataset(file, "forward", "c", (*shape[:2], 2))
+            forward_done = _read_column(hdf5.dataset(file, "forward_done", "iub", codes.shape)) == 1
+            turned = bool(_read_column(hdf5.dataset(file, "turned", "iub", (1,)))[0])
         for array in (frequency, codes, done, time):
             array.flags.writeable = False
         return Cube(
@@ -119,6 +141,8 @@ def open_cube(path: str | Path) -> Cube:
             created=hdf5.read_attribute(file, "created"),
             version=int(file.attrs["format_version"]),
             labctl_version=hdf5.read_attribute(file, "labctl_version"),
+            forward_done=forward_done,
+            turned=turned,
         )
 
 
@@ -151,7 +175,7 @@ def axes_problem(tuner: Tuner, frequency: Reals, codes: NDArray[Any]) -> str | N
 
 def plain_offset(stored: h5py.Dataset) -> int | None:
     """Where a row dataset starts in the file; None if another tool has chunked or converted it."""
-    expected = ROW_TYPES.get(stored.name.lstrip("/"))
+    expected = (ROW_TYPES | PASS_TYPES).get(stored.name.lstrip("/"))
     offset: int | None = stored.id.get_offset()
     return offset if expected is not None and stored.dtype == expected else None
 

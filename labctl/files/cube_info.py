@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from labctl.files import sweep_log
 from labctl.files.cube import Cube, open_cube
 
 _LAST_TIME = datetime(3000, 1, 1, tzinfo=UTC).timestamp()
@@ -24,6 +25,8 @@ def cube_info(cube: Cube | str | Path) -> dict[str, Any]:
         "ports": cube.ports,
         "rows": len(cube.codes),
         "done": int(cube.done.sum()),
+        "forward_done": None if cube.forward_done is None else int(cube.forward_done.sum()),
+        **sweep_log.summary(cube.path),
         "complete": bool(cube.done.all()),
         "distinct_codes": len(np.unique(cube.codes[cube.done])),
         "points": len(cube.frequency),

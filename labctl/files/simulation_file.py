@@ -4,13 +4,15 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Literal
 
-from pydantic import Field, StrictInt, WrapValidator
+from pydantic import Field, StrictBool, StrictInt, WrapValidator
 
 from labctl.errors import InputError
+from labctl.files.calibration_kit import Kit
+from labctl.files.calibration_settings import Fixtures
 from labctl.files.paths import RelativePath, resolve_path
 from labctl.rf.quantities import Capacitance, Duration, Impedance, Inductance, Length, Resistance
 from labctl.rf.units import parse_impedance
-from labctl.schema import Section
+from labctl.schema import Name, Section
 
 
 class FixedImpedance(Section):
@@ -82,12 +84,30 @@ def _one_form(value: object, _: object) -> Path | AntennaFormula | None:
     return None if value is None else read_antenna_source(value)
 
 
+FaultKind = Literal["timeout", "late", "drop", "short", "garble", "error", "reset", "uncalibrate"]
+# A sweep can recover from these.
+PASSING_FAULTS: tuple[FaultKind, ...] = ("timeout", "late", "drop", "short", "garble", "error", "reset")
+
+
+class Faults(Section):
+    rate: float = Field(0.0, ge=0, le=1, description="the share of the VNA's sweeps that a fault follows")
+    kinds: tuple[FaultKind, ...] = Field(PASSING_FAULTS, min_length=1)
+    stuck: dict[Name, Literal["open", "closed"]] = Field({}, description="channels that the unit reports as stuck")
+    stuck_unseen: dict[Name, Literal["open", "closed"]] = Field({}, description="those that read back as commanded")
+    drift: float = Field(0.0, ge=0, le=100, description="radians by which readings turn in 1,000 sweeps")
+
+
 class Simulation(Section):
     seed: StrictInt = Field(1, ge=0, description="of the noise and of the parts' errors")
     noise: float = Field(0.001, ge=0, le=0.5, description="rms of the complex error in each S-parameter")
     tolerance: float = Field(0.0, ge=0, le=0.5, description="each part is off by up to this fraction")
     sweep_time: Duration = Field(0.0, description="of one sweep of the VNA")
     settle_time: Duration = Field(0.0, description="until the tuner follows the switch unit")
+    error_boxes: StrictBool = Field(False, description="the VNA has systematic errors, and no calibration of its own")
+    kit: Kit | None = Field(None, description="the true standards; those under `calibration` if absent")
+    delays: dict[Name, Duration] = Field({}, description="by RF path: of a cable from port 1 to the reference plane")
+    fixtures: dict[Name, Fixtures] = Field({}, description="by RF path: what lies between the plane and the device")
+    faults: Faults = Faults()
     antenna: Annotated[RelativePath | AntennaFormula | None, WrapValidator(_one_form)] = Field(
         None,
         description="a Touchstone file, an antenna file, an impedance or a formula; the built-in doublet if absent",

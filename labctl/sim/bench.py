@@ -6,6 +6,8 @@ from typing import Self
 
 from labctl.errors import InputError
 from labctl.files.bench_file import BenchFile
+from labctl.files.simulation_file import Simulation
+from labctl.sim.faults import FaultInjector
 from labctl.sim.servers.serving import Instrument, Server, serve
 from labctl.sim.servers.switches import SWITCHES, simulated_switch
 from labctl.sim.servers.vnas import VNAS
@@ -21,17 +23,24 @@ def _check_simulated(role: str, driver: str, simulators: Collection[str]) -> Non
 class SimulatedBench:
     """While it runs, `resources` holds the VISA resource names of its "vna" and its "switch".
 
+    Several boards are "switch.<name>" each.
+
     Constructing it checks the bench file and opens no port.
     """
 
     def __init__(self, tuner: Tuner, bench: BenchFile) -> None:
         _check_simulated("vna", bench.vna.driver, VNAS)
-        _check_simulated("switch", bench.switch.driver, SWITCHES)
         self.world = World(tuner, bench)
-        self.instruments: dict[str, Instrument] = {
-            "vna": VNAS[bench.vna.driver](self.world),
-            "switch": simulated_switch(bench.switch.driver, bench.switch.options, self.world, self.world.channels),
-        }
+        self.instruments: dict[str, Instrument] = {"vna": VNAS[bench.vna.driver](self.world)}
+        for role, unit in bench.switches.items():
+            _check_simulated(role, unit.driver, SWITCHES)
+            prefix = f"{board}/" if (board := role.partition(".")[2]) else ""
+            self.instruments[role] = simulated_switch(
+                unit.driver, unit.options, self.world, self.world.channels, prefix
+            )
+        settings = bench.simulate or Simulation()
+        timeouts = {role: each.timeout for role, each in {"vna": bench.vna, **bench.switches}.items()}
+        self.faults = FaultInjector(self.world, self.instruments, timeouts, settings.faults, settings.seed)
         self.servers: dict[str, Server] = {}
         self._running = ExitStack()
 
@@ -44,8 +53,8 @@ class SimulatedBench:
         if not self.servers:
             with ExitStack() as running:
                 servers = {}
-                for role, instrument in self.instruments.items():
-                    servers[role] = serve(instrument)
+                for role, link in self.faults.links.items():
+                    servers[role] = serve(link)
                     running.callback(servers[role].stop)
                 self.servers, self._running = servers, running.pop_all()
 

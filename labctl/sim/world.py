@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from labctl.errors import InputError
-from labctl.files.bench_file import ANTENNA, THROUGH, TUNER, BenchFile, Bit
+from labctl.files.bench_file import TUNER, BenchFile, Bit
 from labctl.files.simulation_file import Simulation
 from labctl.rf.arrays import Complexes, Reals
 from labctl.rf.nodal import frequency_grid
-from labctl.rf.twoport import input_reflection, matrix
 from labctl.sim.antenna import Antenna, AntennaSource, SwitchedAntenna, load_antenna
+from labctl.sim.cables import Cables
 from labctl.sim.stand_in import true_circuit
 from labctl.tuner.spec import Tuner
 
@@ -37,7 +37,11 @@ class World:
             )
         settings = bench.simulate or Simulation()
         self.circuit = true_circuit(tuner, settings.tolerance, settings.seed)
-        self.channels = (*(bit.channel for bit in (*bench.bits, *bench.antenna_bits)), *bench.path_channels)
+        self.channels = bench.channels
+        self.cables = Cables(bench, settings)
+        self.on_sweep: Callable[[], None] = lambda: None
+        self._stuck = {channel: state == "closed" for channel, state in settings.faults.stuck.items()}
+        self._stuck_unseen = {channel: state == "closed" for channel, state in settings.faults.stuck_unseen.items()}
         self.sweep_time = settings.sweep_time
         self.code_changes = 0
         self._settings = settings
@@ -54,7 +58,7 @@ class World:
             )
         self._random = np.random.default_rng([settings.seed, 2])
         self._lock = threading.Lock()
-        self._closed: set[str] = set()
+        self._closed = {channel for channel, is_closed in self._stuck.items() if is_closed}
         self._commanded = self._settled = self._decode()
         self._moving: deque[tuple[float, _State]] = deque()
 
@@ -89,7 +93,7 @@ class World:
         """Moves these channels at one instant, and leaves the others."""
         with self._lock:
             for channel, is_closed in closed.items():
-                if is_closed:
+                if self._stuck.get(channel, is_closed):
                     self._closed.add(channel)
                 else:
                     self._closed.discard(channel)
@@ -102,6 +106,7 @@ class World:
     def sweep(self, frequency: Reals, *, source_on: bool = True) -> Complexes:
         """What the VNA's ports see at this instant, (F, 2, 2); with the source off, noise alone."""
         grid = frequency_grid(frequency)
+        self.on_sweep()
         with self._lock:
             self._settle()
             state = self._settled
@@ -110,11 +115,14 @@ class World:
         return self._seen(state, grid) + noise if source_on else noise
 
     def _decode(self) -> _State:
-        path = self._paths.get(self._path_channels & self._closed)
+        path = self._paths.get(frozenset(filter(self._conducts, self._path_channels)))
         return _State(self._number_on(self._bits), path, self._number_on(self._antenna_bits))
 
+    def _conducts(self, channel: str) -> bool:
+        return self._stuck_unseen.get(channel, channel in self._closed)
+
     def _number_on(self, bits: Sequence[Bit]) -> int:
-        return sum(((bit.channel in self._closed) != bit.invert) << i for i, bit in enumerate(bits))
+        return sum((self._conducts(bit.channel) != bit.invert) << i for i, bit in enumerate(bits))
 
     def _settle(self) -> None:
         now = self._clock()
@@ -122,14 +130,10 @@ class World:
             _, self._settled = self._moving.popleft()
 
     def _seen(self, state: _State, grid: Reals) -> Complexes:
-        if state.path == TUNER:
-            return np.asarray(self.circuit.s([state.code], grid)[0])
-        port_1 = np.ones(len(grid), dtype=np.complex128)
-        if state.path in (ANTENNA, THROUGH):
-            antenna = self._antenna
-            if isinstance(antenna, SwitchedAntenna):
-                antenna = antenna.in_state(state.antenna_state)
-            port_1 = antenna.reflection(grid)
-        if state.path == THROUGH:
-            port_1 = input_reflection(self.circuit.s([state.code], grid)[0], port_1)
-        return matrix(port_1, 0, 0, 1)
+        def antenna() -> Complexes:
+            wires = self._antenna
+            return (wires.in_state(state.antenna_state) if isinstance(wires, SwitchedAntenna) else wires).reflection(
+                grid
+            )
+
+        return self.cables.seen(state.path, grid, lambda: np.asarray(self.circuit.s([state.code], grid)[0]), antenna)

@@ -20,7 +20,7 @@ def test_inverted_and_scattered_bits(tmp_path):
     with labctl.simulate(small_experiment(tmp_path, "[sweep]", bits)) as bench:
         bench.switch.set_code(0b11)
         closed = {channel for channel in bench.world.channels if bench.world.is_closed(channel)}
-        assert closed == {"1010", "3101", "2001", "2002"}
+        assert closed == {"1010", "3101", "r21", "r22"}
         assert bench.switch.code == bench.world.code == 3
 
 

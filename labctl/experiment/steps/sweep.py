@@ -1,5 +1,6 @@
 """The `sweep` step: measure a plan of codes into a cube, or resume it."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -8,16 +9,19 @@ import numpy as np
 from pydantic import Field, StrictInt, model_validator
 
 from labctl.bench.sweeping import sweep_into
-from labctl.errors import InputError
+from labctl.errors import InputError, LabctlWarning
 from labctl.experiment.session import Session
 from labctl.experiment.setup import Setup
 from labctl.experiment.steps.base import CUBE, Forecast, Step
+from labctl.files import sweep_log
 from labctl.files.bench_file import TUNER
 from labctl.files.cube import open_cube
 from labctl.files.cube_writer import cube_bytes
 from labctl.rf.arrays import Integers
 from labctl.tuner import plans
 from labctl.tuner.spec import Tuner
+from labctl_drivers.interfaces import Vna
+from labctl_drivers.registry import load_driver
 
 # For forecasts: a relay card's own switching time, and a VNA's time beyond 1 / IF bandwidth for each point.
 _SWITCHING_SECONDS = 0.01
@@ -101,14 +105,20 @@ class SweepStep(Step):
         return np.array(self.codes, dtype=np.int64)
 
     def forecast(self, setup: Setup) -> Forecast:
-        if self.path not in setup.paths:
+        if self.path not in setup.bench.reachable_paths:
             raise InputError(f"the bench has no path {self.path!r}; add it to `paths` in the bench file")
         count, points = len(self.planned_codes(setup.tuner)), setup.sweep.points
+        two_passes = self.ports == 2 and load_driver(setup.bench.vna.driver, Vna).forward_only
+        if two_passes and self.path != TUNER:
+            raise InputError(
+                f"this VNA needs the tuner turned round for two ports; on the path {self.path}, write `ports: 1`"
+            )
+        passes = ", in two passes" if two_passes else ""
         return Forecast(
-            f"{self.plan} plan, {count} codes at {points} frequencies, into {self.cube}",
+            f"{self.plan} plan, {count} codes at {points} frequencies{passes}, into {self.cube}",
             codes=count,
             seconds=count * seconds_per_reading(setup, points, self.ports),
-            disk_bytes=cube_bytes(count, points, self.ports),
+            disk_bytes=cube_bytes(count, points, self.ports, two_passes),
             makes=(self.cube,),
         )
 
@@ -120,7 +130,9 @@ class SweepStep(Step):
             "plan": self.model_dump(mode="json", exclude={"cube"}),
             "bits": [bit.model_dump(mode="json") for bit in setup.bench.bits[: setup.tuner.bits]],
             "simulated": simulation is not None,
-            "simulate": simulation.model_dump(include={"seed", "noise", "tolerance"}) if simulation else {},
+            "simulate": simulation.model_dump(include={"seed", "noise", "tolerance", "error_boxes"})
+            if simulation
+            else {},
         }
 
     def check_folder(self, setup: Setup, out: Path) -> None:
@@ -137,7 +149,12 @@ class SweepStep(Step):
     def run(self, session: Session) -> dict[str, Any]:
         setup, path = session.setup, session.out / self.cube
         measured = 0
-        if not (path.exists() and open_cube(path).done.all()):
+        cube = open_cube(path) if path.exists() else None
+        if cube and cube.done.all() and not cube.turned:
+            if cube.error_terms() is None and setup.bench.calibration.file_for(session.out).exists():
+                message = f"{path} was measured without the calibration; move it away to measure it again"
+                warnings.warn(message, LabctlWarning, stacklevel=2)
+        else:
             measured = sweep_into(
                 session.bench,
                 path,
@@ -149,7 +166,8 @@ class SweepStep(Step):
                 stop=session.stop,
             )
         session.result.files.append(path)
-        return {"cube": path, "rows": len(open_cube(path).codes), "measured": measured}
+        figures = {"cube": path, "rows": len(open_cube(path).codes), "measured": measured}
+        return figures | sweep_log.summary(path) | {"events": sweep_log.log_of(path)}
 
 
 STEPS = {"sweep": SweepStep}

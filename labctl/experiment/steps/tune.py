@@ -1,10 +1,12 @@
 """The `tune` step: match the antenna at each of some frequencies."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from pydantic import Field
 
+from labctl.bench.recovery import Recovery
 from labctl.bench.tuning import tune
 from labctl.errors import InputError
 from labctl.experiment.session import Session
@@ -66,7 +68,7 @@ class TuneStep(Step):
         raise InputError("the sweep and the simulated antenna's file share no amateur band; widen the sweep")
 
     def forecast(self, setup: Setup) -> Forecast:
-        setup.tuning.antenna_path(setup.paths)
+        setup.tuning.antenna_path(setup.bench.reachable_paths)
         frequencies = self._frequencies(setup)
         return Forecast(
             f"at {', '.join(f'{frequency / 1e6:g}' for frequency in frequencies)} MHz",
@@ -82,7 +84,8 @@ class TuneStep(Step):
         for done, frequency in enumerate(frequencies):
             if progress:
                 progress(done, len(frequencies))
-            result = tune(session.bench, model, frequency, setup.tuning, setup.sweep.for_vna())
+            live = partial(tune, session.bench, model, frequency, setup.tuning, setup.sweep.for_vna())
+            result = Recovery(session.bench, session.stop).attempt(f"tuning at {format_frequency(frequency)}", live)
             session.result.tunes.append(result)
             matched += result.matched
             append_tune(session.out / TUNE_LOG, session.stamp() | result.as_dict())

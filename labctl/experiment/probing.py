@@ -1,0 +1,46 @@
+"""Identifies the instruments of a file, or at one address."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from pydantic import ConfigDict
+
+from labctl.bench.probing import probe_bench, probe_resource
+from labctl.errors import InputError
+from labctl.experiment.experiment_file import Experiment, load_experiment
+from labctl.experiment.session import simulated_instruments
+from labctl.files.bench_file import BenchFile
+from labctl.files.config import load_config
+from labctl.schema import Section
+from labctl.tuner.spec import Bank, Tuner
+
+
+class _Either(Section):
+    """Tells an experiment file from a bench file."""
+
+    model_config = ConfigDict(extra="ignore")
+    bench: Any = None
+
+
+def probe(
+    target: Experiment | str | Path, *, driver: str | None = None, timeout: float = 1.0, overrides: Sequence[str] = ()
+) -> list[dict[str, Any]]:
+    """For each instrument of an experiment, a bench file or a VISA resource name: its `identity`, or a `problem`.
+
+    `driver` and `timeout` are for a resource name.
+    """
+    if isinstance(target, str) and "::" in target and not Path(target).exists():
+        return [probe_resource(target, driver, timeout)]
+    if driver is not None:
+        raise InputError("a driver goes with a resource name, such as ASRL3::INSTR; a file names its own drivers")
+    if isinstance(target, Experiment) or load_config(target, _Either).bench is not None:
+        wiring = load_experiment(target, overrides).setup.bench
+    else:
+        wiring = load_config(target, BenchFile, overrides=overrides)
+    if wiring.simulate is None:
+        return probe_bench(wiring, {})
+    # Nothing is measured, so any tuner will do behind the simulated instruments.
+    tuner = Tuner(name="any", banks=(Bank(name="bank", kind="opaque", bits=1),))
+    with simulated_instruments(tuner, wiring) as (_, resources, _):
+        return probe_bench(wiring, resources)

@@ -1,0 +1,43 @@
+"""The `calibrate` step: make the bench's calibration, unless it is there."""
+
+from pathlib import Path
+from typing import Any, Literal
+
+from labctl.bench.calibrating import calibrate_bench, planes_of
+from labctl.experiment.session import Session
+from labctl.experiment.setup import Setup
+from labctl.experiment.steps.base import Forecast, Step
+from labctl.experiment.steps.sweep import seconds_per_reading
+from labctl.files.calibration_file import load_calibration
+from labctl.files.calibration_kit import REFLECTS
+
+
+class CalibrateStep(Step):
+    ports: Literal[1, 2] = 2
+
+    def forecast(self, setup: Setup) -> Forecast:
+        settings, planes = setup.bench.calibration, planes_of(setup.bench, self.ports)
+        for name in (*REFLECTS, "thru")[: 2 + self.ports]:
+            settings.kit.s(name, setup.sweep.frequency)
+        sweeps = sum(2 + ports for ports in planes.values()) * settings.averages
+        methods = ", ".join(f"{'SOLT' if ports == 2 else 'SOL'} on the path {path}" for path, ports in planes.items())
+        return Forecast(
+            f"{methods}, into {settings.file_for(Path())} unless that is there",
+            seconds=sweeps * seconds_per_reading(setup, setup.sweep.points, self.ports),
+        )
+
+    def run(self, session: Session) -> dict[str, Any]:
+        path = session.setup.bench.calibration.file_for(session.out)
+        if path.exists():
+            calibration = load_calibration(path)
+            summary = f"Kept the calibration of {calibration.conditions.created[:10]} in {path}."
+        else:
+            calibration = calibrate_bench(
+                session.bench, path, session.setup.sweep.for_vna(self.ports), stop=session.stop
+            )
+            summary = f"Calibrated into {path}."
+        session.result.files.append(path)
+        return calibration.as_dict() | {"summary": summary}
+
+
+STEPS = {"calibrate": CalibrateStep}
