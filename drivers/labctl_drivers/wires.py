@@ -119,6 +119,12 @@ class SerialWire:
         self._port.close()
 
 
+def _forget(library: object, session: object) -> None:
+    """PyVISA keeps every closed session, which adds up in a service that reconnects for days."""
+    for table in ("sessions", "_last_status_in_session", "_ignore_warning_in_session"):
+        getattr(library, table, {}).pop(session, None)
+
+
 class VisaWire:
     def __init__(self, resource: str, timeout: float, line: SerialLine) -> None:
         parsed = rname.parse_resource_name(resource)
@@ -130,6 +136,7 @@ class VisaWire:
         manager = pyvisa.ResourceManager(visa_library(parsed))
         with ExitStack() as cleanup:
             session = manager.open_resource(resource, open_timeout=max(1, round(timeout * 1000)))
+            cleanup.callback(_forget, session.visalib, session.session)
             cleanup.callback(session.close)
             if not isinstance(session, MessageBasedResource):
                 raise FramingError("this resource does not take messages")
