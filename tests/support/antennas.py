@@ -1,6 +1,7 @@
 """Switched antennas for tests and benchmarks."""
 
 import numpy as np
+from scipy.special import ellipk
 
 from labctl.design.antenna.structure import Antenna, Lumped, Metal, Source, Span, Switch, Wire
 
@@ -77,3 +78,20 @@ def static_capacitance(ends, potentials, radius, cells=200):
         coefficients += sign * (np.arcsinh((lengths - along) / off) + np.arcsinh(along / off)) / lengths
     volts = np.repeat(potentials, cells)
     return 4 * np.pi * 8.8541878e-12 * volts @ np.linalg.solve(coefficients, volts)
+
+
+def rod_polarisability(half_length, radius):
+    """Of a solid rod with flat ends, along its axis: by rings of charge on its surface, with no thin-wire kernel."""
+    side = [(radius, half_length * (1 - u**3)) for u in np.linspace(1, 0, 121)]
+    face = [(radius * np.cos(angle), half_length) for angle in np.linspace(0, np.pi / 2, 16)[1:]]
+    outline = np.array(side + face)
+    r, z = (outline[1:] + outline[:-1]).T[..., None, None] / 2
+    points, weights = np.polynomial.legendre.leggauss(24)
+    u = (points + 1) / 2  # Cubed, it crowds the points at a cell's centre, where the potential is singular.
+    along, weights = np.append(1 - u**3, 1 + u**3) / 2, np.tile(0.75 * weights * u**2, 2)
+    rings, coefficients = outline[:-1, None] + along[:, None] * np.diff(outline, axis=0)[:, None], 0
+    for sign in (1, -1):
+        squared = (r + rings[..., 0]) ** 2 + (z - sign * rings[..., 1]) ** 2
+        potential = 2 / np.pi * ellipk(np.minimum(4 * r * rings[..., 0] / squared, 1 - 1e-16)) / np.sqrt(squared)
+        coefficients += sign * potential @ weights
+    return 8 * np.pi * 8.8541878e-12 * z.ravel() @ np.linalg.solve(coefficients, z.ravel())

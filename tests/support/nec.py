@@ -11,8 +11,8 @@ import numpy as np
 from labctl.files.nec_cards import read_cards
 from labctl.rf.twoport import reflection
 
-# Decks of tests/data/nec on which nec2c has not converged: junctions, a sharp resonance and a step in radius.
-UNSETTLED = ("fan", "tee", "loaded-whip", "stepped")
+# Decks of tests/data/nec on which nec2c has not converged: junctions and a step in radius.
+UNSETTLED = ("fan", "tee", "stepped")
 
 _WHOLE_FIELDS = {"GW": 2, "GA": 2, "GS": 2, "GM": 2, "GR": 2, "GX": 2}
 _NUMBER = r"-?\d+\.?\d*(?:E[-+]\d+)?"

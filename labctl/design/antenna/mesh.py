@@ -6,7 +6,7 @@ Half 2p of piece p is the sinusoid that is 1 at its start and 0 at its end; half
 import math
 import warnings
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
@@ -27,8 +27,8 @@ NEC_PIECES_ACROSS = 8
 _FEW_SEGMENTS = 3
 # In radii. The thin-wire kernel fails on shorter pieces.
 SHORTEST_PIECE = 2.0
-# In radii: a flat end acts as this much more wire. Its area gives 0.5; with its rim, 0.6 agrees best with NEC.
-END_CAP = 0.6
+# The current bends sharply across a load, and this many pieces of its segment follow that.
+_PIECES_IN_LOAD = 4
 # The part of the last piece that is cut off at a free end.
 TIP = 0.25
 _SAME = 1e-9
@@ -46,14 +46,27 @@ def _pieces_for(length: float, radius: float, longest: float, refine: int) -> in
     return max(1, min(refine * math.ceil(length / longest - _SAME), int(length / (SHORTEST_PIECE * radius))))
 
 
-def _nec_runs(wire: Wire, gaps: Sequence[Span], longest: float, refine: int) -> list[_Run]:
-    """Each segment is cut evenly, and one that holds a source or a load is also cut at its centre."""
+def _end_cap(last_piece: float, radius: float) -> float:
+    """The length of wire that stands for the charge on a flat end, and for what the last piece misses of it.
+
+    The slope gives a solid rod its electrostatic length. The ceiling keeps coarse segments close to NEC.
+    """
+    return min(0.1 * radius + 0.07 * last_piece, 0.6 * radius)
+
+
+def _nec_runs(wire: Wire, gaps: Sequence[Span], loads: Sequence[Span], longest: float, refine: int) -> list[_Run]:
+    """Each segment is cut evenly. One with a gap is also cut at its centre, and one with a lone load more finely."""
     segments = wire.segments or 1
     each = _pieces_for(wire.length / segments, wire.radius, longest, refine)
     counts = [each] * segments
     if each % 2 and wire.length / segments / (each + 1) >= SHORTEST_PIECE * wire.radius:
         for gap in gaps:
             counts[round(gap.start * segments)] = each + 1
+    loaded = {round(load.start * segments) for load in loads}
+    if each < _PIECES_IN_LOAD <= wire.length / segments / (SHORTEST_PIECE * wire.radius):
+        for segment in loaded:
+            if not loaded & {segment - 1, segment + 1}:
+                counts[segment] = _PIECES_IN_LOAD
     runs, done = [], 0
     for count, alike in groupby(counts):
         size = len(list(alike))
@@ -85,6 +98,13 @@ def _reversed(runs: list[_Run]) -> list[_Run]:
     return [_Run(run.end, run.start, run.pieces) for run in reversed(runs)]
 
 
+def _by_wire(spans: Iterable[Span]) -> dict[int, list[Span]]:
+    grouped = defaultdict(list)
+    for span in spans:
+        grouped[span.wire].append(span)
+    return grouped
+
+
 class Mesh:
     """Pieces are numbered along each wire. A run is a row of equal pieces, which makes a Toeplitz block."""
 
@@ -95,10 +115,8 @@ class Mesh:
         joints = Joints(antenna)
         ends = [end for wire in antenna.wires for end in (wire.start, wire.end)]
         self._size = float(np.linalg.norm(np.ptp(ends, axis=0)))
-        gaps = defaultdict(list)
-        for gap in (*antenna.ports, *(load.span for load in antenna.loads)):
-            gaps[gap.wire].append(gap)
-        cuts = [self._cut(index, gaps[index], joints, wavelength, refine) for index in range(len(antenna.wires))]
+        self._ports, self._loads = _by_wire(antenna.ports), _by_wire(load.span for load in antenna.loads)
+        cuts = [self._cut(index, joints, wavelength, refine) for index in range(len(antenna.wires))]
         check_size(antenna.name, sum(run.pieces for runs in cuts for run in runs))
 
         self.edges = [
@@ -112,14 +130,15 @@ class Mesh:
         check_size(antenna.name, self.unknowns)
         self._check_thin_wire_limits(top_frequency)
 
-    def _cut(self, index: int, gaps: Sequence[Span], joints: Joints, wavelength: float, refine: int) -> list[_Run]:
+    def _cut(self, index: int, joints: Joints, wavelength: float, refine: int) -> list[_Run]:
         wire, is_nec = self.antenna.wires[index], self.antenna.nec_segments
+        gaps = self._ports[index] + self._loads[index]
         # A deck's author has tuned it with its own segments, so they stay unless they are too few.
         is_ours = (wire.segments or 0) < (_FEW_SEGMENTS if is_nec else 1)
         across = PIECES_ACROSS if is_ours else NEC_PIECES_ACROSS
         longest = min(wavelength / PIECES_PER_WAVELENGTH, self._size / across)
         if is_nec:
-            runs = _nec_runs(wire, gaps, longest, refine)
+            runs = _nec_runs(wire, gaps, self._loads[index], longest, refine)
         else:
             marks = joints.marks[index].tolist()
             for gap in gaps:
@@ -140,8 +159,9 @@ class Mesh:
         nodes = []
         for index, (wire, edges) in enumerate(zip(self.antenna.wires, self.edges, strict=True)):
             stretched = edges.copy()
-            stretched[0] -= self._has_cap(index, 0, joints) * END_CAP * wire.radius / wire.length
-            stretched[-1] += self._has_cap(index, -1, joints) * END_CAP * wire.radius / wire.length
+            for end, outward in ((0, -1), (-1, 1)):
+                if self._has_cap(index, end, joints):
+                    stretched[end] += outward * _end_cap(np.diff(edges)[end], wire.radius / wire.length)
             nodes.append(np.array(wire.start) + stretched[:, None] * np.subtract(wire.end, wire.start))
         self.starts = np.concatenate([points[:-1] for points in nodes])
         self.steps = np.concatenate([np.diff(points, axis=0) for points in nodes])

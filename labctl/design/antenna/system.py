@@ -25,8 +25,8 @@ MIRROR = np.array([1.0, 1.0, -1.0])
 _MEMORY = 1.2e9
 # In wavelengths. Below this size the radiation resistance drowns in rounding.
 _SMALLEST = 1e-5
-# The blend at which two points of a gap lie a quarter of a segment apart on average, as in NEC.
-_SPREAD = 2 - math.sqrt(2)
+# The part of a NEC segment that its gap fills: two points of it lie a quarter of the segment apart on average.
+_GAP_WIDTH = 0.75
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -56,24 +56,31 @@ def on_all_cores(function: Callable[[Item], Result], items: Sequence[Item], most
 class _Gaps:
     """A gap drives the functions and reads their current with the same weights, which keeps the matrix symmetric.
 
-    NEC drives a whole segment and reads its centre. A blend of the two gives the gap the same capacitance.
+    NEC drives a whole segment and reads its centre. A somewhat narrower even field has the same capacitance.
     """
 
     def __init__(self, mesh: Mesh, spans: Sequence[Span]) -> None:
         self._mesh = mesh
-        entries: list[tuple[int, int, float, float]] = []
+        # The gap, a half, the stretch of the gap on it (from its zero to its peak), and that stretch's share.
+        entries: list[tuple[int, int, float, float, float]] = []
         for gap, span in enumerate(spans):
             pieces = mesh.pieces_in(span)
-            spread = 1.0 if len(pieces) % 2 else _SPREAD if len(pieces) else 0.0
-            entries.append((gap, mesh.half_at(span), 1 - spread, 0.0))
-            for half in (*2 * pieces, *2 * pieces + 1):
-                entries.append((gap, half, 0.0, spread / mesh.lengths[pieces].sum()))
-        gaps, self._halves, self._at_centre, self._per_metre = map(np.array, zip(*entries, strict=True))
+            if not len(pieces):
+                entries.append((gap, mesh.half_at(span), 1.0, 1.0, 1.0))
+                continue
+            edges = np.append(0, mesh.lengths[pieces].cumsum())
+            inside = np.clip(edges, *(edges[-1] * (1 + side * _GAP_WIDTH) / 2 for side in (-1, 1)))
+            starts, ends = ((part - edges[:-1]) / np.diff(edges) for part in (inside[:-1], inside[1:]))
+            for piece, start, end, share in zip(pieces, starts, ends, np.diff(inside) / np.ptp(inside), strict=True):
+                entries += [(gap, 2 * piece, 1 - end, 1 - start, share), (gap, 2 * piece + 1, start, end, share)]
+        gaps, self._halves, self._starts, self._ends, self._shares = map(np.array, zip(*entries, strict=True))
         self._rows = np.searchsorted(gaps, np.arange(len(spans) + 1))
 
     def weights(self, k: float) -> sparse.csr_array:
-        """(gaps, functions)."""
-        weights = self._at_centre + self._per_metre * np.tan(k * self._mesh.lengths[self._halves // 2] / 2) / k
+        """(gaps, functions): the mean of each function over each gap."""
+        angle = k * self._mesh.lengths[self._halves // 2]
+        middle, width = angle * (self._starts + self._ends) / 2, angle * (self._ends - self._starts)
+        weights = self._shares * np.sin(middle) * np.sinc(width / (2 * math.pi)) / np.sin(angle)
         shape = (len(self._rows) - 1, len(self._mesh.owners))
         return sparse.csr_array((weights, self._halves, self._rows), shape=shape) @ self._mesh.incidence
 

@@ -16,6 +16,7 @@ from tests.support.antennas import (
     antenna_of,
     at,
     linked_dipole,
+    rod_polarisability,
     solved_whole,
     static_capacitance,
     switched_grid,
@@ -54,6 +55,16 @@ def test_a_junction_holds_the_charge_that_electrostatics_gives_it():
     pieces = [((0, 0, 0), (0, 0, 1)), ((0, 0, 1), (0, 0, 10)), ((0, 0, 10), (8, 0, 10)), ((0, 0, 10), (-8, 0, 10))]
     expected = static_capacitance(pieces, [0, 1, 1, 1], 1e-3)
     assert -1 / (2 * np.pi * 2e4 * point.impedance.imag) == pytest.approx(expected, rel=0.002)
+
+
+@pytest.mark.parametrize(("half_length", "refine"), [(0.05, 1), (0.05, 4), (0.2, 1), (0.2, 8)])
+def test_a_thick_rod_has_its_electrostatic_length_however_finely_it_is_cut(half_length, refine):
+    frequency, radius = 1e6, 1e-3
+    system = System(antenna_of([((0, 0, -half_length), (0, 0, half_length))], (0, 0.5)), [frequency], refine)
+    drive = system.mesh.incidence.T @ np.repeat(system.mesh.lengths / 2, 2)
+    ours = (drive @ np.linalg.solve(system.matrix(frequency), drive)).imag / (2 * np.pi * frequency)
+    shorter, longer = (rod_polarisability(half_length + error * radius, radius) for error in (-0.15, 0.15))
+    assert shorter < ours < longer
 
 
 @pytest.mark.parametrize("name", ANTENNAS)
