@@ -16,7 +16,10 @@ _CURRENT_SOURCE = 6
 _OTHER_GROUND = "solve over perfect ground with --ground perfect, or in free space with --ground free"
 
 # These choose NEC's own approximations or its printed output.
-_HARMLESS = ("EK", "KH", "PT", "PQ", "PL", "CP", "GP", "WG", "ZO", "Z0")
+_HARMLESS = ("EK", "KH", "CP", "GP", "WG")
+# So do these, and they do not even part a group of LD or EX cards.
+_PRINTING = ("PT", "PQ", "PL")
+_REFERENCE_IMPEDANCE = ("ZO", "Z0")
 _RUNS = ("XQ", "RP", "NE", "NH")
 _UNSUPPORTED = {
     "GC": "a tapered wire",
@@ -52,6 +55,10 @@ class _Deck:
         name = card.name
         if name in _UNSUPPORTED:
             raise InputError(f"{_UNSUPPORTED[name]} is not supported, and leaving it out would change the answer")
+        if name in _REFERENCE_IMPEDANCE and (ohms := card.real(0)) not in (0, 50):
+            card.warn(f"VSWR and Touchstone output are at 50 ohm, not at this card's {ohms:g} ohm")
+        if name in _PRINTING + _REFERENCE_IMPEDANCE:
+            return
         if name in _HARMLESS:
             pass
         elif name in self._geometry.cards or name == "GE":

@@ -113,3 +113,13 @@ def test_load_cards_apart_replace_each_other_as_in_nec(read):
     with pytest.warns(LabctlWarning, match="line 8: LD: as in NEC"):
         antenna = read(DIPOLE + "LD 4 1 2 2 50\nGN -1\nLD 4 1 3 3 70\n")
     assert [load.part.resistance for load in antenna.loads] == [70]
+
+
+def test_a_print_control_between_loads_keeps_them_together(read):
+    loads = "LD 4 1 3 3 100\n{}LD 4 1 9 9 200\n"
+    assert read(DIPOLE + loads.format("PT -1\n")) == read(DIPOLE + loads.format(""))
+
+
+def test_another_reference_impedance_is_warned_of(read):
+    with pytest.warns(LabctlWarning, match="line 6: ZO: .* not at this card's 75 ohm"):
+        assert read(DIPOLE + "ZO 75\n") == read(DIPOLE + "ZO 50\n")
