@@ -12,7 +12,7 @@ from labctl.design.antenna.synthesis import AntennaGoal, synthesise_antenna
 from labctl.design.antenna.system import System
 from labctl.errors import InputError
 from labctl.rf.twoport import reflection, vswr
-from tests.support.antennas import LEAKY, linked_dipole, ring_of_parasites, solved_whole
+from tests.support.antennas import LEAKY, linked_dipole, ring_of_parasites, solved_whole, switched_grid
 
 BAND = [14e6, 14.35e6]
 LINKS = [0.15, 0.26, 0.33, 0.67, 0.74, 0.85]
@@ -46,10 +46,14 @@ def test_a_vswr_limit_comes_before_gain(every_state):
     assert (found.matched, found.best.state) == (False, worst.argmin())
 
 
-def test_a_genetic_search_finds_the_optimum_in_a_tenth_of_the_states():
-    antenna = ring_of_parasites(16)
-    best = optimise_antenna(antenna, direction=(70, 30))
-    found = [optimise_antenna(antenna, direction=(70, 30), method="genetic", seed=seed) for seed in range(10)]
+@pytest.mark.parametrize(
+    ("antenna", "direction"),
+    [(ring_of_parasites(16), (70, 30)), (switched_grid(16, contacts=LEAKY), None)],
+    ids=["ring", "grid"],
+)
+def test_a_genetic_search_finds_the_optimum_in_a_tenth_of_the_states(antenna, direction):
+    best = optimise_antenna(antenna, direction=direction)
+    found = [optimise_antenna(antenna, direction=direction, method="genetic", seed=seed) for seed in range(10)]
     assert (best.method, {each.evaluated for each in found}) == ("exhaustive", {6553})
     assert sum(each.best.state == best.best.state for each in found) >= 9
 
