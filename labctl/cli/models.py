@@ -13,6 +13,8 @@ from labctl.errors import InputError
 
 app = typer.Typer()
 
+_IMPLAUSIBLE_HEAT_DB = -0.1
+
 
 @app.command()
 def plan(
@@ -104,6 +106,8 @@ def match(
         raise InputError(f"the load {load} has a negative resistance; write it like 25-50j, the resistance first")
     choice: Any = criterion
     best = fitted.match(hertz, impedance, vswr, generator=generator, criterion=choice, runners_up=runners_up)
+    if best.heat_db < _IMPLAUSIBLE_HEAT_DB:
+        complain(f"Warning: the model gives this code gain, which no tuner has; see `labctl info {model}`")
     if as_json:
         print_json(best.as_dict())
     else:

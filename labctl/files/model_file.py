@@ -144,6 +144,7 @@ def model_info(model: Model) -> dict[str, Any]:
         "noise": record.noise,
         "estimated_noise": record.estimated_noise,
         "reason": record.reason,
+        "doubts": list(record.doubts),
         "simulated": record.simulated,
         "measure_next": list(record.measure_next),
     }

@@ -85,10 +85,10 @@ def in_order(path: Path, lines: Sequence[int], data: NetworkData) -> NetworkData
     return NetworkData(unique, s[first], data.reference)
 
 
-def warn_of_gain(path: Path, frequency: Reals, s11: Complexes) -> None:
-    size = np.abs(s11)
-    # The margin is for the rounding of a lossless network's values.
-    if count := np.count_nonzero(size > 1 + 1e-6):
+def warn_of_gain(path: Path, frequency: Reals, s: Complexes) -> None:
+    size = np.abs(s if s.ndim == 1 else s[:, 0, 0])
+    # A load may pass 1 only by rounding. A two-port often reflects everything, and then noise takes it over.
+    if count := np.count_nonzero(size > 1 + (1e-6 if s[0].size == 1 else 0.02)):
         warn(
             f"{path}: |S11| is over 1 at {count} of {len(size)} frequencies (up to {size.max():.5g}, at "
             f"{format_frequency(frequency[size.argmax()])}), which nothing passive gives; "

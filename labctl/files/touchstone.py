@@ -74,7 +74,7 @@ def _read_and_warn(path: Path) -> NetworkData:
         warn(f"{path}: S12 and S22 are all zero, as from an instrument that measures only S11 and S21")
     elif data.s.shape[1] == 2 and np.abs(data.s[:, 0, 1]).max() < 1e-9 < np.abs(data.s[:, 1, 0]).max():
         warn(f"{path}: S12 is all zero and S21 is not; S12 may not have been measured")
-    warn_of_gain(path, data.frequency, data.s[:, 0, 0])
+    warn_of_gain(path, data.frequency, data.s)
     return data
 
 

@@ -46,6 +46,9 @@ def _verdicts(cube: Cube, model: Model | None, tunes: Sequence[Mapping[str, Any]
             if sound
             else Verdict("bad", f"The {model.kind} model misses by more than noise explains: {error}.")
         )
+    verdicts += [
+        Verdict("doubtful", f"The model is in doubt: {doubt}.") for doubt in (model.record.doubts if model else ())
+    ]
     if unmatched := [f"{tune['frequency'] / 1e6:g}" for tune in tunes if not tune["matched"]]:
         matched = f"{len(tunes) - len(unmatched)} of {len(tunes)} frequencies"
         verdicts.append(

@@ -90,7 +90,7 @@ def cube_table(info: Mapping[str, Any]) -> Table:
 
 
 def model_table(info: Mapping[str, Any]) -> Table:
-    error, noise = info["error"], info["noise"]
+    error, noise = info["error"], info["noise"] or info["estimated_noise"]
     return Table(
         [
             ("Model", f"{info['model']}: {info['reason']}"),
@@ -101,6 +101,7 @@ def model_table(info: Mapping[str, Any]) -> Table:
                 "Error in S",
                 "no code was left out" if error is None else f"{error:.2g} rms on {info['left_out']} left-out codes",
             ),
-            ("Noise in S", "no code was read twice" if noise is None else f"{noise:.2g} rms in one reading"),
+            ("Noise in S", "not known" if noise is None else f"{noise:.2g} rms in one reading"),
+            *(("Doubt", doubt) for doubt in info["doubts"]),
         ]
     )

@@ -17,7 +17,7 @@ from labctl.tuner.star import Star, in_mode, natural_stars
 
 _MOST_LEFT_OUT = 512
 _ALWAYS_LEFT_OUT = 64
-_WEAKEST_BASE = 1e-4
+_WEAKEST_BASE_OVER_NOISE = 10
 
 
 class _ModeFit:
@@ -54,16 +54,26 @@ class _ModeFit:
             count //= 2
         return whole, kept
 
-    def check_base(self) -> None:
-        anchor = self.layout.anchor
-        if anchor is None or len(self.layout.star.stages) == 1:
+    def check_base(self, natural: Star, noise: float) -> None:
+        """Refuse readings that build on a code that passes only noise."""
+        if len(natural.stages) == 1:
             return
-        if self._transmission[self.kept][anchor] < _WEAKEST_BASE:
-            raise InputError(
-                f"code {self.layout.star.base}, which the other readings build on, passes nothing in one direction "
-                "or both. A cascade needs S21 and S12 around a code that transmits well: measure the codes of "
-                "`labctl plan`, or use `--model table`"
-            )
+        is_weak = self._transmission < _WEAKEST_BASE_OVER_NOISE * noise
+        base = self.layout.star.base if self.layout.anchor is not None and not len(self.layout.missing) else None
+        if len(self.codes) < 2 * len(natural.codes) and np.isin(natural.codes, self.codes).all():
+            base = natural.base  # With little else measured, every other choice rests on this one too.
+        if base is None or not is_weak[self.codes == base].any():
+            return
+        mend = (
+            f"give each bank a `base` setting that transmits well (code {self.codes[np.argmax(self._transmission)]} "
+            "does best here) and measure the new plan"
+            if base == natural.base
+            else "measure the codes of `labctl plan`"
+        )
+        raise InputError(
+            f"code {base}, which the other readings build on, passes next to nothing in one direction or both. A "
+            f"cascade needs S21 and S12 around a code that transmits well: {mend}, or use `--model table`"
+        )
 
     def _refine(self, starts: list[Complexes], s: Complexes, rows: Flags | slice) -> Complexes:
         from labctl.tuner import cascade_kernel
@@ -128,12 +138,13 @@ def fit_cascade(readings: Readings, progress: Progress | None = None, stars: Seq
     `stars` give each mode's stages, which by default are the banks.
     """
     tuner = readings.tuner
-    modes = [_ModeFit(star, readings) for star in stars or natural_stars(tuner)]
+    modes = []
+    for star in stars or natural_stars(tuner):
+        modes.append(_ModeFit(star, readings))
+        modes[-1].check_base(star, readings.noise_floor)
     missing = np.concatenate([mode.layout.missing for mode in modes])
     if len(missing):
         raise UndeterminedError("quick" if stars else "cascade", missing)
-    for mode in modes:
-        mode.check_base()
 
     # Coils, capacitors and lines are reciprocal, so S12 and S21 are two readings of one number.
     is_reciprocal = readings.is_symmetric and all(bank.kind != "opaque" for bank in tuner.banks)

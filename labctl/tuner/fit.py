@@ -12,6 +12,7 @@ from labctl.tuner import plans
 from labctl.tuner.cascade import CascadeModel
 from labctl.tuner.cascade_fit import fit_cascade
 from labctl.tuner.coupled_layout import missing_codes, obstacle
+from labctl.tuner.doubts import doubts_of
 from labctl.tuner.model import FitRecord, Model
 from labctl.tuner.readings import Progress, Readings, Rows, UndeterminedError, name_codes
 from labctl.tuner.star import natural_stars, quick_stars
@@ -174,20 +175,33 @@ def fit_quietly(rows: Rows, model: ModelChoice, progress: Progress | None) -> tu
     else:
         fitted = _FITS[model](readings, progress)
         reason = "it was asked for" + ("; single bits are its stages" if _is_quick(fitted) else "")
-    fitted.record = replace(fitted.record, reason=reason)
-    if is_sound(fitted.record):
-        return fitted, None
+    return fitted, _judge(fitted, readings, reason)
 
-    codes, purpose = _further_codes(fitted, readings)
-    fitted.record = replace(fitted.record, measure_next=tuple(codes.tolist()))
-    advice = f"Measure {len(codes)} more codes {purpose}, and fit all the cubes together: {name_codes(codes)}"
-    if fitted.error is None:
-        return fitted, f"the {_name(fitted)} is unchecked. {advice}" if len(codes) else None
-    return fitted, (
-        f"the {_name(fitted)} misses left-out codes by {fitted.error:.2g} rms in S, which is more than "
-        "noise explains. Check the order of the banks, the relays' settling time and the VNA's calibration"
-        + (f". {advice}" if len(codes) else "")
-    )
+
+def _judge(fitted: Model, readings: Readings, reason: str) -> str | None:
+    """Complete the model's record, and give the warning that it deserves."""
+    sound, doubts = is_sound(fitted.record), doubts_of(fitted, readings)
+    codes, purpose = readings.codes[:0], ""
+    if doubts:
+        codes, purpose = _unmeasured(readings, plans.plan(readings.tuner)), "from the cascade plan"
+    if not sound and not len(codes):
+        codes, purpose = _further_codes(fitted, readings)
+    fitted.record = replace(fitted.record, reason=reason, doubts=tuple(doubts), measure_next=tuple(codes.tolist()))
+
+    problems = []
+    if sound is False:
+        problems.append(
+            f"the {_name(fitted)} misses left-out codes by {fitted.error:.2g} rms in S, which is more than "
+            "noise explains. Check the order of the banks, the relays' settling time and the VNA's calibration"
+        )
+    elif doubts or len(codes):
+        problems.append(f"the {_name(fitted)} is {'doubtful' if doubts else 'unchecked'}")
+    problems += [doubt[0].upper() + doubt[1:] for doubt in doubts]
+    if len(codes):
+        problems.append(
+            f"Measure {len(codes)} more codes {purpose}, and fit all the cubes together: {name_codes(codes)}"
+        )
+    return ". ".join(problems) or None
 
 
 def fit_rows(rows: Rows, model: ModelChoice = "auto", progress: Progress | None = None) -> Model:

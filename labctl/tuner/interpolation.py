@@ -19,11 +19,11 @@ def interpolate(
     grid: Reals, s: NDArray[np.complexfloating], frequency: float, poles: int, rows: Integers | slice = _ALL
 ) -> Complexes:
     """Some rows of `s`, of shape (len(grid), n, 2, 2), at a frequency within the grid."""
-    from labctl.tuner.interpolation_kernel import between
-
     above = min(int(grid.searchsorted(frequency)), len(grid) - 1)
     if grid[above] == frequency or len(grid) == 1:
         return np.array(s[above, rows], dtype=np.complex128, order="C")
+    from labctl.tuner.interpolation_kernel import between
+
     # A cubic needs four points. A fifth, the farthest, serves to compare two ways of interpolating.
     first = max(min(above - 2, len(grid) - _POINTS - 1), 0)
     nodes = grid[first : first + _POINTS + 1] / frequency

@@ -12,6 +12,7 @@ from labctl.rf.compiled import compiled, inner
 from labctl.rf.matrix_kernel import Matrix, dot, get, plus, product, put, reciprocal, square
 
 ZERO = (0j, 0j, 0j, 0j)
+CLEAR_OF_NOISE = 0.01
 
 
 @inner
@@ -50,18 +51,19 @@ def between(nodes: Reals, near: Complexes, spare: int, poles: int) -> Complexes:
     weights, trial = _lagrange(nodes, 1.0, spare), _lagrange(nodes, nodes[middle], middle)
     result, scales = np.empty((rows, 4), dtype=np.complex128), np.empty(len(nodes), dtype=np.complex128)
     for row in range(rows):
-        weakest = np.inf
+        weakest, strongest = np.inf, 0.0
         for node in range(len(nodes)):
-            weakest = min(weakest, square(near[node * rows + row, 2]))
+            passed = square(near[node * rows + row, 2])
+            weakest, strongest = min(weakest, passed), max(strongest, passed)
             scales[node] = reciprocal(near[node * rows + row, 2])
             for _ in range(poles):
                 scales[node] *= nodes[node]
         plain, rational = _both_ways(near, row, weights, scales)
-        trusted = weakest > 1e-4
+        # Where S21 is mere noise, its reciprocals can cancel and give a peak that is not there.
+        trusted = weakest > CLEAR_OF_NOISE**2 or 0 < square(rational[2]) <= 4 * strongest
         if spare >= 0:
-            # Predicting the middle node from the others shows which way is the smoother.
+            # Predicting the middle node from the others shows whether S is clearly the smoother.
             known, tried = get(near, middle * rows + row), _both_ways(near, row, trial, scales)
-            plain_miss = _apart(tried[0], known)
-            trusted = _apart(tried[1], known) <= plain_miss and _apart(rational, plain) <= 100 * plain_miss
+            trusted = trusted and _apart(tried[1], known) <= 10 * _apart(tried[0], known)
         put(result, row, rational if trusted else plain)
     return result

@@ -3,15 +3,17 @@
 import cmath
 import math
 import threading
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import ClassVar, Protocol, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from labctl.errors import InputError
+from labctl.errors import InputError, LabctlWarning
 from labctl.rf import twoport
 from labctl.rf.arrays import Complexes, Integers, Reals
 from labctl.rf.units import format_frequency, parse_impedance, parse_quantity
@@ -21,6 +23,8 @@ from labctl.tuner.spec import Tuner
 MAX_RUNNERS_UP = 100_000
 
 _CRITERIA = {name: number for number, name in enumerate(get_args(Criterion))}
+_LARGEST_IMPEDANCE = 1e50
+_WIDEST_STEP = 1.6
 _INDEXES_KEPT = 8
 _FREQUENCY_SLACK = 1e-9
 
@@ -43,6 +47,8 @@ class FitRecord:
     """Where no code was read twice, the noise as S21 against S12 shows it."""
     measure_next: tuple[int, ...] = ()
     """Codes to measure for a better model, when this one is not shown to be sound."""
+    doubts: tuple[str, ...] = ()
+    """Reasons for distrust that `error` does not show."""
 
     def checked(self, left_out: tuple[int, ...], squared_errors: Reals) -> "FitRecord":
         """With the errors on left-out codes, given as their sum of squares at each frequency."""
@@ -72,6 +78,8 @@ class Model(ABC):
         self.frequency = frequency
         self.record = record
         self.span = (float(frequency[0]), float(frequency[-1]))
+        steps = pairwise(frequency.tolist())
+        self._wide_gaps = [(low, high) for low, high in steps if high > _WIDEST_STEP * low]
         self._indexes: dict[tuple[float, complex], Sequence[Index]] = {}
         self._indexes_kept = _INDEXES_KEPT
         self._lock = threading.Lock()
@@ -143,6 +151,11 @@ class Model(ABC):
         if not 0 <= runners_up <= MAX_RUNNERS_UP:
             raise InputError(f"the number of runners-up must be from 0 to {MAX_RUNNERS_UP}")
 
+        for low, high in self._wide_gaps:
+            if low < hertz < high:
+                gap = f"between {format_frequency(low)} and {format_frequency(high)}"
+                warnings.warn(f"the model has no reading {gap}, so a match there is less sure", LabctlWarning, 2)
+
         gamma = (load - twoport.Z0) / ((load + twoport.Z0) or twoport.TINY)
         limit = twoport.reflection_limit(vswr) ** 2
         heap = np.full((runners_up + 1, 4), np.inf)
@@ -181,7 +194,10 @@ class Model(ABC):
         source = _impedance(generator)
         if source.real <= 0:
             raise InputError("the generator's resistance must be above 0 ohm")
-        return self.check_frequency(frequency), _impedance(load), source
+        impedance = _impedance(load)
+        if max(abs(impedance.real), abs(impedance.imag), abs(source.real), abs(source.imag)) > _LARGEST_IMPEDANCE:
+            raise InputError(f"an impedance above {_LARGEST_IMPEDANCE:g} ohm is no load or generator; check its unit")
+        return self.check_frequency(frequency), impedance, source
 
     def _indexes_at(self, frequency: float, generator: complex) -> Sequence[Index]:
         key = (frequency, generator)

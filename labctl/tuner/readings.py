@@ -19,6 +19,7 @@ _MATRICES_AT_ONCE = 1 << 19
 _SURVEY_FREQUENCIES = 7
 _LARGEST_ASYMMETRY = 0.05
 _CODES_NAMED = 24
+_STORED_PRECISION = 1e-7
 _JITTER_ROWS = 64
 # Below this, S21 and S12 are copies of each other and show nothing of the noise.
 _ROUNDING = 1e-6
@@ -76,12 +77,14 @@ class Readings:
         self._step = 1
         self._survey_step = stride = max((len(self.frequency) - 1) // (_SURVEY_FREQUENCIES - 1), 1)
         survey = np.concatenate([self._read(slice(at, at + 1)) for at in range(0, len(self.frequency), stride)], axis=1)
-        self.transmission: Reals = np.abs(survey[..., 1, 0] * survey[..., 0, 1]).min(axis=1) ** 0.5
-        """Of each code, at its worst among a few frequencies."""
+        self.transmission: Reals = np.median(np.abs(survey[..., 1, 0] * survey[..., 0, 1]), axis=1) ** 0.5
+        """Of each code, typical of a few frequencies."""
+        self.largest_gain = float(np.sum(np.abs(survey) ** 2, axis=-2).max() ** 0.5)
         self.asymmetry = float(np.sqrt(np.mean(np.abs(survey[..., 1, 0] - survey[..., 0, 1]) ** 2)))
         self.is_symmetric = self.asymmetry < _LARGEST_ASYMMETRY
         self.noise = self._scatter()
         self.estimated_noise = None if self.noise else self._jitter()
+        self.noise_floor = max(self.noise or self.estimated_noise or 0.0, _STORED_PRECISION)
 
     def _read(self, frequencies: slice) -> Complexes:
         s = self._source.read(self._rows, frequencies).astype(np.complex128, copy=False)

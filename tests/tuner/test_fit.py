@@ -178,3 +178,38 @@ def test_a_real_step_attenuator_from_its_single_bits(real, tmp_path):
     assert np.sqrt(np.mean(decibels**2, axis=1)).max() < 0.1
     every = fit_rows(Rows(tuner, cube.frequency[low], cube.codes, cube.read(None, low)))
     assert sorted(every.record.left_out) == [40, 80, 120]
+
+
+def test_interpolates_between_clusters_of_points():
+    bands = np.array([1.8, 1.9, 2, 3.5, 3.6, 3.8, 7, 7.1, 7.2, 14, 14.15, 14.35]) * 1e6
+    rows = simulated_rows(SMALL, labctl.plan(SMALL), bands)
+    model = fit_rows(rows)
+    with pytest.warns(labctl.LabctlWarning, match="no reading between 7.2 MHz and 14 MHz"):
+        model.match(10.1e6, 20)
+    assert np.sqrt(np.mean(miss(model, rows.truth, [5.3e6, 10.1e6]) ** 2)) < 0.003
+
+
+def test_gain_from_too_few_random_codes_is_doubted():
+    banks = [("a", "shunt_c", 5e-11, 5), ("b", "series_l", 3e-7, 5), ("c", "shunt_c", 5e-11, 4)]
+    tuner = Tuner(
+        name="pi", banks=[{"name": n, "kind": k, "values": [v * 2**i for i in range(b)]} for n, k, v, b in banks]
+    )
+    codes, grid = plans.random_codes(tuner, 170, seed=1), np.linspace(20e6, 30e6, 4)
+    with pytest.warns(labctl.LabctlWarning, match="gives some codes gain"):
+        more = fit_rows(simulated_rows(tuner, codes, grid, 0.001), "cascade").record.measure_next
+    assert fit_rows(simulated_rows(tuner, [*codes, *more], grid, 0.001), "cascade").record.doubts == ()
+
+
+@pytest.mark.parametrize(("is_opaque", "mend"), [(False, "codes of `labctl plan`"), (True, "a `base` setting")])
+def test_readings_around_a_code_that_passes_only_noise_are_refused(is_opaque, mend):
+    rows = simulated_rows(SMALL, labctl.plan(opaque(SMALL), verification=8 * is_opaque), GRID, 0.001)
+    rows.tuner = opaque(SMALL) if is_opaque else SMALL
+    with pytest.raises(labctl.InputError, match=mend):
+        fit_rows(rows, "cascade")
+
+
+def test_a_base_that_is_weak_only_at_the_low_end_is_doubted_only_there():
+    rows = simulated_rows(SMALL, labctl.plan(SMALL), np.geomspace(5e4, 3e7, 40), 0.001)
+    with pytest.warns(labctl.LabctlWarning, match=r"From 50 kHz to [\d.]+ kHz it builds on"):
+        model = fit_rows(rows)
+    assert np.median(miss(model, rows.truth, [7e6])) < 0.002

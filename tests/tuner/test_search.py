@@ -14,7 +14,7 @@ from labctl.tuner.star import natural_stars
 from tests.support.brute_force import outcomes, ranking
 from tests.support.rows import noise_like, random_loads, simulated_rows
 
-GRID = np.linspace(3e6, 30e6, 10)
+GRID = np.geomspace(3e6, 30e6, 10)
 
 
 def bank(name, kind, first, bits, **more):
@@ -129,6 +129,7 @@ def test_evaluate_gives_any_codes_outcome(lossy):
         ({"frequency": math.nan}, "not a quantity"),
         ({"load": math.nan}, "not an impedance"),
         ({"vswr": 0.5}, "1 or more"),
+        ({"load": 1e200}, "check its unit"),
         ({"vswr": math.nan}, "1 or more"),
         ({"generator": -3 + 1j}, "above 0 ohm"),
         ({"criterion": "best"}, "choose one of"),

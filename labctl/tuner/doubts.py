@@ -1,0 +1,56 @@
+"""Reasons to distrust a model that its error on left-out codes cannot show.
+
+Most codes pass little, so those left out say little of the rare ones that match a load.
+"""
+
+import numpy as np
+
+from labctl.rf.arrays import Flags, Reals
+from labctl.rf.units import format_frequency
+from labctl.tuner.cascade import CascadeModel
+from labctl.tuner.model import Model
+from labctl.tuner.plans import varied_codes
+from labctl.tuner.readings import Readings
+from labctl.tuner.star import natural_stars
+
+_FREQUENCIES_TRIED = 16
+_CODES_TRIED = 1000
+_EXCESS_GAIN = 0.05
+_SHARE_WITH_GAIN = 0.02
+_BASE_OVER_NOISE = 30
+
+
+def _where(frequency: Reals, flags: Flags) -> str:
+    low, high = map(format_frequency, frequency[flags][[0, -1]])
+    return f"at {low}" if low == high else f"from {low} to {high}"
+
+
+def _false_gain(model: Model, readings: Readings) -> str | None:
+    if model.kind == "table" or readings.largest_gain > 1 + _EXCESS_GAIN:
+        return None
+    rng = np.random.default_rng(0)
+    codes = np.concatenate([varied_codes(star, _CODES_TRIED, rng) for star in natural_stars(model.tuner)])
+    frequency = model.frequency[np.unique(np.linspace(0, len(model.frequency) - 1, _FREQUENCIES_TRIED).astype(int))]
+    gains = np.sum(np.abs(model.s(codes, frequency)) ** 2, axis=-2).max(axis=-1) ** 0.5
+    flags = np.mean(gains > max(readings.largest_gain, 1) + _EXCESS_GAIN, axis=0) > _SHARE_WITH_GAIN
+    if not flags.any():
+        return None
+    return (
+        f"{_where(frequency, flags)} it gives some codes gain, which no reading shows, so its matches there are "
+        "unreliable; measure more codes that transmit well"
+    )
+
+
+def _weak_base(model: Model, readings: Readings) -> str | None:
+    for chain in model.chains if isinstance(model, CascadeModel) else ():
+        flags = np.abs(chain.s[:, chain.star.base_slot, 1, 0]) < _BASE_OVER_NOISE * readings.noise_floor
+        if len(chain.star.stages) > 1 and flags.any():
+            return (
+                f"{_where(model.frequency, flags)} it builds on code {chain.star.base}, which passes too little "
+                "there; measure around a code that transmits well, or narrow the sweep"
+            )
+    return None
+
+
+def doubts_of(model: Model, readings: Readings) -> list[str]:
+    return [doubt for doubt in (_weak_base(model, readings), _false_gain(model, readings)) if doubt]
