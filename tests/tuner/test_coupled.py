@@ -95,7 +95,8 @@ def test_search_agrees_with_brute_force(tuner, most_kept, monkeypatch):
     for turn, load in enumerate(random_loads(rng, 18, 1, 100)):
         criterion, generator = ("loss", "heat", "vswr")[turn % 3], rng.choice([50, 20 + 35j])
         rows, size, loss, heat = ranking(s, load, 1.5, generator, criterion, 4)
-        best = model.match(9e6, load, generator=generator, criterion=criterion, runners_up=3)
+        with pytest.warns(labctl.LabctlWarning, match="no reading between"):
+            best = model.match(9e6, load, generator=generator, criterion=criterion, runners_up=3)
         for found, row in zip((best, *best.runners_up), rows, strict=True):
             score = {"loss": loss, "heat": heat, "vswr": size}[criterion if size[row] <= 0.2 else "vswr"]
             assert score[found.code] == pytest.approx(score[row], abs=1e-8)

@@ -211,5 +211,5 @@ def test_readings_around_a_code_that_passes_only_noise_are_refused(is_opaque, me
 def test_a_base_that_is_weak_only_at_the_low_end_is_doubted_only_there():
     rows = simulated_rows(SMALL, labctl.plan(SMALL), np.geomspace(5e4, 3e7, 40), 0.001)
     with pytest.warns(labctl.LabctlWarning, match=r"From 50 kHz to [\d.]+ kHz it builds on"):
-        model = fit_rows(rows)
+        model = fit_rows(rows, "cascade")
     assert np.median(miss(model, rows.truth, [7e6])) < 0.002
