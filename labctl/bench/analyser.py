@@ -87,11 +87,13 @@ class Analyser:
         is_half = self.driver.forward_only and raw.shape[1] == 2
         return error_terms.corrected_forward(terms, raw) if is_half else error_terms.corrected(terms, raw)
 
-    def correct_both_ways(self, forward: Complexes, backward: Complexes, path: str) -> Complexes:
+    def correct_both_ways(self, forward: Complexes, backward: Complexes, paths: tuple[str, str]) -> Complexes:
         """A two-port from the S11 and S21, each (points, 2), that were read before and after it was turned round."""
         raw = np.stack([forward, backward[:, ::-1]], axis=-1)
-        terms = self.correction.terms(path, self.state.frequency, 2)
-        return raw if terms is None else error_terms.corrected(terms[:, [0, 0]], raw)
+        first, second = (self.correction.terms(path, self.state.frequency, 2) for path in paths)
+        if first is None or second is None:
+            return raw
+        return error_terms.corrected(np.stack([first[:, 0], second[:, 0]], axis=1), raw)
 
     def measure(self) -> "skrf.Network":
         """One fresh, corrected sweep."""

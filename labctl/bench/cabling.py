@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 from labctl.bench.stopping import interruptible
-from labctl.errors import BenchError
+from labctl.errors import BenchError, StoppedError
 from labctl.files.rf_paths import ANTENNA, REVERSED, THROUGH, TRANSMIT, TUNER
 
 _TEXTS = {
@@ -38,16 +38,20 @@ Operator: TypeAlias = Callable[[Recabling], None]
 def ask_at_terminal(request: Recabling, *, even_if_piped: bool = False) -> None:
     """The operator that a real bench has by default."""
     if sys.stdin and (even_if_piped or sys.stdin.isatty()):
+        if sys.stdin.isatty():
+            _discard_typeahead()
         print(f"\n{request.text}\nThen press Enter; Ctrl-C stops. ", end="", file=sys.stderr, flush=True)
-        with interruptible():
-            if sys.stdin.isatty():
-                _discard_typeahead()
-            if sys.stdin.readline():
-                return
+        try:
+            with interruptible():
+                if sys.stdin.readline():
+                    return
+        except KeyboardInterrupt:
+            print(file=sys.stderr)
+            raise StoppedError("stopped on request; the same command resumes") from None
     if not request.optional:
         raise BenchError(
             f"the bench needs a person, and there is no terminal to ask at: {request.text} "
-            "Run the same command at a terminal; what has been measured is kept"
+            "Run the same command at a terminal; a sweep resumes where it stopped"
         )
     print(request.text, file=sys.stderr, flush=True)
 

@@ -33,7 +33,8 @@ def _request(standard: str, port: int, path: str) -> Recabling:
     text = f"Connect the {standard.upper()} to the cable from VNA port {port}, in place of {device}."
     if standard == "thru":
         text = "Join the cables from VNA ports 1 and 2 with the THRU."
-    return Recabling(standard, text, port)
+    where = "" if path in (TUNER, ANTENNA) else f"For the path {path}: "
+    return Recabling(standard, where + text, port)
 
 
 class _Calibrating:

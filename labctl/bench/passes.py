@@ -72,7 +72,9 @@ class Passes:
 
         def whole(row: int) -> Complexes:
             backward = self._read(self._backward_path, row)[..., 0]
-            return self._bench.vna.correct_both_ways(writer.read_forward(row), backward, self._path)
+            return self._bench.vna.correct_both_ways(
+                writer.read_forward(row), backward, (self._path, self._backward_path)
+            )
 
         if len(writer.pending):
             if self._by_hand:

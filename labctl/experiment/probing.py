@@ -1,5 +1,6 @@
 """Identifies the instruments of a file, or at one address."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -26,10 +27,12 @@ class _Either(Section):
 def probe(
     target: Experiment | str | Path, *, driver: str | None = None, timeout: float = 1.0, overrides: Sequence[str] = ()
 ) -> list[dict[str, Any]]:
-    """For each instrument of an experiment, a bench file or a VISA resource name: its `identity`, or a `problem`.
+    """For each instrument of an experiment, a bench file or an address: its `identity`, or a `problem`.
 
-    `driver` and `timeout` are for a resource name.
+    An address is a VISA resource name or a serial port. `driver` and `timeout` are for that.
     """
+    if isinstance(target, str) and (port := re.fullmatch(r"(?i:COM)(\d+)|(/dev/(?:tty|cu\.|serial/|pts/).+)", target)):
+        target = f"ASRL{port[1] or port[2]}::INSTR"
     if isinstance(target, str) and "::" in target and not Path(target).exists():
         return [probe_resource(target, driver, timeout)]
     if driver is not None:

@@ -53,6 +53,11 @@ def test_a_bench_with_its_own_standards_and_two_boards_asks_nothing(tmp_path):
         assert rms(errors(tmp_path / "cube.h5", simulator.world)) < 3 * NOISE
 
 
+def test_a_reversing_relay_may_have_leads_of_its_own(tmp_path):
+    leads = ("bench.paths.reversed=[r24]", "bench.simulate.delays.reversed=9ns")
+    assert error_of(tmp_path, CALIBRATED, *RAW_V2, *leads, "bench.calibration.planes=[tuner, reversed]") < 3 * NOISE
+
+
 @pytest.mark.parametrize(
     ("instead", "message"),
     [

@@ -35,7 +35,7 @@ def test_probe_reports_all_failures_together_and_moves_nothing(tmp_path):
 @pytest.mark.parametrize(("role", "driver"), [("vna", "rs-znb"), ("switch", "keithley-3706a"), ("vna", "nanovna-v2")])
 def test_probe_finds_the_driver_of_a_resource(tmp_path, role, driver):
     with labctl.simulator(small_experiment(tmp_path, SWEEP, f"bench.{role}.driver={driver}")) as simulator:
-        (found,) = probe(simulator.resources[role], timeout=0.5)
+        (found,) = probe(simulator.resources[role].removeprefix("ASRL").removesuffix("::INSTR"), timeout=0.5)
     assert (found["role"], found["driver"], found["problem"]) == (role, driver, None)
 
 
