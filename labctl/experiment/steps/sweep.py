@@ -113,11 +113,12 @@ class SweepStep(Step):
             raise InputError(
                 f"this VNA needs the tuner turned round for two ports; on the path {self.path}, write `ports: 1`"
             )
-        passes = ", in two passes" if two_passes else ""
+        passes = 2 if two_passes else 1
         return Forecast(
-            f"{self.plan} plan, {count} codes at {points} frequencies{passes}, into {self.cube}",
+            f"{self.plan} plan, {count} codes at {points} frequencies, into {self.cube}"
+            + ", in two passes" * two_passes,
             codes=count,
-            seconds=count * seconds_per_reading(setup, points, self.ports),
+            seconds=count * passes * seconds_per_reading(setup, points, self.ports // passes),
             disk_bytes=cube_bytes(count, points, self.ports, two_passes),
             makes=(self.cube,),
         )
