@@ -1,5 +1,6 @@
 """Which code to command: the model's best, given the heat limit, the relays' wear and the whole band."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Annotated, Literal, NamedTuple, Self
@@ -23,6 +24,7 @@ CLEARANCE = 0.01
 # Ranks are in dB for codes within the limit. The others follow, by their reflection.
 _UNMATCHED = 1000.0
 _SEARCH_WIDTHS = (16, 64, 256, 2048, 16384, MAX_RUNNERS_UP + 1)
+_WIDEST_QUICK = 256
 
 _Decibels = Annotated[float, BeforeValidator(partial(parse_quantity, unit="dB"), json_schema_input_type=float | str)]
 _Watts = Annotated[
@@ -113,11 +115,20 @@ def _ranks(found: Outcomes, criterion: Criterion, limit: float) -> Reals:
     return np.where((found.size <= limit) & (found.delivered > 0), twoport.loss_db(gain), _UNMATCHED + found.size)
 
 
-def choose(model: Model, loads: Loads, settings: TuningSettings, present: int, limit: float | None = None) -> Match:
+def choose(
+    model: Model,
+    loads: Loads,
+    settings: TuningSettings,
+    present: int,
+    limit: float | None = None,
+    *,
+    when_slow: Callable[[], None] | None = None,
+) -> Match:
     """The code to put in a tuner that is on `present`, at the middle frequency. Each counts by its worst one.
 
     The model lists codes, best first, at the middle frequency. No code's worst point is better than that one,
     so the list is widened until its end shows that no unlisted code can win. `limit` is a tighter |reflection|.
+    `when_slow` is called before each search that may take long.
     """
     aim = settings.vswr if limit is None else float(twoport.vswr(limit))
     limit = twoport.reflection_limit(aim)
@@ -129,6 +140,8 @@ def choose(model: Model, loads: Loads, settings: TuningSettings, present: int, l
 
     hottest = np.inf if settings.max_heat is None or settings.power is None else settings.max_heat / settings.power
     for width in _SEARCH_WIDTHS:
+        if when_slow and width > _WIDEST_QUICK:
+            when_slow()
         first = search(runners_up=width - 1)
         listed = [replace(first, runners_up=()), *first.runners_up]
         codes = np.array([match.code for match in listed])

@@ -1,7 +1,7 @@
 """Readings of the antenna, before and behind the tuner, that leave the tuner's code alone."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from labctl.bench.bench import Bench
 from labctl.bench.choosing import Loads, TuningSettings
 from labctl.bench.stopping import holding_signals
+from labctl.errors import InstrumentError, LabctlError
 from labctl.files.bench_file import ANTENNA, THROUGH
 from labctl.rf import twoport
 from labctl.rf.arrays import Complexes
@@ -39,7 +40,13 @@ class View:
 
     def look(self, path: str) -> Complexes:
         self.bench.switch.set_path(path)
-        raw = self.bench.vna.read_raw()
+        try:
+            raw = self.bench.vna.read_raw()
+        except InstrumentError:
+            # Switching a silent VNA's source off takes two more timeouts, and the radio must not wait for those.
+            with suppress(LabctlError):  # Leaving the bench safe tries again, and reports it.
+                self.bench.switch.rest()
+            raise
         self.bench.switch.confirm(path, self.code)
         return self.bench.vna.correct(raw, path)[:, 0, 0]
 

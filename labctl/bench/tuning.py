@@ -88,6 +88,11 @@ class _Tuning:
             self._view.code = code
             self.writes += 1
 
+    def _choose(self, loads: Loads, limit: float | None = None) -> Match:
+        # A search can take seconds, for which the radio gets its antenna back.
+        view = self._view
+        return choose(self._model, loads, self._settings, view.code, limit, when_slow=view.bench.switch.rest)
+
     def read_antenna(self) -> Loads:
         view = self._view
         if view.is_direct:
@@ -122,7 +127,7 @@ class _Tuning:
         if not loads.is_passive:
             return False
         aim = max(self._limit - max(CLEARANCE, min(last.miss, self._limit) / 2), 0.0)
-        code = choose(self._model, loads, self._settings, last.code, aim).code
+        code = self._choose(loads, aim).code
         size = outcomes(self._model, [code], loads, self._settings.generator).size.max()
         is_better = size <= self._limit or size < min(trial.size for trial in self.trials) - _WORTHWHILE
         if not is_better or any(code == trial.code for trial in self.trials):
@@ -141,7 +146,7 @@ class _Tuning:
             present = self._try(view.code, loads)
             if present.size <= self._limit:
                 return present
-        best = choose(self._model, loads, self._settings, view.code)
+        best = self._choose(loads)
         self._try(best.code, loads, best)
         while view.sees_through and loads.is_passive and self.trials[-1].size > self._limit and self._correct():
             pass

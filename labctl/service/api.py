@@ -50,8 +50,15 @@ async def _explain(_: Request, error: Exception) -> Response:
 async def _explain_invalid(_: Request, error: Exception) -> Response:
     assert isinstance(error, RequestValidationError)
     causes: dict[str, str] = {}
-    for fault in error.errors():
+    # A value that may take several forms fails as each of them. The form that got deepest is the one meant.
+    faults = error.errors()
+    nested = {fault["loc"][1] for fault in faults if len(fault["loc"]) > 3}
+    for fault in faults:
         key = str(fault["loc"][1]) if len(fault["loc"]) > 1 else "the body"
+        if len(fault["loc"]) > 3:
+            key += f".{fault['loc'][-1]}"
+        elif key in nested:
+            continue
         if fault["type"] == "json_invalid":
             causes["the body"] = f"this is not JSON ({fault['ctx']['error']})"
         elif fault["type"] == "extra_forbidden":

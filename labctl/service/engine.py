@@ -49,7 +49,7 @@ class Service:
     def __init__(self, session: Session, model: Model, records: Records, name: str) -> None:
         self.model = model
         self._events = Events()
-        self._station = Station(session, model, records, self._events)
+        self._station = Station(session, model, records, self._events, self._publish)
         self._simulation = SimulationControls(session.bench) if isinstance(session.bench, BenchOnSimulator) else None
         self._description = plain(status.describe(self._station, name))
         self._current: dict[str, Any] = {}
@@ -70,15 +70,15 @@ class Service:
 
     def tune(self, frequency: float | str | None = None) -> Tune:
         """Match the antenna, by default at the radio's frequency. Resumes automatic tuning."""
-        hertz = self._frequency(frequency)
-        return self._on_bench(lambda: self._station.tune(hertz, "request"))
+        hertz = None if frequency is None else self.model.check_frequency(frequency)
+        return self._on_bench(lambda: self._station.tune(hertz or self._station.present_frequency(), "request"))
 
     def match(self, frequency: float | str | None = None, load: complex | str | None = None) -> Match:
         """What a tune would choose, leaving the tuner's code alone. With a `load`, the bench is not touched."""
-        hertz = self._frequency(frequency)
+        hertz = None if frequency is None else self.model.check_frequency(frequency)
         if load is None:
-            return self._on_bench(lambda: self._station.match(hertz))
-        impedance = parse_impedance(load)
+            return self._on_bench(lambda: self._station.match(hertz or self._station.present_frequency()))
+        hertz, impedance = hertz or self._station.known_frequency(), parse_impedance(load)
         if impedance.real < 0 or max(impedance.real, abs(impedance.imag)) > _LARGEST_LOAD:
             raise InputError(f"the load {load} is no antenna; give a resistance of 0 ohm or more, as in 25-50j")
         return self._station.best_for(hertz, Loads(np.array([hertz]), twoport.reflection([impedance])))
@@ -133,11 +133,6 @@ class Service:
             self._publish()
 
         self._worker.run(change)
-
-    def _frequency(self, given: float | str | None) -> float:
-        if given is None and (given := self._station.dial.frequency or self._station.frequency) is None:
-            raise InputError("give a `frequency`, such as 7.1MHz; no radio reports one")
-        return self.model.check_frequency(given)
 
     def _on_bench(self, work: Callable[[], T], *, needs_vna: bool = True) -> T:
         def job() -> T:

@@ -1,11 +1,12 @@
 """Brings the bench back after a lost instrument or an interrupted tune."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import TypeVar
 
 from labctl.bench.bench import Bench
-from labctl.errors import BenchError, InputError, InstrumentError
+from labctl.errors import BenchError, InputError, InstrumentError, LabctlError
 from labctl_drivers.errors import LinkError, SettingError
 
 T = TypeVar("T")
@@ -17,8 +18,8 @@ _RECONNECT_PAUSE = 1.0
 class Keeper:
     """Work that fails has no effect: as soon as it may, the tuner returns to its last good code and rests."""
 
-    def __init__(self, bench: Bench) -> None:
-        self._bench = bench
+    def __init__(self, bench: Bench, on_measuring: Callable[[], None]) -> None:
+        self._bench, self._on_measuring = bench, on_measuring
         self.code = bench.switch.code
         """The code that the tuner should be on."""
         self.path = bench.switch.path
@@ -27,6 +28,8 @@ class Keeper:
         self.is_settled = False
         """Whether the tuner is known to be on `code`, with the VNA off the line."""
         self.is_on_line = not bench.switch.is_resting
+        """Whether the VNA has been left on the line, or may have been."""
+        self.is_measuring = False
         self._must_reconnect = False
         self._next_attempt = 0.0
 
@@ -39,6 +42,22 @@ class Keeper:
             if self._bench.switch.relay_writes != writes:
                 raise
         return self._attempt(work, needs_vna)
+
+    @contextmanager
+    def measuring(self) -> Iterator[None]:
+        """Around work that puts the VNA on the line and takes it off again."""
+        self.is_measuring = True
+        self._on_measuring()
+        try:
+            yield
+        except Exception:
+            try:
+                self._locate()
+            except LabctlError:
+                self.path, self.is_on_line, self.is_settled = None, True, False
+            raise
+        finally:
+            self.is_measuring = False
 
     def check(self) -> None:
         """Notice an instrument that has gone, and relays that have moved by themselves, as after a power cut."""
@@ -74,12 +93,17 @@ class Keeper:
             self._next_attempt = time.monotonic() + _RECONNECT_PAUSE if self.lost else 0.0
             self.is_settled = False
 
+    def _locate(self) -> None:
+        self.path, self.is_on_line = self._bench.switch.path, not self._bench.switch.is_resting
+
     def _settle(self) -> None:
         switch = self._bench.switch
-        self.path, self.is_on_line = switch.path, not switch.is_resting
-        if switch.code != self.code:
-            switch.set_code(self.code)
-        if self.is_on_line:
-            switch.rest()
-            self.path, self.is_on_line = switch.path, False
+        self._locate()
+        try:
+            if switch.code != self.code:
+                switch.set_code(self.code)
+        finally:  # A jammed relay in the tuner must not keep the VNA on the line.
+            if self.is_on_line:
+                switch.rest()
+                self._locate()
         self.is_settled = True

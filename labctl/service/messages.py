@@ -112,7 +112,8 @@ class Status(_Body):
     frequency: float | None = Field(description="of the last tune")
     code: int
     values: dict[str, str]
-    path: str | None = Field(description="the RF path")
+    measuring: bool = Field(description="whether a tune, check or sweep is in hand, so that the radio has no antenna")
+    path: str | None = Field(description="the RF path; null while measuring, or if it is not known")
     reading: Reading | None = Field(description="from the last tune or check")
     radio: Radio | None
     connected: dict[str, bool]

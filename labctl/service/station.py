@@ -1,7 +1,8 @@
 """What the service does to the bench, and what it knows. Only the worker's thread may use it."""
 
 import time
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any
@@ -25,6 +26,7 @@ from labctl.service.triggers import Dial, Drift
 from labctl.tuner.match import Match
 from labctl.tuner.model import Model
 from labctl_drivers.errors import SettingError
+from labctl_drivers.interfaces import Sweep
 
 # Seconds between checks that the instruments are there, and between savings of the relay counts.
 _CHECK_INTERVAL = 2.0
@@ -38,10 +40,12 @@ def _pairs(reflection: Complexes) -> list[list[float]]:
 
 
 class Station:
-    def __init__(self, session: Session, model: Model, records: Records, events: Events) -> None:
+    def __init__(
+        self, session: Session, model: Model, records: Records, events: Events, on_measuring: Callable[[], None]
+    ) -> None:
         self._session, self._events = session, events
         self.bench, self.setup, self.model, self.records = session.bench, session.setup, model, records
-        self.keeper, self.trust = Keeper(self.bench), Trust(model)
+        self.keeper, self.trust = Keeper(self.bench, on_measuring), Trust(model)
         self.dial = Dial(self.setup.service, whole_band=self.setup.tuning.whole_band)
         self._drift = Drift(self.setup.tuning.vswr, self.setup.service.hysteresis, model.record.noise)
         self.frequency: float | None = None
@@ -54,9 +58,30 @@ class Station:
         self.watch_cycles = 0
         self._due = dict.fromkeys(("check", "save", "watch", "follow"), 0.0)
 
-    def _viewing(self, frequency: float) -> AbstractContextManager[View]:
-        sweep = tuning_sweep(self.model, frequency, self.setup.tuning, self.setup.sweep.for_vna())
-        return viewing(self.bench, self.model, self.setup.tuning, sweep)
+    def _sweep_at(self, frequency: float) -> Sweep:
+        return tuning_sweep(self.model, frequency, self.setup.tuning, self.setup.sweep.for_vna())
+
+    @contextmanager
+    def _viewing(self, sweep: Sweep) -> Iterator[View]:
+        with self.keeper.measuring(), viewing(self.bench, self.model, self.setup.tuning, sweep) as view:
+            yield view
+
+    def present_frequency(self) -> float:
+        """The radio's, asked now: its last poll may be from before a change of band. Without one, the last tune's."""
+        if self.bench.ptt is None:
+            return self.known_frequency()
+        try:
+            self.dial.read(self.bench.ptt.rig.frequency(), time.monotonic())
+        except InstrumentError as error:
+            self.bench.require_receiving()
+            raise InputError(f"give a `frequency`, as the radio's frequency cannot be read: {error}") from error
+        return self.known_frequency()
+
+    def known_frequency(self) -> float:
+        """The radio's as last read, or else the last tune's. Any thread may ask."""
+        if (frequency := self.dial.frequency or self.frequency) is None:
+            raise InputError("give a `frequency`, such as 7.1MHz; no radio reports one")
+        return self.model.check_frequency(frequency)
 
     def _show(self, match: Match, reflection: complex, *, is_measured: bool) -> None:
         antenna = complex(twoport.reflection(match.load, self.setup.tuning.generator))
@@ -75,17 +100,24 @@ class Station:
 
     def tune(self, frequency: float, reason: str) -> Tune:
         setup = self.setup
-        result = tune(
-            self.bench, self.model, frequency, setup.tuning, setup.sweep.for_vna(), doubt_model=self.trust.is_doubtful
-        )
+        with self.keeper.measuring():
+            result = tune(
+                self.bench,
+                self.model,
+                frequency,
+                setup.tuning,
+                setup.sweep.for_vna(),
+                doubt_model=self.trust.is_doubtful,
+            )
         moved = (result.code ^ self.keeper.code).bit_count()
         self.keeper.code, self.frequency, self.is_held = result.code, frequency, False
         self.trust.add(result.comparison)
-        self.dial.accept()
+        if reason != "drift":  # That is at the old frequency, and a new one is still to be followed.
+            self.dial.accept()
         self._drift.start_from(result.reflection)
         self._due["watch"] = time.monotonic() + setup.service.watch
         self.problems.pop("automatic", None)
-        read = tuning_sweep(self.model, frequency, setup.tuning, setup.sweep.for_vna())
+        read = self._sweep_at(frequency)
         reflection = np.interp(frequency, np.linspace(read.start, read.stop, read.points), result.reflection)
         self._show(result, complex(reflection), is_measured=result.measured_vswr is not None)
         self.last_tune = plain(self._session.stamp() | result.as_dict() | {"reason": reason, "relays_moved": moved})
@@ -100,7 +132,7 @@ class Station:
         return replace(match, matched=match.matched and is_cool(self.model, code, loads, settings))
 
     def match(self, frequency: float) -> Match:
-        with self._viewing(frequency) as view:
+        with self._viewing(self._sweep_at(frequency)) as view:
             loads = view.antenna()
         return self.best_for(frequency, loads)
 
@@ -113,7 +145,7 @@ class Station:
 
     def sweep(self, start: float, stop: float, points: int) -> dict[str, Any]:
         sweep = replace(self.setup.sweep.for_vna(1), start=start, stop=stop, points=points)
-        with viewing(self.bench, self.model, self.setup.tuning, sweep) as view:
+        with self._viewing(sweep) as view:
             loads, reading = view.both_sides()
         antenna, tuned = view.at_generator(loads.reflection), view.at_generator(reading)
         result: dict[str, Any] = plain(
@@ -135,7 +167,7 @@ class Station:
         if (frequency := self.frequency) is None:
             return None
         self._due["watch"] = time.monotonic() + self.setup.service.watch
-        with self._viewing(frequency) as view:
+        with self._viewing(self._sweep_at(frequency)) as view:
             loads, reading = view.both_sides(quick=not (self.trust.is_doubtful or self.is_held))
         self.watch_cycles += 1
         reflection = view.at_generator(reading)
@@ -180,7 +212,7 @@ class Station:
         except LabctlError as error:
             self.problems["automatic"] = f"Automatic tuning failed: {error}"
             self._due["follow"] = now + _RETRY_PAUSE
-            if isinstance(error, InputError | SettingError):
+            if frequency is not None and isinstance(error, InputError | SettingError):
                 self.dial.accept()
                 self._due["follow"] = 0.0
 

@@ -8,6 +8,9 @@ from labctl.rf.units import format_frequency
 from labctl.service.station import Station
 from labctl.tuner.spec import Tuner
 
+# A code chosen just under the heat limit reads a little over it now and then.
+_HEAT_SLACK = 1.05
+
 
 def _relays(tuner: Tuner) -> list[dict[str, str]]:
     """For each bit, its bank and its part."""
@@ -69,13 +72,21 @@ def _doubt(station: Station) -> str:
 def _warnings(station: Station) -> Iterator[str]:
     keeper, ptt, radio = station.keeper, station.bench.ptt, station.dial.frequency
     if keeper.is_on_line:
-        yield "The VNA is on the line and the radio has no antenna. Do not transmit: the path returns when PTT reads 0."
+        yield (
+            "The VNA may be on the line. Do not transmit until the switch unit answers."
+            if "switch" in keeper.lost
+            else "The VNA is on the line and the radio has no antenna. "
+            "Do not transmit: the path returns when PTT reads 0."
+        )
     for role, problem in keeper.lost.items():
         yield f"The {'VNA' if role == 'vna' else 'switch unit'} is lost, and is being reconnected: {problem}"
     if ptt and ptt.problem:
         yield f"PTT cannot be read, which counts as transmitting: {ptt.problem}"
     if station.trust.is_doubtful:
         yield _doubt(station)
+    hottest = station.setup.tuning.max_heat
+    if hottest and station.reading and (heat := station.reading["heat_watts"]) > hottest * _HEAT_SLACK:
+        yield f"The tuner would burn {heat:.3g} W, which is over `max_heat` ({hottest:g} W). Reduce the power."
     if radio is not None and not station.model.span[0] <= radio <= station.model.span[1]:
         yield f"The radio is on {format_frequency(radio)}, outside the model; the tuner is not matched for it."
     yield from station.problems.values()
@@ -101,7 +112,8 @@ def current(station: Station) -> dict[str, Any]:
         "frequency": station.frequency,
         "code": keeper.code,
         "values": station.setup.tuner.describe(keeper.code),
-        "path": keeper.path,
+        "measuring": keeper.is_measuring,
+        "path": None if keeper.is_measuring else keeper.path,
         "radio": radio,
         "connected": {role: role not in keeper.lost for role in ("vna", "switch")}
         | ({"rig": ptt.problem is None} if ptt else {}),

@@ -62,6 +62,7 @@ def test_match_and_sweep_leave_the_code_alone(live):
         ("tune", "[]", "the body"),
         ("match", '{"frequency": 7.1e6, "load": "wet string"}', "impedance"),
         ("match", '{"frequency": 7.1e6, "load": -50}', "resistance"),
+        ("match", '{"load": {"resistance": 50}}', "load.reactance: Field required"),
         ("code", '{"code": 32768}', "0 to 32767"),
         ("code", '{"code": true}', "code"),
         ("sweep", '{"start": 8e6, "stop": 7e6}', "below"),

@@ -1,8 +1,10 @@
+import threading
+
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from labctl.service.gate import Access
-from tests.support.live import QUICK, served
+from tests.support.live import ON_REQUEST_ONLY, QUICK, served
 from tests.support.tools import program
 
 QUIET = ["--no-sandbox", "--disable-gpu", "--disable-background-networking", "--disable-component-update"]
@@ -69,3 +71,15 @@ def test_a_phone_with_a_token(page, tmp_path):
         page.locator("#tune").click()
         expect(page.locator("#vswr-note")).to_contain_text("21.200 MHz")
         assert page.evaluate("() => document.documentElement.scrollWidth") <= 360
+
+
+def test_a_slow_measurement_is_shown(page, tmp_path, monkeypatch):
+    with served(tmp_path, *ON_REQUEST_ONLY) as live:
+        page.goto(live.url)
+        expect(page.locator("#curve .trace")).to_have_count(2)
+        release, measure = threading.Event(), live.bench.vna.driver.measure
+        monkeypatch.setattr(live.bench.vna.driver, "measure", lambda: release.wait(30) and measure())
+        page.locator("#sweep").click()
+        expect(page.locator("#state")).to_have_text("Do not transmit")
+        release.set()
+        expect(page.locator("#state")).to_have_text("Ready")

@@ -12,7 +12,7 @@ from labctl.bench.ptt import TransmittingError
 from labctl.rf import twoport
 from labctl.service.worker import BusyError
 from labctl.tuner.circuit import TunerCircuit, with_errors
-from labctl_drivers.errors import LinkError
+from labctl_drivers.errors import InstrumentError, LinkError
 from tests.support.atu100 import Firmware, contest
 from tests.support.hamlib import DummyRig
 from tests.support.live import ON_REQUEST_ONLY, QUICK, Wiretap, eventually, running, steady_watch
@@ -270,3 +270,95 @@ def test_the_queue_is_bounded_and_status_never_waits(tmp_path):
         assert [each.result().frequency for each in waiting] == [7e6, 14e6]
     with pytest.raises(labctl.BenchError, match="stopped"):
         live.service.bypass()
+
+
+def test_a_drift_tune_does_not_swallow_a_change_of_band(tmp_path):
+    with running(tmp_path, "service.watch=0", "service.poll=10ms", "service.hold_off=60s") as live:
+        live.world.antenna = 25 - 50j
+        live.service.tune()
+        live.world.antenna = 200
+        live.service.simulate(frequency=7.1e6)
+        eventually(lambda: live.service.status()["radio"]["frequency"] == 7.1e6)
+        assert [bool(live.service.watch()) for _ in range(2)] == [False, True]
+        assert live.service._station.dial.new_frequency(time.monotonic() + 60) == 7.1e6
+
+
+def test_a_tune_without_a_frequency_asks_the_radio_now(tmp_path, monkeypatch):
+    def refuse():
+        raise LinkError("rigctld", "no answer")
+
+    with running(tmp_path, *ON_REQUEST_ONLY, "service.poll=5s") as live:
+        live.radio.frequency = 7.1e6
+        assert live.service.tune().frequency == 7.1e6
+        live.radio.frequency = 3.6e6
+        assert live.service.match().frequency == 3.6e6
+        monkeypatch.setattr(live.bench.ptt.rig, "frequency", refuse)
+        with pytest.raises(labctl.InputError, match="radio's frequency cannot be read"):
+            live.service.tune()
+
+
+def test_a_long_search_leaves_the_radio_its_antenna(tmp_path, monkeypatch):
+    def search(*arguments, runners_up=0, **options):
+        paths[runners_up] = live.world.path
+        return match(*arguments, runners_up=runners_up, **options)
+
+    with running(tmp_path, *ON_REQUEST_ONLY, "tuning.max_heat=0.01W") as live:
+        paths, match = {}, live.service.model.match
+        monkeypatch.setattr(live.service.model, "match", search)
+        assert not live.service.tune(7.1e6).matched
+        assert {path for width, path in paths.items() if width > 1000} == {"transmit"}
+        assert "over `max_heat`" in live.service.status()["warnings"][0]
+
+
+def test_a_silent_vna_is_taken_off_the_line_before_it_is_asked_again(live, monkeypatch):
+    def silence():
+        paths.append(live.world.path)
+        raise LinkError("vna", "no answer")
+
+    def measure():
+        patch.setattr(live.bench.vna.driver, "rf_off", silence)
+        silence()
+
+    paths = []
+    with monkeypatch.context() as patch:
+        patch.setattr(live.bench.vna.driver, "measure", measure)
+        with pytest.raises(labctl.LabctlError):
+            live.service.tune(7.1e6)
+    assert paths[:3] == ["antenna", "transmit", "transmit"]
+
+
+def test_the_status_tells_of_a_measurement_and_of_a_switch_unit_lost_in_it(live, monkeypatch):
+    def refuse(*_):
+        raise LinkError("switch", "cannot connect")
+
+    def measure(measure=live.bench.vna.driver.measure):
+        during.update(live.service.status())
+        for name in ("open", "read", "write"):
+            patch.setattr(live.bench.switch.driver, name, refuse)
+        return measure()
+
+    during = {}
+    with monkeypatch.context() as patch:
+        patch.setattr(live.bench.vna.driver, "measure", measure)
+        with pytest.raises(labctl.LabctlError):
+            live.service.tune(7.1e6)
+        after = live.service.status()
+        assert (during["measuring"], during["path"]) == (True, None)
+        assert (after["measuring"], after["path"], live.world.path) == (False, None, "antenna")
+        assert "Do not transmit" in after["warnings"][0]
+    eventually(lambda: live.service.status()["path"] == "transmit" and not live.service.status()["warnings"])
+
+
+def test_the_path_is_restored_even_if_the_code_cannot_be(live, monkeypatch):
+    def jam(_):
+        raise InstrumentError("switch", "channel 1001 does not close")
+
+    def strand():
+        live.world.set_channels(dict.fromkeys(live.world.channels, False))
+        live.bench.switch.set_path("antenna")
+        live.service._station.keeper.is_settled = False
+
+    live.service.tune(7.1e6)
+    monkeypatch.setattr(live.bench.switch, "set_code", jam)
+    live.service._worker.run(strand)
+    eventually(lambda: live.world.path == "transmit", 5)

@@ -3,6 +3,8 @@ import { call, follow } from "./link.js";
 
 const HISTORY_ROWS = 100;
 const DRIFT_DEGREES_PER_SECOND = 2;
+// A routine check is over sooner, and would only make the sign flicker.
+const MEASURING_SHOWN_AFTER_MS = 250;
 const STATES = { ready: "Ready", transmitting: "Transmitting", disconnected: "Disconnected", recovering: "Recovering" };
 const REASONS = { request: "asked", frequency: "radio moved", drift: "drift" };
 
@@ -16,6 +18,7 @@ let sweep = null;
 let isOnline = false;
 let isSweeping = false;
 let isSweepWanted = false;
+let measuringTimer = null;
 
 function element(tag, text, className = "") {
   return Object.assign(document.createElement(tag), { textContent: text, className });
@@ -119,6 +122,7 @@ function showSimulation() {
 }
 
 function showState(state, label, notices) {
+  clearTimeout(measuringTimer);
   document.body.dataset.state = state;
   document.title = state === "ready" ? "labctl" : `${label} · labctl`;
   if ($("state").textContent !== label) $("state").textContent = label;
@@ -160,6 +164,10 @@ function showStatus(latest) {
   const isHeld = status.state === "ready" && mode === "manual";
   showState(status.state, isHeld ? "Held until Tune" : STATES[status.state], status.warnings);
   $("bypass").disabled &&= !(status.connected.switch && (radio?.ptt ?? "receiving") === "receiving");
+  if (status.measuring) {
+    const showMeasuring = () => showState("measuring", "Do not transmit", status.warnings);
+    measuringTimer = setTimeout(showMeasuring, MEASURING_SHOWN_AFTER_MS);
+  }
   showFigures();
   showRelays();
   showSimulation();
