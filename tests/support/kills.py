@@ -64,8 +64,8 @@ def kill_and_resume(folder, kills, *overrides, rows=24, seed=0):
     context.set_forkserver_preload([__name__, "labctl.experiment.runner", "labctl_drivers.transport", "pyvisa_py"])
     with as_if_real(folder, f"[sweep: {{plan: random, count: {rows}}}]", *overrides) as (simulator, experiment):
         given, world = [*overrides, *real_bench_overrides(simulator.resources)], simulator.world
-        killed, kept = 0, {}
-        while killed < kills or kept:
+        killed, kept, was_killed = 0, {}, False
+        while killed < kills or was_killed:
             path = folder / str(tally["finished cubes"]) / "cube.h5"
             moment = ("done", random.integers(1, rows // 2), random.uniform(0, 0.01))
             if not path.exists() and random.random() < 0.7:
