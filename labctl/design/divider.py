@@ -174,9 +174,6 @@ class DividerDesign(Design):
         waves = np.broadcast_to(waves, self.tree.outputs)
         return Combined.solve(self.tree, grid, self._exponent(grid), self.reference, waves, failed or {})
 
-    def is_buildable(self, line: Line) -> bool:
-        return self.request.min_line * (1 - 1e-6) <= line.impedance <= self.request.max_line * (1 + 1e-6)
-
     @cached_property
     def flagged(self) -> list[dict[str, Any]]:
         """The lines whose impedance is beyond the limits."""
@@ -184,7 +181,7 @@ class DividerDesign(Design):
             {"outputs": branch.name, "line": number, "impedance": line.impedance}
             for branch in self.branches
             for number, line in enumerate(branch.lines, start=1)
-            if not self.is_buildable(line)
+            if not self.request.is_buildable(line)
         ]
 
     @cached_property
@@ -277,6 +274,16 @@ def _links(request: DividerRequest, gaps: int, arm: float) -> tuple[float, ...]:
     return best_links(gaps, arm / request.impedance, propagation(relative, request.loss), request.min_link)
 
 
+def _mend_for_lines(request: DividerRequest) -> str:
+    if not request.powers:
+        return ""
+    if max(request.powers) / min(request.powers) > (widest := request.max_line / request.min_line):
+        return f"; shares that differ more than {widest:.3g}-fold need lines that differ as much"
+    if fixed := [f"`{key}`" for key in ("sections", "ratio") if getattr(request, key)]:
+        return f"; try leaving out {' and '.join(fixed)}"
+    return "; try a less uneven split, or widen `min_line` and `max_line`"
+
+
 def synthesise_divider(request: DividerRequest) -> DividerDesign:
     prototype, links, z0 = None, None, request.impedance
     if request.powers:
@@ -300,7 +307,7 @@ def synthesise_divider(request: DividerRequest) -> DividerDesign:
         warnings.warn(
             f"{len(flagged)} of the lines lie outside {request.min_line:g} to {request.max_line:g} ohm "
             f"({' to '.join(f'{ohms:.1f}' for ohms in sorted(extremes))} ohm) and may be hard to build"
-            + ("; try more `sections`, or a less uneven split" if request.powers else ""),
+            + _mend_for_lines(request),
             LabctlWarning,
             stacklevel=3,
         )

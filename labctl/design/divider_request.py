@@ -7,7 +7,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, StrictInt, model_va
 
 from labctl.design.combiner import Failure
 from labctl.design.fields import LIST, Band, Bandwidth, Ohms, Points, Ripple, Spread, VelocityFactor
-from labctl.design.lines import QUARTER
+from labctl.design.lines import QUARTER, Line
 from labctl.design.stepped import MAX_SECTIONS, Response
 from labctl.design.transformer import Sections
 from labctl.rf.quantities import Frequency
@@ -134,3 +134,6 @@ class DividerRequest(Section):
         if self.only and len(set(self.only)) < len(self.only):
             raise ValueError("`only` names an output twice")
         return self
+
+    def is_buildable(self, line: Line) -> bool:
+        return self.min_line * (1 - 1e-6) <= line.impedance <= self.max_line * (1 + 1e-6)

@@ -7,6 +7,7 @@ buildable. Output transformers then bring every channel to the ports' impedance.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
@@ -77,8 +78,6 @@ def _prototype(request: DividerRequest, ratio: float, sections: int) -> Prototyp
 
 class _Layout(NamedTuple):
     prototype: Prototype
-    excess: float
-    """How far its lines lie beyond the limits; 0 if none does."""
     forks: dict[int, Integers]
     """For each group, and each section in which its lines may begin, the section of its fork's arms."""
 
@@ -107,11 +106,11 @@ def _lay_out(request: DividerRequest, groups: list[_Group], prototypes: list[Pro
             best.append((spent[:, -1] + last)[:, None] - spent)
             best[-1][:, -1] = np.inf
     choice = int(best[-1][:, 0].argmin())
-    excess = float(best[-1][choice, 0] // _OUT_OF_LIMITS)
-    return _Layout(prototypes[choice], excess, {place: table[choice] for place, table in forks.items()})
+    return _Layout(prototypes[choice], {place: table[choice] for place, table in forks.items()})
 
 
-def _choose_layout(request: DividerRequest, shares: Reals, groups: list[_Group]) -> _Layout:
+def _layouts(request: DividerRequest, shares: Reals, groups: list[_Group]) -> Iterator[_Layout]:
+    """The best for each count of sections that will do, the fewest first."""
     depth = (len(shares) - 1).bit_length()
     if request.sections and request.sections < depth:
         raise UnreachableError(
@@ -128,18 +127,10 @@ def _choose_layout(request: DividerRequest, shares: Reals, groups: list[_Group])
         if not request.sections or "ripple" in request.model_fields_set:
             needed = sections_within(usual, request.bandwidth, request.ripple, most, request.response)
             least = request.sections or _odd(max(depth, needed))
-    layouts = []
-    for sections in (
-        [least]
-        if request.sections
-        else sorted({_odd(min(least + more, stepped.MAX_SECTIONS)) for more in (0, 2, 4, 6)})
-    ):
+    for sections in [least] if request.sections else sorted(set(map(_odd, range(least, stepped.MAX_SECTIONS + 1)))):
         prototypes = [_prototype(request, ratio, sections) for ratio in ratios]
         allowed = max(request.ripple, prototypes[int(_RATIOS.searchsorted(1)) % len(prototypes)].max_reflection)
-        layouts.append(_lay_out(request, groups, [p for p in prototypes if p.max_reflection <= allowed * (1 + 1e-9)]))
-        if not layouts[-1].excess:
-            return layouts[-1]
-    return layouts[0]
+        yield _lay_out(request, groups, [p for p in prototypes if p.max_reflection <= allowed * (1 + 1e-9)])
 
 
 def synthesise_tree(request: DividerRequest) -> tuple[Tree, Prototype]:
@@ -167,11 +158,22 @@ def synthesise_tree(request: DividerRequest) -> tuple[Tree, Prototype]:
 
 
 def _merged(request: DividerRequest) -> tuple[Tree, Prototype]:
+    """The shortest whose lines are all within the limits; failing that, the shortest."""
     powers = np.array(request.powers) / np.max(request.powers or 1)
-    shares, z0 = powers / powers.sum(), request.impedance
-    groups = _groups(shares)
-    prototype, _, forks = _choose_layout(request, shares, groups)
-    steps = prototype.impedances
+    shares = powers / powers.sum()
+    groups, shortest = _groups(shares), None
+    for layout in _layouts(request, shares, groups):
+        branches = _branches(request, shares, groups, layout)
+        if all(request.is_buildable(line) for branch in branches for line in branch.lines):
+            return Tree.of(branches), layout.prototype
+        shortest = shortest or (Tree.of(branches), layout.prototype)
+    assert shortest
+    return shortest
+
+
+def _branches(request: DividerRequest, shares: Reals, groups: list[_Group], layout: _Layout) -> list[Branch]:
+    prototype, forks = layout
+    steps, z0 = prototype.impedances, request.impedance
     # Looking back towards the input at the centre frequency, before each section.
     behind = [z0]
     for impedance in steps:
@@ -202,4 +204,4 @@ def _merged(request: DividerRequest) -> tuple[Tree, Prototype]:
         else:
             impedances += output_lines(float(ends[first - 1]))
         branches.append(Branch(first, last, tuple(Line(float(each)) for each in impedances), resistor))
-    return Tree.of(branches), prototype
+    return branches

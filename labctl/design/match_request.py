@@ -13,6 +13,9 @@ from labctl.schema import Section
 Criterion = Literal["maximin", "flat", "mean", "phase"]
 _Shape = Annotated[Literal["pi", "t", "l"], BeforeValidator(lambda name: str(name).lower())]
 
+# From this frequency up, so many henries or farads are a forgotten unit. A normalised load lies far below it.
+_RADIO, _HUGE_PART = 1e5, 0.01
+
 
 class MatchRequest(Section):
     band: Band = Field(description="such as 7MHz:7.3MHz, or 40m")
@@ -35,6 +38,9 @@ class MatchRequest(Section):
         for part, low, high in (("l", self.min_l, self.max_l), ("c", self.min_c, self.max_c)):
             if high is not None and (not high or (low or 0) > high):
                 raise ValueError(f"`max_{part}` must be above 0 and no less than `min_{part}`")
+        for key, example in (("min_l", "0.1uH"), ("max_l", "10uH"), ("min_c", "10pF"), ("max_c", "500pF")):
+            if (limit := getattr(self, key) or 0) >= _HUGE_PART and self.band[0] >= _RADIO:
+                raise ValueError(f"`{key}` reads as {limit:g} {example[-1]}; give it a unit, as in {example}")
         if self.criterion in ("flat", "phase") and self.band[0] == self.band[1]:
             raise ValueError("any network is flat at one frequency; give a band, as in 7MHz:7.3MHz")
         return self

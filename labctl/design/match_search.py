@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from labctl.design.base import UnreachableError
-from labctl.design.ladder import Kind, Terminations, Topology, is_coil, phase_departure, shape_of
+from labctl.design.ladder import Kind, Terminations, Topology, is_coil, is_series, phase_departure, shape_of
 from labctl.design.match_request import Criterion, MatchRequest
 from labctl.design.match_seeds import TOPOLOGIES, seeds
 from labctl.design.minimax import Terms, is_feasible, refine
@@ -22,6 +22,7 @@ DEFAULT_FLOOR = 0.99
 _SCREENING_POINTS, _COARSE_POINTS = 9, 25
 _FINALISTS = 6
 _STARTS, _MOST_STARTS = 3, 6
+_UNLIKE = 0.3  # In transmission, as a share of it: chiefly its phase, in radians.
 _POOR_GAIN = 0.3
 _REACH = 1e5  # Beyond this many times the circuit's own impedances, a part is an open or a short.
 _SOFTEST = 0.01
@@ -84,6 +85,17 @@ def band_weights(frequency: Reals) -> Reals:
     return np.asarray((np.r_[steps, 0] + np.r_[0, steps]) / (2 * steps.sum()))
 
 
+def _without(candidate: Candidate, place: int) -> tuple[Topology, Reals]:
+    """Without its middle, a Pi or T has two parts side by side: alike ones are one, and the order is TOPOLOGIES'."""
+    rest, values = candidate.topology[:place] + candidate.topology[place + 1 :], np.delete(candidate.values, place)
+    if rest in TOPOLOGIES:
+        return rest, values
+    if rest[0] != rest[1]:
+        return rest[::-1], values[::-1]
+    power = 1 if is_coil(rest[0]) == is_series(rest[0]) else -1
+    return rest[:1], np.sum(values**power, keepdims=True) ** power
+
+
 class _Search:
     def __init__(self, ends: Terminations, request: MatchRequest) -> None:
         self.request = request
@@ -124,13 +136,17 @@ class _Search:
         return np.clip(np.exp(logs), low, high)
 
     def _spread_starts(self, goal: _Goal, topology: Topology) -> list[Reals]:
-        """The best start, then the best that are far from those before them."""
-        logs = np.log(self.starts[topology])
-        costs = goal.thinned(_SCREENING_POINTS).costs(topology, logs)
-        logs, chosen = logs[np.argsort(costs)], list[Reals]()
-        while len(logs) and len(chosen) < _MOST_STARTS:
-            chosen.append(np.exp(logs[0]))
-            logs = logs[np.abs(logs - logs[0]).max(axis=1, initial=0) > 1]
+        """The best start, then the best that act unlike those before them.
+
+        Values are no guide to that: a part that does next to nothing can change tenfold, and leave the same network.
+        """
+        starts, screen = self.starts[topology], goal.thinned(_SCREENING_POINTS)
+        starts = starts[np.argsort(screen.costs(topology, np.log(starts)))]
+        through, chosen = screen.ends.transmission(topology, starts), list[Reals]()
+        while len(starts) and len(chosen) < _MOST_STARTS:
+            chosen.append(starts[0])
+            unlike = np.abs(through / through[0] - 1).max(axis=1) > _UNLIKE
+            starts, through = starts[unlike], through[unlike]
         return chosen
 
     def optimise(self, goal: _Goal, known: dict[Topology, Candidate] | None = None) -> dict[Topology, Candidate]:
@@ -152,8 +168,10 @@ class _Search:
         # A load that cannot be matched well has many rival compromises.
         leader = min(found.values(), key=lambda each: each.cost)
         is_hard = goal.ends.gain(leader.topology, leader.values).min() < _POOR_GAIN
-        for topology in sorted(found, key=lambda each: found[each].cost)[: None if is_hard else 2 * count]:
-            for start in starts[topology][1 : None if is_hard else _STARTS]:
+        for rank, topology in enumerate(sorted(found, key=lambda each: found[each].cost)):
+            # Every Pi and T gets a second start: its first often shrinks to an L, which says nothing of its merit.
+            tries = _MOST_STARTS if is_hard else _STARTS if rank < 2 * count else len(topology) - 1
+            for start in starts[topology][1:tries]:
                 attempt(coarse, topology, start)
         finished = 0
         for topology in sorted(found, key=lambda each: found[each].cost):
@@ -177,9 +195,9 @@ class _Search:
     def _simpler(self, goal: _Goal, candidate: Candidate) -> Candidate | None:
         """The same network without a part that does nothing."""
         for place in range(len(candidate.topology)):
-            rest = candidate.topology[:place] + candidate.topology[place + 1 :]
+            rest, values = _without(candidate, place)
             if rest in self.starts:
-                without = goal.best(rest, np.delete(candidate.values, place)[None])
+                without = goal.best(rest, np.clip(values, *self._bounds(rest))[None])
                 if without.cost <= candidate.cost + _TIE and is_feasible(without.cost):
                     return without
         return None

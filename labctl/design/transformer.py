@@ -130,7 +130,8 @@ def sections_within(
     needed = stepped.fewest_sections(ratio, bandwidth, ripple, response)
     if needed > most:
         raise UnreachableError(
-            f"a reflection of {ripple:.4g} over a bandwidth of {bandwidth:.4g} needs {needed} sections"
+            f"a reflection of {ripple:.4g} over a bandwidth of {bandwidth:.4g} needs "
+            f"{needed if needed <= 1000 else 'over 1,000'} sections"
             f"{f', and {most} is the limit' if most == stepped.MAX_SECTIONS else ''}. With {most}, the reflection is "
             f"{stepped.max_reflection(ratio, most, bandwidth, response):.4g} over that band, or the bandwidth is "
             f"{stepped.bandwidth_for(ratio, most, ripple, response):.4g} at that reflection"

@@ -157,7 +157,7 @@ def transformer_sketch(design: TransformerDesign) -> Sketch:
 def _line(sketch: Sketch, design: DividerDesign, at: complex, line: Line) -> complex:
     """Returns its far end."""
     sketch.wire(at, at + 1.1)
-    sketch.box(at + 0.55, 0.86 + 0.36j, *(() if design.is_buildable(line) else ("#fcece0", RED)))
+    sketch.box(at + 0.55, 0.86 + 0.36j, *(() if design.request.is_buildable(line) else ("#fcece0", RED)))
     sketch.text(at + 0.55, f"{line.impedance:.{1 if line.impedance < 1000 else 0}f}", size=9)
     if line.length != QUARTER:
         sketch.text(at + 0.55 + 0.35j, f"{line.length:.3g} λ", size=8, colour=GREY)

@@ -116,8 +116,11 @@ def test_the_whole_divider_keeps_the_ripple_asked_for(keys):
 
 
 def test_lines_are_kept_within_limits_or_flagged():
-    assert all(10 <= ohms <= 130 for ohms in design_divider([1, 10], frequency=CENTRE).as_dict()["impedances"])
-    with pytest.warns(LabctlWarning, match="outside 10 to 130 ohm"):
+    for powers in ([1, 10], [1, 11], [1, 1, 12]):  # These take many sections.
+        assert all(10 <= ohms <= 130 for ohms in design_divider(powers, frequency=CENTRE).as_dict()["impedances"])
+    with pytest.warns(LabctlWarning, match="try leaving out `sections`"):
+        design_divider([1, 10], frequency=CENTRE, sections=1)
+    with pytest.warns(LabctlWarning, match="outside 10 to 130 ohm.*more than 13-fold"):
         found = design_divider([1, 100], frequency=CENTRE).as_dict()
     beyond = [ohms for ohms in found["impedances"] if not 10 <= ohms <= 130]
     assert [each["impedance"] for each in found["flagged"]] == beyond != []

@@ -53,6 +53,36 @@ def test_a_global_search_finds_nothing_better(whip):
     assert nodal_gain(design_match(whip, BAND).elements).min() >= best_least_gain(FREQUENCY, WHIP) - 2e-4
 
 
+def resonance_on_a_line(folder, centre, width, ohms, q, tuned, turn):
+    """A series resonance, or with a negative `q` a parallel one, behind `turn` radians of round trip."""
+    relative = np.linspace(1 - width / 2, 1 + width / 2, 21)
+    z = ohms * (1 + 1j * abs(q) * (relative / tuned - tuned / relative)) ** np.sign(q)
+    z = twoport.impedance(twoport.reflection(z) * np.exp(-1j * turn * relative))
+    return write_load(folder / "load.s1p", centre * relative, z), centre * relative[[0, -1]]
+
+
+@pytest.mark.parametrize(
+    ("load", "keys", "figure", "best"),
+    [
+        ((1.806956e6, 0.0477416, 505.619, 3.53095, 0.76589, 5.748616), {}, "min_gain", 0.4277),
+        ((119.7375e6, 0.403002, 21.5387, 0.38081, 1.100118, 8.625257), {}, "min_gain", 0.8458),
+        ((41.16168e6, 0.0706697, 25.5389, -1.493118, 1.391211, 8.091887), {"criterion": "flat"}, "flatness", 1.0187),
+    ],
+)
+def test_a_lossy_pi_or_t_is_found_though_an_l_comes_close(tmp_path, load, keys, figure, best):
+    """The figures are those of differential evolution from many starts."""
+    design = design_match(*resonance_on_a_line(tmp_path, *load), coil_q=100, capacitor_q=800, **keys)
+    assert design.as_dict()[figure] == pytest.approx(best, abs=2e-4)
+
+
+def test_no_alternative_has_a_middle_part_that_does_nothing(real):
+    design = design_match(real / "antennas" / "g5rv_tuner_bypassed.s1p", "40m", alternatives=12)
+    for topology, values, _ in design.ranked:
+        if len(topology) == 3:
+            without = design.ends.gain(topology[::2], values[::2])
+            assert without.min() < design.ends.gain(topology, values).min() - 5e-5
+
+
 def test_each_criterion_wins_by_its_own_measure(whip):
     found = {
         name: design_match(whip, BAND, criterion=name, min_gain=0.6).as_dict()
@@ -149,6 +179,7 @@ def test_a_load_with_gain_is_refused(tmp_path):
         ({"load": "missing.s1p"}, "neither a file"),
         ({"min_gain": 90}, "min_gain: must be at most 1"),
         ({"min_c": "1nF", "max_c": "1pF"}, "no less than `min_c`"),
+        ({"max_c": 500}, "`max_c` reads as 500 F; give it a unit"),
         ({"band": "7MHz", "criterion": "flat"}, "flat at one frequency"),
         ({"tolerence": 0.05}, "did you mean `tolerance`"),
         ({"shapes": "pi", "pick": 20}, "no network of rank 20"),

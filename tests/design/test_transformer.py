@@ -89,6 +89,7 @@ def test_equal_ends_need_plain_lines():
         ({"sections": 2, "ripple": 0.9}, InputError, "needs no transformer"),
         ({"sections": 2, "bandwidth": 1, "load": "50+20j"}, InputError, "design match"),
         ({"bandwidth": 1.9, "ripple": 0.01}, UnreachableError, "12 is the limit"),
+        ({"bandwidth": 1.9999999999, "ripple": 0.1}, UnreachableError, "needs over 1,000 sections"),
         ({"sections": 2, "bandwidth": 1, "ripple": 0.05}, UnreachableError, "needs 3 sections"),
     ],
 )
