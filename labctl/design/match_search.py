@@ -93,7 +93,7 @@ def _without(candidate: Candidate, place: int) -> tuple[Topology, Reals]:
     if rest[0] != rest[1]:
         return rest[::-1], values[::-1]
     power = 1 if is_coil(rest[0]) == is_series(rest[0]) else -1
-    return rest[:1], np.sum(values**power, keepdims=True) ** power
+    return rest[:1], np.array([np.sum(values**power) ** power])
 
 
 class _Search:
