@@ -1,6 +1,7 @@
 """Several cubes of one tuner, read as one."""
 
 from collections.abc import Sequence
+from itertools import combinations
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +17,17 @@ def _wiring(tuner: Tuner) -> list[object]:
     return [*((bank.kind, bank.width, bank.values) for bank in tuner.banks), *(mode.kind for mode in tuner.modes)]
 
 
+def _calibrations_differ(first: Cube, other: Cube) -> bool:
+    """An imported cube does not say how it was calibrated, so it differs from none."""
+    records = [cube.metadata.get("calibration") for cube in (first, other)]
+    states = [record.get("instrument") for record in records if isinstance(record, dict)]
+    if len(states) < len(records):
+        return False
+    mine, theirs = first.error_terms(), other.error_terms()
+    same_terms = mine is theirs if mine is None or theirs is None else np.allclose(mine, theirs, 0, 1e-7)
+    return states[0] != states[1] or not same_terms
+
+
 def _difference(first: Cube, other: Cube) -> str | None:
     if _wiring(first.tuner) != _wiring(other.tuner):
         return "their tuners have different banks or modes"
@@ -25,6 +37,8 @@ def _difference(first: Cube, other: Cube) -> str | None:
         return "one holds one-ports and the other two-ports"
     if bool(first.metadata.get("simulated")) != bool(other.metadata.get("simulated")):
         return "only one of them is simulated"
+    if _calibrations_differ(first, other):
+        return "they were measured under different calibrations or fixtures"
     return None
 
 
@@ -35,13 +49,13 @@ class JoinedCubes:
         if not cubes:
             raise InputError("give at least one cube")
         first = cubes[0]
-        for number, cube in enumerate(cubes[1:], start=1):
-            if any(cube.path.samefile(earlier.path) for earlier in cubes[:number]):
+        for earlier, cube in combinations(cubes, 2):
+            if cube.path.samefile(earlier.path):
                 raise InputError(f"{cube.path} is given twice; name each cube once")
-            if difference := _difference(first, cube):
+            if difference := _difference(earlier, cube):
                 raise InputError(
-                    f"{first.path} and {cube.path} cannot be fitted together: {difference}. "
-                    "Give cubes of one tuner, measured with the same sweep"
+                    f"{earlier.path} and {cube.path} cannot be used together: {difference}. "
+                    "Give cubes of one tuner, measured with the same sweep and calibration"
                 )
         self._cubes = cubes
         self.tuner, self.frequency, self.ports = first.tuner, first.frequency, first.ports
