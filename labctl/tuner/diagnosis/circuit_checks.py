@@ -21,7 +21,8 @@ _SEARCHED_MATRICES, _FITTED_MATRICES = 1200, 4000
 _BAND_RATIO = 6.0
 # The rms error in S beyond which the ladder is not this tuner. One port's unknown load allows less.
 _MISMATCH, _ONE_PORT_MISMATCH = 0.03, 0.002
-_WILD = 0.2
+# A row is out of line if it misses by more than this detuning would explain, taken within these rms errors in S.
+_DETUNING, _LEAST_WILD, _SURELY_WILD = 1.04, 0.02, 0.2
 _LADDER_ENTRIES = np.array([0, 1, 1, 2])
 
 
@@ -113,12 +114,16 @@ def _report_mismatch(misfit: float, is_one_port: bool, notes: Notes) -> None:
     notes.unchecked.append(Unchecked("parts", reason))
 
 
-def _report_wild_rows(fit: Fit, rows: Integers, notes: Notes) -> None:
-    if (wild := fit.errors > max(_WILD**2, 400 * np.quantile(fit.errors, 0.9))).any():
-        worst = float(fit.errors.max()) ** 0.5
+def _report_wild_rows(fit: Fit, rows: Integers, codes: Integers, notes: Notes) -> None:
+    # Strays that the ladder lacks detune it a little, which counts for much in a resonant row.
+    detuned = replace(fit.sample, frequency=fit.sample.frequency * _DETUNING)
+    allowed = np.clip(power(detuned.predict(fit.x) - fit.sample.predict(fit.x)), _LEAST_WILD**2, _SURELY_WILD**2)
+    if (wild := fit.errors > np.maximum(allowed, 400 * np.quantile(fit.errors, 0.9))).any():
+        worst, plural = float(fit.errors[wild].max()) ** 0.5, "s" * int(wild.sum() > 1)
         evidence = (
-            f"The circuit that fits the others misses rows {listed(rows[wild].tolist())} by up to {worst:.2g} rms in "
-            "S, and no one relay explains it. Check the connectors and the relays' settling time."
+            f"The circuit that fits the others misses row{plural} {listed(rows[wild].tolist())} (code{plural} "
+            f"{listed(codes[wild].tolist())}) by up to {worst:.2g} rms in S, and no one relay explains it. A model "
+            "would inherit the error. Check the connectors and the relays' settling time, and sweep again."
         )
         notes.findings.append(
             Finding("circuit_mismatch", "warning", "Some rows are out of line.", evidence, size=worst)
@@ -151,7 +156,7 @@ def check_circuit(survey: Survey, points: Integers, notes: Notes) -> Fit | None:
         notes.lapsed_rows.update(survey.rows[wrong_rows(wired.part(points=few), fit.x, bit)].tolist())
     fit = _judge_stuck(fit, notes)
     _report_wiring(wiring, fit.usual**0.5, notes)
-    _report_wild_rows(fit, survey.rows[rows], notes)
+    _report_wild_rows(fit, survey.rows[rows], survey.codes[rows], notes)
     return fit
 
 

@@ -112,6 +112,17 @@ def test_one_lapse_among_thousands_of_rows_is_found():
     assert "(row 100)" in finding.evidence
 
 
+@pytest.mark.parametrize(("code", "read_as"), [(8, 7), (3 << 7, 0), (27 << 7, 0)])
+def test_one_spoilt_reading_of_the_minimal_plan_is_named(code, read_as):
+    rows = faulty_rows(PI, lambda codes: np.where(codes == code, read_as, codes), frequency=np.linspace(3e6, 18e6, 10))
+    (finding,) = diagnose_rows(rows).findings
+    assert f"row {rows.codes.tolist().index(code)} (code {code})" in finding.evidence
+
+
+def test_a_resonant_row_of_a_rough_tuner_is_not_called_spoilt():
+    assert not found(faulty_rows(T, rough=True, seed=0, frequency=np.linspace(1.8e6, 10.8e6, 16)))
+
+
 @pytest.mark.parametrize("tuner", [PI, ATU])
 def test_reversed_ports(tuner):
     rows = faulty_rows(tuner, plan="quick")
