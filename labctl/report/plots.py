@@ -8,7 +8,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from labctl.files.cube import Cube
 from labctl.report.charts import (
     BLUE,
     GREEN,
@@ -25,6 +24,7 @@ from labctl.rf import twoport
 from labctl.rf.arrays import Complexes, Reals
 from labctl.tuner.diagnosis.results import Diagnosis, Relay
 from labctl.tuner.model import Model
+from labctl.tuner.readings import Rows
 
 _OFF_SCALE_VSWR = 500.0
 _CODES_SHOWN = 4
@@ -135,23 +135,23 @@ def error_figure(model: Model) -> Figure:
         color=BLUE,
         label="on left-out codes",
     )
-    if model.record.noise:
-        axes.axhline(model.record.noise, color=RED, linestyle="--", linewidth=1.2, label="noise of one reading")
-    shown = [*errors, model.record.noise or errors[0]]
+    if noise := model.record.noise or model.record.estimated_noise:
+        axes.axhline(noise, color=RED, linestyle="--", linewidth=1.2, label="noise of one reading")
+    shown = [*errors, noise or errors[0]]
     axes.set(xlabel="Frequency (MHz)", ylabel="rms error in S", ylim=(min(shown) / 2, max(shown) * 2))
     plain_log_axis(axes)
     figure.legend(loc="outside upper center", ncols=2)
     return figure
 
 
-def _rows_to_show(cube: Cube, model: Model | None) -> list[int]:
+def _rows_to_show(cube: Rows, model: Model | None) -> list[int]:
     finished = np.flatnonzero(cube.done)
     checked = finished[np.isin(cube.codes[finished], model.record.left_out if model else ())]
     rows = checked if len(checked) else finished
     return [int(row) for row in rows[np.unique(np.linspace(0, len(rows) - 1, _CODES_SHOWN).astype(int))]]
 
 
-def readings_figures(cube: Cube, model: Model | None) -> dict[str, Figure]:
+def readings_figures(cube: Rows, model: Model | None) -> dict[str, Figure]:
     """For S11 and S21, some measured codes as dots, with the model's curves over them."""
     rows = _rows_to_show(cube, model)
     codes = cube.codes[rows]

@@ -7,6 +7,7 @@ from typing import Any, Literal
 from labctl.errors import InputError
 from labctl.files.cube import Cube, open_cube
 from labctl.files.cube_info import cube_info
+from labctl.files.joined_cubes import JoinedCubes
 from labctl.files.json_text import plain
 from labctl.files.model_file import load_model, model_info
 from labctl.files.tune_log import TUNE_LOG, latest_tunes
@@ -17,6 +18,7 @@ from labctl.tuner.diagnosis.diagnose import diagnose_rows
 from labctl.tuner.diagnosis.results import Diagnosis, Limits
 from labctl.tuner.fit import is_sound
 from labctl.tuner.model import Model
+from labctl.tuner.readings import Rows
 
 REPORT = "report.html"
 
@@ -35,7 +37,7 @@ def _health(diagnosis: Diagnosis) -> list[Verdict]:
     ]
 
 
-def _verdicts(cube: Cube, model: Model | None, tunes: Sequence[Mapping[str, Any]]) -> list[Verdict]:
+def _verdicts(cube: Rows, model: Model | None, tunes: Sequence[Mapping[str, Any]]) -> list[Verdict]:
     verdicts = []
     if not cube.done.all():
         verdicts.append(Verdict("doubtful", f"The sweep is unfinished: {cube.done.sum()} of {len(cube.done)} rows."))
@@ -87,11 +89,30 @@ def _coverage_part(model: Model, vswr: float) -> Part:
         return Part("Coverage and loss", [f"Not drawn: {error}."])
 
 
+def _measured_part(cubes: Sequence[Cube], readings: Sequence[Plot]) -> Part:
+    blocks: list[Table | Plot | str] = []
+    first = 0
+    for cube in cubes:
+        if len(cubes) > 1:
+            blocks.append(f"{cube.path.name}, whose rows count here from {first}:")
+        blocks.append(cube_table(cube_info(cube)))
+        first += len(cube.codes)
+    return Part("What was measured, and with what", [*blocks, *readings])
+
+
+def _fitted_with(cube: Cube, model: Model | None) -> list[Cube]:
+    """The cube, and those beside it that went into the same model."""
+    names = model.record.cubes if model and cube.path.name in model.record.cubes else ()
+    others = [cube.path.parent / name for name in names if name != cube.path.name]
+    return [cube, *(open_cube(path) for path in others if path.exists())]
+
+
 def _parts(
-    cube: Cube, diagnosis: Diagnosis, model: Model | None, tunes: Sequence[Mapping[str, Any]], vswr: float
+    cubes: Sequence[Cube], diagnosis: Diagnosis, model: Model | None, tunes: Sequence[Mapping[str, Any]], vswr: float
 ) -> Iterator[Part]:
     from labctl.report import plots
 
+    rows = JoinedCubes(cubes)
     if diagnosis.unchecked:
         yield Part("What could not be checked", [item.reason for item in diagnosis.unchecked])
     yield _parts_part(diagnosis)
@@ -101,7 +122,7 @@ def _parts(
         yield Part("Tunes", [results, antenna, tunes_table(tunes)])
     readings = [
         Plot.of(figure, f"{name} of some codes as read (dots){' and as the model has it (lines)' if model else ''}.")
-        for name, figure in (plots.readings_figures(cube, model) if cube.done.any() else {}).items()
+        for name, figure in (plots.readings_figures(rows, model) if rows.done.any() else {}).items()
     ]
     if model:
         yield _coverage_part(model, vswr)
@@ -109,7 +130,7 @@ def _parts(
         if model.record.error_by_frequency:
             blocks.append(Plot.of(plots.error_figure(model), "The error of a fit made without the left-out codes."))
         yield Part("Model against measurement", blocks)
-    yield Part("What was measured, and with what", [cube_table(cube_info(cube)), *([] if model else readings)])
+    yield _measured_part(cubes, [] if model else readings)
 
 
 def write_report(
@@ -142,9 +163,11 @@ def write_report(
     subtitle = "labctl report" + (
         ". Simulated data: no hardware was measured." if cube.metadata.get("simulated") else ""
     )
-    diagnosis = diagnose_rows(cube, limits)
+    cubes = _fitted_with(cube, fitted)
+    rows = JoinedCubes(cubes)
+    diagnosis = diagnose_rows(rows, limits)
     vswr = vswr or (tunes[0].get("vswr_limit") if tunes else None) or _USUAL_VSWR
     with styled():
-        parts = list(_parts(cube, diagnosis, fitted, tunes, vswr))
-    write_page(path, cube.tuner.name, subtitle, _health(diagnosis) + _verdicts(cube, fitted, tunes), parts)
+        parts = list(_parts(cubes, diagnosis, fitted, tunes, vswr))
+    write_page(path, cube.tuner.name, subtitle, _health(diagnosis) + _verdicts(rows, fitted, tunes), parts)
     return path

@@ -78,6 +78,7 @@ class CoupledModel(Model):
     """Exact whatever the strays and coupling, between banks as well as inside them."""
 
     kind = "coupled"
+    _widest_step = 1.21
 
     def __init__(self, tuner: Tuner, frequency: Reals, networks: Sequence[Network], record: FitRecord) -> None:
         super().__init__(tuner, frequency, record)

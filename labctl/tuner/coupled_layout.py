@@ -60,6 +60,16 @@ def missing_codes(readings: Readings) -> Integers:
     return np.setdiff1d(np.concatenate([planned[:0], *missing]), readings.codes)
 
 
+def has_few_mixed_codes(readings: Readings) -> bool:
+    """Whether some mode has under half as many codes that change several banks as the coupled plan has."""
+    tuner, planned = readings.tuner, np.unique(plans.coupled_plan(readings.tuner))
+
+    def mixed(star: Star, codes: Integers) -> int:
+        return int(_is_mixed(star, codes[in_mode(tuner, star, codes)]).sum())
+
+    return any(2 * mixed(star, readings.codes) < mixed(star, planned) for star in natural_stars(tuner))
+
+
 def sample(star: Star, codes: Integers) -> Integers:
     """Which of a mode's codes to fit: all, or of very many a sample that keeps the small settings."""
     likelihood = np.prod([1 / (stage.of(codes) + 1.0) for stage in star.stages], axis=0)

@@ -8,6 +8,7 @@ import numpy as np
 from labctl.rf.arrays import Flags, Reals
 from labctl.rf.units import format_frequency
 from labctl.tuner.cascade import CascadeModel
+from labctl.tuner.coupled_layout import has_few_mixed_codes
 from labctl.tuner.model import Model
 from labctl.tuner.plans import varied_codes
 from labctl.tuner.readings import Readings
@@ -52,5 +53,12 @@ def _weak_base(model: Model, readings: Readings) -> str | None:
     return None
 
 
+def _thin_coupling(model: Model, readings: Readings) -> str | None:
+    if model.kind == "coupled" and has_few_mixed_codes(readings):
+        return "few of its codes change several banks at once, so it may choose codes that lose more than the best"
+    return None
+
+
 def doubts_of(model: Model, readings: Readings) -> list[str]:
-    return [doubt for doubt in (_weak_base(model, readings), _false_gain(model, readings)) if doubt]
+    checks = (_weak_base, _thin_coupling, _false_gain)
+    return [doubt for doubt in (check(model, readings) for check in checks) if doubt]

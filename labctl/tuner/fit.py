@@ -183,7 +183,8 @@ def _judge(fitted: Model, readings: Readings, reason: str) -> str | None:
     sound, doubts = is_sound(fitted.record), doubts_of(fitted, readings)
     codes, purpose = readings.codes[:0], ""
     if doubts:
-        codes, purpose = _unmeasured(readings, plans.plan(readings.tuner)), "from the cascade plan"
+        kind = "coupled" if fitted.kind == "coupled" else "cascade"
+        codes, purpose = _unmeasured(readings, plans.plan(readings.tuner, kind)), f"from the {kind} plan"
     if not sound and not len(codes):
         codes, purpose = _further_codes(fitted, readings)
     fitted.record = replace(fitted.record, reason=reason, doubts=tuple(doubts), measure_next=tuple(codes.tolist()))

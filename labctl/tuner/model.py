@@ -24,7 +24,6 @@ MAX_RUNNERS_UP = 100_000
 
 _CRITERIA = {name: number for number, name in enumerate(get_args(Criterion))}
 _LARGEST_IMPEDANCE = 1e50
-_WIDEST_STEP = 1.6
 _INDEXES_KEPT = 8
 _FREQUENCY_SLACK = 1e-9
 
@@ -49,6 +48,8 @@ class FitRecord:
     """Codes to measure for a better model, when this one is not shown to be sound."""
     doubts: tuple[str, ...] = ()
     """Reasons for distrust that `error` does not show."""
+    cubes: tuple[str, ...] = ()
+    """The names of the first cube fitted and of those beside it, so that a report can find them all."""
 
     def checked(self, left_out: tuple[int, ...], squared_errors: Reals) -> "FitRecord":
         """With the errors on left-out codes, given as their sum of squares at each frequency."""
@@ -72,6 +73,8 @@ class Model(ABC):
     """A fitted tuner. Safe to share between threads."""
 
     kind: ClassVar[str]
+    _widest_step: ClassVar[float] = 1.6
+    """The ratio between neighbouring frequencies beyond which interpolation is unsure."""
 
     def __init__(self, tuner: Tuner, frequency: Reals, record: FitRecord) -> None:
         self.tuner = tuner
@@ -79,7 +82,7 @@ class Model(ABC):
         self.record = record
         self.span = (float(frequency[0]), float(frequency[-1]))
         steps = pairwise(frequency.tolist())
-        self._wide_gaps = [(low, high) for low, high in steps if high > _WIDEST_STEP * low]
+        self._wide_gaps = [(low, high) for low, high in steps if high > self._widest_step * low]
         self._indexes: dict[tuple[float, complex], Sequence[Index]] = {}
         self._indexes_kept = _INDEXES_KEPT
         self._lock = threading.Lock()
@@ -151,11 +154,7 @@ class Model(ABC):
         if not 0 <= runners_up <= MAX_RUNNERS_UP:
             raise InputError(f"the number of runners-up must be from 0 to {MAX_RUNNERS_UP}")
 
-        for low, high in self._wide_gaps:
-            if low < hertz < high:
-                gap = f"between {format_frequency(low)} and {format_frequency(high)}"
-                warnings.warn(f"the model has no reading {gap}, so a match there is less sure", LabctlWarning, 2)
-
+        self.warn_of_gap(hertz)
         gamma = (load - twoport.Z0) / ((load + twoport.Z0) or twoport.TINY)
         limit = twoport.reflection_limit(vswr) ** 2
         heap = np.full((runners_up + 1, 4), np.inf)
@@ -185,6 +184,13 @@ class Model(ABC):
         reflected, incident = np.abs(twoport.s_to_transfer(s) @ [twoport.reflection(load), 1]) ** 2
         limit = twoport.reflection_limit(vswr) ** 2
         return self._outcome(hertz, load, int(code), float(reflected), float(incident), limit)
+
+    def warn_of_gap(self, hertz: float) -> None:
+        """Warn if the measured frequencies on either side of this one lie far apart."""
+        for low, high in self._wide_gaps:
+            if low < hertz < high:
+                gap = f"between {format_frequency(low)} and {format_frequency(high)}"
+                warnings.warn(f"the model has no reading {gap}, so a match there is less sure", LabctlWarning, 3)
 
     def _checked(
         self, frequency: object, load: object, vswr: float, generator: object

@@ -3,6 +3,7 @@ import re
 import threading
 from itertools import combinations
 
+import numpy as np
 import pytest
 from matplotlib.text import Text
 
@@ -53,3 +54,14 @@ def test_crowded_labels_on_a_smith_chart_stay_apart():
         figure.draw_without_rendering()
         boxes = [Text.get_window_extent(text) for text in figure.axes[0].texts]
     assert not any(first.overlaps(second) for first, second in combinations(boxes, 2))
+
+
+def test_a_report_diagnoses_every_cube_of_its_model(tmp_path):
+    tuner, frequency = example("atu-100"), np.linspace(3e6, 14e6, 9)
+    first = saved(faulty_rows(tuner, frequency=frequency), tmp_path / "cube.h5")
+    lapse = faulty_rows(tuner, lambda c: c ^ (c == 1100) * 32, [900, 1100, 1300], frequency=frequency)
+    cubes = [first, saved(lapse, tmp_path / "more.h5")]
+    labctl.fit_model(cubes, tmp_path / "model.h5", model="table")
+    page = labctl.write_report(tmp_path).read_text()
+    assert f"(row {len(first.codes) + 1})" in page
+    assert f"more.h5, whose rows count here from {len(first.codes)}" in page

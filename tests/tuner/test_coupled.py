@@ -124,6 +124,25 @@ def test_auto_leads_from_the_quick_plan_to_a_coupled_model():
     assert "a cascade model misses" in model.record.reason
 
 
+def test_a_coupled_model_from_the_cascade_plan_asks_for_its_own():
+    truth, codes = BuiltTuner(T), labctl.plan(T)
+    with pytest.warns(labctl.LabctlWarning, match="several banks at once.*from the coupled plan"):
+        thin = fit_rows(truth.rows(codes, GRID[:2]))
+    full = fit_rows(truth.rows(np.concatenate([codes, thin.record.measure_next]), GRID[:2]))
+    assert (thin.kind, full.record.doubts) == ("coupled", ())
+    assert 3 * miss(full, truth, GRID[:2]).mean() < miss(thin, truth, GRID[:2]).mean()
+
+
+def test_a_step_that_would_do_for_a_cascade_is_warned_of():
+    grid = np.linspace(3e6, 12e6, 7)
+    model = coupled.CoupledModel(T, grid, [nominal_network(T, T.base_code, grid)], FitRecord())
+    model.match(10e6, 20)
+    with pytest.warns(labctl.LabctlWarning, match="between 3 MHz and 4.5 MHz"):
+        model.match(3.6e6, 20)
+    with pytest.warns(labctl.LabctlWarning, match="between 3 MHz and 4.5 MHz"):
+        labctl.coverage(model, 3.6e6, resolution=20)
+
+
 def test_auto_keeps_the_simpler_model_where_it_holds():
     assert fit_rows(simulated_rows(PI, labctl.plan(PI, "coupled"), GRID, 0.001)).kind == "cascade"
 

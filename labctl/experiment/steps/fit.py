@@ -33,7 +33,8 @@ def _fit(cubes: Sequence[Cube], model: ModelChoice, progress: Progress | None) -
         if not any(str(cube.path) in str(error) for cube in cubes) and cubes:
             error.args = (f"{', '.join(str(cube.path) for cube in cubes)}: {error}",)
         raise
-    fitted.record = replace(fitted.record, simulated=bool(cubes[0].metadata.get("simulated")))
+    names = tuple(cube.path.name for cube in cubes if cube.path.parent == cubes[0].path.parent)
+    fitted.record = replace(fitted.record, simulated=bool(cubes[0].metadata.get("simulated")), cubes=names)
     return fitted, warning
 
 

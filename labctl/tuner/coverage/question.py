@@ -50,7 +50,8 @@ class Question:
         if (impedance := parse_impedance(generator)).real <= 0:
             raise InputError("the generator's resistance must be above 0 ohm")
         if isinstance(source, Model):
-            return cls(source, source.check_frequency(frequency), vswr, impedance)
+            source.warn_of_gap(hertz := source.check_frequency(frequency))
+            return cls(source, hertz, vswr, impedance)
         if not isinstance(source, Tuner):
             raise InputError(f"expected a model or a tuner, not {source!r}; use load_model or load_tuner first")
         if (hertz := parse_quantity(frequency, "Hz")) < _LOWEST_FREQUENCY:
