@@ -18,9 +18,12 @@ from .experiment.connecting import simulator as simulator
 from .experiment.examples import run_demo as run_demo
 from .experiment.examples import write_examples as write_examples
 from .experiment.experiment_file import load_experiment as load_experiment
+from .experiment.json_schema import json_schema as json_schema
 from .experiment.runner import check_experiment as check_experiment
 from .experiment.runner import run_experiment as run_experiment
 from .experiment.runner import tune_once as tune_once
+from .experiment.steps.base import Forecast as Forecast
+from .experiment.steps.base import Step as Step
 from .experiment.steps.diagnose import DiagnosisError as DiagnosisError
 from .experiment.steps.diagnose import compare_cubes as compare_cubes
 from .experiment.steps.diagnose import diagnose as diagnose

@@ -11,7 +11,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from labctl.cli import antenna, coverage, cubes, design, diagnosis, experiments, instruments, models, service
+from labctl.cli import antenna, coverage, cubes, design, diagnosis, experiments, instruments, models, schema, service
 from labctl.cli.terminal import complain, say
 from labctl.errors import InputError, LabctlError, LabctlWarning
 from labctl_drivers.errors import SettingError
@@ -48,7 +48,7 @@ class _Commands(TyperGroup):
 
 
 app = typer.Typer(cls=_Commands, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for group in (experiments, service, models, cubes, diagnosis, coverage, instruments, design, antenna):
+for group in (experiments, service, models, cubes, diagnosis, coverage, instruments, design, antenna, schema):
     app.add_typer(group.app)
 
 

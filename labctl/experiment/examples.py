@@ -8,6 +8,7 @@ from labctl.errors import InputError
 from labctl.experiment.experiment_file import load_experiment
 from labctl.experiment.runner import run_experiment
 from labctl.experiment.session import RunResult, TaskProgress
+from labctl.experiment.warming import compiling_search
 from labctl.files.atomic import publishing
 from labctl.files.loads import read_load
 from labctl.rf.bands import spots_within
@@ -47,4 +48,5 @@ def run_demo(
                 "band from 160 m to 6 m; give an HF antenna, or check the file's frequency unit"
             )
         overrides.append(f"bench.simulate.antenna={json.dumps(str(Path(antenna).absolute()), ensure_ascii=False)}")
-    return run_experiment(load_experiment(examples_folder() / "demo.yaml", overrides), out, progress=progress)
+    with compiling_search():
+        return run_experiment(load_experiment(examples_folder() / "demo.yaml", overrides), out, progress=progress)

@@ -1,15 +1,36 @@
-"""Finds the steps by name."""
+"""Finds the steps by name: labctl's own, and those in the entry-point group `labctl.steps`."""
 
+import inspect
 import pkgutil
+import re
+import warnings
 from importlib import import_module
+from importlib.metadata import EntryPoint, entry_points
 
+from labctl.errors import LabctlWarning
 from labctl.experiment import steps
 from labctl.experiment.steps.base import Step
+from labctl.schema import Section
 
 
 def step_types() -> dict[str, type[Step]]:
-    """Each module of this package lists its own in `STEPS`."""
+    """Each module of this package lists its own in `STEPS`. A broken step of a third party is left out."""
     found: dict[str, type[Step]] = {}
     for module in pkgutil.iter_modules(steps.__path__, f"{steps.__name__}."):
         found |= getattr(import_module(module.name), "STEPS", {})
+    for entry in entry_points(group="labctl.steps"):
+        try:
+            found[entry.name] = _load(entry, taken=entry.name in found)
+        except Exception as error:  # Another package's module can fail in any way.
+            message = f"the step {entry.name} ({entry.value}) is left out: {error}; repair its package"
+            warnings.warn(message, LabctlWarning, stacklevel=2)
     return found
+
+
+def _load(entry: EntryPoint, taken: bool) -> type[Step]:
+    if taken or hasattr(Section, entry.name) or not re.fullmatch(r"[a-z][\w-]*", entry.name):
+        raise ValueError("its name is taken, or is not a plain lower-case word")
+    step = entry.load()
+    if not (isinstance(step, type) and issubclass(step, Step)) or inspect.isabstract(step):
+        raise TypeError("it is not a complete subclass of labctl.Step")
+    return step

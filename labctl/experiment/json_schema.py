@@ -1,0 +1,61 @@
+"""JSON Schema of the YAML files, for editors to complete and check keys by."""
+
+from typing import Any
+
+from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
+
+from labctl.errors import InputError
+from labctl.experiment.experiment_file import ExperimentFile, StepEntry
+from labctl.files.antenna_file import AntennaFile
+from labctl.files.bench_file import BenchFile
+from labctl.files.coverage_study import Study
+from labctl.files.design_file import DesignFile
+from labctl.schema import Section
+from labctl.tuner.spec import Tuner
+
+_KINDS: dict[str, type[Section]] = {
+    "experiment": ExperimentFile,
+    "tuner": Tuner,
+    "bench": BenchFile,
+    "design": DesignFile,
+    "antenna": AntennaFile,
+    "study": Study,
+}
+_SCALAR = {"type": ["string", "number"]}
+
+
+class _AsTyped(GenerateJsonSchema):
+    """Whatever has a parser of its own may also be written in short: as a quantity, a range or a file's name."""
+
+    def function_before_schema(self, schema: Any) -> JsonSchemaValue:
+        full = super().function_before_schema(schema)
+        return full if "json_schema_input_schema" in schema else {"anyOf": [full, _SCALAR]}
+
+    def function_wrap_schema(self, schema: Any) -> JsonSchemaValue:
+        return {"anyOf": [super().function_wrap_schema(schema), _SCALAR]}
+
+    def model_schema(self, schema: Any) -> JsonSchemaValue:
+        full = super().model_schema(schema)
+        if schema["cls"] is StepEntry:
+            long = full["anyOf"][0] | {"additionalProperties": False, "minProperties": 1, "maxProperties": 1}
+            return {"anyOf": [long, {"enum": list(StepEntry.model_fields)}]}
+        if "anyOf" in full and "additionalProperties" in full:
+            full["anyOf"][0]["additionalProperties"] = full.pop("additionalProperties")
+        return full
+
+    def str_schema(self, schema: Any) -> JsonSchemaValue:
+        return _SCALAR if "pattern" in schema else super().str_schema(schema) | _SCALAR
+
+    def field_title_should_be_set(self, schema: Any) -> bool:
+        return False
+
+
+def json_schema(kind: str = "experiment") -> dict[str, Any]:
+    """The schema of one kind of file. It knows keys and choices; only labctl itself checks quantities."""
+    if kind not in _KINDS:
+        raise InputError(f"there is no kind of file {kind!r}; choose one of {', '.join(_KINDS)}")
+    schema = _KINDS[kind].model_json_schema(schema_generator=_AsTyped)
+    if kind == "experiment":
+        for key in ("tuner", "bench"):
+            schema["properties"][key] = {"anyOf": [schema["properties"][key], {"type": "string"}]}
+    return {"$schema": _AsTyped.schema_dialect, **schema, "title": f"labctl {kind} file"}

@@ -1,0 +1,77 @@
+"""Every file in configs/ works as a user would try it, and suits its JSON Schema."""
+
+import jsonschema
+import pytest
+from ruamel.yaml import YAML
+
+import labctl
+from tests.support.experiments import CONFIGS, cli, cli_json, start_cli
+
+KINDS = {
+    "configs": "experiment",
+    "tuners": "tuner",
+    "benches": "bench",
+    "designs": "design",
+    "antennas": "antenna",
+    "coverage": "study",
+}
+FILES = sorted(path for path in CONFIGS.rglob("*") if path.is_file())
+# Only the size of these is cut, to keep the tests quick.
+SMALLER = {
+    "sweep-all.yaml": ["tuner.banks.0.values=[100pF, 220pF, 470pF]", "tuner.banks.1.values=[0.45uH, 1uH, 2.2uH]"],
+    "t-bridged.yaml": ["sweep={start: 7MHz, stop: 7.3MHz, points: 4}"],
+}
+
+
+def read(path):
+    return YAML(typ="safe").load(path)
+
+
+def name(path):
+    return path.relative_to(CONFIGS).as_posix()
+
+
+@pytest.mark.parametrize("path", FILES, ids=name)
+def test_it_runs(path, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    match KINDS[path.parent.name]:
+        case "experiment":
+            command = ["run", path, *(f"--set={setting}" for setting in SMALLER.get(path.name, ()))]
+        case "tuner":
+            command = ["plan", "--tuner", path]
+        case "bench":
+            command = ["probe", path]
+        case "design":
+            command = ["design", next(key for key in read(path) if key != "version"), path]
+        case "antenna":
+            command = ["antenna", "solve", path]
+        case "study":
+            command = ["coverage", "--study", path]
+    assert cli_json(*command)
+
+
+@pytest.mark.parametrize("path", [path for path in FILES if path.suffix == ".yaml"], ids=name)
+def test_it_suits_its_schema(path):
+    validator = jsonschema.Draft202012Validator(labctl.json_schema(KINDS[path.parent.name]))
+    validator.check_schema(validator.schema)
+    validator.validate(read(path))
+    assert not validator.is_valid(read(path) | {"no_such_key": 1})
+
+
+@pytest.mark.parametrize(
+    "steps", [["swep"], [{"sweep": {"paln": "all"}}], [{"sweep": {"plan": "most"}}], [{"swep": {}}]]
+)
+def test_the_schema_finds_a_misspelt_step(steps):
+    assert not jsonschema.Draft202012Validator(cli_json("schema")).is_valid(
+        read(CONFIGS / "demo.yaml") | {"steps": steps}
+    )
+
+
+def test_version():
+    assert cli("--version").stdout.startswith("labctl 0.")
+
+
+def test_shell_completion(monkeypatch):
+    for variable, value in {"_LABCTL_COMPLETE": "complete_bash", "COMP_WORDS": "labctl ca", "COMP_CWORD": "1"}.items():
+        monkeypatch.setenv(variable, value)
+    assert start_cli().communicate()[0].split() == ["calibrate"]
