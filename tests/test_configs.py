@@ -19,7 +19,9 @@ FILES = sorted(path for path in CONFIGS.rglob("*") if path.is_file())
 # Only the size of these is cut, to keep the tests quick.
 SMALLER = {
     "sweep-all.yaml": ["tuner.banks.0.values=[100pF, 220pF, 470pF]", "tuner.banks.1.values=[0.45uH, 1uH, 2.2uH]"],
-    "t-bridged.yaml": ["sweep={start: 7MHz, stop: 7.3MHz, points: 4}"],
+    "t-bridged.yaml": ["sweep={start: 7MHz, stop: 7.3MHz, points: 4}", "steps.2.tune.frequencies=[7.1MHz]"],
+    "nanovna.yaml": ["sweep={start: 5MHz, stop: 15MHz, points: 21}"],
+    "t-network.yaml": ["sweep.points=55"],
 }
 
 

@@ -37,10 +37,24 @@ def test_the_example_experiment_and_bench_are_valid(folder):
     assert not labctl.check_experiment(labctl.load_experiment(experiment, [f"bench={bench}"]), folder)["simulated"]
 
 
+def test_the_first_real_bench_is_valid_and_runs_on_the_simulator(folder):
+    file = folder / "configs" / "first.yaml"
+    file.write_text(blocks(ROOT / "docs" / "first-bench.md", "yaml")[0])
+    assert not labctl.check_experiment(file, folder / "first")["simulated"]
+    simulated = ["bench.vna.resource=null", "bench.switch.resource=null", "bench.simulate={error_boxes: true}"]
+    quicker = ["bench.settle=0", "sweep.points=19"]
+    result = labctl.run_experiment(labctl.load_experiment(file, simulated + quicker), folder / "first")
+    assert result.steps[3]["error"] < 0.01
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links(page):
-    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    for name, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings], name
 
 
 def test_every_public_name_is_documented():

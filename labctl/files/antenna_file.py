@@ -122,7 +122,9 @@ def _as_list(value: Any) -> Any:
 class AntennaFile(Section):
     version: Version = 1
     name: Name | None = Field(None, description="the file's own name if absent")
-    frequencies: Annotated[tuple[Frequency, ...], BeforeValidator(_as_list)] = Field(min_length=1)
+    frequencies: Annotated[
+        tuple[Frequency, ...], BeforeValidator(_as_list, json_schema_input_type=Sweep | list[Frequency] | Frequency)
+    ] = Field(min_length=1)
     ground: Literal["free", "perfect"] = "free"
     radius: Radius | None = Field(None, description="of the wires that give none")
     metal: Conductivity = Field(None, description="of the wires that give none; lossless if absent")
