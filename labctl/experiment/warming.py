@@ -29,7 +29,7 @@ def _search_once() -> None:
     import numpy as np
 
     from labctl.rf.twoport import THROUGH
-    from labctl.tuner.cascade import CascadeModel, Chain
+    from labctl.tuner.cascade.model import CascadeModel, Chain
     from labctl.tuner.model import FitRecord
     from labctl.tuner.spec import Bank, Tuner
     from labctl.tuner.star import natural_stars

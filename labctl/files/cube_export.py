@@ -26,8 +26,8 @@ _HEAD_BYTES = 1 << 14
 _ORIGIN = re.compile(
     rb"! ?labctl export: (simulated|measured), code \d+, row (\d{1,12}), time (\d{1,12}\.\d+|unknown)\r?\n"
 )
-_ROW_HEADING = "labctl_row"
-_FORMULA_START = re.compile(r"(^|;)(?= ?[=+\-@])")
+ROW_HEADING = "labctl_row"
+FORMULA_START = re.compile(r"(^|;)(?= ?[=+\-@])")
 
 
 class Origin(NamedTuple):
@@ -56,7 +56,7 @@ def export_cube(
     cube, out = cube if isinstance(cube, Cube) else open_cube(cube), Path(out)
     rows = _chosen_rows(cube, codes)
     if format == "csv":
-        _check_replaceable(out, overwrite)
+        check_replaceable(out, overwrite)
         _write_table(cube, rows, out, overwrite)
         return [out]
     if re.fullmatch(r"\.s\d+p", out.suffix.lower()) and not out.is_dir():
@@ -64,7 +64,7 @@ def export_cube(
     else:
         paths = _paths_in_folder(cube, rows, out)
     for path in paths:
-        _check_replaceable(path, overwrite)
+        check_replaceable(path, overwrite)
     for path, (row, s) in zip(paths, _stream(cube, rows), strict=True):
         write_text(path, touchstone_text(cube.frequency, s, comments=_comments(cube, row)), overwrite=overwrite)
     if paths != [out]:
@@ -139,9 +139,9 @@ def _warn_of_strangers(folder: Path, written: list[Path]) -> None:
         warnings.warn(message, LabctlWarning, stacklevel=3)
 
 
-def _check_replaceable(path: Path, overwrite: bool) -> None:
+def check_replaceable(path: Path, overwrite: bool) -> None:
     check_target(path, overwrite=overwrite)
-    if path.exists() and not (origin_of(path) or _first_line(path).rstrip().endswith(_ROW_HEADING.encode())):
+    if path.exists() and not (origin_of(path) or _first_line(path).rstrip().endswith(ROW_HEADING.encode())):
         raise InputError(
             f"{path} was not exported by labctl and may be a measurement, so it is not overwritten; "
             "move it away or give another name"
@@ -183,9 +183,9 @@ def _write_table(cube: Cube, rows: Integers, out: Path, overwrite: bool) -> None
 def _headings(cube: Cube) -> bytes:
     ports = range(1, cube.ports + 1)
     ours = ["frequency_hz", *(f"s{i}{j}_{part}" for j in ports for i in ports for part in ("re", "im"))]
-    ours.append(_ROW_HEADING)
+    ours.append(ROW_HEADING)
     names = [" ".join(name.split()) for name in cube.tuner.settings(0)]
-    names = [f"{name}_setting" if name in ("code", *ours) else _FORMULA_START.sub(r"\1'", name) for name in names]
+    names = [f"{name}_setting" if name in ("code", *ours) else FORMULA_START.sub(r"\1'", name) for name in names]
     line = io.StringIO()
     csv.writer(line).writerow(["code", *names, *ours])
     text = line.getvalue()

@@ -12,8 +12,8 @@ from pydantic import TypeAdapter
 from labctl.files import hdf5
 from labctl.files.atomic import check_target, publishing
 from labctl.rf.arrays import Reals
-from labctl.tuner.cascade import CascadeModel, Chain
-from labctl.tuner.coupled import CoupledModel, Network
+from labctl.tuner.cascade.model import CascadeModel, Chain
+from labctl.tuner.coupled.model import CoupledModel, Network
 from labctl.tuner.model import FitRecord, Model
 from labctl.tuner.spec import BitField, Tuner
 from labctl.tuner.star import Star

@@ -6,7 +6,7 @@ from string import Template
 
 import numpy as np
 
-from labctl.files.cube_export import _ROW_HEADING
+from labctl.files.cube_export import ROW_HEADING
 from labctl.tuner.coverage.tuning_table import Columns
 from labctl.tuner.spec import Tuner
 
@@ -100,7 +100,7 @@ def header_lines(columns: Columns, tuner: Tuner, name: str, about: str) -> Itera
     whole = {"frequency_hz": "uint64_t" if hertz.max() >> 32 else "uint32_t", "code": "uint32_t"}
     whole |= {key: "uint8_t" for key, values in columns.items() if values.dtype == bool}
     words = {
-        "mark": _ROW_HEADING,
+        "mark": ROW_HEADING,
         "name": name,
         "NAME": name.upper(),
         "count": len(hertz),

@@ -10,7 +10,7 @@ import numpy as np
 
 from labctl.errors import InputError
 from labctl.files.atomic import publishing
-from labctl.files.cube_export import _FORMULA_START, _ROW_HEADING, _check_replaceable
+from labctl.files.cube_export import FORMULA_START, ROW_HEADING, check_replaceable
 from labctl.files.loads import MeasuredLoad, read_load
 from labctl.files.model_file import load_model
 from labctl.files.tuning_header import c_name, header_lines
@@ -51,7 +51,7 @@ def export_table(
         raise InputError(f"cannot tell the format of {out}; end the name with .csv or .h")
     if criterion not in get_args(Criterion):
         raise InputError(f"the criterion {criterion!r} is unknown; choose one of {', '.join(get_args(Criterion))}")
-    _check_replaceable(out, overwrite)
+    check_replaceable(out, overwrite)
     model = model if isinstance(model, Model) else load_model(model)
     given = [frequencies] if isinstance(frequencies, str | float | int) else frequencies
     hertz = sorted({model.check_frequency(frequency) for frequency in given})
@@ -98,9 +98,9 @@ def _shared_frequencies(model: Model, load: MeasuredLoad) -> list[float]:
 
 def _csv_lines(columns: Columns, tuner: Tuner) -> Iterator[str]:
     # The ending keeps a bank's name apart from every other heading.
-    banks = [_FORMULA_START.sub(r"\1'", " ".join(name.split())) + "_setting" for name in tuner.settings(0)]
+    banks = [FORMULA_START.sub(r"\1'", " ".join(name.split())) + "_setting" for name in tuner.settings(0)]
     heading = io.StringIO()
-    csv.writer(heading).writerow([*columns, *banks, _ROW_HEADING])
+    csv.writer(heading).writerow([*columns, *banks, ROW_HEADING])
     # Excel takes a file for UTF-8 only if it has a byte-order mark.
     yield ("" if heading.getvalue().isascii() else "\ufeff") + heading.getvalue()
     codes: Any = columns["code"]

@@ -7,8 +7,8 @@ import numpy as np
 
 from labctl.rf.arrays import Flags, Reals
 from labctl.rf.units import format_frequency
-from labctl.tuner.cascade import CascadeModel
-from labctl.tuner.coupled_layout import has_few_mixed_codes
+from labctl.tuner.cascade.model import CascadeModel
+from labctl.tuner.coupled.layout import has_few_mixed_codes
 from labctl.tuner.model import Model
 from labctl.tuner.plans import varied_codes
 from labctl.tuner.readings import Readings

@@ -9,9 +9,9 @@ import numpy as np
 from labctl.errors import InputError, LabctlWarning
 from labctl.rf.arrays import Integers
 from labctl.tuner import plans
-from labctl.tuner.cascade import CascadeModel
-from labctl.tuner.cascade_fit import fit_cascade
-from labctl.tuner.coupled_layout import missing_codes, obstacle
+from labctl.tuner.cascade.fit import fit_cascade
+from labctl.tuner.cascade.model import CascadeModel
+from labctl.tuner.coupled.layout import missing_codes, obstacle
 from labctl.tuner.doubts import doubts_of
 from labctl.tuner.model import FitRecord, Model
 from labctl.tuner.readings import Progress, Readings, Rows, UndeterminedError, name_codes
@@ -63,7 +63,7 @@ def _fit_any_cascade(readings: Readings, progress: Progress | None) -> CascadeMo
 
 
 def _fit_coupled(readings: Readings, progress: Progress | None) -> Model:
-    from labctl.tuner.coupled_fit import fit_coupled
+    from labctl.tuner.coupled.fit import fit_coupled
 
     return fit_coupled(readings, progress)
 

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 import labctl
-from labctl.tuner import coupled, plans
+from labctl.tuner import plans
 from labctl.tuner.circuit import TunerCircuit
-from labctl.tuner.coupled_start import nominal_network
+from labctl.tuner.coupled import model as coupled
+from labctl.tuner.coupled.start import nominal_network
 from labctl.tuner.fit import fit_rows
 from labctl.tuner.model import FitRecord
 from labctl.tuner.readings import UndeterminedError

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import labctl
-from labctl.tuner.cascade import CascadeModel, Chain
+from labctl.tuner.cascade.model import CascadeModel, Chain
 from labctl.tuner.fit import fit_rows
 from labctl.tuner.model import FitRecord
 from labctl.tuner.spec import Tuner

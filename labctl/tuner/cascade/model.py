@@ -44,7 +44,7 @@ class Chain:
         """S of any codes of the mode, from S of the star's slots at one frequency."""
         if len(codes) < _WORTH_COMPILING:
             return predict(self.star, star_s, codes)
-        from labctl.tuner import cascade_kernel
+        from labctl.tuner.cascade import fit_kernel as cascade_kernel
 
         a, b, c, d = twoport.inverse(star_s[self.star.base_slot]).ravel().tolist()
         stages = np.array(self.star.stages, dtype=np.int64)

@@ -32,9 +32,9 @@ def _bit_reversed(width: int) -> Integers:
 
 def predict(matrix: Complexes, bits: Integers, flips: Integers) -> Complexes:
     """S, (len(flips), 2, 2), of the codes that differ from the base in the bits of `flips`."""
-    from labctl.tuner import coupled_kernel
+    from labctl.tuner.coupled import codes_kernel
 
-    return coupled_kernel.predict(matrix[_lower_triangle(len(matrix))], bits, flips).reshape(-1, 2, 2)
+    return codes_kernel.predict(matrix[_lower_triangle(len(matrix))], bits, flips).reshape(-1, 2, 2)
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ class _Block:
     first: int
 
     def index(self) -> Index:
-        from labctl.tuner.coupled_kernel import every_transfer
+        from labctl.tuner.coupled.codes_kernel import every_transfer
         from labctl.tuner.index import block_index
 
         network, width = self.network, min(self.network.width, _BLOCK_BITS)

@@ -6,10 +6,10 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from labctl.rf.arrays import Complexes, Integers, Reals
-from labctl.tuner import coupled_kernel
-from labctl.tuner.coupled import predict
+from labctl.tuner.coupled import codes_kernel
+from labctl.tuner.coupled.model import predict
 
-_ENTRY_WEIGHTS = np.array([1, coupled_kernel.ROOT_2, 1])
+_ENTRY_WEIGHTS = np.array([1, codes_kernel.ROOT_2, 1])
 _EXACT = 1e-18
 # How far an entry of the matrix is expected to lie from its start. It holds still what no reading sees.
 _SPREAD = 0.1
@@ -72,7 +72,7 @@ class Solver:
             stiffness = cost / self._freedom / _SPREAD**2
             away = (matrix - start)[self._free]
 
-            coupled_kernel.jacobian(matrix, self._bits, self._flips, np.sqrt(weights), self._jacobian)
+            codes_kernel.jacobian(matrix, self._bits, self._flips, np.sqrt(weights), self._jacobian)
             normal = blas.zherk(1.0, self._jacobian.reshape(-1, self.unknowns).T, lower=1).conj()
             gradient = self._gradient(residual, weights) - stiffness * away
             diagonal = normal.diagonal().real.copy()

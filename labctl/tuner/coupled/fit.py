@@ -7,10 +7,10 @@ import numpy as np
 
 from labctl.errors import InputError
 from labctl.rf.arrays import Complexes, Integers, Reals
-from labctl.tuner.coupled import CoupledModel, Network, predict
-from labctl.tuner.coupled_layout import kept_codes, missing_codes, obstacle, sample
-from labctl.tuner.coupled_solver import Solution, Solver
-from labctl.tuner.coupled_start import nominal_network
+from labctl.tuner.coupled.layout import kept_codes, missing_codes, obstacle, sample
+from labctl.tuner.coupled.model import CoupledModel, Network, predict
+from labctl.tuner.coupled.solver import Solution, Solver
+from labctl.tuner.coupled.start import nominal_network
 from labctl.tuner.interpolation import polynomial_weights
 from labctl.tuner.readings import Progress, Readings, UndeterminedError
 from labctl.tuner.star import Star, in_mode, natural_stars

@@ -8,10 +8,10 @@ import numpy as np
 from labctl.errors import InputError
 from labctl.rf import twoport
 from labctl.rf.arrays import Complexes, Flags, Reals
-from labctl.tuner.cascade import CascadeModel, Chain, predict
-from labctl.tuner.cascade_layout import Layout, lay_out
+from labctl.tuner.cascade.denoising import made_passive, roughness, smoothed
+from labctl.tuner.cascade.layout import Layout, lay_out
+from labctl.tuner.cascade.model import CascadeModel, Chain, predict
 from labctl.tuner.circuit import TunerCircuit
-from labctl.tuner.denoising import made_passive, roughness, smoothed
 from labctl.tuner.readings import Progress, Readings, UndeterminedError
 from labctl.tuner.star import Star, in_mode, natural_stars
 
@@ -76,7 +76,7 @@ class _ModeFit:
         )
 
     def _refine(self, starts: list[Complexes], s: Complexes, rows: Flags | slice) -> Complexes:
-        from labctl.tuner import cascade_kernel
+        from labctl.tuner.cascade import fit_kernel
 
         star = self.layout.star
         slots, weights = self._slots[rows], self._weights[rows]
@@ -87,12 +87,12 @@ class _ModeFit:
             return a, b, c, d
 
         def misfit(start: Complexes) -> float:
-            cost = cascade_kernel.misfit(start.reshape(-1, 4), joint_of(start), slots, values, weights)
+            cost = fit_kernel.misfit(start.reshape(-1, 4), joint_of(start), slots, values, weights)
             return cost if cost < np.inf else np.inf
 
         start = min(starts, key=misfit)
         joint = joint_of(start)
-        fitted = cascade_kernel.refine(start.reshape(-1, 4), joint, slots, values, weights)
+        fitted = fit_kernel.refine(start.reshape(-1, 4), joint, slots, values, weights)
         return predict(star, fitted.reshape(-1, 2, 2), star.codes, np.reshape(joint, (2, 2)))
 
     def add_frequency(self, frequency: float, measured: Complexes, is_reciprocal: bool) -> None:

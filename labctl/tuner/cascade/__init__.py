@@ -1,0 +1,1 @@
+"""The cascade model and its fit."""

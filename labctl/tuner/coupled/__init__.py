@@ -1,0 +1,1 @@
+"""The coupled model and its fit."""
