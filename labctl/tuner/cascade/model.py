@@ -44,11 +44,11 @@ class Chain:
         """S of any codes of the mode, from S of the star's slots at one frequency."""
         if len(codes) < _WORTH_COMPILING:
             return predict(self.star, star_s, codes)
-        from labctl.tuner.cascade import fit_kernel as cascade_kernel
+        from labctl.tuner.cascade import fit_kernel
 
         a, b, c, d = twoport.inverse(star_s[self.star.base_slot]).ravel().tolist()
         stages = np.array(self.star.stages, dtype=np.int64)
-        return cascade_kernel.predict(star_s.reshape(-1, 4), (a, b, c, d), stages, codes).reshape(-1, 2, 2)
+        return fit_kernel.predict(star_s.reshape(-1, 4), (a, b, c, d), stages, codes).reshape(-1, 2, 2)
 
 
 def predict(star: Star, star_s: Complexes, codes: Integers, joint: Complexes | None = None) -> Complexes:
