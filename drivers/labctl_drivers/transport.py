@@ -143,6 +143,8 @@ class Transport:
         self.lock = threading.RLock()
         self.is_serial = parsed.interface_type == "ASRL"
         self.is_stream = is_stream(parsed)
+        self.connections = 0
+        """How many have been opened. Another one may be to another instrument."""
         self._resource = resource
         self._timeout = timeout
         self._serial_line = SerialLine(baud_rate, parity)
@@ -228,6 +230,7 @@ class Transport:
                 advice = "; check the port's name and that no other program has it" if self.is_serial else ""
                 raise LinkError(self.name, f"cannot connect: {reason}{advice}") from error
             self._connection = _Connection(wire, self.is_stream)
+            self.connections += 1
             self._last_sent = None
             try:
                 self._on_connect()

@@ -20,6 +20,8 @@ class NamedRelays(Switch):
 
     _link: Transport
     _identity = ""
+    _checked: dict[str, str]
+    _checked_on = 0  # the connection for which `_checked` holds
 
     @abstractmethod
     def relay(self, channel: str) -> str:
@@ -46,10 +48,11 @@ class NamedRelays(Switch):
         problems = []
         with self._link.lock:
             self._link.connect()
+            if self._checked_on != self._link.connections:
+                self._checked, self._checked_on = {}, self._link.connections
             for channel in channels:
                 try:
-                    relay = self.relay(channel)
-                    self._check_fitted(relay, channel if relay == channel else f"{channel} ({relay})")
+                    relay = self._checked.get(channel) or self._check(channel)
                 except SettingError as error:
                     problems.append(error.problem)
                     continue
@@ -59,6 +62,12 @@ class NamedRelays(Switch):
             more = f" (and {len(problems) - 1} more)" if len(problems) > 1 else ""
             raise self._refusal(problems[0] + more)
         return {channel: relay for relay, channel in channel_of.items()}
+
+    def _check(self, channel: str) -> str:
+        relay = self.relay(channel)
+        self._check_fitted(relay, channel if relay == channel else f"{channel} ({relay})")
+        self._checked[channel] = relay
+        return relay
 
     def _refusal(self, problem: str) -> SettingError:
         return SettingError(self._link.name, problem)
