@@ -173,7 +173,10 @@ class VisaWire:
 
     def send(self, data: bytes, timeout: float) -> None:
         self._allow(timeout)
-        self._session.write_raw(data)
+        if self._socket is None:
+            self._session.write_raw(data)
+        else:  # pyvisa-py polls the socket before each write, which costs as much as the write.
+            self._socket.sendall(data)
 
     def receive(self, wanted: int, timeout: float, *, line: bool = False) -> bytes:
         self._allow(timeout)
