@@ -6,9 +6,9 @@ bench:
   vna: {driver: keysight-pna}
   switch: {driver: keysight-34980a}
   settle: 0ms
-  bits: ["1001:1020"]
-  antenna_bits: ["3001:3004"]  # the antenna file's switches, in its order
-  paths: {transmit: [], through: [2001], tuner: [2001, 2002], antenna: [2003]}
+  bits: ["r1:r20"]
+  antenna_bits: ["r24:r27"]  # the antenna file's switches, in its order
+  paths: {transmit: [], through: [r21], tuner: [r21, r22], antenna: [r23]}
   simulate: {tolerance: 0.05, antenna: antennas/switched-inverted-l.yaml}
 sweep: {start: 3MHz, stop: 30MHz, points: 271}
 tuning: {vswr: 1.5}

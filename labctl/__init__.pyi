@@ -1,3 +1,4 @@
+from .bench.cabling import Recabling as Recabling
 from .bench.drivers import list_drivers as list_drivers
 from .bench.ptt import TransmittingError as TransmittingError
 from .bench.tuning import Tune as Tune
@@ -12,6 +13,7 @@ from .errors import LabctlError as LabctlError
 from .errors import LabctlWarning as LabctlWarning
 from .errors import StoppedError as StoppedError
 from .errors import StorageError as StorageError
+from .experiment.calibrating import calibrate as calibrate
 from .experiment.connecting import connect as connect
 from .experiment.connecting import simulate as simulate
 from .experiment.connecting import simulator as simulator
@@ -19,6 +21,7 @@ from .experiment.examples import run_demo as run_demo
 from .experiment.examples import write_examples as write_examples
 from .experiment.experiment_file import load_experiment as load_experiment
 from .experiment.json_schema import json_schema as json_schema
+from .experiment.probing import probe as probe
 from .experiment.runner import check_experiment as check_experiment
 from .experiment.runner import run_experiment as run_experiment
 from .experiment.runner import tune_once as tune_once
@@ -30,6 +33,8 @@ from .experiment.steps.diagnose import diagnose as diagnose
 from .experiment.steps.fit import fit_model as fit_model
 from .files.antenna_file import read_antenna as read_antenna
 from .files.antenna_output import write_antenna_touchstone as write_antenna_touchstone
+from .files.calibration_file import Calibration as Calibration
+from .files.calibration_file import load_calibration as load_calibration
 from .files.coverage_study import run_study as run_study
 from .files.cube import Cube as Cube
 from .files.cube import open_cube as open_cube

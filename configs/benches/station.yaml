@@ -4,6 +4,6 @@ vna: {driver: keysight-pna}
 switch: {driver: keysight-34980a}
 rig: {driver: rigctld}  # a real radio: add resource: "TCPIP::127.0.0.1::4532::SOCKET"
 settle: 0ms
-bits: ["1001:1020"]
-paths: {transmit: [], through: [2001], tuner: [2001, 2002], antenna: [2003]}
+bits: ["r1:r20"]
+paths: {transmit: [], through: [r21], tuner: [r21, r22], antenna: [r23]}
 simulate: {seed: 1, noise: 0.001, tolerance: 0.05}

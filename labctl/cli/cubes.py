@@ -30,16 +30,18 @@ def import_(
 
 @app.command()
 def info(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A cube or a model.")], as_json: Json = False
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A cube, a model or a calibration.")],
+    as_json: Json = False,
 ) -> None:
-    """Describe a cube, even while it is being measured, or a model."""
+    """Describe a cube, even while it is being measured, a model or a calibration."""
+    from labctl.report.calibration_table import calibration_table
     from labctl.report.tables import cube_table, model_table
 
     found = labctl.file_info(file)
     if as_json:
         return print_json(found)
     say(f"{file} is a {found['kind']}.")
-    print_table({"cube": cube_table, "model": model_table}[found["kind"]](found))
+    print_table({"cube": cube_table, "model": model_table, "calibration": calibration_table}[found["kind"]](found))
 
 
 @app.command()

@@ -5,7 +5,8 @@ from typing import Annotated
 import typer
 
 import labctl
-from labctl.cli.options import ExperimentPath, Json, OutFolder, Overrides
+from labctl.cli.at_bench import tracing
+from labctl.cli.options import ExperimentPath, Json, OutFolder, Overrides, Trace
 from labctl.cli.terminal import complain, progress_bars, say
 from labctl.files.json_text import json_text
 
@@ -27,6 +28,7 @@ def serve(
     ] = None,
     out: OutFolder = None,
     overrides: Overrides = None,
+    trace: Trace = None,
     as_json: Json = False,
 ) -> None:
     """Keep the antenna matched, with an HTTP API and a dashboard. Characterises first if there is no model."""
@@ -43,7 +45,7 @@ def serve(
         if not (bench.rig or bench.simulate):
             complain("Warning: the bench file has no `rig`, so nothing keeps relays still while you transmit.")
 
-    with progress_bars() as progress:
+    with tracing(trace), progress_bars() as progress:
         serve(
             loaded,
             out,

@@ -3,13 +3,16 @@
 from pathlib import Path
 from typing import Any
 
+from labctl.files.calibration_file import load_calibration
 from labctl.files.cube_info import cube_info
 from labctl.files.hdf5 import kind_of
 from labctl.files.model_file import load_model, model_info
 
 
 def file_info(path: str | Path) -> dict[str, Any]:
-    """What a cube or a model holds; "kind" says which it is."""
+    """What a cube, a model or a calibration holds; "kind" says which it is."""
     if kind_of(path) == "model":
         return {"kind": "model", "path": str(path), **model_info(load_model(path))}
+    if kind_of(path) == "calibration":
+        return {"kind": "calibration", **load_calibration(path).as_dict()}
     return {"kind": "cube", **cube_info(path)}

@@ -84,6 +84,12 @@ def cube_table(info: Mapping[str, Any]) -> Table:
         )
     rows += [({"vna": "VNA"}.get(role, role.title()), name) for role, name in (info["instruments"] or {}).items()]
     rows += _calibration_rows(info["calibration"])
+    if info["forward_done"] is not None and not info["complete"]:
+        rows.append(("Forward pass", f"{info['forward_done']} of {info['rows']} done"))
+    if info["faults"]:
+        rows.append(("Failed tries", info["faults"]))
+    if info["drift"] is not None:
+        rows.append(("Drift", f"{info['drift']:.4f} rms of S at most, in the reference code"))
     if info["first_time"]:
         rows.append(("Time", f"{info['first_time']} to {info['last_time']}"))
     return Table(rows)

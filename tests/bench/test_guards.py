@@ -28,7 +28,7 @@ def test_nothing_moves_while_transmitting(bench):
     bench.radio.transmitting = True
     for act in (
         lambda: bench.switch.set_code(5),
-        lambda: bench.switch.driver.write({"1001": True}),
+        lambda: bench.switch.driver.write({"r1": True}),
         bench.switch.rest,
         bench.vna.read,
     ):

@@ -55,6 +55,7 @@ def test_calibrate_walks_the_user_through_the_standards(tmp_path):
     with start_cli(*arguments, stdin=subprocess.PIPE) as process:
         printed, asked = process.communicate("\n" * 4)
     assert json.loads(printed)["planes"]["tuner"]["ports"] == 1
+    assert "SOL;" in cli("info", tmp_path / "calibration.h5").stdout
     assert asked.index("SHORT") < asked.index("OPEN") < asked.index("LOAD") < asked.index("Connect the tuner")
 
 

@@ -201,7 +201,7 @@ def test_a_stuck_relay_is_named(live):
     live.world.circuit = Stuck()
     status = tune_until_doubtful(live)
     assert status["suspect_bit"] == 11
-    assert "l, 1 uH, channel 1012" in status["warnings"][0]
+    assert "l, 1 uH, channel r12" in status["warnings"][0]
 
 
 def test_a_stale_model_is_said_and_nothing_hunts(live):
@@ -230,13 +230,17 @@ def test_one_code_serves_a_whole_band(tmp_path):
 def test_history_and_relay_counts_outlive_a_restart(tmp_path):
     shutil.copy(DATA / "relays-v1.json", tmp_path / "relays.json")
     shutil.copy(DATA / "tunes-v1.jsonl", tmp_path / "tunes.jsonl")
+    as_stored = (
+        'bench.bits=["1001:1020"]',
+        "bench.paths={transmit: [], through: [2001], tuner: [2001, 2002], antenna: [2003]}",
+    )
     for _ in range(2):
-        with running(tmp_path, *ON_REQUEST_ONLY) as live:
+        with running(tmp_path, *ON_REQUEST_ONLY, *as_stored) as live:
             for code in (1, 3, 0):
                 live.service.set_code(code)
             live.service.tune(21.2e6)
             last = live.world.code
-    with running(tmp_path, *ON_REQUEST_ONLY) as live:
+    with running(tmp_path, *ON_REQUEST_ONLY, *as_stored) as live:
         assert [tune["frequency"] for tune in live.service.history()] == [21.2e6, 21.2e6, 7.1e6]
         counts = live.service.status()["relay_operations"]
         assert (counts["1001"], counts["2001"]) == (12 + 2 * (2 + (last & 1)), 344)
