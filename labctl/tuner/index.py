@@ -10,7 +10,7 @@ import numpy as np
 
 from labctl.rf import twoport
 from labctl.rf.arrays import Complexes, Integers, Reals
-from labctl.tuner import index_kernel
+from labctl.tuner import query_kernel, tree_kernel
 
 # One query of the tree costs about as much as this many members of it, as an index serves a few loads.
 _QUERY_COST = 100
@@ -37,14 +37,14 @@ def _step(generator: complex) -> Complexes:
 
 class CascadeIndex(NamedTuple):
     members: Reals
-    links: index_kernel.Links
+    links: tree_kernel.Links
     bounds: Reals
     codes: Integers
     antenna_halves: Complexes
     antenna_codes: Integers
 
     def offer(self, load: complex, limit: float, criterion: int, heap: Reals) -> None:
-        index_kernel.query(*self, load, limit, criterion, heap)
+        query_kernel.query(*self, load, limit, criterion, heap)
 
 
 class Cut:
@@ -62,14 +62,14 @@ class Cut:
     def index(self, star_s: Complexes, generator: complex) -> CascadeIndex:
         """From the S-parameters of the stages' settings at one frequency."""
         first = self._slots[0].stop
-        transfer = index_kernel.transfer_factors(star_s.reshape(-1, 4), self._base_slot, first, _step(generator))
+        transfer = tree_kernel.transfer_factors(star_s.reshape(-1, 4), self._base_slot, first, _step(generator))
         factors = [transfer[slots] for slots in self._slots]
         near, far = factors[: self._cut], factors[self._cut :]
         last = near.pop() if len(near) > 1 else _IDENTITY
-        tree = index_kernel.build_tree(reduce(index_kernel.products, near), last, self._near_codes)
-        return CascadeIndex(*tree, reduce(index_kernel.products, far or [_IDENTITY]), self._far_codes)
+        tree = tree_kernel.build_tree(reduce(tree_kernel.products, near), last, self._near_codes)
+        return CascadeIndex(*tree, reduce(tree_kernel.products, far or [_IDENTITY]), self._far_codes)
 
 
 def block_index(codes: Integers, transfer: Complexes, generator: complex) -> CascadeIndex:
     """Over codes that number a power of two, from the transfer matrix of each, (len(codes), 4)."""
-    return CascadeIndex(*index_kernel.build_tree(_step(generator), transfer, codes), _IDENTITY, _combinations([]))
+    return CascadeIndex(*tree_kernel.build_tree(_step(generator), transfer, codes), _IDENTITY, _combinations([]))

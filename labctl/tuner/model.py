@@ -66,7 +66,7 @@ class Index(Protocol):
     """Some of a model's codes at one frequency, ready to be searched."""
 
     def offer(self, load: complex, limit: float, criterion: int, heap: Reals) -> None:
-        """Put every code that beats the heap's worst into it; `index_kernel` defines the heap and its keys."""
+        """Put every code that beats the heap's worst into it; `heap_kernel` defines the heap and its keys."""
 
 
 class Model(ABC):

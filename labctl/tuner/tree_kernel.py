@@ -1,4 +1,4 @@
-"""Compiled search: a quadtree over the transmitter half of a tuner, queried with the antenna half.
+"""Compiled building of a quadtree over the transmitter half of a tuner, to be queried with the antenna half.
 
 A half is a transfer matrix T, kept as its entries 11, 12, 21, 22. The antenna half turns the load into waves
 (u, v) at the cut, and the transmitter half turns those into (x, y) = T (u, v). The input reflection is x / y
@@ -22,8 +22,6 @@ from labctl.rf.matrix_kernel import Matrix, get, product, put, reciprocal, squar
 from labctl.rf.twoport import LEAST_TRANSMISSION
 
 Links: TypeAlias = NDArray[np.int32]
-
-LEAST_LOSS, LEAST_HEAT, LEAST_VSWR = range(3)
 
 LEAF_SIZE = 64
 # The tree divides a square around the Smith chart into cells, this many bits along each side.
@@ -66,14 +64,14 @@ def products(first: Complexes, second: Complexes) -> Complexes:
 
 
 @inner
-def _store(columns: Reals, i: int, m: Matrix) -> None:
+def _put_member(columns: Reals, i: int, m: Matrix) -> None:
     """Kept as eight rows of reals, neighbouring matrices can be worked on with vector instructions."""
     for k in range(4):
         columns[2 * k, i], columns[2 * k + 1, i] = m[k].real, m[k].imag
 
 
 @inner
-def _load(columns: Reals, i: Any) -> Matrix:
+def member(columns: Reals, i: Any) -> Matrix:
     return (
         complex(columns[0, i], columns[1, i]),
         complex(columns[2, i], columns[3, i]),
@@ -101,11 +99,11 @@ def _in_cell_order(first: Complexes, second: Complexes, width: int) -> Integers:
     spare = np.empty(len(keys), dtype=np.int64)
     columns = np.empty((8, count))
     for j in range(count):
-        _store(columns, j, get(second, j))
+        _put_member(columns, j, get(second, j))
     for i in range(len(first)):
         m, row = get(first, i), keys[i * count : (i + 1) * count]
         for j in range(count):
-            a, b, _, _ = product(m, _load(columns, j))
+            a, b, _, _ = product(m, member(columns, j))
             p = -b * reciprocal(a)
             row[j] = (_grid_line(p.real) << 1 | _grid_line(p.imag)) << 32 | i << width | j
     for shift in (32, 32 + GRID_BITS):
@@ -144,20 +142,20 @@ def _split(keys: Integers, start: int, stop: int) -> int:
 @inner
 def _features(members: Reals, start: int, count: int, features: Reals) -> None:
     for k in range(np.uint64(count)):
-        a, b, c, d = _load(members, np.uint64(start) + k)
+        a, b, c, d = member(members, np.uint64(start) + k)
         # Where p is out of reach, a strength of 0 and a huge scaled power bound nothing.
         is_near = square(a) * FAR > square(b)
         scale = 1 / square(a) if is_near else 0.0
         p = b * a.conjugate()
-        outer, inner = square(c) - square(a), square(d) - square(b)
+        from_u, from_v = square(c) - square(a), square(d) - square(b)
         cross = c * d.conjugate() - a * b.conjugate()
         # Those differences lose digits where the half passes next to nothing.
         doubt = ROUNDING * (square(a) + square(d))
         features[k, P_RE], features[k, P_IM] = -p.real * scale, -p.imag * scale
         features[k, STRENGTH] = square(a) if is_near else 0.0
-        features[k, POWER], features[k, SCALED_POWER] = (inner - outer) / 2, (inner - outer) / 2 * scale
-        features[k, POWER + 1] = (inner + outer) / 2 - doubt
-        features[k, SCALED_POWER + 1] = ((inner + outer) / 2 + doubt) * scale if is_near else 1e100
+        features[k, POWER], features[k, SCALED_POWER] = (from_v - from_u) / 2, (from_v - from_u) / 2 * scale
+        features[k, POWER + 1] = (from_v + from_u) / 2 - doubt
+        features[k, SCALED_POWER + 1] = ((from_v + from_u) / 2 + doubt) * scale if is_near else 1e100
         features[k, POWER + 2], features[k, SCALED_POWER + 2] = 2 * cross.real, 2 * cross.real * scale
         features[k, POWER + 3], features[k, SCALED_POWER + 3] = -2 * cross.imag, -2 * cross.imag * scale
 
@@ -203,7 +201,7 @@ def build_tree(first: Complexes, second: Complexes, codes: Integers) -> tuple[Re
     members = np.empty((8, count + 24))
     for i in range(count):
         number = keys[i] & 0xFFFFFFFF
-        _store(members, i, product(get(first, number >> width), get(second, number & (1 << width) - 1)))
+        _put_member(members, i, product(get(first, number >> width), get(second, number & (1 << width) - 1)))
         keys[i] = codes[np.uint64(number)]
 
     bounds, features = np.empty((nodes, 2 * FEATURES)), np.empty((LEAF_SIZE, FEATURES))
@@ -221,129 +219,3 @@ def build_tree(first: Complexes, second: Complexes, codes: Integers) -> tuple[Re
             for k in range(4):
                 bounds[node, column + k], bounds[node, FEATURES + column + k] = extremes[k], extremes[4 + k]
     return members, links, bounds, keys
-
-
-# Columns of the heap of the best codes so far. Codes have at most 32 bits, so a float holds them exactly.
-KEY, CODE, REFLECTED, INCIDENT = range(4)
-
-
-@inner
-def replace_worst(heap: Reals, key: float, code: int, reflected: float, incident: float) -> None:
-    at = 0
-    while True:
-        child = 2 * at + 1
-        if child + 1 < len(heap) and heap[child + 1, KEY] > heap[child, KEY]:
-            child += 1
-        if child >= len(heap) or heap[child, KEY] <= key:
-            break
-        for column in range(4):
-            heap[at, column] = heap[child, column]
-        at = child
-    heap[at, KEY], heap[at, CODE], heap[at, REFLECTED], heap[at, INCIDENT] = key, code, reflected, incident
-
-
-@inner
-def rank_key(reflected: float, incident: float, limit: float, criterion: int) -> float:
-    """Lower is better: negative for a code within the limit on |reflection|^2, otherwise |reflection|^2."""
-    if criterion == LEAST_VSWR or reflected > limit * incident:
-        return reflected / incident
-    return -1 / (incident if criterion == LEAST_LOSS else incident - reflected)
-
-
-@inner
-def _thresholds(bar: float, limit: float) -> tuple[float, float]:
-    """The largest |reflection|^2 and cost with which a code could still beat this key."""
-    if bar < 0:
-        return limit * (1 + ROUNDING), -1 / bar * (1 + ROUNDING)
-    return bar * (1 + ROUNDING), np.inf
-
-
-@inner
-def _distance(bounds: Reals, node: int, x: float, y: float) -> float:
-    """From z to the node's box around p, squared."""
-    dx = max(max(bounds[node, P_RE] - x, x - bounds[node, FEATURES + P_RE]), 0.0)
-    dy = max(max(bounds[node, P_IM] - y, y - bounds[node, FEATURES + P_IM]), 0.0)
-    return float(dx * dx + dy * dy)
-
-
-@compiled
-def query(
-    members: Reals,
-    links: Links,
-    bounds: Reals,
-    codes: Integers,
-    antenna_halves: Complexes,
-    antenna_codes: Integers,
-    load: complex,
-    limit: float,
-    criterion: int,
-    heap: Reals,
-) -> None:
-    """Put into the heap every pair of halves that beats its worst entry. Antenna halves number a power of two."""
-    stack = np.empty(DEEPEST + 4, dtype=np.int64)
-    distances = np.empty(DEEPEST + 4)
-    reflected, incident = np.empty(LEAF_SIZE), np.empty(LEAF_SIZE)
-    counts_mismatch = 1.0 if criterion == LEAST_LOSS else 0.0
-    widest, dearest = _thresholds(heap[0, KEY], limit)
-
-    # In their own order the halves may improve one by one. Scattered, a good one soon sets the bar for the rest.
-    stride = int(0.618 * len(antenna_halves)) | 1
-    for turn in range(len(antenna_halves)):
-        j = turn * stride % len(antenna_halves)
-        u = antenna_halves[j, 0] * load + antenna_halves[j, 1]
-        v = antenna_halves[j, 2] * load + antenna_halves[j, 3]
-        weight = square(v)
-        z = u * v.conjugate() * (1 / weight)
-        x, y = z.real, z.imag
-        inside, outside = 1 - square(z), 1 + square(z)
-        # Which end of each box gives the least power; the other end gives the most.
-        low_inside = 0 if inside > 0 else FEATURES
-        low_x = 2 + (0 if x > 0 else FEATURES)
-        low_y = 3 + (0 if y > 0 else FEATURES)
-        high_inside, high_x, high_y = FEATURES - low_inside, FEATURES + 4 - low_x, FEATURES + 6 - low_y
-
-        stack[0], distances[0], top = 0, 0.0, 1
-        while top:
-            top -= 1
-            node, distance = stack[top], distances[top]
-            most_power = (
-                bounds[node, SCALED_POWER + high_inside] * inside
-                + bounds[node, SCALED_POWER + FEATURES + 1] * outside
-                + bounds[node, SCALED_POWER + high_x] * x
-                + bounds[node, SCALED_POWER + high_y] * y
-            )
-            if widest < 1 and distance * (1 - widest) > widest * most_power:
-                continue
-            least_power = (
-                bounds[node, POWER + low_inside] * inside
-                + bounds[node, POWER + 1] * outside
-                + bounds[node, POWER + low_x] * x
-                + bounds[node, POWER + low_y] * y
-            )
-            least_reflected = distance * bounds[node, STRENGTH]
-            if (max(least_power, 0.0) + counts_mismatch * least_reflected) * weight > dearest:
-                continue
-
-            child = links[node, CHILD]
-            if child:
-                first, second = _distance(bounds, child, x, y), _distance(bounds, child + 1, x, y)
-                swap = np.int64(second < first)
-                stack[top], distances[top] = child + 1 - swap, max(first, second)
-                stack[top + 1], distances[top + 1] = child + swap, min(first, second)
-                top += 2
-                continue
-
-            start = np.uint64(links[node, START])
-            size = np.uint64(links[node, STOP]) - start
-            hopeful = 0
-            for k in range(size):
-                a, b, c, d = _load(members, start + k)
-                back, forth = square(a * u + b * v), square(c * u + d * v)
-                reflected[k], incident[k] = back, forth
-                hopeful += (back <= widest * forth) & (forth - (1 - counts_mismatch) * back <= dearest)
-            if hopeful:
-                for k in range(size):
-                    key = rank_key(reflected[k], incident[k], limit, criterion)
-                    if key < heap[0, KEY]:
-                        replace_worst(heap, key, codes[start + k] | antenna_codes[j], reflected[k], incident[k])
-                widest, dearest = _thresholds(heap[0, KEY], limit)
