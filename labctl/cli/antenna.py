@@ -87,7 +87,7 @@ def solve(
     from labctl.design.antenna.solution import solve_antenna
     from labctl.files.antenna_output import check_touchstone_target, write_antenna_touchstone
     from labctl.report.antenna_tables import points_table, solution_title
-    from labctl.report.page import check_report_target
+    from labctl.report.page import PAGE
 
     antenna, aim = _read(deck, ground), _direction(direction)
     part: Any = polarisation
@@ -97,7 +97,7 @@ def solve(
     if report:
         if report.suffix.lower() not in (".html", ".htm"):
             raise InputError(f"{report}: the report is a web page; end the name with .html")
-        check_report_target(report)
+        PAGE.check(report)
     names = [name.strip() for name in state.split(",")]
     code = int(state) if state.isdecimal() and len(state) < 30 else antenna.state_closing(names)
     solution = solve_antenna(antenna, _frequencies(frequency, points), state=code, refine=refine)

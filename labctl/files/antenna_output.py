@@ -5,24 +5,18 @@ from pathlib import Path
 
 from labctl.design.antenna.solution import Solution
 from labctl.errors import InputError
-from labctl.files.atomic import check_target, write_text
+from labctl.files.replacing import OutputKind, first_line
 from labctl.files.touchstone import touchstone_text
 from labctl.rf.twoport import reflection
 
 _MARK = "Simulated by labctl antenna solve, not measured"
-
-
-def _is_solver_output(path: Path) -> bool:
-    if not path.is_file():
-        return False
-    with path.open("rb") as file:
-        return file.readline(100).rstrip() == f"! {_MARK}".encode()
+_SOLUTION = OutputKind(lambda path: first_line(path).rstrip() == f"! {_MARK}".encode(), "is not an earlier solution")
 
 
 def check_touchstone_target(path: Path) -> None:
     if path.suffix.lower() != ".s1p":
         raise InputError(f"{path}: an antenna is a one-port; end the name with .s1p")
-    check_target(path, overwrite=_is_solver_output(path))
+    _SOLUTION.check(path)
 
 
 def write_antenna_touchstone(solution: Solution, path: str | os.PathLike[str]) -> None:
@@ -33,4 +27,4 @@ def write_antenna_touchstone(solution: Solution, path: str | os.PathLike[str]) -
     if antenna.switches:
         comments.append(f"State {solution.state}, closed: {', '.join(antenna.closed(solution.state)) or 'none'}")
     text = touchstone_text(solution.frequency, reflection(solution.impedance), comments=comments)
-    write_text(path, text, overwrite=_is_solver_output(path))
+    _SOLUTION.write(path, text)

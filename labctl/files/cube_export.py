@@ -13,14 +13,14 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from labctl.errors import InputError, LabctlWarning
-from labctl.files.atomic import check_target, publishing, write_text
+from labctl.files.atomic import publishing, write_text
 from labctl.files.cube import Cube, open_cube
 from labctl.files.cube_names import by_usual_names, usual_name
+from labctl.files.replacing import OutputKind, first_line
 from labctl.files.touchstone import touchstone_text
 from labctl.rf.arrays import Complexes, Integers
 
 _BLOCK_POINTS = 1 << 16
-_HEAD_BYTES = 1 << 14
 
 # The first line of an exported Touchstone file, and the last heading of an exported table, mark them as ours.
 _ORIGIN = re.compile(
@@ -56,7 +56,7 @@ def export_cube(
     cube, out = cube if isinstance(cube, Cube) else open_cube(cube), Path(out)
     rows = _chosen_rows(cube, codes)
     if format == "csv":
-        check_replaceable(out, overwrite)
+        EXPORT.check(out, overwrite=overwrite)
         _write_table(cube, rows, out, overwrite)
         return [out]
     if re.fullmatch(r"\.s\d+p", out.suffix.lower()) and not out.is_dir():
@@ -64,7 +64,7 @@ def export_cube(
     else:
         paths = _paths_in_folder(cube, rows, out)
     for path in paths:
-        check_replaceable(path, overwrite)
+        EXPORT.check(path, overwrite=overwrite)
     for path, (row, s) in zip(paths, _stream(cube, rows), strict=True):
         write_text(path, touchstone_text(cube.frequency, s, comments=_comments(cube, row)), overwrite=overwrite)
     if paths != [out]:
@@ -74,11 +74,18 @@ def export_cube(
 
 def origin_of(path: Path) -> Origin | None:
     """None unless this is a Touchstone file that `export_cube` wrote."""
-    match = _ORIGIN.fullmatch(_first_line(path))
+    match = _ORIGIN.fullmatch(first_line(path))
     if match is None:
         return None
     time = math.nan if match[3] == b"unknown" else float(match[3])
     return Origin(int(match[2]), time, simulated=match[1] == b"simulated")
+
+
+def _is_export(path: Path) -> bool:
+    return origin_of(path) is not None or first_line(path).rstrip().endswith(ROW_HEADING.encode())
+
+
+EXPORT = OutputKind(_is_export, "was not exported by labctl, so it may be a measurement")
 
 
 def _comments(cube: Cube, row: int) -> list[str]:
@@ -137,25 +144,6 @@ def _warn_of_strangers(folder: Path, written: list[Path]) -> None:
             f"{others[0].name}; importing the folder would mix them in"
         )
         warnings.warn(message, LabctlWarning, stacklevel=3)
-
-
-def check_replaceable(path: Path, overwrite: bool) -> None:
-    check_target(path, overwrite=overwrite)
-    if path.exists() and not (origin_of(path) or _first_line(path).rstrip().endswith(ROW_HEADING.encode())):
-        raise InputError(
-            f"{path} was not exported by labctl and may be a measurement, so it is not overwritten; "
-            "move it away or give another name"
-        )
-
-
-def _first_line(path: Path) -> bytes:
-    if not path.is_file():
-        return b""
-    try:
-        with path.open("rb") as file:
-            return file.readline(_HEAD_BYTES)
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from error
 
 
 def _stream(cube: Cube, rows: Integers) -> Iterator[tuple[int, Complexes]]:

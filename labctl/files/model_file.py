@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import TypeAdapter
 
 from labctl.files import hdf5
-from labctl.files.atomic import check_target, publishing
+from labctl.files.replacing import OutputKind
 from labctl.rf.arrays import Reals
 from labctl.tuner.cascade.model import CascadeModel, Chain
 from labctl.tuner.coupled.model import CoupledModel, Network
@@ -96,16 +96,13 @@ _LAYOUTS = {
     "table": _Layout(_write_table, _read_table),
 }
 
-
-def check_model_target(path: str | Path) -> None:
-    """Refuse now what `save_model` would refuse, before time is spent on a fit."""
-    check_target(Path(path), overwrite=hdf5.kind_of(path) == "model")
+MODEL_FILE = OutputKind(lambda path: hdf5.kind_of(path) == "model", "is not an earlier model")
 
 
 def save_model(model: Model, path: str | Path) -> None:
     """Write a model. It replaces an earlier model, and no other file."""
     with (
-        publishing(path, overwrite=hdf5.kind_of(path) == "model") as temporary,
+        MODEL_FILE.publishing(Path(path)) as temporary,
         hdf5.create_hdf5(temporary, "model", MODEL_VERSION) as file,
     ):
         file.attrs["model"] = model.kind

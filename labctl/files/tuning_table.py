@@ -10,7 +10,7 @@ import numpy as np
 
 from labctl.errors import InputError
 from labctl.files.atomic import publishing
-from labctl.files.cube_export import FORMULA_START, ROW_HEADING, check_replaceable
+from labctl.files.cube_export import EXPORT, FORMULA_START, ROW_HEADING
 from labctl.files.loads import MeasuredLoad, read_load
 from labctl.files.model_file import load_model
 from labctl.files.tuning_header import c_name, header_lines
@@ -51,7 +51,7 @@ def export_table(
         raise InputError(f"cannot tell the format of {out}; end the name with .csv or .h")
     if criterion not in get_args(Criterion):
         raise InputError(f"the criterion {criterion!r} is unknown; choose one of {', '.join(get_args(Criterion))}")
-    check_replaceable(out, overwrite)
+    EXPORT.check(out, overwrite=overwrite)
     model = model if isinstance(model, Model) else load_model(model)
     given = [frequencies] if isinstance(frequencies, str | float | int) else frequencies
     hertz = sorted({model.check_frequency(frequency) for frequency in given})

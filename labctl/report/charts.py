@@ -1,5 +1,6 @@
-"""The look that all plots share, and the Smith chart."""
+"""The look that all plots share, their saving, and the Smith chart."""
 
+import io
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -9,6 +10,7 @@ import matplotlib.rcsetup
 import matplotlib.ticker
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from labctl.rf import twoport
 
@@ -37,6 +39,14 @@ def styled() -> Iterator[None]:
     """Draw and save figures inside this."""
     with mpl.rc_context(_STYLE):
         yield
+
+
+def image_of(figure: Figure, image_format: str, creator: str | None = None) -> bytes:
+    """The contents of a png, svg or pdf file. An svg has no date, so the same figure gives the same bytes."""
+    image = io.BytesIO()
+    metadata = {"Creator": creator} | ({"Date": None} if image_format == "svg" else {})
+    figure.savefig(image, format=image_format, dpi=130, metadata=metadata)
+    return image.getvalue()
 
 
 def plain_log_axis(axes: Axes) -> None:

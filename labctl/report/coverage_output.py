@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, Literal, get_args
 
 from labctl.errors import InputError
-from labctl.files.atomic import check_target, publishing
+from labctl.files.replacing import OutputKind, first_bytes
 from labctl.report.page import Table
 from labctl.rf.units import format_impedance
 from labctl.tuner.coverage.losses import losses_of
@@ -16,8 +16,7 @@ View = Literal["loads", "loss", "frequency"]
 MAX_CHARTS = 36
 
 _MARK = "labctl coverage plot"
-_MARK_KEYS = {".png": "Software", ".svg": "Creator"}
-_HEAD_BYTES = 2000
+_PLOT = OutputKind(lambda path: _MARK.encode() in first_bytes(path, 2000), "is not an earlier coverage plot")
 
 
 def coverage_table(results: Sequence[Mapping[str, Any]]) -> Table:
@@ -39,22 +38,15 @@ def coverage_table(results: Sequence[Mapping[str, Any]]) -> Table:
     return Table(rows, header + ["Median dB", "Worst dB"][: len(losses)])
 
 
-def _is_our_plot(path: Path) -> bool:
-    if not path.is_file():
-        return False
-    with path.open("rb") as file:
-        return _MARK.encode() in file.read(_HEAD_BYTES)
-
-
 def check_plot(path: Path, show: str, count: int = 1) -> None:
     """Refuse now what `plot_coverage` would refuse for this many results."""
     if show not in get_args(View):
         raise InputError(f"a coverage plot cannot show {show!r}; choose one of {', '.join(get_args(View))}")
-    if path.suffix.lower() not in _MARK_KEYS:
+    if path.suffix.lower() not in (".png", ".svg"):
         raise InputError(f"cannot draw into {path}; end the name with .png or .svg")
     if show != "frequency" and count > MAX_CHARTS:
         raise InputError(f"{count} Smith charts do not fit one picture; ask for up to {MAX_CHARTS}, or show frequency")
-    check_target(path, overwrite=_is_our_plot(path))
+    _PLOT.check(path)
 
 
 def plot_coverage(results: Coverage | Sequence[Coverage], path: str | Path, show: View = "loads") -> Path:
@@ -76,7 +68,5 @@ def plot_coverage(results: Coverage | Sequence[Coverage], path: str | Path, show
             figure = coverage_plots.loss_figure([losses_of(result) for result in results], columns)
         else:
             figure = coverage_plots.loads_figure(results, columns)
-        suffix = path.suffix.lower()
-        with publishing(path, overwrite=_is_our_plot(path)) as temporary:
-            figure.savefig(temporary, format=suffix[1:], dpi=130, metadata={_MARK_KEYS[suffix]: _MARK})
+        _PLOT.write(path, charts.image_of(figure, path.suffix.lower()[1:], _MARK))
     return path

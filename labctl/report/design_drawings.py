@@ -1,6 +1,5 @@
 """A design or a comparison as one page, or as one image."""
 
-import io
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -13,7 +12,7 @@ from labctl.design.divider import DividerDesign
 from labctl.design.match import MatchDesign
 from labctl.design.transformer import TransformerDesign
 from labctl.report import responses, schematics
-from labctl.report.charts import styled
+from labctl.report.charts import image_of, styled
 from labctl.report.design_tables import comparison_table, design_tables
 from labctl.report.page import Part, Plot, Verdict, write_page
 
@@ -39,15 +38,14 @@ def _plot(draw: Callable[[FigureBase], None], inches: tuple[float, float], capti
 
 def design_image(design: Design, image_format: str, creator: str) -> bytes:
     sketch, response, height = _drawings(design)
-    (width, above), image = sketch.inches, io.BytesIO()
+    width, above = sketch.inches
     with styled():
         figure = Figure((width, above + height + 0.4))
         figure.suptitle(design.title)
         top, bottom = figure.subfigures(2, 1, squeeze=False, height_ratios=(above, height)).flat
         sketch.draw(top)
         response(bottom)
-        figure.savefig(image, format=image_format, dpi=130, metadata={"Creator": creator})
-    return image.getvalue()
+        return image_of(figure, image_format, creator)
 
 
 def write_design_page(design: Design, path: Path) -> None:

@@ -6,11 +6,11 @@ from pathlib import Path
 from labctl.design.base import Design
 from labctl.design.divider import DividerDesign
 from labctl.errors import InputError
-from labctl.files.atomic import check_target, publishing
+from labctl.files.replacing import OutputKind, first_bytes, first_line, last_bytes
 from labctl.files.spice import spice_text
 from labctl.files.touchstone import touchstone_text
 from labctl.files.touchstone_parser import ports_in_name
-from labctl.report.page import check_report_target
+from labctl.report.page import PAGE
 
 PAGES = (".html", ".htm")
 
@@ -20,15 +20,14 @@ _MARK = "Calculated by labctl design"
 _MARK_WITHIN = 32_000  # Bytes from either end of an image; a PDF names its creator before its index.
 
 
-def _is_ours(path: Path) -> bool:
+def _is_design(path: Path) -> bool:
     """Text must start with the mark: a measurement's comments may quote a design's further down."""
-    if not path.is_file():
-        return False
-    with path.open("rb") as file:
-        start = file.read(_MARK_WITHIN)
-        file.seek(max(0, path.stat().st_size - _MARK_WITHIN))
-        end = file.read()
-    return _MARK.encode() in start + end if path.suffix.lower() in _IMAGES else start[2:].startswith(_MARK.encode())
+    if path.suffix.lower() in _IMAGES:
+        return _MARK.encode() in first_bytes(path, _MARK_WITHIN) + last_bytes(path, _MARK_WITHIN)
+    return first_line(path)[2:].startswith(_MARK.encode())
+
+
+_DESIGN = OutputKind(_is_design, "is not an earlier design")
 
 
 def output_name(design: Design, path: Path) -> Path:
@@ -41,7 +40,7 @@ def checked_output(design: Design, path: str | os.PathLike[str]) -> Path:
     path = output_name(design, Path(path))
     suffix, ports = path.suffix.lower(), ports_in_name(path)
     if suffix in PAGES:
-        check_report_target(path)
+        PAGE.check(path)
         return path
     if ports is not None:
         if suffix != f".s{design.ports}p":
@@ -54,9 +53,7 @@ def checked_output(design: Design, path: str | os.PathLike[str]) -> Path:
             f"{path}: end the name in .s{design.ports}p (Touchstone), .html (a page), .png, .svg or .pdf (an image), "
             "or .cir (SPICE)"
         )
-    check_target(path, overwrite=True)
-    if os.path.lexists(path) and not _is_ours(path):
-        raise InputError(f"{path} already exists and is not an earlier design; move it away or give another name")
+    _DESIGN.check(path)
     return path
 
 
@@ -86,6 +83,5 @@ def write_design(design: Design, *paths: str | os.PathLike[str]) -> list[Path]:
             contents = design_drawings.design_image(design, suffix[1:], _MARK)
         else:
             contents = (spice_text if suffix in _NETLISTS else _touchstone)(design, heading).encode()
-        with publishing(path, overwrite=_is_ours(path)) as temporary:
-            temporary.write_bytes(contents)
+        _DESIGN.write(path, contents)
     return targets

@@ -12,7 +12,7 @@ from labctl.files.json_text import plain
 from labctl.files.model_file import load_model, model_info
 from labctl.files.tune_log import TUNE_LOG, latest_tunes
 from labctl.report.diagnosis_tables import parts_table
-from labctl.report.page import Part, Plot, Table, Verdict, check_report_target, write_page
+from labctl.report.page import PAGE, Part, Plot, Table, Verdict, write_page
 from labctl.report.tables import cube_table, model_table, tunes_table
 from labctl.tuner.diagnosis.diagnose import diagnose_rows
 from labctl.tuner.diagnosis.results import Diagnosis, Limits
@@ -158,7 +158,7 @@ def write_report(
     if fitted and fitted.tuner.bits != cube.tuner.bits:
         raise InputError(f"the model is of {fitted.tuner.name} and {cube.path} of {cube.tuner.name}; give a pair")
     path = cube.path.with_name(REPORT) if out is None else Path(out)
-    check_report_target(path)
+    PAGE.check(path)
     tunes = plain(list(tunes))
     subtitle = "labctl report" + (
         ". Simulated data: no hardware was measured." if cube.metadata.get("simulated") else ""

@@ -19,7 +19,7 @@ from labctl.files.design_file import DesignFile, GivenDesign
 from labctl.files.paths import RelativePath
 from labctl.files.touchstone import touchstone_text
 from labctl.report.design_output import PAGES, checked_output, output_name, write_design
-from labctl.report.page import check_report_target
+from labctl.report.page import PAGE
 from labctl.rf.arrays import Complexes, Reals
 
 
@@ -98,7 +98,7 @@ class CompareStep(Step, ComparisonSettings):
         )
 
     def check_folder(self, setup: Setup, out: Path) -> None:
-        check_report_target(out / self.output)
+        PAGE.check(out / self.output)
 
     def _measure(self, session: Session, path: str) -> tuple[Reals, Complexes, Path]:
         """Each run's reading is kept, under a name of its own."""

@@ -12,7 +12,7 @@ from labctl.experiment.setup import Setup
 from labctl.experiment.steps.base import CUBE, Forecast, Step
 from labctl.files.cube import Cube, open_cube
 from labctl.files.tuner_file import load_tuner
-from labctl.report.page import check_report_target
+from labctl.report.page import PAGE
 from labctl.report.report import REPORT, write_report
 from labctl.tuner.diagnosis.compare import Comparison, compare_rows
 from labctl.tuner.diagnosis.diagnose import diagnose_rows
@@ -104,7 +104,7 @@ class DiagnoseStep(Step, Limits):
 
     def check_folder(self, setup: Setup, out: Path) -> None:
         if self.report and self.fail_on != "never":
-            check_report_target(out / self.report)
+            PAGE.check(out / self.report)
 
     def run(self, session: Session) -> dict[str, Any]:
         cube = open_cube(session.out / self.cube)

@@ -15,7 +15,7 @@ from labctl.experiment.steps.base import CUBE, MODEL, Forecast, Step
 from labctl.experiment.steps.sweep import SweepStep
 from labctl.files.cube import Cube, open_cube
 from labctl.files.joined_cubes import JoinedCubes
-from labctl.files.model_file import check_model_target, model_info, save_model
+from labctl.files.model_file import MODEL_FILE, model_info, save_model
 from labctl.tuner.fit import ModelChoice, fit_quietly
 from labctl.tuner.model import Model
 from labctl.tuner.readings import Progress, UndeterminedError
@@ -57,7 +57,7 @@ def fit_model(
     given = [cube] if isinstance(cube, Cube | str | Path) else cube
     cubes = [one if isinstance(one, Cube) else open_cube(one) for one in given]
     if out is not None:
-        check_model_target(out)
+        MODEL_FILE.check(Path(out))
     return _deliver(*_fit(cubes, model, progress), out)
 
 
@@ -90,7 +90,7 @@ class FitStep(Step):
         )
 
     def check_folder(self, setup: Setup, out: Path) -> None:
-        check_model_target(out / self.output)
+        MODEL_FILE.check(out / self.output)
         for name in self._further_cubes():
             if (out / name).exists():
                 self._sweep(out, name).check_folder(setup, out)

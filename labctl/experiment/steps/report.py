@@ -7,7 +7,7 @@ from labctl.experiment.session import Session
 from labctl.experiment.setup import Setup
 from labctl.experiment.steps.base import CUBE, MODEL, Forecast, Step
 from labctl.files.tune_log import TUNE_LOG, latest_tunes
-from labctl.report.page import check_report_target
+from labctl.report.page import PAGE
 from labctl.report.report import REPORT, write_report
 from labctl.tuner.diagnosis.results import Limits
 
@@ -23,7 +23,7 @@ class ReportStep(Step):
         return Forecast(f"into {self.output}", disk_bytes=_USUAL_BYTES, needs=(self.cube,), makes=(self.output,))
 
     def check_folder(self, setup: Setup, out: Path) -> None:
-        check_report_target(out / self.output)
+        PAGE.check(out / self.output)
 
     def run(self, session: Session) -> dict[str, Any]:
         model = session.out / self.model
