@@ -43,17 +43,17 @@ def _read(path: Path, ground: Any) -> "Antenna":
 def _frequencies(texts: list[str] | None, points: int) -> list[float] | None:
     import numpy as np
 
-    from labctl.rf.bands import BANDS
-    from labctl.rf.units import parse_quantity
+    from labctl.rf.bands import band_named, parse_band
 
-    bands, hertz = {band.name: [band.low, band.high] for band in BANDS}, []
+    hertz = []
     for text in texts or ():
-        ends = bands.get(text.lower().replace(" ", "")) or [parse_quantity(end, "Hz") for end in text.split(":", 1)]
-        if len(ends) == 2 and ends[0] >= ends[1]:
+        band = band_named(text.lower())
+        low, high = (band.low, band.high) if band else parse_band(text)
+        if ":" in text and low == high:
             raise InputError(f"the range {text} must rise, as in 7MHz:7.3MHz")
-        if ends[0] < 1e3:
+        if low < 1e3:
             raise InputError(f"{text} is below 1 kHz; give each frequency its unit, as in 7.1MHz")
-        hertz += np.linspace(ends[0], ends[-1], points if len(ends) == 2 else 1).tolist()
+        hertz += np.linspace(low, high, points if low < high else 1).tolist()
     return hertz or None
 
 

@@ -22,13 +22,16 @@ _QUIET_SECONDS = 2.0
 Frequencies = Annotated[
     list[str] | None, typer.Option("--frequency", "-f", metavar="F", help="Such as 7.1MHz; may repeat.")
 ]
-Band = Annotated[str | None, typer.Option(metavar="F1:F2", help="Evenly spaced frequencies, such as 3MHz:30MHz.")]
+Band = Annotated[
+    str | None, typer.Option(metavar="F1:F2", help="Evenly spaced frequencies, such as 3MHz:30MHz or 40m.")
+]
 Points = Annotated[
     int | None, typer.Option(metavar="N", min=2, max=10_000, help=f"How many in --band; {_BAND_POINTS} by default.")
 ]
 
 
 def _frequencies(given: list[str] | None, band: str | None, points: int | None) -> list[float]:
+    from labctl.rf.bands import parse_band
     from labctl.rf.units import parse_quantity
 
     hertz = [parse_quantity(frequency, "Hz") for frequency in given or ()]
@@ -36,11 +39,11 @@ def _frequencies(given: list[str] | None, band: str | None, points: int | None) 
         if points:
             raise InputError("--points counts the frequencies of a band; add one, as in --band 3MHz:30MHz")
         return hertz
-    ends = [parse_quantity(end, "Hz") for end in band.split(":")] if band.count(":") == 1 else []
-    if not ends or ends[0] >= ends[1]:
+    low, high = parse_band(band)
+    if low == high:
         raise InputError(f"{band!r} is not a band; write its lower end first, like 3MHz:30MHz")
     steps = (points or _BAND_POINTS) - 1
-    return hertz + [ends[0] + (ends[1] - ends[0]) * step / steps for step in range(steps + 1)]
+    return hertz + [low + (high - low) * step / steps for step in range(steps + 1)]
 
 
 def _when_slow(show: Callable[[int, int], None]) -> Callable[[int, int], None]:

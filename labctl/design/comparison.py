@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from labctl.design.fields import format_band
 from labctl.rf.arrays import Complexes, Reals
+from labctl.rf.bands import format_band
+from labctl.rf.twoport import decibels
 from labctl.rf.units import format_frequency
 from labctl.schema import Section
 
@@ -39,7 +40,7 @@ class Comparison:
         ratio = np.where(judged, self.measured / np.where(judged, self.designed, 1), 1)
         errors = {"s": np.abs(self.measured - self.designed)}
         if judged.any():
-            errors["db"] = np.abs(20 * np.log10(np.maximum(np.abs(ratio), 1e-15)))
+            errors["db"] = np.abs(decibels(ratio, floor=1e-15))
             errors["degrees"] = np.abs(np.angle(ratio, deg=True))
         return errors
 

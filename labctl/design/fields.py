@@ -1,42 +1,21 @@
 """Field types that the requests for designs share."""
 
-from collections.abc import Sequence
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field, StrictInt
 
-from labctl.rf.bands import BANDS
-from labctl.rf.units import format_frequency, parse_impedance, parse_quantity
+from labctl.rf.bands import format_band, parse_band
+from labctl.rf.units import parse_impedance
+from labctl.schema import one_or_many
 
 _WIDEST_BAND = 1e4
 
 
 def _band(value: Any) -> tuple[float, float]:
-    """`7MHz:7.3MHz`, a pair, one frequency, or an amateur band's name."""
-    ends = value
-    if isinstance(value, str):
-        if named := [band for band in BANDS if band.name == value.replace(" ", "")]:
-            return named[0].low, named[0].high
-        ends = value.split(":")
-    elif hasattr(value, "tolist"):
-        ends = value.tolist()
-    if not isinstance(ends, Sequence):
-        ends = [ends]
-    try:
-        if len(ends) not in (1, 2):
-            raise ValueError(f"{value!r} does not have two ends")
-        low, high = parse_quantity(ends[0], "Hz"), parse_quantity(ends[-1], "Hz")
-    except ValueError as error:
-        raise ValueError(f"{error}; a band is written like 7MHz:7.3MHz, or 40m") from None
-    if not 0 < low <= high:
-        raise ValueError("a band starts above 0 Hz and has its lower end first, as in 7MHz:7.3MHz")
+    low, high = parse_band(value)
     if high > _WIDEST_BAND * low:
         raise ValueError(f"{format_band((low, high))} is too wide; give each end its unit, as in 7MHz:7.3MHz")
     return low, high
-
-
-def format_band(band: tuple[float, float]) -> str:
-    return " to ".join(dict.fromkeys(format_frequency(float(f"{end:.6g}")) for end in band))
 
 
 def _fraction(value: Any) -> Any:
@@ -52,8 +31,7 @@ def _items(value: Any) -> Any:
     """A list may also be one item, an array, or text with commas."""
     if isinstance(value, str):
         return [item.strip() for item in value.split(",")]
-    value = value.tolist() if hasattr(value, "tolist") else value
-    return [value] if isinstance(value, int | float) else value
+    return one_or_many(value)
 
 
 def _resistive(value: Any) -> float:

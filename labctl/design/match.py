@@ -10,13 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from labctl.design.base import Design, checked_frequencies
-from labctl.design.fields import format_band
 from labctl.design.ladder import Kind, Terminations, Topology, is_coil, phase_departure, shape_of
 from labctl.design.match_request import MatchRequest
 from labctl.design.match_search import Candidate, band_weights, search
 from labctl.errors import InputError
 from labctl.rf import twoport
 from labctl.rf.arrays import Complexes, Reals
+from labctl.rf.bands import format_band
 from labctl.rf.nodal import chunks
 from labctl.rf.units import format_frequency
 

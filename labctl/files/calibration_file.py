@@ -16,6 +16,7 @@ from labctl.files.cube import CUBE_VERSION
 from labctl.files.rf_paths import cables_of
 from labctl.rf.arrays import Complexes, Reals
 from labctl.rf.error_terms import NAMES
+from labctl.rf.twoport import decibels
 from labctl.rf.units import format_frequency
 
 CALIBRATION_VERSION = 1
@@ -86,7 +87,7 @@ class Calibration:
         """Its conditions, and for each plane the largest forward errors in dB."""
 
         def described(plane: Plane) -> dict[str, Any]:
-            worst = dict(zip(NAMES, 20 * np.log10(np.abs(plane.terms[:, 0]).max(axis=0) + 1e-10), strict=True))
+            worst = dict(zip(NAMES, decibels(plane.terms[:, 0]).max(axis=0), strict=True))
             return {
                 "ports": plane.ports,
                 "directivity_db": worst["directivity"],

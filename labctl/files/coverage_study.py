@@ -9,7 +9,7 @@ from labctl.files.config import load_config
 from labctl.files.paths import resolve_path
 from labctl.files.tuner_file import load_tuner
 from labctl.rf.quantities import Frequency, Impedance
-from labctl.schema import Section, Version
+from labctl.schema import Section, Version, one_or_many
 from labctl.tuner.coverage.question import Question
 from labctl.tuner.coverage.region import Coverage, compare_coverage
 from labctl.tuner.readings import Progress
@@ -21,7 +21,7 @@ MAX_FREQUENCIES = 1000
 def _listed(value: Any) -> Any:
     if isinstance(value, bool):
         raise ValueError("give a number, not true or false")
-    return value if isinstance(value, list | tuple) else [value]
+    return one_or_many(value)
 
 
 Frequencies = Annotated[tuple[Frequency, ...], Field(max_length=MAX_FREQUENCIES), BeforeValidator(_listed)]

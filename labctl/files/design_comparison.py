@@ -11,7 +11,7 @@ from pydantic import Field, StrictInt
 from labctl.design.base import Design
 from labctl.design.comparison import Comparison, Limits
 from labctl.design.divider_request import Output
-from labctl.design.fields import LIST, Band, format_band
+from labctl.design.fields import LIST, Band
 from labctl.errors import InputError
 from labctl.files.cube import open_cube
 from labctl.files.design_file import checked
@@ -20,6 +20,7 @@ from labctl.files.hdf5 import is_hdf5
 from labctl.files.network_data import renormalised
 from labctl.files.touchstone import read_s
 from labctl.rf.arrays import Complexes, Reals
+from labctl.rf.bands import format_band
 from labctl.rf.twoport import Z0
 from labctl.schema import Section
 

@@ -16,6 +16,7 @@ from labctl.files.model_file import load_model
 from labctl.files.tuning_header import c_name, header_lines
 from labctl.rf import twoport
 from labctl.rf.units import format_frequency, format_impedance, parse_impedance
+from labctl.schema import one_or_many
 from labctl.tuner.coverage.question import Question, load_radius
 from labctl.tuner.coverage.tuning_table import Columns, antenna_columns, circle_columns
 from labctl.tuner.match import Criterion
@@ -53,8 +54,7 @@ def export_table(
         raise InputError(f"the criterion {criterion!r} is unknown; choose one of {', '.join(get_args(Criterion))}")
     EXPORT.check(out, overwrite=overwrite)
     model = model if isinstance(model, Model) else load_model(model)
-    given = [frequencies] if isinstance(frequencies, str | float | int) else frequencies
-    hertz = sorted({model.check_frequency(frequency) for frequency in given})
+    hertz = sorted({model.check_frequency(frequency) for frequency in one_or_many(frequencies)})
     result: dict[str, Any] = {"path": out, "table": "circles" if antenna is None else "antenna"}
     if antenna is not None:
         if thin is not None or load_vswr != np.inf:

@@ -10,6 +10,7 @@ from matplotlib.image import AxesImage
 from numpy.typing import ArrayLike
 
 from labctl.report.charts import PALETTE, RED, smith_chart, styled
+from labctl.rf.twoport import Z0
 from labctl.rf.units import format_impedance, format_quantity
 from labctl.tuner.coverage.losses import LossMap, searched_map
 from labctl.tuner.coverage.question import load_radius
@@ -24,7 +25,7 @@ _REPORT_CURVE_POINTS = 11
 
 
 def _label(result: Coverage, named: bool = True) -> str:
-    generator = "" if result.generator == 50 else f" at {format_impedance(result.generator)}"
+    generator = "" if result.generator == Z0 else f" at {format_impedance(result.generator)}"
     return f"{result.tuner.name + ', ' if named else ''}VSWR {result.vswr:g}{generator}"
 
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from labctl.design.comparison import Comparison
-from labctl.design.fields import format_band
 from labctl.design.lines import QUARTER
 from labctl.report.page import Part, Table
+from labctl.rf.bands import format_band
 from labctl.rf.units import format_frequency, format_quantity
 
 _MOST_ROWS = 64

@@ -21,7 +21,6 @@ from labctl.report.charts import (
     smith_chart,
 )
 from labctl.rf import twoport
-from labctl.rf.arrays import Complexes, Reals
 from labctl.tuner.diagnosis.results import Diagnosis, Relay
 from labctl.tuner.model import Model
 from labctl.tuner.readings import Rows
@@ -167,13 +166,9 @@ def readings_figures(cube: Rows, model: Model | None) -> dict[str, Figure]:
         axes = figure.subplots()
         for code, s, colour in zip(codes, measured, PALETTE, strict=False):
             megahertz = cube.frequency[::stride] / 1e6
-            axes.plot(megahertz, _decibels(s[:, port, 0]), ".", color=colour, markersize=4, label=f"code {code}")
+            axes.plot(megahertz, twoport.decibels(s[:, port, 0]), ".", color=colour, markersize=4, label=f"code {code}")
             if code in predicted:
-                axes.plot(fine / 1e6, _decibels(predicted[code][:, port, 0]), color=colour, linewidth=0.9)
+                axes.plot(fine / 1e6, twoport.decibels(predicted[code][:, port, 0]), color=colour, linewidth=0.9)
         axes.set(xlabel="Frequency (MHz)", ylabel=f"|{name}| (dB)", ylim=(max(axes.get_ylim()[0], -80), None))
         figure.legend(loc="outside upper center", ncols=2, fontsize=9)
     return figures
-
-
-def _decibels(s: Complexes) -> Reals:
-    return np.asarray(20 * np.log10(np.abs(s) + 1e-9))

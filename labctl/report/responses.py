@@ -99,7 +99,7 @@ def divider_response(figure: FigureBase, design: DividerDesign) -> None:
 
 def comparison_plot(figure: FigureBase, comparison: Comparison) -> None:
     def level(s: Complexes) -> Reals:
-        return -np.minimum(twoport.loss_db(np.abs(s) ** 2), _DEEPEST_DB)
+        return np.maximum(twoport.decibels(s), -_DEEPEST_DB)
 
     sizes, errors = figure.subplots(1, 2)
     x, _ = (_frequency_axis(axes, comparison.frequency) for axes in (sizes, errors))

@@ -1,6 +1,10 @@
-"""The amateur bands from 160 m to 6 m, at their widest among the three ITU regions."""
+"""The amateur bands from 160 m to 6 m, at their widest among the three ITU regions; and bands as text."""
 
 from typing import NamedTuple
+
+from labctl.errors import InputError
+from labctl.rf.units import format_frequency, parse_quantity
+from labctl.schema import one_or_many
 
 
 class Band(NamedTuple):
@@ -33,3 +37,27 @@ def band_of(frequency: float) -> Band | None:
 def spots_within(low: float, high: float) -> list[float]:
     """One frequency in each band that the range reaches: the band's spot, or the nearest to it."""
     return [min(max(band.spot, low), high) for band in BANDS if band.low <= high and low <= band.high]
+
+
+def band_named(name: str) -> Band | None:
+    return next((band for band in BANDS if band.name == name.replace(" ", "")), None)
+
+
+def parse_band(value: object) -> tuple[float, float]:
+    """The ends of `7MHz:7.3MHz`, of a pair, or of an amateur band such as `40m`. One frequency is both ends."""
+    if isinstance(value, str) and (band := band_named(value)):
+        return band.low, band.high
+    ends = value.split(":") if isinstance(value, str) else one_or_many(value)
+    try:
+        if len(ends) not in (1, 2):
+            raise InputError(f"{value!r} does not have two ends")
+        low, high = parse_quantity(ends[0], "Hz"), parse_quantity(ends[-1], "Hz")
+    except InputError as error:
+        raise InputError(f"{error}; a band is written like 7MHz:7.3MHz, or 40m") from None
+    if not 0 < low <= high:
+        raise InputError(f"{value!r}: a band starts above 0 Hz and has its lower end first, as in 7MHz:7.3MHz")
+    return low, high
+
+
+def format_band(band: tuple[float, float]) -> str:
+    return " to ".join(dict.fromkeys(format_frequency(float(f"{end:.6g}")) for end in band))

@@ -135,3 +135,8 @@ def loss_db(gain: ArrayLike) -> Reals:
     """Infinite where nothing arrives."""
     with np.errstate(divide="ignore"):
         return np.asarray(-10 * np.log10(np.maximum(np.asarray(gain, dtype=np.float64), 0.0)))
+
+
+def decibels(s: ArrayLike, floor: float = 1e-10) -> Reals:
+    """Of a ratio of waves, such as an S-parameter. Sizes below `floor` count as that, so the result is finite."""
+    return np.asarray(20 * np.log10(np.maximum(np.abs(np.asarray(s)), floor)))

@@ -18,6 +18,7 @@ from labctl.errors import InputError
 from labctl.rf import twoport
 from labctl.rf.arrays import Complexes, Reals
 from labctl.rf.units import parse_quantity
+from labctl.schema import one_or_many
 
 Frequencies = Iterable[float | str] | float | str
 
@@ -26,8 +27,7 @@ def frequencies_of(antenna: Antenna, given: Frequencies | None) -> list[float]:
     """In Hz, rising and without repeats; the antenna's own if none are given."""
     if given is None:
         given = antenna.frequencies
-    listed = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-    hertz = sorted({parse_quantity(each, "Hz") for each in listed})
+    hertz = sorted({parse_quantity(each, "Hz") for each in one_or_many(given)})
     if not 0 < len(hertz) <= MAX_FREQUENCIES or hertz[0] <= 0:
         raise InputError(f"{antenna.name}: give from 1 to {MAX_FREQUENCIES} frequencies above 0 Hz, such as 7.1MHz")
     return hertz

@@ -2,8 +2,7 @@
 
 from typing import ClassVar
 
-import numpy as np
-
+from labctl.rf.twoport import decibels
 from labctl.sim.servers.analyser import RfWorld, Trace
 from labctl.sim.servers.scpi_syntax import ScpiError, boolean, choice
 from labctl.sim.servers.scpi_vna import Model, SimulatedScpiVna, parameter_name
@@ -112,7 +111,7 @@ class _NumberedTraces(SimulatedScpiVna):
 
     def _displayed(self, trace: int) -> bytes:
         s = self._values(trace)
-        return self._pairs(s if self._polar.get(trace) else 20 * np.log10(np.maximum(np.abs(s), 1e-10)) + 0j)
+        return self._pairs(s if self._polar.get(trace) else decibels(s) + 0j)
 
 
 class SimulatedEna(_NumberedTraces):

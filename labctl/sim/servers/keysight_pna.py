@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from labctl.rf.twoport import decibels
 from labctl.sim.servers.analyser import RfWorld, Trace
 from labctl.sim.servers.scpi_syntax import ScpiError, boolean, choice, number, string
 from labctl.sim.servers.scpi_vna import PARAMETERS, Model, SimulatedScpiVna, parameter_name
@@ -170,7 +171,7 @@ class SimulatedPna(SimulatedScpiVna):
                 s = self.analyser.read(traces.get(parameter, Trace("", parameter)))
                 size = np.hypot(s.real, s.imag)
                 if self._snp_format == "DB":
-                    size = 20 * np.log10(np.maximum(size, 1e-10))
+                    size = decibels(size)
                 rows += [s.real, s.imag] if self._snp_format == "RI" else [size, np.degrees(np.arctan2(s.imag, s.real))]
         return self._numbers(np.concatenate(rows))
 
