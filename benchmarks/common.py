@@ -7,8 +7,7 @@ from pathlib import Path
 import numpy as np
 
 import labctl
-from labctl.tuner.fit import fit_rows
-from tests.support.rows import simulated_rows
+from tests.support.rows import fit_rows, simulated_rows
 
 ROOT = Path(__file__).parent.parent
 REAL = ROOT.parent / "shared" / "real"

@@ -11,8 +11,7 @@ from benchmarks.common import GRID, example_tuner, median_seconds
 from benchmarks.search import CircleTable
 from labctl.rf import twoport
 from labctl.tuner.circuit import TunerCircuit
-from labctl.tuner.fit import fit_rows
-from tests.support.rows import random_loads, simulated_rows
+from tests.support.rows import fit_rows, random_loads, simulated_rows
 from tests.support.strays import every_state, ideal
 
 

@@ -7,8 +7,8 @@ from collections import Counter
 import numpy as np
 
 from labctl.tuner.diagnosis.diagnose import diagnose_rows
-from labctl.tuner.fit import fit_rows
 from tests.support.faults import EXAMPLES, example, faulty_rows, stuck
+from tests.support.rows import fit_rows
 
 HEALTHY_SEEDS = 20
 DEMO_GRID = np.linspace(1.8e6, 54e6, 262)

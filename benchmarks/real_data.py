@@ -9,9 +9,8 @@ import numpy as np
 import labctl
 from benchmarks.common import REAL, ROOT
 from labctl.rf import twoport
-from labctl.tuner.fit import fit_rows
 from tests.support.brute_force import outcomes
-from tests.support.rows import Rows
+from tests.support.rows import Rows, fit_rows
 from tests.support.truth import all_codes_s
 
 

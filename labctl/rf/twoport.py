@@ -59,17 +59,6 @@ def abcd_to_s(abcd: Complexes, z0: float = Z0) -> Complexes:
     return matrix((a + b - c - d) / total, 2 * (a * d - b * c) / total, 2 / total, (b - a - c + d) / total)
 
 
-def s_to_abcd(s: Complexes, z0: float = Z0) -> Complexes:
-    s11, s12, s21, s22 = entries(s)
-    loop, scale = s12 * s21, 1 / (2 * _nonzero(s21))
-    return matrix(
-        ((1 + s11) * (1 - s22) + loop) * scale,
-        ((1 + s11) * (1 + s22) - loop) * scale * z0,
-        ((1 - s11) * (1 - s22) - loop) * scale / z0,
-        ((1 - s11) * (1 + s22) + loop) * scale,
-    )
-
-
 def s_to_transfer(s: Complexes) -> Complexes:
     """T, with (b1, a1) = T (a2, b2)."""
     s11, s12, s21, s22 = entries(s)

@@ -1,12 +1,11 @@
 """Chooses a kind of model and fits it."""
 
-import warnings
 from dataclasses import replace
 from typing import Literal, get_args
 
 import numpy as np
 
-from labctl.errors import InputError, LabctlWarning
+from labctl.errors import InputError
 from labctl.rf.arrays import Integers
 from labctl.tuner import plans
 from labctl.tuner.cascade.fit import fit_cascade
@@ -203,11 +202,3 @@ def _judge(fitted: Model, readings: Readings, reason: str) -> str | None:
             f"Measure {len(codes)} more codes {purpose}, and fit all the cubes together: {name_codes(codes)}"
         )
     return ". ".join(problems) or None
-
-
-def fit_rows(rows: Rows, model: ModelChoice = "auto", progress: Progress | None = None) -> Model:
-    """Fit a model to every finished row."""
-    fitted, warning = fit_quietly(rows, model, progress)
-    if warning:
-        warnings.warn(warning, LabctlWarning, stacklevel=2)
-    return fitted

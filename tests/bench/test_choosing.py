@@ -4,10 +4,9 @@ import pytest
 import labctl
 from labctl.bench.choosing import CLEARANCE, Loads, TuningSettings, choose
 from labctl.rf import twoport
-from labctl.tuner.fit import fit_rows
 from tests.support.brute_force import outcomes
 from tests.support.experiments import CONFIGS
-from tests.support.rows import random_loads, simulated_rows
+from tests.support.rows import fit_rows, random_loads, simulated_rows
 from tests.support.truth import all_codes_s
 
 BAND = np.array([7.0e6, 7.15e6, 7.3e6])

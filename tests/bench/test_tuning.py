@@ -7,10 +7,9 @@ import labctl
 from labctl.bench.tuning import TuningSettings, tune
 from labctl.rf import twoport
 from labctl.rf.bands import spots_within
-from labctl.tuner.fit import fit_rows
 from tests.support.brute_force import outcomes
 from tests.support.experiments import CONFIGS
-from tests.support.rows import random_loads, simulated_rows
+from tests.support.rows import fit_rows, random_loads, simulated_rows
 
 WIDE_BAND = [
     "double_delta_parallel",

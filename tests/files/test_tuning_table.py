@@ -10,9 +10,8 @@ import labctl
 from labctl.files.tuning_table import export_table
 from labctl.rf import twoport
 from labctl.tuner.coverage import tuning_table
-from labctl.tuner.fit import fit_rows
 from labctl.tuner.spec import Tuner
-from tests.support.rows import random_loads, simulated_rows
+from tests.support.rows import fit_rows, random_loads, simulated_rows
 from tests.support.tools import program
 
 LOADS = random_loads(np.random.default_rng(5), 150, most_vswr=20)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from skrf.network import s2a
 
 from labctl.errors import InputError
 from labctl.rf import twoport
@@ -123,7 +124,7 @@ def test_the_loss_circle_holds_reactive_loads_and_gives_the_heat(rng):
     ],
 )
 def test_the_equivalent_circuit_is_found_again(abcd, parts):
-    circle = loss_circle(twoport.s_to_abcd(twoport.abcd_to_s(abcd)))
+    circle = loss_circle(s2a(twoport.abcd_to_s(abcd)[None], twoport.Z0)[0])
     assert (circle.rs, circle.rp, circle.x0) == pytest.approx(parts, abs=1e-9)
     assert_burns_as_the_circuit_does(abcd, np.array([20 - 30j, 400 + 5j]))
 

@@ -39,7 +39,6 @@ def test_the_inverse_undoes_a_network_from_either_side():
 def test_abcd_agrees_with_scikit_rf(z0):
     s = random_s(5)
     abcd = skrf.network.s2a(s, z0)
-    assert_allclose(twoport.s_to_abcd(s, z0), abcd)
     assert_allclose(twoport.abcd_to_s(abcd, z0), s)
 
 

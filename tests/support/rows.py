@@ -1,10 +1,13 @@
 """Simulated readings in memory, for fits that need no bench."""
 
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
 
+from labctl.errors import LabctlWarning
 from labctl.tuner.circuit import TunerCircuit, with_errors
+from labctl.tuner.fit import fit_quietly
 from labctl.tuner.spec import Tuner
 
 
@@ -42,3 +45,11 @@ def random_loads(rng, count, least_vswr=1.0, most_vswr=10.0):
     vswr = np.exp(rng.uniform(np.log(least_vswr), np.log(most_vswr), count))
     gamma = (vswr - 1) / (vswr + 1) * np.exp(2j * np.pi * rng.random(count))
     return 50 * (1 + gamma) / (1 - gamma)
+
+
+def fit_rows(rows, model="auto", progress=None):
+    """As `labctl.fit_model`, for rows that are in no file."""
+    fitted, warning = fit_quietly(rows, model, progress)
+    if warning:
+        warnings.warn(warning, LabctlWarning, stacklevel=2)
+    return fitted

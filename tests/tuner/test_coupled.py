@@ -8,13 +8,12 @@ from labctl.tuner import plans
 from labctl.tuner.circuit import TunerCircuit
 from labctl.tuner.coupled import model as coupled
 from labctl.tuner.coupled.start import nominal_network
-from labctl.tuner.fit import fit_rows
 from labctl.tuner.model import FitRecord
 from labctl.tuner.readings import UndeterminedError
 from labctl.tuner.spec import Tuner
 from labctl.tuner.star import natural_stars
 from tests.support.brute_force import outcomes, ranking
-from tests.support.rows import random_loads, simulated_rows
+from tests.support.rows import fit_rows, random_loads, simulated_rows
 from tests.support.strays import BuiltTuner, every_state, ideal
 
 pytestmark = pytest.mark.filterwarnings("error::labctl.errors.LabctlWarning")

@@ -12,10 +12,9 @@ from labctl.tuner.circuit import TunerCircuit
 from labctl.tuner.coverage import region
 from labctl.tuner.coverage.losses import loss_map, searched_map
 from labctl.tuner.coverage.region import Coverage, coverage
-from labctl.tuner.fit import fit_rows
 from labctl.tuner.spec import Bank, Tuner
 from tests.support.brute_force import outcomes
-from tests.support.rows import Rows, simulated_rows
+from tests.support.rows import Rows, fit_rows, simulated_rows
 
 
 def bank(kind, step, bits, name=None, **keys):

@@ -7,11 +7,10 @@ import labctl
 from labctl.rf import twoport
 from labctl.tuner import plans
 from labctl.tuner.circuit import TunerCircuit
-from labctl.tuner.fit import fit_rows
 from labctl.tuner.readings import UndeterminedError
 from labctl.tuner.spec import Tuner
 from tests.support.brute_force import outcomes
-from tests.support.rows import Rows, noise_like, random_loads, simulated_rows
+from tests.support.rows import Rows, fit_rows, noise_like, random_loads, simulated_rows
 from tests.support.truth import all_codes_s
 
 GRID = np.linspace(3e6, 30e6, 10)

@@ -7,12 +7,11 @@ import pytest
 
 import labctl
 from labctl.tuner.cascade.model import CascadeModel, Chain
-from labctl.tuner.fit import fit_rows
 from labctl.tuner.model import FitRecord
 from labctl.tuner.spec import Tuner
 from labctl.tuner.star import natural_stars
 from tests.support.brute_force import outcomes, ranking
-from tests.support.rows import noise_like, random_loads, simulated_rows
+from tests.support.rows import fit_rows, noise_like, random_loads, simulated_rows
 
 GRID = np.geomspace(3e6, 30e6, 10)
 
