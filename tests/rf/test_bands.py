@@ -1,6 +1,9 @@
 from itertools import pairwise
 
-from labctl.rf.bands import BANDS, band_of, spots_within
+import pytest
+
+from labctl.errors import InputError
+from labctl.rf.bands import BANDS, band_of, parse_band, spots_within
 
 
 def test_bands_are_in_order_and_near_the_wavelength_they_are_named_for():
@@ -18,3 +21,14 @@ def test_a_band_includes_its_edges():
 def test_spots_stay_within_the_range():
     assert spots_within(7.2e6, 14.1e6) == [7.2e6, 10.125e6, 14.1e6]
     assert spots_within(8e6, 9e6) == []
+
+
+@pytest.mark.parametrize("given", ["7MHz:7.3MHz", "40m", "40 m", (7e6, "7300 kHz")])
+def test_a_band_is_read_as_people_write_it(given):
+    assert parse_band(given) == (7e6, 7.3e6)
+
+
+@pytest.mark.parametrize("given", ["7.3MHz:7MHz", "0:7MHz", "1MHz:2MHz:3MHz", "41m", "7MHz:", [], None])
+def test_what_is_no_band_is_refused_with_an_example(given):
+    with pytest.raises(InputError, match=r"7MHz:7\.3MHz"):
+        parse_band(given)

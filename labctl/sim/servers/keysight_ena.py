@@ -2,6 +2,8 @@
 
 from typing import ClassVar
 
+import numpy as np
+
 from labctl.rf.twoport import decibels
 from labctl.sim.servers.analyser import RfWorld, Trace
 from labctl.sim.servers.scpi_syntax import ScpiError, boolean, choice
@@ -111,7 +113,7 @@ class _NumberedTraces(SimulatedScpiVna):
 
     def _displayed(self, trace: int) -> bytes:
         s = self._values(trace)
-        return self._pairs(s if self._polar.get(trace) else decibels(s) + 0j)
+        return self._pairs(s if self._polar.get(trace) else decibels(s).astype(np.complex128))
 
 
 class SimulatedEna(_NumberedTraces):
