@@ -108,6 +108,11 @@ class Cube:
         return wanted
 
 
+def as_cube(cube: Cube | str | Path) -> Cube:
+    """For functions that take a cube or its path."""
+    return cube if isinstance(cube, Cube) else open_cube(cube)
+
+
 def open_cube(path: str | Path) -> Cube:
     """Open a cube, finished or not. To see rows that a run adds later, open it again."""
     with hdf5.open_hdf5(path, "cube", CUBE_VERSION) as file, hdf5.reading(path):

@@ -14,7 +14,7 @@ import numpy as np
 
 from labctl.errors import InputError, LabctlWarning
 from labctl.files.atomic import publishing, write_text
-from labctl.files.cube import Cube, open_cube
+from labctl.files.cube import Cube, as_cube
 from labctl.files.cube_names import by_usual_names, usual_name
 from labctl.files.replacing import OutputKind, first_line
 from labctl.files.touchstone import touchstone_text
@@ -53,7 +53,7 @@ def export_cube(
     """
     if format not in ("touchstone", "csv"):
         raise InputError(f"cannot export as {format!r}; choose touchstone or csv")
-    cube, out = cube if isinstance(cube, Cube) else open_cube(cube), Path(out)
+    cube, out = as_cube(cube), Path(out)
     rows = _chosen_rows(cube, codes)
     if format == "csv":
         EXPORT.check(out, overwrite=overwrite)

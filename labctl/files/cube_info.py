@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from labctl.files import sweep_log
-from labctl.files.cube import Cube, open_cube
+from labctl.files.cube import Cube, as_cube
 
 _LAST_TIME = datetime(3000, 1, 1, tzinfo=UTC).timestamp()
 
 
 def cube_info(cube: Cube | str | Path) -> dict[str, Any]:
     """What a cube holds and how far its run has come, ready for JSON. What is not known is None."""
-    cube = cube if isinstance(cube, Cube) else open_cube(cube)
+    cube = as_cube(cube)
     times = cube.time[(cube.time >= 0) & (cube.time < _LAST_TIME)]
     return {
         "path": str(cube.path),

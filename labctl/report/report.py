@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from labctl.errors import InputError
-from labctl.files.cube import Cube, open_cube
+from labctl.files.cube import Cube, as_cube, open_cube
 from labctl.files.cube_info import cube_info
 from labctl.files.joined_cubes import JoinedCubes
 from labctl.files.json_text import plain
@@ -153,7 +153,7 @@ def write_report(
         source = folder / "cube.h5"
         model = model or (folder / "model.h5" if (folder / "model.h5").exists() else None)
         tunes = tunes or latest_tunes(folder / TUNE_LOG)
-    cube = source if isinstance(source, Cube) else open_cube(source)
+    cube = as_cube(source)
     fitted = model if model is None or isinstance(model, Model) else load_model(model)
     if fitted and fitted.tuner.bits != cube.tuner.bits:
         raise InputError(f"the model is of {fitted.tuner.name} and {cube.path} of {cube.tuner.name}; give a pair")

@@ -10,7 +10,7 @@ from labctl.errors import InputError, LabctlError
 from labctl.experiment.session import Session
 from labctl.experiment.setup import Setup
 from labctl.experiment.steps.base import CUBE, Forecast, Step
-from labctl.files.cube import Cube, open_cube
+from labctl.files.cube import Cube, as_cube, open_cube
 from labctl.files.tuner_file import load_tuner
 from labctl.report.page import PAGE
 from labctl.report.report import REPORT, write_report
@@ -49,10 +49,6 @@ def _untested_limits(diagnosis: Diagnosis) -> list[str]:
     return [item.reason for item in diagnosis.unchecked if wanted.get(item.check)]
 
 
-def _opened(cube: Cube | str | Path) -> Cube:
-    return cube if isinstance(cube, Cube) else open_cube(cube)
-
-
 def diagnose(
     cube: Cube | str | Path,
     *,
@@ -73,7 +69,7 @@ def diagnose(
         problem = error.errors()[0]
         mend = problem["msg"].removeprefix("Value error, ").replace("Input should be", "it must be")
         raise InputError(f"{problem['loc'][0]} is {problem['input']}; {mend}") from None
-    cube = _opened(cube)
+    cube = as_cube(cube)
     if tuner is not None:
         described = tuner if isinstance(tuner, Tuner) else load_tuner(tuner)
         if described.bits != cube.tuner.bits:
@@ -86,7 +82,7 @@ def diagnose(
 
 def compare_cubes(before: Cube | str | Path, after: Cube | str | Path) -> Comparison:
     """What changed between two cubes of one tuner: its readings, its parts and the findings."""
-    first, second = _opened(before), _opened(after)
+    first, second = as_cube(before), as_cube(after)
     try:
         return compare_rows(first, second)
     except InputError as error:

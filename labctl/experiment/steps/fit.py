@@ -13,7 +13,7 @@ from labctl.experiment.session import Session
 from labctl.experiment.setup import Setup
 from labctl.experiment.steps.base import CUBE, MODEL, Forecast, Step
 from labctl.experiment.steps.sweep import SweepStep
-from labctl.files.cube import Cube, open_cube
+from labctl.files.cube import Cube, as_cube, open_cube
 from labctl.files.joined_cubes import JoinedCubes
 from labctl.files.model_file import MODEL_FILE, model_info, save_model
 from labctl.tuner.fit import ModelChoice, fit_quietly
@@ -55,7 +55,7 @@ def fit_model(
 ) -> Model:
     """Fit a model to all the finished rows of a cube or of several, and write it to `out` if that is given."""
     given = [cube] if isinstance(cube, Cube | str | Path) else cube
-    cubes = [one if isinstance(one, Cube) else open_cube(one) for one in given]
+    cubes = [as_cube(one) for one in given]
     if out is not None:
         MODEL_FILE.check(Path(out))
     return _deliver(*_fit(cubes, model, progress), out)
