@@ -32,7 +32,6 @@ from .experiment.steps.diagnose import diagnose as diagnose
 from .experiment.steps.fit import fit_model as fit_model
 from .files.antenna_file import read_antenna as read_antenna
 from .files.antenna_output import write_antenna_touchstone as write_antenna_touchstone
-from .files.calibration_file import Calibration as Calibration
 from .files.calibration_file import load_calibration as load_calibration
 from .files.coverage_study import run_study as run_study
 from .files.cube import Cube as Cube

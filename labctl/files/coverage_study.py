@@ -25,7 +25,7 @@ def _listed(value: Any) -> Any:
 
 
 Frequencies = Annotated[tuple[Frequency, ...], Field(max_length=MAX_FREQUENCIES), BeforeValidator(_listed)]
-Limits = Annotated[
+VswrLimits = Annotated[
     tuple[Annotated[float, Field(ge=1, lt=1e9)], ...], Field(min_length=1, max_length=20), BeforeValidator(_listed)
 ]
 LoadVswr = Annotated[float, Field(gt=1)]
@@ -42,7 +42,7 @@ def _read_if_path(value: Any) -> Any:
 class Study(Section):
     version: Version = 1
     frequencies: Frequencies = ()
-    vswr: Limits = (1.5,)
+    vswr: VswrLimits = (1.5,)
     load_vswr: LoadVswr = 10.0
     generator: Impedance = 50 + 0j
     tuners: tuple[Annotated[Candidate, BeforeValidator(_read_if_path)], ...] = Field(

@@ -1,4 +1,7 @@
-"""Compiled search of the tree with each antenna half. `tree_kernel` explains the symbols and the bounds."""
+"""Compiled search of the tree with each antenna half. `tree_kernel` explains the symbols and the bounds.
+
+numba watches this file alone: after editing `tree_kernel` or `heap_kernel`, delete `__pycache__`.
+"""
 
 import numpy as np
 
