@@ -10,7 +10,7 @@ from labctl.experiment.session import Session
 from labctl.experiment.setup import Setup
 from labctl.experiment.steps.base import MODEL, Forecast, Step
 from labctl.experiment.steps.tune import load_model_for
-from labctl.files.coverage_study import Frequencies, Limits, LoadVswr
+from labctl.files.coverage_study import Frequencies, LoadVswr, VswrLimits
 from labctl.report.coverage_output import View, check_plot, plot_coverage
 from labctl.rf.quantities import Impedance
 from labctl.rf.units import format_frequency
@@ -24,7 +24,7 @@ _USUAL_BYTES = 500_000
 class CoverageStep(Step):
     model: Path = MODEL
     frequencies: Frequencies = Field((), description="one in each amateur band of the sweep if absent")
-    vswr: Limits | None = Field(None, description="one limit or several; that of `tuning` if absent")
+    vswr: VswrLimits | None = Field(None, description="one limit or several; that of `tuning` if absent")
     load_vswr: LoadVswr = 10.0
     generator: Impedance | None = Field(None, description="that of `tuning` if absent")
     output: Path = Path("coverage.png")
