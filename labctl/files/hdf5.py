@@ -14,11 +14,14 @@ from numpy.typing import NDArray
 from pydantic import ValidationError
 
 from labctl.errors import InputError, LabctlError
+from labctl.files.hdf5_heap import check_heaps, is_text
 from labctl.tuner.spec import Tuner
 
 MAX_ARRAY_BYTES = 1 << 31
 MAX_TEXT_BYTES = 1 << 26
 
+_ALWAYS_PLAUSIBLE_BYTES = 1 << 26
+_BEST_COMPRESSION = 2000  # gzip reaches about half of this, on zeros.
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _PREFIX = "labctl-"
 _KIND_NAMES = {"f": "real", "c": "complex", "i": "integer", "u": "integer", "b": "boolean"}
@@ -128,6 +131,8 @@ def dataset(group: h5py.Group, name: str, kinds: str, shape: Sequence[int | None
         ):
             expected = ", ".join("any" if length is None else str(length) for length in shape)
             raise damaged(path, f"{found.name} has shape {found.shape}, not ({expected})")
+        if found.nbytes > max(_ALWAYS_PLAUSIBLE_BYTES, _BEST_COMPRESSION * group.file.id.get_filesize()):
+            raise damaged(path, f"{found.name} claims more than a file of this size can hold")
     return found
 
 
@@ -191,7 +196,7 @@ def read_tuner(group: h5py.Group) -> Tuner:
 def read_attribute(item: h5py.HLObject, name: str) -> str | None:
     """A text attribute; None if it is absent or not text."""
     with reading(item.file.filename):
-        value = item.attrs.get(name)
+        value = item.attrs[name] if name in item.attrs and is_text(item.attrs.get_id(name)) else None
     if isinstance(value, bytes):
         return value.decode(errors="replace")
     return value if isinstance(value, str) else None
@@ -204,6 +209,7 @@ def _fixed_length(text: str) -> NDArray[np.bytes_]:
 
 
 def _open_unlocked(path: Path) -> h5py.File:
+    check_heaps(path)
     try:
         return h5py.File(path, "r", locking=False)
     except OSError as error:
