@@ -15,6 +15,7 @@ from labctl.files.cube_export import Origin, origin_of
 from labctl.files.cube_names import CodeFile, by_listing, by_pattern, by_usual_names, visible_files
 from labctl.files.cube_writer import CubeWriter, publishing_cube
 from labctl.files.touchstone import read_s
+from labctl.files.tuner_file import load_tuner
 from labctl.rf.arrays import Reals
 from labctl.rf.units import format_frequency
 from labctl.tuner.spec import Tuner
@@ -27,18 +28,19 @@ _TOUCHSTONE_SUFFIX = re.compile(r"\.(s\d+p|ts)", re.IGNORECASE)
 
 def import_folder(
     folder: str | Path,
-    tuner: Tuner,
+    tuner: Tuner | str | Path,
     out: str | Path,
     *,
     pattern: str | None = None,
-    listing: Path | None = None,
+    listing: str | Path | None = None,
 ) -> Cube:
     """Make the cube `out` from a folder's `code_<n>.s2p` or `.s1p` files. A failure leaves no file.
 
     Other names take a `pattern` like `att_{code}.s2p` or `L{l}_C{c}.s2p`, or a CSV `listing`.
     """
     folder = Path(folder)
-    files = _find(folder, tuner, pattern, listing)
+    tuner = tuner if isinstance(tuner, Tuner) else load_tuner(tuner)
+    files = _find(folder, tuner, pattern, None if listing is None else Path(listing))
     origins = {file.path: origin for file in files if (origin := origin_of(file.path))}
     if listing is None and len(origins) == len(files):
         files.sort(key=lambda file: origins[file.path].row)

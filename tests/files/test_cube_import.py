@@ -194,3 +194,11 @@ def test_measured_files_by_a_list(real, tmp_path, out, name, ports):
         cube = import_folder(real / "switched" / name, opaque(4), out, listing=listing)
     assert (cube.ports, len(cube.codes)) == (ports, len(files))
     assert np.allclose(cube.read()[-1], Touchstone(files[-1]).get_sparameter_arrays()[1], rtol=1e-6)
+
+
+def test_the_tuner_and_the_list_may_be_given_by_name(tmp_path, configs):
+    (tmp_path / "a.s1p").write_text("# MHz S RI R 50\n7 0.1 0.2\n")
+    (tmp_path / "list.csv").write_text("a.s1p,5\n")
+    tuner, listing = str(configs / "tuners/atu-100.yaml"), str(tmp_path / "list.csv")
+    cube = import_folder(tmp_path, tuner, tmp_path / "cube.h5", listing=listing)
+    assert (cube.tuner.name, cube.codes.tolist()) == ("atu-100", [5])
