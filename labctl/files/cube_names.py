@@ -89,6 +89,8 @@ def _compile(pattern: str, tuner: Tuner) -> tuple[str, list[_Slot]]:
         every_bank = "_".join(f"{{{name}}}" for name in banks)
         return InputError(f"the pattern {pattern!r} {problem}; write it like att_{{code}}.s2p or {every_bank}.s2p")
 
+    if "\0" in pattern:
+        raise refusal("holds a control character")
     try:
         parts = list(string.Formatter().parse(pattern))
     except ValueError:

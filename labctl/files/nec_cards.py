@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from bisect import bisect_left
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -13,8 +14,23 @@ from labctl.files.nec_expressions import NAME, evaluate
 from labctl.files.text import MEGABYTE, read_text, shown
 
 MAX_BYTES = 4 * MEGABYTE
+MAX_CARDS = 20_000
+MAX_CARD_LENGTH = 1000
+MAX_REPEATS = 100_000
 
 _UNIT = re.compile(r"mm|cm|in|ft|[pnu]f|[num]h", re.IGNORECASE)
+
+
+class Allowance:
+    """A short card can ask for much work, so what a whole deck asks for is counted."""
+
+    def __init__(self, what: str) -> None:
+        self._what, self._spent = what, 0
+
+    def spend(self, count: int) -> None:
+        self._spent += count
+        if self._spent > MAX_REPEATS:
+            raise InputError(f"the deck asks for more than {MAX_REPEATS:,} {self._what}; use fewer such cards")
 
 
 class _Symbols:
@@ -22,6 +38,7 @@ class _Symbols:
 
     def __init__(self) -> None:
         self._definitions: dict[str, list[tuple[tuple[int, int], str]]] = {}
+        self._by_line: dict[int, list[tuple[int, str]]] = {}
         self._values: dict[tuple[int, int], float | None] = {}
 
     def define(self, line: int, text: str) -> None:
@@ -29,6 +46,7 @@ class _Symbols:
             if not (found := re.fullmatch(rf"\s*({NAME})\s*=(.*)", part)):
                 raise InputError(f"expected name=value, with a decimal point in numbers, not {shown(part.strip())}")
             self._definitions.setdefault(found[1].lower(), []).append(((line, column), found[2].strip()))
+            self._by_line.setdefault(line, []).append((column, found[1].lower()))
 
     def __contains__(self, name: str) -> bool:
         return name.lower() in self._definitions
@@ -38,15 +56,13 @@ class _Symbols:
 
     def settle(self, line: int) -> None:
         """Works out a line's definitions, so that a mistake is reported where it stands."""
-        for name, definitions in self._definitions.items():
-            for (at, column), _ in definitions:
-                if at == line:
-                    self._value(name, (line, column + 1))
+        for column, name in self._by_line.get(line, ()):
+            self._value(name, (line, column + 1))
 
     def _value(self, name: str, used_at: tuple[int, int]) -> float | None:
         if not (definitions := self._definitions.get(name)):
             return None
-        place, text = max((each for each in definitions if each[0] < used_at), default=definitions[0])
+        place, text = definitions[max(bisect_left(definitions, (used_at,)) - 1, 0)]
         if place not in self._values:
             self._values[place] = None
             self._values[place] = self.evaluate(text, place)
@@ -76,7 +92,7 @@ class Card:
     @cached_property
     def fields(self) -> list[str]:
         """Blanks, tabs and commas part them, but an expression may hold blanks round its operators."""
-        text = self.text.strip().removeprefix(",")
+        text = re.sub(" +", " ", self.text.strip().removeprefix(","))
         if re.search(r"\d,\d", text) and "." not in text and len(re.findall(r"[^\s,]\s+[^\s,]", text)) > 1:
             raise InputError("a comma stands inside a number; write a decimal point")
         if re.search(r",\s*,\s*[^\s,]", text):
@@ -101,6 +117,8 @@ class Card:
 
     def whole(self, index: int) -> int:
         value = self.real(index)
+        if abs(value) > 1e12:
+            raise InputError(f"field {index + 1} is far too large for a count or a tag: {value:g}")
         if abs(value - round(value)) > 1e-6 and re.fullmatch(r"[-+\d.eE]+", self.fields[index]):
             raise InputError(f"field {index + 1} must be a whole number, not {value:g}; is a field missing?")
         return round(value)
@@ -108,7 +126,8 @@ class Card:
 
 def read_cards(path: Path) -> list[Card]:
     """Up to EN, without the comments and the SY cards."""
-    symbols, cards = _Symbols(), []
+    symbols = _Symbols()
+    cards: list[Card] = []
     for number, line in enumerate(read_text(path, limit=MAX_BYTES).split("\n"), start=1):
         text = re.split(r"['!\u2018\u2019]", line, maxsplit=1)[0].replace("−", "-").strip()
         name = text[:2].upper()
@@ -117,6 +136,10 @@ def read_cards(path: Path) -> list[Card]:
         if text.strip(",") and name not in ("CM", "CE") and not text.startswith("#"):
             if not re.fullmatch("[A-Z]{2}", name):
                 raise InputError(f"{path}, line {number}: {shown(text)} is not a NEC card; start a comment with CM")
+            if len(cards) == MAX_CARDS or len(text) > MAX_CARD_LENGTH:
+                raise InputError(
+                    f"{path}, line {number}: a deck holds at most {MAX_CARDS:,} cards of {MAX_CARD_LENGTH:,} characters"
+                )
             cards.append(Card(path, number, name, text[2:], symbols))
     definitions = [card for card in cards if card.name == "SY"]
     for card in definitions:

@@ -1,13 +1,14 @@
 """A NEC-2 deck as an antenna. A card that would change the answer and is not supported is refused."""
 
 import warnings
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 
 from labctl.design.antenna.structure import MAX_FREQUENCIES, Antenna, Ground, Load, Lumped, Metal, Source, Span, Wire
 from labctl.errors import InputError, LabctlWarning
-from labctl.files.nec_cards import Card, read_cards
+from labctl.files.nec_cards import Allowance, Card, read_cards
 from labctl.files.nec_geometry import Geometry
 
 _DEFAULT_FREQUENCY = 299.8e6
@@ -37,6 +38,8 @@ class _Deck:
     def __init__(self, path: Path, ground: Ground | None) -> None:
         self._path, self._chosen_ground = path, ground
         self._geometry = Geometry()
+        self._tagged = cache(self._geometry.segments)  # Asked only once the geometry has ended.
+        self._loaded, self._swept = Allowance("loads on segments"), Allowance("frequencies")
         self._wires: tuple[Wire, ...] = ()
         self._end_of_geometry: Card | None = None
         self._ground_card: Card | None = None
@@ -103,8 +106,8 @@ class _Deck:
         kind, count, (first, step) = card.whole(0), card.whole(1) or 1, card.reals(4, 2)
         if kind not in (0, 1) or not 1 <= count <= MAX_FREQUENCIES:
             raise InputError(f"expected 0 (linear) or 1 (multiplying), then at most {MAX_FREQUENCIES} frequencies")
-        with np.errstate(over="ignore", invalid="ignore"):
-            megahertz = first * step ** np.arange(count) if kind else first + step * np.arange(count)
+        self._swept.spend(count)
+        megahertz = first * step ** np.arange(count) if kind else first + step * np.arange(count)
         if not ((megahertz > 0) & (megahertz < 1e9)).all():
             raise InputError("the frequencies must be above 0, and the fifth field gives the first in MHz")
         if self._pending:
@@ -117,7 +120,7 @@ class _Deck:
         return self._previous != card.name
 
     def _segments(self, tag: int, first: int, last: int) -> list[Span]:
-        spans = self._geometry.segments(tag)
+        spans = self._tagged(tag)
         if not 1 <= first <= last <= len(spans):
             wanted = f"segment {first}" if first == last else f"segments {first} to {last}"
             raise InputError(f"cannot use {wanted}: {f'tag {tag}' if tag else 'the deck'} has 1 to {len(spans)}")
@@ -126,8 +129,10 @@ class _Deck:
     def _segment_number(self, card: Card, index: int, tag: int) -> int:
         """4nec2 also takes a percentage of the wire."""
         if index < len(card.fields) and card.fields[index].endswith("%"):
-            count = len(self._geometry.segments(tag))
+            count = len(self._tagged(tag))
             percent = card.symbols.evaluate(card.fields[index][:-1], (card.line, 0))
+            if not 0 <= percent <= 100:
+                raise InputError(f"a place on a wire runs from 0% to 100%, not {percent:g}%")
             return count if percent == 100 else int(percent / 100 * count // 1) + 1
         return card.whole(index)
 
@@ -156,7 +161,8 @@ class _Deck:
         if kind == -1:
             return
         first, last = self._segment_number(card, 2, tag), self._segment_number(card, 3, tag)
-        spans = self._segments(tag, first, last or first) if first or last else self._geometry.segments(tag)
+        spans = self._segments(tag, first, last or first) if first or last else self._tagged(tag)
+        self._loaded.spend(len(spans))
         if kind == 5:
             if values[0] <= 0 or values[1] not in (0, 1):
                 raise InputError("give a conductivity above 0 in the fifth field; magnetic wire is not supported")
@@ -225,6 +231,6 @@ class _Deck:
 def read_deck(path: Path, ground: Ground | None = None) -> Antenna:
     deck = _Deck(path, ground)
     for card in read_cards(path):
-        with card.blamed():
+        with card.blamed(), np.errstate(all="ignore"):  # What overflows is refused as implausible.
             deck.take(card)
     return deck.antenna()

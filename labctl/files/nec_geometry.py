@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from labctl.design.antenna.structure import Span, Wire, check_size
 from labctl.errors import InputError
-from labctl.files.nec_cards import Card
+from labctl.files.nec_cards import Allowance, Card
 from labctl.rf.arrays import Reals
 
 
@@ -38,6 +38,7 @@ class Geometry:
     def __init__(self) -> None:
         self._wires: list[_Tagged] = []
         self._segments = 0
+        self._moves = Allowance("moves of a wire")
         self.cards = {
             "GW": self._wire,
             "GA": self._arc,
@@ -100,6 +101,7 @@ class Geometry:
             raise InputError("the third field must be a scale above 0, as in GS 0 0 0.3048")
         if card.whole(0) or card.whole(1):
             raise InputError("scaling only some tags is not supported; write GS 0 0 and the scale")
+        self._moves.spend(len(self._wires))
         self._wires = [replace(wire, ends=wire.ends * factor, radius=wire.radius * factor) for wire in self._wires]
 
     def _copy(self, wires: list[_Tagged], copies: int, matrix: Reals, shift: ArrayLike, tag_step: int) -> None:
@@ -121,6 +123,7 @@ class Geometry:
         if copies := card.whole(1):
             self._copy(self._wires[first:], copies, matrix, shift, card.whole(0))
         else:
+            self._moves.spend(len(self._wires) - first)
             self._wires[first:] = [wire.moved(matrix, shift, card.whole(0)) for wire in self._wires[first:]]
 
     def _rotate(self, card: Card) -> None:

@@ -2,16 +2,40 @@
 
 import json
 import os
+import warnings
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from labctl.errors import InputError
+from pydantic import BaseModel, ValidationError
+
+from labctl.errors import InputError, LabctlWarning
 from labctl.files.atomic import storage_error
 from labctl.files.json_text import json_text
 
 TUNE_LOG = "tunes.jsonl"
 TUNE_LOG_VERSION = 1
+
+
+class _Load(BaseModel, strict=True):
+    resistance: float | None
+    reactance: float | None
+
+
+class _Tune(BaseModel, strict=True):
+    """What reports need of a line. None stands for infinity, or for what was not measured."""
+
+    frequency: float
+    load: _Load
+    code: int
+    values: dict[str, str]
+    matched: bool
+    vswr: float | None
+    vswr_limit: float | None = None
+    measured_vswr: float | None
+    antenna_vswr: float | None
+    loss_db: float | None
+    relay_writes: int
 
 
 def append_tune(path: Path, tune: Mapping[str, Any]) -> None:
@@ -29,20 +53,28 @@ def append_tune(path: Path, tune: Mapping[str, Any]) -> None:
 
 
 def read_tunes(path: Path) -> Iterator[dict[str, Any]]:
-    """Oldest first. A torn line is passed over."""
+    """Oldest first. A torn line is passed over, and so with a warning is one that has lost a figure."""
     if not path.is_file():
         return
     with path.open("rb") as file:
         for number, line in enumerate(file, start=1):
             try:
                 tune = json.loads(line)
-            except ValueError:
+            except (ValueError, RecursionError):
                 continue
             if not isinstance(tune, dict) or tune.pop("version", None) != TUNE_LOG_VERSION:
                 raise InputError(
                     f"{path}:{number}: not a tune that this labctl reads; upgrade labctl, or move the file"
                 )
-            yield tune
+            try:
+                _Tune.model_validate(tune)
+            except ValidationError as error:
+                key = error.errors()[0]["loc"][0]
+                warnings.warn(
+                    f"{path}:{number}: `{key}` is damaged, so this tune is left out", LabctlWarning, stacklevel=2
+                )
+            else:
+                yield tune
 
 
 def latest_tunes(path: Path) -> list[dict[str, Any]]:

@@ -13,13 +13,16 @@ from labctl.errors import InputError
 _PREFIXES = {"f": -15, "p": -12, "n": -9, "u": -6, "μ": -6, "m": -3, "": 0, "k": 3, "K": 3, "M": 6, "G": 9}
 _SPELLINGS = {"ohm": ("ohms", "ohm", "ω"), "s": ("sec", "s")}
 _EXAMPLES = {"Hz": "7.1MHz", "F": "15pF", "H": "0.1uH", "ohm": "50ohm", "s": "20ms", "m": "1.5m", "W": "100W"}
-_UNSIGNED = r"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?"
+_LONGEST = 200  # The patterns below are slow to refuse a very long text.
+_UNSIGNED = r"(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d{1,3})?"
 _QUANTITY = re.compile(rf"([+-]?{_UNSIGNED})\s*(\S*)")
 _REACTANCE = rf"(?:[jiJI]\s*\*?\s*({_UNSIGNED})|({_UNSIGNED})\s*\*?\s*[jiJI])"
 _IMPEDANCE = re.compile(rf"(?:([+-]?\s*{_UNSIGNED})\s*(?=[+-]))?([+-]?)\s*{_REACTANCE}\s*(?i:ohms?|Ω)?")
 
 
 def _normalised(text: str) -> str:
+    if len(text.strip()) > _LONGEST:
+        raise InputError(f"{text.strip()[:40]!r}... is too long for a quantity; the limit is {_LONGEST} characters")
     return unicodedata.normalize("NFKC", text).replace("−", "-").replace("–", "-").strip()
 
 
@@ -77,7 +80,7 @@ def parse_impedance(value: object) -> complex:
     if isinstance(value, str):
         text = _normalised(value).removeprefix("(").removesuffix(")")
         if found := _IMPEDANCE.fullmatch(text):
-            resistance = float((found[1] or "0").replace(" ", ""))
+            resistance = float("".join((found[1] or "0").split()))
             result = complex(resistance, float(found[2] + (found[3] or found[4])))
             if cmath.isfinite(result):
                 return result

@@ -1,7 +1,5 @@
 """However a file is damaged, it is read or refused with an InputError."""
 
-import random
-
 import numpy as np
 import pytest
 
@@ -9,29 +7,9 @@ from labctl.errors import InputError
 from labctl.files.bench_file import BenchFile
 from labctl.files.config import load_config
 from labctl.files.touchstone import read_network
+from tests.support.damage import damaged
 
 ROUNDS = 200
-PIECES = [
-    *" \t\n,;:.-+#![]{}&*?|>'\"%@eEjR019\\\u00a0\u2028\x85\u00b2\u0663",
-    *(
-        "",
-        "nan",
-        "-inf",
-        "1e999",
-        "1e308",
-        "1e-999",
-        "null",
-        "true",
-        ": ",
-        "- ",
-        "<<: ",
-        "---\n",
-        "!!int ",
-        "&a ",
-        "*a",
-    ),
-    *(" dB", " Z ", " Y ", " H ", "MHz", "[End]\n", "[Reference]", "[Matrix Format] Lower\n", "9" * 400),
-]
 SAMPLES = {
     "a.s1p": "! c\n# MHz Z MA R 75\n1 0.5 10\n2,5 0.4 20\n".replace("0.", "0,"),
     "a.s2p": "# Hz S DB R 75\n1 -1 2 -3 4\n -5 6 -7 8\n2 -1 2 -3 4 -5 6 -7 8\n1 2 .3 4 5\n",
@@ -56,15 +34,11 @@ def read(path):
 @pytest.mark.filterwarnings("error", "ignore::labctl.errors.LabctlWarning")
 @pytest.mark.parametrize("name", SAMPLES)
 def test_damage_never_gives_a_traceback(tmp_path, name):
-    chance, path = random.Random(name), tmp_path / name
+    path = tmp_path / name
     path.write_bytes(SAMPLES[name].encode())
     read(path)
     refusals = []
-    for _ in range(ROUNDS):
-        text = SAMPLES[name]
-        for _ in range(chance.randint(1, 3)):
-            at = chance.randrange(len(text) + 1)
-            text = text[:at] + chance.choice(PIECES) + text[at + chance.choice([0, 0, 1, 2, 8]) :]
+    for text in damaged(SAMPLES[name], ROUNDS):
         path.write_bytes(text.encode())
         try:
             read(path)

@@ -51,11 +51,12 @@ def test_version_1_of_the_configuration_and_the_tune_log_open(tmp_path):
 
 def test_a_torn_line_of_the_tune_log_costs_only_itself(tmp_path):
     path = tmp_path / "tunes.jsonl"
-    append_tune(path, {"run": "a", "code": 1})
+    (whole,) = read_tunes(DATA / "tunes-v1.jsonl")
+    append_tune(path, whole | {"run": "a", "code": 1})
     path.write_bytes(path.read_bytes() + b'{"version": 1, "ru')
-    append_tune(path, {"run": "b", "code": 2})
+    append_tune(path, whole | {"run": "b", "code": 2})
     assert [tune["code"] for tune in read_tunes(path)] == [1, 2]
-    assert latest_tunes(path) == [{"run": "b", "code": 2}]
+    assert latest_tunes(path) == [whole | {"run": "b", "code": 2}]
 
 
 @pytest.mark.parametrize(
