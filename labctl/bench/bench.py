@@ -22,6 +22,17 @@ from labctl_drivers.rig.interface import Rig
 from labctl_drivers.switch.group import SwitchGroup
 
 
+def _tried(actions: Mapping[str, Callable[[], None]]) -> dict[str, LabctlError]:
+    """Do them all, and return the errors of those that failed."""
+    errors = {}
+    for name, action in actions.items():
+        try:
+            action()
+        except LabctlError as error:
+            errors[name] = error
+    return errors
+
+
 class Bench:
     """`with bench:` claims and connects, and afterwards switches the source off and takes the VNA off the line.
 
@@ -149,22 +160,14 @@ class Bench:
         if park:
             actions["park the tuner"] = lambda: self.switch.set_code(self.switch.park_code)
         actions["take the VNA off the line"] = self.switch.rest
-        failures = []
-        for name, action in actions.items():
-            try:
-                self._twice_if_need_be(action)
-            except LabctlError as error:
-                failures.append(f"could not {name}: {error}")
+        errors = _tried(actions)
+        # A link that failed is opened anew, but only now: a silent VNA must not keep itself on the line.
+        again = {name: actions[name] for name, error in errors.items() if isinstance(error, InstrumentError)}
+        errors = {name: error for name, error in errors.items() if name not in again} | _tried(again)
+        failures = [f"could not {name}: {error}" for name, error in errors.items()]
         if failures:
             warnings.warn("; ".join(failures) + ". Check the bench before transmitting", LabctlWarning, stacklevel=2)
         return failures
-
-    @staticmethod
-    def _twice_if_need_be(action: Callable[[], None]) -> None:
-        try:
-            action()
-        except InstrumentError:  # A link that failed is opened anew.
-            action()
 
     @contextmanager
     def left_safe(self, *, park: bool = False) -> Iterator[None]:

@@ -7,14 +7,13 @@ from typing import Annotated, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import BeforeValidator, Field, StrictBool, StrictInt, model_validator
+from pydantic import Field, StrictBool, StrictInt, model_validator
 
 from labctl.errors import InputError
 from labctl.files.bench_file import ANTENNA, THROUGH
 from labctl.rf import twoport
 from labctl.rf.arrays import Complexes, Reals
-from labctl.rf.quantities import Impedance
-from labctl.rf.units import parse_quantity
+from labctl.rf.quantities import Impedance, typed_in
 from labctl.schema import Section
 from labctl.tuner.match import Criterion, Match
 from labctl.tuner.model import MAX_RUNNERS_UP, Model
@@ -26,10 +25,8 @@ _UNMATCHED = 1000.0
 _SEARCH_WIDTHS = (16, 64, 256, 2048, 16384, MAX_RUNNERS_UP + 1)
 _WIDEST_QUICK = 256
 
-_Decibels = Annotated[float, BeforeValidator(partial(parse_quantity, unit="dB"), json_schema_input_type=float | str)]
-_Watts = Annotated[
-    float, Field(gt=0), BeforeValidator(partial(parse_quantity, unit="W"), json_schema_input_type=float | str)
-]
+_Decibels = Annotated[float, typed_in("dB")]
+_Watts = Annotated[float, Field(gt=0), typed_in("W")]
 
 
 class TuningSettings(Section):

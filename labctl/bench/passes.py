@@ -10,9 +10,9 @@ import numpy as np
 from labctl.bench.bench import Bench
 from labctl.bench.recovery import Recovery
 from labctl.errors import BenchError, LabctlWarning, StoppedError
-from labctl.files import sweep_log
-from labctl.files.cube import Cube
-from labctl.files.cube_writer import CubeWriter
+from labctl.files.cube import sweep_log
+from labctl.files.cube.reader import Cube
+from labctl.files.cube.writer import CubeWriter
 from labctl.files.rf_paths import REVERSED, TUNER
 from labctl.rf.arrays import Complexes, Integers
 from labctl.tuner.readings import Progress

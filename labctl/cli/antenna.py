@@ -43,12 +43,11 @@ def _read(path: Path, ground: Any) -> "Antenna":
 def _frequencies(texts: list[str] | None, points: int) -> list[float] | None:
     import numpy as np
 
-    from labctl.rf.bands import band_named, parse_band
+    from labctl.rf.bands import parse_band
 
     hertz = []
     for text in texts or ():
-        band = band_named(text.lower())
-        low, high = (band.low, band.high) if band else parse_band(text)
+        low, high = parse_band(text)
         if ":" in text and low == high:
             raise InputError(f"the range {text} must rise, as in 7MHz:7.3MHz")
         if low < 1e3:

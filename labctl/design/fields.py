@@ -5,6 +5,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BeforeValidator, Field, StrictInt
 
 from labctl.rf.bands import format_band, parse_band
+from labctl.rf.quantities import PERCENT
 from labctl.rf.units import parse_impedance
 from labctl.schema import one_or_many
 
@@ -16,15 +17,6 @@ def _band(value: Any) -> tuple[float, float]:
     if high > _WIDEST_BAND * low:
         raise ValueError(f"{format_band((low, high))} is too wide; give each end its unit, as in 7MHz:7.3MHz")
     return low, high
-
-
-def _fraction(value: Any) -> Any:
-    if isinstance(value, str) and value.strip().endswith("%"):
-        try:
-            return float(value.strip()[:-1]) / 100
-        except ValueError:
-            raise ValueError(f"{value!r} is not a percentage; write it like 5% or 0.05") from None
-    return value
 
 
 def _items(value: Any) -> Any:
@@ -52,7 +44,6 @@ def _fractional_bandwidth(value: float) -> float:
     return value
 
 
-PERCENT = BeforeValidator(_fraction)
 LIST = BeforeValidator(_items)
 
 Band = Annotated[tuple[float, float], BeforeValidator(_band)]

@@ -10,7 +10,7 @@ from labctl.experiment.runner import run_experiment
 from labctl.experiment.session import RunResult, TaskProgress
 from labctl.experiment.warming import compiling_search
 from labctl.files.atomic import publishing
-from labctl.files.loads import read_load
+from labctl.files.networks.loads import read_load
 from labctl.rf.bands import spots_within
 from labctl.rf.units import format_frequency
 

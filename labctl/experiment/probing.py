@@ -12,7 +12,7 @@ from labctl.errors import InputError
 from labctl.experiment.experiment_file import Experiment, load_experiment
 from labctl.experiment.session import simulated_instruments
 from labctl.files.bench_file import BenchFile
-from labctl.files.config import load_config
+from labctl.files.config.loading import load_config
 from labctl.schema import Section
 from labctl.tuner.spec import Bank, Tuner
 

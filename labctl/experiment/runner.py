@@ -102,7 +102,8 @@ def characterisation(experiment: Experiment) -> tuple[Sequence[tuple[str, Step]]
     """The steps that make the experiment's model, and that model's name in the run's folder."""
     fits = [step for _, step in experiment.steps if isinstance(step, FitStep)]
     fit = fits[-1] if fits else FitStep()
-    sweeps = [(name, step) for name, step in experiment.steps if isinstance(step, SweepStep) and step.cube == fit.cube]
+    cubes = (fit.cube, *fit.other_cubes)
+    sweeps = [(name, step) for name, step in experiment.steps if isinstance(step, SweepStep) and step.cube in cubes]
     calibrations = [(name, step) for name, step in experiment.steps if isinstance(step, CalibrateStep)]
     steps = [*calibrations, *(sweeps or [("sweep", SweepStep(cube=fit.cube))]), ("fit", fit)]
     return steps, fit.output if fits else MODEL

@@ -3,7 +3,6 @@
 import math
 import os
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, get_args
 
@@ -13,10 +12,9 @@ from pydantic import BeforeValidator, Field, StrictBool, StrictInt, model_valida
 from labctl.design.antenna import structure
 from labctl.design.antenna.structure import Antenna, Ground, Lumped, Span
 from labctl.errors import InputError
-from labctl.files.config import load_config
-from labctl.files.nec_deck import read_deck
-from labctl.rf.quantities import Capacitance, Frequency, Inductance, Length, Resistance
-from labctl.rf.units import parse_quantity
+from labctl.files.config.loading import load_config
+from labctl.files.nec.deck import read_deck
+from labctl.rf.quantities import PERCENT, Capacitance, Frequency, Inductance, Length, Resistance, typed_in
 from labctl.schema import Name, Section, Version
 
 _METALS = {"copper": 5.8e7, "aluminium": 3.77e7, "aluminum": 3.77e7, "brass": 1.56e7, "perfect": None}
@@ -30,13 +28,7 @@ def _conductivity(value: object) -> object:
     return value
 
 
-def _fraction(value: object) -> object:
-    return (
-        parse_quantity(value.strip()[:-1], "") / 100 if isinstance(value, str) and value.strip()[-1:] == "%" else value
-    )
-
-
-Coordinate = Annotated[float, Field(ge=-1e6, le=1e6), BeforeValidator(partial(parse_quantity, unit="m"))]
+Coordinate = Annotated[float, Field(ge=-1e6, le=1e6), typed_in("m")]
 Conductivity = Annotated[Annotated[float, Field(gt=0)] | None, BeforeValidator(_conductivity)]
 Radius = Annotated[Length, Field(ge=1e-9)]
 
@@ -45,7 +37,7 @@ class Part(Section):
     """In series unless `parallel`. Parts that are not named are left out."""
 
     resistance: Resistance = 0.0
-    reactance: Annotated[float, BeforeValidator(partial(parse_quantity, unit="ohm"))] = 0.0
+    reactance: Annotated[float, typed_in("ohm")] = 0.0
     inductance: Inductance = Field(0.0, le=1e-2)
     capacitance: Annotated[Capacitance, Field(gt=0, le=1e-3)] | None = None
     q: float | None = Field(None, gt=0, description="of the coil")
@@ -83,7 +75,7 @@ class Wire(Section):
 
 class Place(Section):
     wire: Name
-    at: Annotated[float, Field(ge=0, le=1), BeforeValidator(_fraction)] = Field(
+    at: Annotated[float, Field(ge=0, le=1), PERCENT] = Field(
         0.5, description="the fraction of the way from the wire's start to its end"
     )
 

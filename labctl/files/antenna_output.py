@@ -5,8 +5,8 @@ from pathlib import Path
 
 from labctl.design.antenna.solution import Solution
 from labctl.errors import InputError
+from labctl.files.networks.touchstone import touchstone_text
 from labctl.files.replacing import OutputKind, first_line
-from labctl.files.touchstone import touchstone_text
 from labctl.rf.twoport import reflection
 
 _MARK = "Simulated by labctl antenna solve, not measured"

@@ -12,7 +12,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from labctl.errors import InputError
 from labctl.files import hdf5
 from labctl.files.atomic import publishing
-from labctl.files.cube import CUBE_VERSION
+from labctl.files.cube.reader import CUBE_VERSION
 from labctl.files.rf_paths import cables_of
 from labctl.rf.arrays import Complexes, Reals
 from labctl.rf.error_terms import NAMES
@@ -79,7 +79,7 @@ class Calibration:
             )
         if np.array_equal(frequency, self.frequency):
             return plane.terms
-        from labctl.files.fixtures import TabulatedNetwork
+        from labctl.files.networks.fixtures import TabulatedNetwork
 
         return TabulatedNetwork(self.path, self.frequency, plane.terms).s(np.clip(frequency, low, high))
 

@@ -1,27 +1,25 @@
 """What the calibration standards are: ideal, described by the usual coefficients, or given by files."""
 
 from abc import abstractmethod
-from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from labctl.errors import InputError
-from labctl.files.paths import RelativePath
+from labctl.files.config.paths import RelativePath
 from labctl.rf import twoport
 from labctl.rf.arrays import Complexes, Reals
-from labctl.rf.quantities import Duration, Resistance
-from labctl.rf.units import parse_quantity
+from labctl.rf.quantities import Duration, Resistance, typed_in
 from labctl.schema import Section
 
 StandardName = Literal["short", "open", "load", "thru"]
 REFLECTS: tuple[StandardName, ...] = ("short", "open", "load")
 
 # Fitted coefficients may be negative.
-_Farads = Annotated[float, BeforeValidator(partial(parse_quantity, unit="F"), json_schema_input_type=float | str)]
-_Henries = Annotated[float, BeforeValidator(partial(parse_quantity, unit="H"), json_schema_input_type=float | str)]
+_Farads = Annotated[float, typed_in("F")]
+_Henries = Annotated[float, typed_in("H")]
 
 
 class _Standard(Section):
@@ -42,7 +40,7 @@ class _Standard(Section):
         return self
 
     def _tabulated(self, file: Path, frequency: Reals, ports: int) -> Complexes:
-        from labctl.files.fixtures import load_network
+        from labctl.files.networks.fixtures import load_network
 
         network = load_network(file)
         if network.ports != ports:

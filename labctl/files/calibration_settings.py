@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field, StrictBool, StrictInt, model_validator
 
 from labctl.files.calibration_kit import Kit
-from labctl.files.paths import RelativePath
+from labctl.files.config.paths import RelativePath
 from labctl.rf import twoport
 from labctl.rf.arrays import Complexes, Reals
 from labctl.schema import Name, Section
@@ -23,7 +23,7 @@ class Fixtures(Section):
     @cached_property
     def networks(self) -> list[Any]:
         """Read once, since a design may take a search to build."""
-        from labctl.files.fixtures import load_fixture
+        from labctl.files.networks.fixtures import load_fixture
 
         return [load_fixture(file) if file else None for file in (self.port1, self.port2)]
 

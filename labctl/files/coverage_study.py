@@ -5,8 +5,8 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from labctl.files.config import load_config
-from labctl.files.paths import resolve_path
+from labctl.files.config.loading import load_config
+from labctl.files.config.paths import resolve_path
 from labctl.files.tuner_file import load_tuner
 from labctl.rf.quantities import Frequency, Impedance
 from labctl.schema import Section, Version, one_or_many

@@ -10,15 +10,15 @@ from pydantic import Field, StrictInt
 
 from labctl.design.base import Design
 from labctl.design.comparison import Comparison, Limits
-from labctl.design.divider_request import Output
+from labctl.design.divider.request import Output
 from labctl.design.fields import LIST, Band
 from labctl.errors import InputError
-from labctl.files.cube import open_cube
+from labctl.files.cube.reader import open_cube
 from labctl.files.design_file import checked
-from labctl.files.fixtures import TabulatedNetwork, load_network
 from labctl.files.hdf5 import is_hdf5
-from labctl.files.network_data import renormalised
-from labctl.files.touchstone import read_s
+from labctl.files.networks.data import renormalised
+from labctl.files.networks.fixtures import TabulatedNetwork, load_network
+from labctl.files.networks.touchstone import read_s
 from labctl.rf.arrays import Complexes, Reals
 from labctl.rf.bands import format_band
 from labctl.rf.twoport import Z0

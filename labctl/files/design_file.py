@@ -8,18 +8,18 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 from pydantic import BeforeValidator, Field, PlainValidator, ValidationError, model_validator
 
 from labctl.design.base import Design
-from labctl.design.divider import DividerDesign, synthesise_divider
-from labctl.design.divider_request import DividerRequest
-from labctl.design.match import MatchDesign, Termination, synthesise_match
-from labctl.design.match_request import MatchRequest
+from labctl.design.divider.design import DividerDesign, synthesise_divider
+from labctl.design.divider.request import DividerRequest
+from labctl.design.match.design import MatchDesign, Termination, synthesise_match
+from labctl.design.match.request import MatchRequest
 from labctl.design.transformer import TransformerDesign, TransformerRequest, synthesise_transformer
 from labctl.errors import InputError
-from labctl.files.config import load_config
-from labctl.files.config_errors import explain
-from labctl.files.loads import read_load
-from labctl.files.paths import resolve_path
-from labctl.files.touchstone import read_network_data
-from labctl.files.yaml_tree import Node, Place
+from labctl.files.config.errors import explain
+from labctl.files.config.loading import load_config
+from labctl.files.config.paths import resolve_path
+from labctl.files.config.yaml_tree import Node, Place
+from labctl.files.networks.loads import read_load
+from labctl.files.networks.touchstone import read_network_data
 from labctl.rf import twoport
 from labctl.rf.units import parse_impedance
 from labctl.schema import Section, Version

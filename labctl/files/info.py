@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from labctl.files.calibration_file import load_calibration
-from labctl.files.cube_info import cube_info
+from labctl.files.cube.info import cube_info
 from labctl.files.hdf5 import kind_of
 from labctl.files.model_file import load_model, model_info
 

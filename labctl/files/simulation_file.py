@@ -9,7 +9,7 @@ from pydantic import Field, StrictBool, StrictInt, WrapValidator
 from labctl.errors import InputError
 from labctl.files.calibration_kit import Kit
 from labctl.files.calibration_settings import Fixtures
-from labctl.files.paths import RelativePath, resolve_path
+from labctl.files.config.paths import RelativePath, resolve_path
 from labctl.rf.quantities import Capacitance, Duration, Impedance, Inductance, Length, Resistance
 from labctl.rf.units import parse_impedance
 from labctl.schema import Name, Section

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from labctl.design.base import Design
-from labctl.design.divider import DividerDesign
-from labctl.design.ladder import is_coil, is_series
+from labctl.design.divider.design import DividerDesign
 from labctl.design.lines import Line
-from labctl.design.match import Element, MatchDesign
+from labctl.design.match.design import Element, MatchDesign
+from labctl.design.match.ladder import is_coil, is_series
 from labctl.design.transformer import TransformerDesign
 from labctl.errors import InputError
 

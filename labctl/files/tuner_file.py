@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from labctl.files.config import load_config
+from labctl.files.config.loading import load_config
 from labctl.tuner.spec import Tuner
 
 

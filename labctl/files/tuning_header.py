@@ -6,7 +6,7 @@ from string import Template
 
 import numpy as np
 
-from labctl.files.cube_export import ROW_HEADING
+from labctl.files.cube.exporting import ROW_HEADING
 from labctl.tuner.coverage.tuning_table import Columns
 from labctl.tuner.spec import Tuner
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from labctl.errors import InputError
 from labctl.files.atomic import publishing
-from labctl.files.cube_export import EXPORT, FORMULA_START, ROW_HEADING
-from labctl.files.loads import MeasuredLoad, read_load
+from labctl.files.cube.exporting import EXPORT, FORMULA_START, ROW_HEADING
 from labctl.files.model_file import load_model
+from labctl.files.networks.loads import MeasuredLoad, read_load
 from labctl.files.tuning_header import c_name, header_lines
 from labctl.rf import twoport
 from labctl.rf.units import format_frequency, format_impedance, parse_impedance

@@ -8,8 +8,8 @@ from matplotlib.figure import Figure, FigureBase
 
 from labctl.design.base import Design
 from labctl.design.comparison import Comparison
-from labctl.design.divider import DividerDesign
-from labctl.design.match import MatchDesign
+from labctl.design.divider.design import DividerDesign
+from labctl.design.match.design import MatchDesign
 from labctl.design.transformer import TransformerDesign
 from labctl.report import responses, schematics
 from labctl.report.charts import image_of, styled

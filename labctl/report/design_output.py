@@ -4,12 +4,12 @@ import os
 from pathlib import Path
 
 from labctl.design.base import Design
-from labctl.design.divider import DividerDesign
+from labctl.design.divider.design import DividerDesign
 from labctl.errors import InputError
+from labctl.files.networks.touchstone import touchstone_text
+from labctl.files.networks.touchstone_parser import ports_in_name
 from labctl.files.replacing import OutputKind, first_bytes, first_line, last_bytes
 from labctl.files.spice import spice_text
-from labctl.files.touchstone import touchstone_text
-from labctl.files.touchstone_parser import ports_in_name
 from labctl.report.page import PAGE
 
 PAGES = (".html", ".htm")

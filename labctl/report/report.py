@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any, Literal
 
 from labctl.errors import InputError
-from labctl.files.cube import Cube, as_cube, open_cube
-from labctl.files.cube_info import cube_info
-from labctl.files.joined_cubes import JoinedCubes
+from labctl.files.cube.info import cube_info
+from labctl.files.cube.joined import JoinedCubes
+from labctl.files.cube.reader import Cube, as_cube, open_cube
 from labctl.files.json_text import plain
 from labctl.files.model_file import load_model, model_info
 from labctl.files.tune_log import TUNE_LOG, latest_tunes

@@ -5,8 +5,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
 
 from labctl.design.comparison import Comparison
-from labctl.design.divider import DividerDesign
-from labctl.design.match import MatchDesign
+from labctl.design.divider.design import DividerDesign
+from labctl.design.match.design import MatchDesign
 from labctl.design.transformer import TransformerDesign
 from labctl.report.charts import BLUE, GREEN, GREY, ORANGE, PALETTE, PURPLE, RED, smith_chart
 from labctl.rf import twoport

@@ -7,10 +7,10 @@ import numpy as np
 from matplotlib.figure import FigureBase
 from matplotlib.patches import Rectangle
 
-from labctl.design.divider import DividerDesign
-from labctl.design.ladder import is_coil, is_series
+from labctl.design.divider.design import DividerDesign
 from labctl.design.lines import QUARTER, Line
-from labctl.design.match import MatchDesign
+from labctl.design.match.design import MatchDesign
+from labctl.design.match.ladder import is_coil, is_series
 from labctl.design.transformer import TransformerDesign
 from labctl.report.charts import BLUE, GREY, RED
 from labctl.rf.units import format_quantity

@@ -75,13 +75,8 @@ def cube_table(info: Mapping[str, Any]) -> Table:
         ),
         ("Frequencies", _span(info)),
     ]
-    if sweep := info["sweep"]:
-        rows.append(
-            (
-                "VNA settings",
-                f"{format_frequency(sweep['if_bandwidth'])} IF bandwidth, {sweep['power']:g} dBm",
-            )
-        )
+    if (sweep := info["sweep"] or {}).keys() >= {"if_bandwidth", "power"}:
+        rows.append(("VNA settings", f"{format_frequency(sweep['if_bandwidth'])} IF bandwidth, {sweep['power']:g} dBm"))
     rows += [({"vna": "VNA"}.get(role, role.title()), name) for role, name in (info["instruments"] or {}).items()]
     rows += _calibration_rows(info["calibration"])
     if info["forward_done"] is not None and not info["complete"]:

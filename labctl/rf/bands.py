@@ -47,6 +47,8 @@ def parse_band(value: object) -> tuple[float, float]:
     """The ends of `7MHz:7.3MHz`, of a pair, or of an amateur band such as `40m`. One frequency is both ends."""
     if isinstance(value, str) and (band := band_named(value)):
         return band.low, band.high
+    if isinstance(value, str) and band_named(value.lower()):
+        raise InputError(f"{value} could be a band or a frequency; write {value.lower()} or {value}Hz")
     ends = value.split(":") if isinstance(value, str) else one_or_many(value)
     try:
         if len(ends) not in (1, 2):

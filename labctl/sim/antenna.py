@@ -9,7 +9,7 @@ from typing import Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 
-from labctl.files.loads import read_load
+from labctl.files.networks.loads import read_load
 from labctl.files.simulation_file import (
     AntennaFormula,
     Doublet,

@@ -124,6 +124,8 @@ def coupled_plan(tuner: Tuner, verification: int = VERIFICATION_CODES, seed: int
 
 def plan(tuner: Tuner, model: str = "cascade", *, verification: int | None = None, seed: int = 0) -> Integers:
     """The fewest codes that a kind of model needs, verification codes included, in measuring order."""
+    if not isinstance(tuner, Tuner):
+        raise InputError("a plan is made from a Tuner; read its file with labctl.load_tuner first")
     if model not in get_args(PlanChoice):
         raise InputError(f"there is no plan for a model {model!r}; choose one of {', '.join(get_args(PlanChoice))}")
     if model == "table":

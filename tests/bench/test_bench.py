@@ -63,3 +63,16 @@ def test_all_connection_failures_are_reported_together(tmp_path):
         with pytest.raises(labctl.BenchError, match=r"(?s)vna: .*switch: "):
             labctl.run_experiment(experiment, tmp_path / "out")
     assert not (tmp_path / "out" / "cube.h5").exists()
+
+
+def test_a_silent_vna_is_taken_off_the_line_before_it_is_tried_again(tmp_path, monkeypatch):
+    paths = []
+
+    def fail_once():
+        paths.append(bench.world.path)
+        if len(paths) == 1:
+            raise labctl.InstrumentError("vna", "no answer")
+
+    with labctl.simulate(small_experiment(tmp_path)) as bench:
+        monkeypatch.setattr(bench.vna.driver, "rf_off", fail_once)
+    assert paths == ["tuner", "transmit"]

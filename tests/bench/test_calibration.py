@@ -6,8 +6,8 @@ import pytest
 import labctl
 from labctl.experiment.calibrating import calibrate
 from labctl.files.calibration_file import load_calibration
-from labctl.files.fixtures import load_fixture
-from labctl.files.touchstone import touchstone_text
+from labctl.files.networks.fixtures import load_fixture
+from labctl.files.networks.touchstone import touchstone_text
 from labctl.rf.twoport import cascade, matrix
 from labctl_drivers.interfaces import Sweep
 from tests.support.experiments import CONFIGS, small_experiment

@@ -124,3 +124,8 @@ def test_sim_serves_another_process():
         finally:
             process.terminate()
     assert process.returncode == 0
+
+
+@pytest.mark.parametrize("path", sorted((CONFIGS.parent / "tests" / "data").glob("*.h5")), ids=lambda path: path.name)
+def test_info_describes_every_stored_version(path):
+    assert f"is a {path.name.split('-')[0]}." in cli("info", path).stdout

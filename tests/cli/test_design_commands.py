@@ -5,7 +5,7 @@ import pytest
 import skrf
 
 from labctl.files.design_file import load_design
-from labctl.files.touchstone import touchstone_text
+from labctl.files.networks.touchstone import touchstone_text
 from tests.support.experiments import CONFIGS, cli, cli_json
 from tests.support.matching import PAPER, hertz, paper_load, write_load
 

@@ -8,7 +8,7 @@ from skrf.circuit import Circuit
 from labctl.design.base import UnreachableError
 from labctl.errors import InputError, LabctlWarning
 from labctl.files.design_file import design_divider, load_design
-from labctl.files.network_data import renormalised
+from labctl.files.networks.data import renormalised
 from tests.support.dividers import CENTRE, connections, random_divider
 
 FREQUENCY = CENTRE * np.array([0.31, 0.8, 1.0, 1.27, 1.9])

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from labctl.design.base import UnreachableError
-from labctl.design.match_seeds import matching_abcd
-from labctl.design.preferred import preferred_values
+from labctl.design.match.preferred import preferred_values
+from labctl.design.match.seeds import matching_abcd
 from labctl.errors import InputError, LabctlWarning
 from labctl.files.design_file import design_match
 from labctl.rf import twoport

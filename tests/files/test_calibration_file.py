@@ -10,7 +10,7 @@ from pydantic import ValidationError
 import labctl
 from labctl.files.calibration_file import load_calibration
 from labctl.files.calibration_kit import Kit
-from labctl.files.touchstone import touchstone_text
+from labctl.files.networks.touchstone import touchstone_text
 from labctl.rf import error_terms
 
 DATA = Path(__file__).parents[1] / "data"

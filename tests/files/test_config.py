@@ -6,8 +6,8 @@ from pydantic import Field, StrictInt, model_validator
 
 from labctl.errors import InputError, LabctlWarning
 from labctl.files.bench_file import BenchFile
-from labctl.files.config import load_config, load_config_with_sources
-from labctl.files.paths import RelativePath
+from labctl.files.config.loading import load_config, load_config_with_sources
+from labctl.files.config.paths import RelativePath
 from labctl.rf.quantities import Frequency
 from labctl.schema import Section
 from labctl.tuner.spec import Tuner

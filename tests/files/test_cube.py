@@ -9,10 +9,10 @@ import pytest
 import xarray
 
 from labctl.errors import InputError
-from labctl.files import cube as cube_module
-from labctl.files.cube import open_cube
-from labctl.files.cube_info import cube_info
-from labctl.files.cube_writer import CubeWriter
+from labctl.files.cube import reader as cube_module
+from labctl.files.cube.info import cube_info
+from labctl.files.cube.reader import open_cube
+from labctl.files.cube.writer import CubeWriter
 from tests.support.cubes import FREQUENCY, TUNER, make_cube, row_s
 
 VERSION_1 = Path(__file__).parent.parent / "data" / "cube-v1.h5"

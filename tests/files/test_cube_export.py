@@ -5,8 +5,8 @@ import pytest
 from skrf.io.touchstone import Touchstone
 
 from labctl.errors import InputError, LabctlWarning
-from labctl.files.cube_export import export_cube
-from labctl.files.cube_import import import_folder
+from labctl.files.cube.exporting import export_cube
+from labctl.files.cube.importing import import_folder
 from labctl.tuner.spec import Tuner
 from tests.support.cubes import FREQUENCY, TUNER, make_cube, row_s
 

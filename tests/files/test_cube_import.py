@@ -5,7 +5,7 @@ import pytest
 from skrf.io.touchstone import Touchstone
 
 from labctl.errors import InputError, LabctlWarning
-from labctl.files.cube_import import import_folder
+from labctl.files.cube.importing import import_folder
 from labctl.tuner.spec import Tuner
 from tests.support.cubes import FREQUENCY, TUNER, row_s
 

@@ -16,9 +16,9 @@ import numpy as np
 import pytest
 
 from labctl.errors import InputError, LabctlWarning, StorageError
-from labctl.files import cube_writer
-from labctl.files.cube import open_cube
-from labctl.files.cube_writer import CubeWriter, create_cube, cube_bytes
+from labctl.files.cube import writer as cube_writer
+from labctl.files.cube.reader import open_cube
+from labctl.files.cube.writer import CubeWriter, create_cube, cube_bytes
 from tests.support.cubes import FREQUENCY, TUNER, make_cube, row_s
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs fork, signals and resource limits")
@@ -29,7 +29,7 @@ ROWS, POINTS = 60, 271
 WRITERS = f"""
 import os, signal, sys, time
 import numpy as np
-from labctl.files.cube_writer import CubeWriter, create_cube
+from labctl.files.cube.writer import CubeWriter, create_cube
 from tests.support.cubes import TUNER, row_s
 
 def say(word):
@@ -241,7 +241,7 @@ def test_a_disk_that_fills_leaves_a_whole_cube_or_none(tmp_path):
     script = """
 import os, resource, sys
 from labctl.errors import StorageError
-from labctl.files.cube_writer import CubeWriter
+from labctl.files.cube.writer import CubeWriter
 from tests.support.cubes import make_cube, row_s
 import h5py
 with h5py.File(sys.argv[1]) as file:

@@ -5,8 +5,8 @@ import pytest
 
 from labctl.errors import InputError
 from labctl.files.bench_file import BenchFile
-from labctl.files.config import load_config
-from labctl.files.touchstone import read_network
+from labctl.files.config.loading import load_config
+from labctl.files.networks.touchstone import read_network
 from tests.support.damage import damaged
 
 ROUNDS = 200

@@ -3,7 +3,7 @@ import pytest
 
 from labctl.errors import InputError
 from labctl.files.design_file import design_transformer
-from labctl.files.fixtures import load_fixture
+from labctl.files.networks.fixtures import load_fixture
 from labctl.report.design_output import write_design
 
 TRANSFORMER = "transformer: {source: 75, load: 20, sections: 3, bandwidth: 1%s}"

@@ -8,9 +8,9 @@ from types import SimpleNamespace
 import pytest
 
 from labctl.errors import InputError, LabctlWarning
-from labctl.files.cube_names import by_listing, by_pattern
-from labctl.files.nec_deck import read_deck
-from labctl.files.nec_expressions import evaluate
+from labctl.files.cube.names import by_listing, by_pattern
+from labctl.files.nec.deck import read_deck
+from labctl.files.nec.expressions import evaluate
 from labctl.files.tune_log import read_tunes
 from labctl.report.tables import tunes_table
 from labctl.rf.units import parse_impedance, parse_quantity

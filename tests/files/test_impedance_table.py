@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from labctl.errors import InputError, LabctlWarning
-from labctl.files.touchstone import read_network
+from labctl.files.networks.touchstone import read_network
 
 pytestmark = pytest.mark.filterwarnings("error::labctl.errors.LabctlWarning")
 

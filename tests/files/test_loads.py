@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from labctl.errors import InputError, LabctlWarning
-from labctl.files.loads import MeasuredLoad, read_load
+from labctl.files.networks.loads import MeasuredLoad, read_load
 
 pytestmark = pytest.mark.filterwarnings("error::labctl.errors.LabctlWarning")
 

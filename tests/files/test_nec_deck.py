@@ -4,7 +4,7 @@ import pytest
 
 from labctl.errors import InputError, LabctlWarning
 from labctl.files.antenna_file import read_antenna
-from labctl.files.nec_expressions import evaluate
+from labctl.files.nec.expressions import evaluate
 
 WIRE = "GW 1 11 0 -5 10 0 5 10 0.001"
 REST = "GE 0\nEX 0 1 6 0 1 0\nFR 0 1 0 0 14.2 0\n"

@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from labctl.errors import InputError
-from labctl.files.config import load_config
+from labctl.files.config.loading import load_config
 from labctl.files.simulation_file import Doublet, FixedImpedance, SeriesRlc, Simulation
 
 

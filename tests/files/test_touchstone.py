@@ -6,7 +6,7 @@ import skrf
 from numpy.testing import assert_allclose, assert_array_equal
 
 from labctl.errors import InputError, LabctlWarning
-from labctl.files.touchstone import read_network, read_s, touchstone_text
+from labctl.files.networks.touchstone import read_network, read_s, touchstone_text
 
 pytestmark = pytest.mark.filterwarnings("error::labctl.errors.LabctlWarning")
 

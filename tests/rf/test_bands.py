@@ -32,3 +32,8 @@ def test_a_band_is_read_as_people_write_it(given):
 def test_what_is_no_band_is_refused_with_an_example(given):
     with pytest.raises(InputError, match=r"7MHz:7\.3MHz"):
         parse_band(given)
+
+
+def test_a_band_in_capitals_could_be_megahertz():
+    with pytest.raises(InputError, match="write 40m or 40MHz"):
+        parse_band("40M")

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from labctl.errors import InputError
-from labctl.files.config import load_config
+from labctl.files.config.loading import load_config
 from labctl.files.simulation_file import Doublet, SeriesRlc
 from labctl.rf.bands import spots_within
 from labctl.rf.twoport import impedance, input_reflection, vswr

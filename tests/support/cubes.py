@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from labctl.files.cube import open_cube
-from labctl.files.cube_writer import CubeWriter, create_cube
+from labctl.files.cube.reader import open_cube
+from labctl.files.cube.writer import CubeWriter, create_cube
 from labctl.tuner.spec import Tuner
 
 TUNER = Tuner.model_validate(

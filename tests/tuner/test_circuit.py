@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from skrf.media import DefinedGammaZ0
 
 from labctl.errors import InputError
-from labctl.files.config import load_config
+from labctl.files.config.loading import load_config
 from labctl.rf.twoport import abcd_to_s, input_reflection, matrix, reflection, vswr
 from labctl.tuner.circuit import TunerCircuit, with_errors
 from labctl.tuner.spec import Tuner

@@ -18,9 +18,9 @@ from labctl.experiment.steps.base import Forecast, Step
 from labctl.experiment.steps.sweep import SweepStep
 from labctl.experiment.steps.tune import TuneStep, load_model_for
 from labctl.files.bench_file import ANTENNA
-from labctl.files.cube import open_cube
-from labctl.files.loads import MeasuredLoad
-from labctl.files.paths import RelativePath
+from labctl.files.config.paths import RelativePath
+from labctl.files.cube.reader import open_cube
+from labctl.files.networks.loads import MeasuredLoad
 from labctl.files.tune_log import TUNE_LOG, append_tune
 from labctl.rf import twoport
 from labctl.rf.arrays import Complexes, Integers

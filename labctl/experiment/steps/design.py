@@ -14,10 +14,10 @@ from labctl.experiment.session import Session
 from labctl.experiment.setup import Setup
 from labctl.experiment.steps.base import Forecast, Step
 from labctl.files.atomic import write_text
+from labctl.files.config.paths import RelativePath
 from labctl.files.design_comparison import ComparisonSettings, read_measurement
 from labctl.files.design_file import DesignFile, GivenDesign
-from labctl.files.paths import RelativePath
-from labctl.files.touchstone import touchstone_text
+from labctl.files.networks.touchstone import touchstone_text
 from labctl.report.design_output import PAGES, checked_output, output_name, write_design
 from labctl.report.page import PAGE
 from labctl.rf.arrays import Complexes, Reals

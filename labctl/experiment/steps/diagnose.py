@@ -10,7 +10,7 @@ from labctl.errors import InputError, LabctlError
 from labctl.experiment.session import Session
 from labctl.experiment.setup import Setup
 from labctl.experiment.steps.base import CUBE, Forecast, Step
-from labctl.files.cube import Cube, as_cube, open_cube
+from labctl.files.cube.reader import Cube, as_cube, open_cube
 from labctl.files.tuner_file import load_tuner
 from labctl.report.page import PAGE
 from labctl.report.report import REPORT, write_report

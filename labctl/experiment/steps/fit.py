@@ -13,8 +13,8 @@ from labctl.experiment.session import Session
 from labctl.experiment.setup import Setup
 from labctl.experiment.steps.base import CUBE, MODEL, Forecast, Step
 from labctl.experiment.steps.sweep import SweepStep
-from labctl.files.cube import Cube, as_cube, open_cube
-from labctl.files.joined_cubes import JoinedCubes
+from labctl.files.cube.joined import JoinedCubes
+from labctl.files.cube.reader import Cube, as_cube, open_cube
 from labctl.files.model_file import MODEL_FILE, model_info, save_model
 from labctl.tuner.fit import ModelChoice, fit_quietly
 from labctl.tuner.model import Model

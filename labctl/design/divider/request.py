@@ -1,0 +1,138 @@
+"""What a power divider is asked to be: a split to synthesise, rows of two-way elements, or a given tree."""
+
+import re
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, StrictInt, model_validator
+
+from labctl.design.divider.combiner import Failure
+from labctl.design.fields import LIST, Band, Bandwidth, Ohms, Points, Ripple, Spread, VelocityFactor
+from labctl.design.lines import QUARTER, Line
+from labctl.design.stepped import MAX_SECTIONS, Response
+from labctl.design.transformer import Sections
+from labctl.rf.quantities import Frequency, typed_in
+from labctl.schema import Section
+
+MAX_OUTPUTS = 1 << 14
+
+_SYNTHESIS_KEYS = {"bandwidth", "ripple", "response", "sections", "ratio", "output_sections"}
+_ROW_KEYS = {"links", "min_link", "arm", "resistor"}
+_WIDEST_SPLIT = 1e6
+
+Wavelengths = Annotated[float, Field(ge=0, le=1000)]
+Output = Annotated[StrictInt, Field(ge=1), BeforeValidator(lambda n: int(n) if str(n).isdecimal() else n)]
+_Watts = Annotated[float, Field(ge=0, le=1e12), typed_in("W")]
+
+
+def _shares(value: Any) -> Any:
+    return value.replace(":", ",") if isinstance(value, str) else value
+
+
+def _ends_of(name: str) -> tuple[int, int]:
+    found = re.fullmatch(r"(\d{1,5})(?:-(\d{1,5}))?", name.replace(" ", ""))
+    first, last = (int(found[1]), int(found[2] or found[1])) if found else (0, 0)
+    if not 1 <= first <= last <= MAX_OUTPUTS:
+        raise ValueError("expected an output, or a run of them such as 3-5, counting from 1")
+    return first, last
+
+
+def _checked_name(name: str) -> str:
+    _ends_of(name)
+    return name
+
+
+class GivenLine(Section):
+    impedance: Ohms
+    length: Wavelengths = QUARTER
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_bare_impedance(cls, value: Any) -> Any:
+        return {"impedance": value} if isinstance(value, str | int | float) else value
+
+
+class GivenBranch(Section):
+    outputs: Annotated[str, AfterValidator(_checked_name)]
+    lines: tuple[GivenLine, ...] = Field((), max_length=64)
+    resistor: Ohms | None = None
+
+    @property
+    def ends(self) -> tuple[int, int]:
+        return _ends_of(self.outputs)
+
+
+class Drive(Section):
+    """The `combine` section."""
+
+    drive: Annotated[tuple[_Watts, ...], Field(min_length=1), LIST] = Field((1.0,), description="one, or one each")
+    phases: Annotated[tuple[float, ...], Field(min_length=1), LIST] = Field((0.0,), description="in degrees")
+    failed: Annotated[tuple[Output, ...], LIST] = ()
+    failure: Failure = "matched"
+    cuts: Annotated[tuple[str, ...], LIST] = ()
+    frequency: Frequency | None = Field(None, description="the centre if absent")
+
+
+class DividerRequest(Section):
+    frequency: Frequency = Field(description="the centre, such as 1GHz")
+    impedance: Ohms = Field(50.0, description="of every port")
+
+    powers: Annotated[tuple[Annotated[float, Field(gt=0)], ...], LIST, BeforeValidator(_shares)] | None = None
+    bandwidth: Bandwidth | None = None
+    ripple: Ripple = 0.05
+    response: Response = "chebyshev"
+    sections: Sections | None = None
+    ratio: float | None = Field(None, ge=1e-3, le=1e6, description="of the prototype transformer")
+    output_sections: StrictInt | None = Field(None, ge=1, le=MAX_SECTIONS)
+    min_line: Ohms = 10.0
+    max_line: Ohms = 130.0
+
+    outputs: StrictInt | None = Field(None, ge=2, le=MAX_OUTPUTS)
+    links: Literal["best"] | Annotated[tuple[Wavelengths, ...], LIST] = "best"
+    min_link: Wavelengths = 0.0
+    arm: Ohms | None = None
+    resistor: Ohms | None = None
+
+    branches: tuple[GivenBranch, ...] | None = Field(None, min_length=1)
+
+    spread: Spread = Field(0.0, description="each line and resistor is off by up to this")
+    seed: StrictInt = Field(0, ge=0)
+    loss: float = Field(0.0, ge=0, le=3, description="in dB for each wavelength of line, at the centre")
+    velocity_factor: VelocityFactor = 1.0
+    band: Band | None = Field(None, description="where the figures are taken")
+    points: Points = 121
+    only: Annotated[tuple[Output, ...], Field(min_length=1), LIST] | None = Field(
+        None, description="the outputs that are ports of the Touchstone file"
+    )
+    combine: Drive | None = None
+
+    @model_validator(mode="after")
+    def _is_one_kind(self) -> Self:
+        if sum(kind is not None for kind in (self.powers, self.outputs, self.branches)) != 1:
+            raise ValueError(
+                "give one of `powers` (a split such as 1,3,4,3,1), `outputs` (rows of two-way elements) "
+                "and `branches` (a tree of your own)"
+            )
+        for kind, keys in (("powers", _SYNTHESIS_KEYS), ("outputs", _ROW_KEYS)):
+            if getattr(self, kind) is None and (stray := sorted(keys & self.model_fields_set)):
+                raise ValueError(f"`{stray[0]}` has a meaning only with `{kind}`; remove it")
+        if self.powers is not None:
+            if not 2 <= len(self.powers) <= 1 << MAX_SECTIONS:
+                raise ValueError(f"`powers` lists from 2 to {1 << MAX_SECTIONS} shares, as in 1,3,4,3,1")
+            if max(self.powers) > _WIDEST_SPLIT * min(self.powers):
+                raise ValueError("the shares in `powers` differ more than a millionfold; use a directional coupler")
+        if self.outputs is not None:
+            if self.outputs & (self.outputs - 1):
+                raise ValueError("rows of two-way elements give 2, 4, 8, ... outputs; for other counts use `powers`")
+            gaps = self.outputs.bit_length() - 2
+            if self.links != "best" and len(self.links) not in (1, gaps):
+                raise ValueError(f"{self.outputs} outputs need {gaps} lengths in `links`, or one for all, or `best`")
+        if self.min_line >= self.max_line:
+            raise ValueError("`min_line` must be below `max_line`")
+        if self.band and not self.frequency / 100 <= self.band[1] <= self.frequency * 100:
+            raise ValueError("`band` is far from `frequency`; give each its unit, as in 1GHz and 0.8GHz:1.2GHz")
+        if self.only and len(set(self.only)) < len(self.only):
+            raise ValueError("`only` names an output twice")
+        return self
+
+    def is_buildable(self, line: Line) -> bool:
+        return self.min_line * (1 - 1e-6) <= line.impedance <= self.max_line * (1 + 1e-6)

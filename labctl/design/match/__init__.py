@@ -1,0 +1,1 @@
+"""Matching networks of up to three parts."""

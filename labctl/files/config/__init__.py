@@ -1,0 +1,1 @@
+"""YAML files, with errors that name the line and the key."""

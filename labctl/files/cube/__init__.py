@@ -1,0 +1,1 @@
+"""Cubes: reading, writing, import and export."""

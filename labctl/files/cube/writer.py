@@ -1,0 +1,296 @@
+"""Creating a cube and filling its rows, so that a kill at any moment loses no finished row.
+
+HDF5 lays the whole file out once. After that only the bytes of rows change, and they are written straight
+at their offsets, so the file's structure is never half updated.
+"""
+
+import math
+import os
+import shutil
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from pathlib import Path
+from time import monotonic
+from time import time as now
+from typing import Any, Self
+
+import h5py
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from labctl.errors import InputError, LabctlWarning, StorageError
+from labctl.files import hdf5
+from labctl.files.atomic import publishing, remove_stale, storage_error, try_lock
+from labctl.files.calibration_file import IN_CUBE, Calibration
+from labctl.files.cube.reader import (
+    CUBE_VERSION,
+    PASS_TYPES,
+    ROW_TYPES,
+    axes_problem,
+    open_cube,
+    plain_offset,
+    shape_problem,
+)
+from labctl.rf.arrays import Complexes, Integers, Reals
+from labctl.rf.twoport import Z0
+from labctl.rf.units import format_quantity
+from labctl.tuner.spec import Tuner
+
+SYNC_SECONDS = 5.0
+
+# HDF5's own structures, the tuner and the usual metadata fit in this.
+_HEADER_BYTES = 1 << 16
+
+
+def cube_bytes(rows: int, points: int, ports: int, two_passes: bool = False) -> int:
+    """About how much disk a finished cube takes."""
+    per_row = points * ports**2 * ROW_TYPES["s"].itemsize + 8 + 8 + 1  # S, code, time, marker
+    per_row += two_passes * (points * 2 * PASS_TYPES["forward"].itemsize + 1)
+    return _HEADER_BYTES + points * 8 + rows * per_row
+
+
+def create_cube(
+    path: str | Path,
+    *,
+    tuner: Tuner,
+    frequency: ArrayLike,
+    codes: ArrayLike,
+    ports: int = 2,
+    metadata: Mapping[str, Any] = {},
+    two_passes: bool = False,
+    calibration: Calibration | None = None,
+    error_terms: Complexes | None = None,
+) -> None:
+    """Make a cube with a row for each of `codes` and none done. It never replaces a file."""
+
+    def add_correction(file: h5py.File) -> None:
+        if calibration:
+            calibration.write_into(file.create_group(IN_CUBE))
+        if error_terms is not None:
+            terms = file.create_dataset("error_terms", data=error_terms)
+            terms.dims[0].attach_scale(file["frequency"])
+            for axis, name in enumerate(("direction", "term"), start=1):
+                file.create_dataset(name, data=np.arange(terms.shape[axis], dtype="u1")).make_scale(name)
+                terms.dims[axis].attach_scale(file[name])
+
+    with publishing_cube(
+        path,
+        tuner=tuner,
+        frequency=frequency,
+        codes=codes,
+        ports=ports,
+        metadata=metadata,
+        two_passes=two_passes,
+        add=add_correction,
+    ):
+        pass
+
+
+@contextmanager
+def publishing_cube(
+    path: str | Path,
+    *,
+    tuner: Tuner,
+    frequency: ArrayLike,
+    codes: ArrayLike,
+    ports: int,
+    metadata: Mapping[str, Any],
+    two_passes: bool = False,
+    add: Callable[[h5py.File], None] = lambda file: None,
+) -> Iterator[Path]:
+    """Yield a new cube under a temporary name. It becomes `path` if the block succeeds."""
+    frequency, codes = np.asarray(frequency, np.float64), np.asarray(codes)
+    shape = (*codes.shape, *frequency.shape, ports, ports)
+    if problem := shape_problem(shape) or axes_problem(tuner, frequency, codes):
+        raise InputError(f"cannot make {path}: {problem}")
+    with publishing(path) as temporary:
+        # The file is sparse, so a lack of space would otherwise show only hours into the run.
+        needed = cube_bytes(len(codes), len(frequency), ports, two_passes)
+        free = shutil.disk_usage(temporary.parent).free
+        if needed > free:
+            raise StorageError(
+                f"{path} needs {format_quantity(needed, 'B')} and its disk has {format_quantity(free, 'B')} "
+                "free; free some space, or measure fewer codes or points"
+            )
+        with hdf5.create_hdf5(temporary, "cube", CUBE_VERSION) as file:
+            file.attrs["created"] = datetime.now(UTC).isoformat()
+            hdf5.write_tuner(file, tuner)
+            hdf5.write_json(file, "metadata", dict(metadata))
+            _lay_out(file, frequency, codes, ports, two_passes)
+            add(file)
+        yield temporary
+
+
+def _lay_out(file: h5py.File, frequency: Reals, codes: NDArray[Any], ports: int, two_passes: bool) -> None:
+    numbers = np.arange(1, ports + 1, dtype="u1")
+    axes = {"code": codes.astype("<u8"), "frequency": frequency, "port_out": numbers, "port_in": numbers}
+    for name, values in axes.items():
+        file.create_dataset(name, data=values).make_scale(name)
+    file.create_dataset("done", data=np.zeros(len(codes), ROW_TYPES["done"]))
+    file.create_dataset("time", data=np.full(len(codes), np.nan, ROW_TYPES["time"]))
+
+    unwritten = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+    unwritten.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+    unwritten.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
+    if two_passes:
+        file.create_dataset("turned", data=np.zeros(1, PASS_TYPES["turned"]))
+        file.create_dataset("forward_done", data=np.zeros(len(codes), PASS_TYPES["forward_done"]))
+        forward = file.create_dataset("forward", (len(codes), len(frequency), 2), PASS_TYPES["forward"], dcpl=unwritten)
+        for dimension, axis in zip(forward.dims, axes, strict=False):
+            dimension.attach_scale(file[axis])
+        file["forward_done"].dims[0].attach_scale(file["code"])
+        file["turned"].make_scale("turned")
+    file.create_dataset("s", (len(codes), len(frequency), ports, ports), ROW_TYPES["s"], dcpl=unwritten)
+
+    for name in ROW_TYPES:
+        for dimension, axis in zip(file[name].dims, axes, strict=False):
+            dimension.attach_scale(file[axis])
+    file["frequency"].attrs["units"] = "Hz"
+    file["time"].attrs["units"] = "seconds since 1970-01-01 00:00:00"
+    file["s"].attrs["reference_impedance"] = float(Z0)
+
+
+class CubeWriter:
+    """The one writer of a cube, from its construction until `close` or the end of its `with` block."""
+
+    def __init__(self, path: str | Path) -> None:
+        self.path = Path(path)
+        open_cube(self.path)  # A wrong file is refused before it is opened for writing.
+        try:
+            self._file = self.path.open("r+b", buffering=0)
+        except OSError as error:
+            raise storage_error(self.path, error) from error
+        try:
+            self._lock()
+            cube = open_cube(self.path)  # Only under the lock are the markers final.
+            self._offsets = _row_offsets(self.path)
+            remove_stale(self.path)
+        except BaseException:
+            self._file.close()
+            raise
+        self._done = cube.done.copy()
+        self.has_two_passes = cube.forward_done is not None
+        self.is_turned = cube.turned
+        self._forward_done = np.ones_like(cube.done) if cube.forward_done is None else cube.forward_done.copy()
+        self._shape = (len(cube.frequency), cube.ports, cube.ports)
+        self._synced = monotonic()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    @property
+    def pending(self) -> Integers:
+        """The rows not yet done, in order."""
+        return np.flatnonzero(~self._done)
+
+    @property
+    def pending_forward(self) -> Integers:
+        """The rows that still need the first of two passes."""
+        return np.flatnonzero(~self._forward_done)
+
+    def write(self, row: int, s: ArrayLike, *, time: float | None = None) -> None:
+        """Store a row's S, of shape (frequencies, ports, ports), as measured at `time` (by default now)."""
+        data = self._checked(row, s, self._done, self._shape).tobytes()
+        row = int(row)
+        with self._writing():
+            self._put("s", row, data)
+            self._put("time", row, np.array(now() if time is None else time, ROW_TYPES["time"]).tobytes())
+            self._put("done", row, b"\x01")
+            self._done[row] = True
+
+    def write_forward(self, row: int, raw: ArrayLike) -> None:
+        """Store the uncorrected S11 and S21 of a row's first pass, of shape (frequencies, 2)."""
+        data = self._checked(row, raw, self._forward_done, self._shape[:2]).tobytes()
+        with self._writing():
+            self._put("forward", int(row), data)
+            self._put("forward_done", int(row), b"\x01")
+            self._forward_done[row] = True
+
+    def mark_turned(self, turned: bool) -> None:
+        with self._writing():
+            self._put("turned", 0, bytes([turned]))
+            self.is_turned = turned
+
+    def read(self, row: int) -> Complexes:
+        """A row that is done."""
+        return self._get("s", row, self._shape)
+
+    def read_forward(self, row: int) -> Complexes:
+        return self._get("forward", row, self._shape[:2])
+
+    def _get(self, name: str, row: int, shape: tuple[int, ...]) -> Complexes:
+        size = math.prod(shape) * ROW_TYPES["s"].itemsize
+        self._file.seek(self._offsets[name] + row * size)
+        return np.frombuffer(self._file.read(size), ROW_TYPES["s"]).reshape(shape).astype(np.complex128)
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+            if monotonic() - self._synced >= SYNC_SECONDS:
+                os.fsync(self._file.fileno())
+                self._synced = monotonic()
+        except OSError as error:
+            raise StorageError(f"{storage_error(self.path, error)}. The finished rows are kept") from error
+
+    def close(self) -> None:
+        if self._file.closed:
+            return
+        try:
+            with self._file:
+                os.fsync(self._file.fileno())
+        except OSError as error:
+            raise storage_error(self.path, error) from error
+
+    def _lock(self) -> None:
+        try:
+            locked = try_lock(self._file.fileno())
+        except OSError:
+            message = f"{self.path} is on a filesystem without locks; take care that only one run writes to it"
+            warnings.warn(message, LabctlWarning, stacklevel=3)
+            return
+        if not locked:
+            raise StorageError(
+                f"{self.path} is in use: another run is writing it, or a viewer has it open; "
+                "stop that program, or give another name"
+            )
+
+    def _checked(self, row: int, s: ArrayLike, done: NDArray[np.bool_], shape: tuple[int, ...]) -> NDArray[Any]:
+        if self._file.closed:
+            raise StorageError(f"the writer of {self.path} is closed; open another")
+        if not isinstance(row, int | np.integer) or not 0 <= row < len(self._done):
+            raise InputError(f"{self.path} has no row {row}; its rows run from 0 to {len(self._done) - 1}")
+        if done[row]:
+            raise InputError(f"{self.path}: row {row} is already measured, and a measurement is never overwritten")
+        with np.errstate(over="ignore"):
+            values = np.asarray(s, ROW_TYPES["s"])
+        if values.shape != shape:
+            raise InputError(f"{self.path}: row {row} must have shape {shape}, not {values.shape}")
+        if not np.isfinite(values).all():
+            raise InputError(f"{self.path}: row {row} holds values that are not finite; measure it again")
+        return values
+
+    def _put(self, name: str, row: int, data: bytes) -> None:
+        """Unbuffered, so the system has the bytes before the next are written."""
+        self._file.seek(self._offsets[name] + row * len(data))
+        while data:
+            data = data[self._file.write(data) :]
+
+
+def _row_offsets(path: Path) -> dict[str, int]:
+    offsets = {}
+    with hdf5.open_hdf5(path, "cube", CUBE_VERSION) as file, hdf5.reading(path):
+        for name in ROW_TYPES | (PASS_TYPES if "forward" in file else {}):
+            offset = plain_offset(file[name])
+            if offset is None:
+                raise InputError(
+                    f"{path} was repacked by another tool, so it can be read but not added to; "
+                    "resume the original, or give another name"
+                )
+            offsets[name] = offset
+    return offsets

@@ -1,0 +1,1 @@
+"""Measured networks and loads: Touchstone files and impedance tables."""

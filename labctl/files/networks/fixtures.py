@@ -1,0 +1,77 @@
+"""A fixed network at any frequency, from a Touchstone file or a design file."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from labctl.design.base import Design, checked_frequencies
+from labctl.errors import InputError
+from labctl.files.design_file import DESIGN_SUFFIXES, load_design
+from labctl.files.networks.touchstone import read_s
+from labctl.rf.arrays import Complexes, Reals
+from labctl.rf.units import format_frequency
+
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class TabulatedNetwork:
+    """A Touchstone file, with a cubic spline between its frequencies."""
+
+    path: Path
+    frequency: Reals
+    values: Complexes
+
+    @property
+    def title(self) -> str:
+        return self.path.name
+
+    @property
+    def ports(self) -> int:
+        return int(self.values.shape[1])
+
+    @property
+    def band(self) -> tuple[float, float]:
+        return float(self.frequency[0]), float(self.frequency[-1])
+
+    def s(self, frequency: ArrayLike) -> Complexes:
+        """At 50 ohm, with the shape (frequencies, ports, ports). Raises InputError outside the file's range."""
+        from scipy.interpolate import CubicSpline
+
+        wanted, (low, high) = checked_frequencies(frequency), self.band
+        if (outside := wanted[(wanted < low * (1 - _ROUNDING)) | (wanted > high * (1 + _ROUNDING))]).size:
+            raise InputError(
+                f"{self.path} covers {format_frequency(low)} to {format_frequency(high)}, and not "
+                f"{format_frequency(outside[0])}; give a file that covers the whole sweep"
+            )
+        if len(self.frequency) == 1:
+            return np.repeat(self.values, len(wanted), axis=0)
+        # A cable turns each entry steadily. With that taken out, what is left is smooth.
+        turns = np.angle(self.values[1:] * self.values[:-1].conj()) / np.diff(self.frequency)[:, None, None]
+        rate = 1j * np.median(turns, axis=0)
+        slow = CubicSpline(self.frequency, self.values * np.exp(-rate * self.frequency[:, None, None]))
+        return np.asarray(slow(wanted) * np.exp(rate * wanted[:, None, None]))
+
+
+def load_network(path: str | os.PathLike[str]) -> Design | TabulatedNetwork:
+    """Of any number of ports."""
+    path = Path(path)
+    return load_design(path) if path.suffix.lower() in DESIGN_SUFFIXES else TabulatedNetwork(path, *read_s(path))
+
+
+def load_fixture(path: str | os.PathLike[str]) -> Design | TabulatedNetwork:
+    """A two-port whose `.s(frequency)` has the shape (frequencies, 2, 2), at 50 ohm. Port 1 faces the source."""
+    network = load_network(path)
+    if network.ports != 2:
+        mend = "choose one output with `only`" if isinstance(network, Design) else "give a .s2p file"
+        raise InputError(f"{path}: a fixture has two ports, and this has {network.ports}; {mend}")
+    if isinstance(network, TabulatedNetwork) and np.abs(network.values[:, :, 1]).max() < _ROUNDING:
+        raise InputError(f"{path}: a fixture needs all four S-parameters; measure S12 and S22 too")
+    try:
+        _ = network.band
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return network
