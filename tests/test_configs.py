@@ -5,7 +5,7 @@ import pytest
 from ruamel.yaml import YAML
 
 import labctl
-from tests.support.experiments import CONFIGS, cli, cli_json, start_cli
+from tests.support.experiments import CONFIGS, FEWER_RELAYS, cli, cli_json, start_cli
 
 KINDS = {
     "configs": "experiment",
@@ -18,9 +18,9 @@ KINDS = {
 FILES = sorted(path for path in CONFIGS.rglob("*") if path.is_file())
 # Only the size of these is cut, to keep the tests quick.
 SMALLER = {
-    "sweep-all.yaml": ["tuner.banks.0.values=[100pF, 220pF, 470pF]", "tuner.banks.1.values=[0.45uH, 1uH, 2.2uH]"],
+    "sweep-all.yaml": FEWER_RELAYS,
     "t-bridged.yaml": ["sweep={start: 7MHz, stop: 7.3MHz, points: 4}", "steps.2.tune.frequencies=[7.1MHz]"],
-    "nanovna.yaml": ["sweep={start: 5MHz, stop: 15MHz, points: 21}"],
+    "nanovna.yaml": ["sweep.points=28", *FEWER_RELAYS],
     "t-network.yaml": ["sweep.points=55"],
 }
 

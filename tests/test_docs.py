@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import labctl
+from tests.support.experiments import FEWER_RELAYS
 from tests.support.plugins import blocks
 
 ROOT = Path(__file__).parent.parent
@@ -42,7 +43,7 @@ def test_the_first_real_bench_is_valid_and_runs_on_the_simulator(folder):
     file.write_text(blocks(ROOT / "docs" / "first-bench.md", "yaml")[0])
     assert not labctl.check_experiment(file, folder / "first")["simulated"]
     simulated = ["bench.vna.resource=null", "bench.switch.resource=null", "bench.simulate={error_boxes: true}"]
-    quicker = ["bench.settle=0", "sweep.points=19"]
+    quicker = ["bench.settle=0", "sweep.points=19", *FEWER_RELAYS]
     result = labctl.run_experiment(labctl.load_experiment(file, simulated + quicker), folder / "first")
     assert result.steps[3]["error"] < 0.01
 

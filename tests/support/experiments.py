@@ -12,6 +12,9 @@ from labctl.cli.main import app
 
 CONFIGS = Path(__file__).parents[2] / "configs"
 
+# Cuts the example ATU-100 down to seven bits.
+FEWER_RELAYS = ["tuner.banks.0.values=[47pF, 100pF, 220pF]", "tuner.banks.1.values=[0.22uH, 0.45uH, 1uH]"]
+
 SMALL = f"""\
 tuner:
   name: small
