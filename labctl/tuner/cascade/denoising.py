@@ -6,6 +6,7 @@ negative resistance, and a search for the least loss is drawn to just those sett
 
 import numpy as np
 
+from labctl.rf import twoport
 from labctl.rf.arrays import Complexes, Reals
 
 _DEGREES = (2, 3, 4, 6, 9, 13, 19)
@@ -77,10 +78,16 @@ def smoothed(frequency: Reals, s: Complexes, variance: Reals, is_reciprocal: boo
 
 def made_passive(s: Complexes, noise: float) -> Complexes:
     """The nearest passive two-ports, where noise can explain the gain. A truly active one stays as it is."""
-    left, gains, right = np.linalg.svd(s)
-    excess = gains[..., 0] - 1
-    mended = (left * np.minimum(gains, 1)[..., None, :]) @ right
-    return np.asarray(np.where(((excess > 0) & (excess < _NOISE_PEAK * noise))[..., None, None], mended, s))
+    # The largest singular value in closed form spares most matrices their decomposition.
+    s11, s12, s21, s22 = twoport.entries(s)
+    total = np.sum(np.abs(s) ** 2, axis=(-2, -1))
+    spread = np.sqrt(np.maximum(total**2 - 4 * np.abs(s11 * s22 - s12 * s21) ** 2, 0))
+    excess = np.sqrt((total + spread) / 2) - 1
+    has_gain = (excess > 0) & (excess < _NOISE_PEAK * noise)
+    left, gains, right = np.linalg.svd(s[has_gain])
+    mended = s.copy()
+    mended[has_gain] = (left * np.minimum(gains, 1)[:, None, :]) @ right
+    return mended
 
 
 def roughness(s: Complexes) -> float | None:
