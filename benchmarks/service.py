@@ -56,6 +56,13 @@ def latency(folder):
                 start = clocks()
                 assert post(connection, "/api/tune", {"frequency": asked})[0] == status
                 times.append((clocks() - start - sum(spent)) * 1e3)
+        direct = []
+        for frequency in np.random.default_rng(1).uniform(3e6, 30e6, 500).tolist():
+            spent.clear()
+            start = clocks()
+            live.service.tune(frequency)
+            direct.append((clocks() - start - sum(spent)) * 1e3)
+    print(f"A tune from Python, with the time in drivers taken out: median {np.median(direct, axis=0)[0]:.2f} ms")
     print("POST /api/tune, each at a new frequency, with the time in drivers taken out:")
     for name, ours, baseline in zip(("wall", "processor"), np.transpose(own), np.median(bare, axis=0), strict=True):
         print(
