@@ -5,7 +5,7 @@ import subprocess
 import sys
 import tempfile
 
-from tests.support.experiments import CONFIGS
+from tests.support.paths import CONFIGS
 
 
 def cost_of(plan, folder):

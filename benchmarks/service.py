@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 
 from tests.support.atu100 import contest
-from tests.support.experiments import CONFIGS
 from tests.support.live import ON_REQUEST_ONLY, post, running, served, steady_watch
+from tests.support.paths import CONFIGS
 
 
 def clocks():

@@ -5,7 +5,8 @@ import pytest
 from ruamel.yaml import YAML
 
 import labctl
-from tests.support.experiments import CONFIGS, FEWER_RELAYS, cli, cli_json, start_cli
+from tests.support.experiments import FEWER_RELAYS, cli, cli_json, start_cli
+from tests.support.paths import CONFIGS
 
 KINDS = {
     "configs": "experiment",

@@ -2,15 +2,14 @@
 
 import re
 import runpy
-from pathlib import Path
 
 import pytest
 
 import labctl
 from tests.support.experiments import FEWER_RELAYS
+from tests.support.paths import ROOT
 from tests.support.plugins import blocks
 
-ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 

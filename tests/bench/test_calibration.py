@@ -10,7 +10,8 @@ from labctl.files.networks.fixtures import load_fixture
 from labctl.files.networks.touchstone import touchstone_text
 from labctl.rf.twoport import cascade, matrix
 from labctl_drivers.interfaces import Sweep
-from tests.support.experiments import CONFIGS, small_experiment
+from tests.support.experiments import small_experiment
+from tests.support.paths import CONFIGS
 from tests.support.real_benches import NOISE, RAW_V2, UNROUTED, Hands, as_if_real, errors, rms
 
 SWEEP = "[sweep: {plan: random, count: 8}]"

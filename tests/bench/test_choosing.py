@@ -5,7 +5,7 @@ import labctl
 from labctl.bench.choosing import CLEARANCE, Loads, TuningSettings, choose
 from labctl.rf import twoport
 from tests.support.brute_force import outcomes
-from tests.support.experiments import CONFIGS
+from tests.support.paths import CONFIGS
 from tests.support.rows import fit_rows, random_loads, simulated_rows
 from tests.support.truth import all_codes_s
 

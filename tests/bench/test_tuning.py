@@ -8,7 +8,7 @@ from labctl.bench.tuning import TuningSettings, tune
 from labctl.rf import twoport
 from labctl.rf.bands import spots_within
 from tests.support.brute_force import outcomes
-from tests.support.experiments import CONFIGS
+from tests.support.paths import CONFIGS
 from tests.support.rows import fit_rows, random_loads, simulated_rows
 
 WIDE_BAND = [

@@ -1,7 +1,8 @@
 import pytest
 import skrf
 
-from tests.support.experiments import CONFIGS, cli, cli_json
+from tests.support.experiments import cli, cli_json
+from tests.support.paths import CONFIGS
 
 YAGI, SWITCHED, LINKED = (
     CONFIGS / "antennas" / name for name in ("yagi-20m.nec", "switched-inverted-l.yaml", "linked-dipole.yaml")

@@ -9,7 +9,8 @@ from labctl.experiment.probing import probe
 from labctl.sim.servers.switches import SWITCHES
 from labctl.sim.servers.vnas import VNAS
 from labctl_drivers.trace import replay_trace
-from tests.support.experiments import CONFIGS, cli, cli_json, small_experiment, start_cli, write_experiment
+from tests.support.experiments import cli, cli_json, small_experiment, start_cli, write_experiment
+from tests.support.paths import CONFIGS
 from tests.support.real_benches import as_if_real, driver_lines
 
 SWEEP = "[sweep: {plan: random, count: 3}]"

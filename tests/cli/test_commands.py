@@ -8,7 +8,8 @@ import pytest
 import labctl
 from labctl_drivers.interfaces import Sweep
 from labctl_drivers.vna.keysight_pna import KeysightPna
-from tests.support.experiments import CONFIGS, cli, cli_json, start_cli, write_experiment
+from tests.support.experiments import cli, cli_json, start_cli, write_experiment
+from tests.support.paths import CONFIGS
 
 
 @pytest.fixture(scope="module")

@@ -6,7 +6,8 @@ import labctl
 from labctl.report.coverage_plots import frequency_figure, report_figures
 from labctl.report.page import Plot
 from labctl.tuner.coverage.region import coverage
-from tests.support.experiments import CONFIGS, cli, cli_json, small_experiment
+from tests.support.experiments import cli, cli_json, small_experiment
+from tests.support.paths import CONFIGS
 
 ATU = CONFIGS / "tuners" / "atu-100.yaml"
 STUDIES = CONFIGS / "coverage"

@@ -6,8 +6,9 @@ import skrf
 
 from labctl.files.design_file import load_design
 from labctl.files.networks.touchstone import touchstone_text
-from tests.support.experiments import CONFIGS, cli, cli_json
+from tests.support.experiments import cli, cli_json
 from tests.support.matching import PAPER, hertz, paper_load, write_load
+from tests.support.paths import CONFIGS
 
 DESIGNS = CONFIGS / "designs"
 WILKINSON = ("design", "divider", "--powers", "1,1", "--frequency", "7MHz")

@@ -1,6 +1,5 @@
 import errno
 from contextlib import closing, suppress
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,9 +14,10 @@ from labctl_drivers.switch.numato import Numato
 from labctl_drivers.trace import TraceError, record_trace, replay_trace
 from labctl_drivers.transport import Transport
 from tests.support.experiments import real_bench_overrides, write_experiment
+from tests.support.paths import DATA
 from tests.support.switches import ByteScript, byte_conversation
 
-VERSION_1 = Path(__file__).parents[1] / "data" / "numato-v1.trace"
+VERSION_1 = DATA / "numato-v1.trace"
 
 
 def as_recorded(resource):

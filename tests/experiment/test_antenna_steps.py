@@ -11,7 +11,7 @@ from labctl.design.antenna.solution import solve_antenna
 from labctl.files.antenna_file import read_antenna
 from labctl.rf import twoport
 from labctl.sim.stand_in import true_circuit
-from tests.support.experiments import CONFIGS
+from tests.support.paths import CONFIGS
 
 EXAMPLE = CONFIGS / "switched-antenna.yaml"
 ANTENNA = read_antenna(CONFIGS / "antennas" / "switched-inverted-l.yaml")

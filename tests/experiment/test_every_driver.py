@@ -6,7 +6,8 @@ import pytest
 import labctl
 from labctl.sim.servers.switches import SWITCHES
 from labctl.sim.servers.vnas import VNAS
-from tests.support.experiments import CONFIGS, small_experiment
+from tests.support.experiments import small_experiment
+from tests.support.paths import CONFIGS
 from tests.support.real_benches import tune_through
 
 

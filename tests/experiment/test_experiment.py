@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import labctl
-from tests.support.experiments import CONFIGS, SMALL, real_bench_overrides, small_experiment, write_experiment
+from tests.support.experiments import SMALL, real_bench_overrides, small_experiment, write_experiment
+from tests.support.paths import CONFIGS
 
 
 @pytest.mark.parametrize("name", ["demo", "live", "sweep-all", "t-network"])

@@ -1,12 +1,11 @@
-from pathlib import Path
-
 import pytest
 
 from labctl.design.antenna.structure import Lumped, Metal, Span
 from labctl.errors import InputError
 from labctl.files.antenna_file import read_antenna
+from tests.support.paths import DATA
 
-STORED = Path(__file__).parents[1] / "data" / "antenna-v1.yaml"
+STORED = DATA / "antenna-v1.yaml"
 
 
 def test_version_1():

@@ -1,5 +1,4 @@
 import shutil
-from pathlib import Path
 
 import h5py
 import numpy as np
@@ -12,8 +11,8 @@ from labctl.files.calibration_file import load_calibration
 from labctl.files.calibration_kit import Kit
 from labctl.files.networks.touchstone import touchstone_text
 from labctl.rf import error_terms
+from tests.support.paths import DATA
 
-DATA = Path(__file__).parents[1] / "data"
 GRID = np.linspace(1e6, 1e9, 9)
 
 

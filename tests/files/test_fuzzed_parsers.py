@@ -2,7 +2,6 @@
 
 import cmath
 import warnings
-from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -18,11 +17,11 @@ from labctl_drivers.trace_file import TraceError, read_trace
 from labctl_drivers.transport import FramingError, _Connection
 from tests.support.cubes import TUNER
 from tests.support.damage import damaged
+from tests.support.paths import DATA
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::labctl.errors.LabctlWarning")
 
 ROUNDS = 200
-DATA = Path(__file__).parent.parent / "data"
 DECK = (
     "SY h=2*3, r=#14\nGW 1 5 1 0 1 1 0 h r\nGA 2 4 1 0 90 1mm\nGM 1 1 0 0 30 0 0 1 0\nGX 4 100\nGR 8 2\nGS 0 0 1\n"
     "GE 1\nGN 1\nEX 0 1 50% 0 1 0\nLD 2 1 1 2 5 1uH 0\nLD 5 0 0 0 5.8e7\nFR 1 3 0 0 7 1.1\nXQ\nEN\n"

@@ -4,12 +4,12 @@ import json
 import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import h5py
 import pytest
 
-DATA = Path(__file__).parents[1] / "data"
+from tests.support.paths import DATA
+
 CAPPED = """
 import json, resource, sys
 resource.setrlimit(resource.RLIMIT_AS, (3 << 29, 3 << 29))

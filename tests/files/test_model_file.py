@@ -1,5 +1,4 @@
 import shutil
-from pathlib import Path
 
 import h5py
 import numpy as np
@@ -9,8 +8,7 @@ import labctl
 from labctl.files.model_file import save_model
 from labctl.files.tune_log import append_tune, latest_tunes, read_tunes
 from labctl.tuner.circuit import TunerCircuit
-
-DATA = Path(__file__).parents[1] / "data"
+from tests.support.paths import DATA
 
 
 @pytest.mark.parametrize("kind", ["cascade", "coupled", "table"])

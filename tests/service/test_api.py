@@ -8,8 +8,9 @@ from starlette.datastructures import Headers
 import labctl
 from labctl.service import messages
 from labctl.service.gate import Access
-from tests.support.experiments import CONFIGS, cli, start_cli
+from tests.support.experiments import cli, start_cli
 from tests.support.live import JSON, ON_REQUEST_ONLY, served, soak
+from tests.support.paths import CONFIGS
 
 TOKEN = "a-token-for-these-tests"
 

@@ -2,7 +2,6 @@ import shutil
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -16,9 +15,9 @@ from labctl_drivers.errors import InstrumentError, LinkError
 from tests.support.atu100 import Firmware, contest
 from tests.support.hamlib import DummyRig
 from tests.support.live import ON_REQUEST_ONLY, QUICK, Wiretap, eventually, running, steady_watch
+from tests.support.paths import DATA
 from tests.support.rows import random_loads
 
-DATA = Path(__file__).parents[1] / "data"
 pytestmark = pytest.mark.filterwarnings("ignore::labctl.LabctlWarning")
 
 

@@ -10,7 +10,7 @@ from labctl.rf.twoport import impedance
 from labctl.sim.antenna import load_antenna
 from labctl.sim.world import World
 from labctl.tuner.spec import Tuner
-from tests.support.experiments import CONFIGS
+from tests.support.paths import CONFIGS
 
 EXAMPLE = CONFIGS / "antennas" / "switched-inverted-l.yaml"
 FREQUENCY = np.array([3.6e6, 14.2e6, 30e6])

@@ -3,14 +3,12 @@
 import json
 import subprocess
 import sys
-from pathlib import Path
 
 from typer.testing import CliRunner
 
 import labctl
 from labctl.cli.main import app
-
-CONFIGS = Path(__file__).parents[2] / "configs"
+from tests.support.paths import CONFIGS
 
 # Cuts the example ATU-100 down to seven bits.
 FEWER_RELAYS = ["tuner.banks.0.values=[47pF, 100pF, 220pF]", "tuner.banks.1.values=[0.22uH, 0.45uH, 1uH]"]

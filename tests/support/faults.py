@@ -9,7 +9,7 @@ from labctl.tuner import plans
 from labctl.tuner.circuit import TunerCircuit, with_errors
 from labctl.tuner.spec import Tuner
 from labctl.tuner.star import natural_stars
-from tests.support.experiments import CONFIGS
+from tests.support.paths import CONFIGS
 from tests.support.rough_tuner import rough_s
 from tests.support.rows import Rows, noise_like
 

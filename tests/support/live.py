@@ -21,7 +21,7 @@ from labctl.service.engine import open_service
 from labctl.service.gate import Access
 from labctl.service.server import listen, serving, url_of
 from labctl.sim.servers.tcp import LineServer
-from tests.support.experiments import CONFIGS
+from tests.support.paths import CONFIGS
 
 ON_REQUEST_ONLY = ("service.watch=0", "service.follow=false")
 QUICK = ("service.poll=10ms", "service.hold_off=30ms")

@@ -1,5 +1,3 @@
-from pathlib import Path
-
 import numpy as np
 import pytest
 
@@ -7,9 +5,10 @@ from labctl.design.antenna.solution import solve_antenna
 from labctl.files.antenna_file import read_antenna
 from labctl.rf.twoport import reflection
 from tests.support.nec import UNSETTLED, differences, plain_deck, run_nec2c
+from tests.support.paths import DATA
 from tests.support.tools import program
 
-DECKS = Path(__file__).parents[2] / "data" / "nec"
+DECKS = DATA / "nec"
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*first source")
 

@@ -8,7 +8,6 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from pathlib import Path
 from types import SimpleNamespace
 
 import h5py
@@ -20,9 +19,9 @@ from labctl.files.cube import writer as cube_writer
 from labctl.files.cube.reader import open_cube
 from labctl.files.cube.writer import CubeWriter, create_cube, cube_bytes
 from tests.support.cubes import FREQUENCY, TUNER, make_cube, row_s
+from tests.support.paths import ROOT
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs fork, signals and resource limits")
-ROOT = Path(__file__).parent.parent.parent
 ROWS, POINTS = 60, 271
 
 # Imports once, then forks a writer for each path given. A writer says its id and each row that it finishes.

@@ -10,7 +10,8 @@ from pyvisa.constants import ResourceAttribute
 
 import labctl
 from labctl.sim.world import World
-from tests.support.experiments import CONFIGS, start_cli
+from tests.support.experiments import start_cli
+from tests.support.paths import CONFIGS
 
 FREQUENCY = np.linspace(10e6, 30e6, 21)
 QUIET = "bench.simulate.noise=0"

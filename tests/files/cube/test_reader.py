@@ -1,7 +1,6 @@
 import json
 import shutil
 import tracemalloc
-from pathlib import Path
 
 import h5py
 import numpy as np
@@ -14,8 +13,9 @@ from labctl.files.cube.info import cube_info
 from labctl.files.cube.reader import open_cube
 from labctl.files.cube.writer import CubeWriter
 from tests.support.cubes import FREQUENCY, TUNER, make_cube, row_s
+from tests.support.paths import DATA
 
-VERSION_1 = Path(__file__).parent.parent / "data" / "cube-v1.h5"
+VERSION_1 = DATA / "cube-v1.h5"
 
 
 @pytest.fixture
