@@ -93,7 +93,7 @@ def _likeliest_code_page(data: bytes) -> str:
     if len(data) - len(as_utf8) > 2 * as_utf8.count("\ufffd"):
         return "utf-8"  # With a stray byte or two.
     # Cyrillic words are runs of high bytes; in western text those stand alone or in pairs.
-    return "cp1251" if re.search(rb"[\xc0-\xff]{4}", data) else "cp1252"
+    return "cp1251" if re.search(rb"[\xc0-\xff]{3}", data) else "cp1252"
 
 
 def _wide_encoding(data: bytes) -> str | None:

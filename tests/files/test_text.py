@@ -14,8 +14,8 @@ def test_encodings_and_line_endings_give_the_same_text(tmp_path, encoding, endin
 
 
 def test_cyrillic_code_page_and_dos_end_mark(tmp_path):
-    (path := tmp_path / "a").write_bytes("! антенна\n\x1a".encode("cp1251"))
-    assert read_text(path, limit=1000) == "! антенна\n"
+    (path := tmp_path / "a").write_bytes("! МГц\n\x1a".encode("cp1251"))
+    assert read_text(path, limit=1000) == "! МГц\n"
 
 
 @pytest.mark.parametrize(

@@ -10,11 +10,9 @@ from numpy.typing import ArrayLike
 from labctl.design.base import Design, checked_frequencies
 from labctl.errors import InputError
 from labctl.files.design_file import DESIGN_SUFFIXES, load_design
+from labctl.files.networks.data import NOT_MEASURED, check_covers
 from labctl.files.networks.touchstone import read_s
 from labctl.rf.arrays import Complexes, Reals
-from labctl.rf.units import format_frequency
-
-_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,12 +39,8 @@ class TabulatedNetwork:
         """At 50 ohm, with the shape (frequencies, ports, ports). Raises InputError outside the file's range."""
         from scipy.interpolate import CubicSpline
 
-        wanted, (low, high) = checked_frequencies(frequency), self.band
-        if (outside := wanted[(wanted < low * (1 - _ROUNDING)) | (wanted > high * (1 + _ROUNDING))]).size:
-            raise InputError(
-                f"{self.path} covers {format_frequency(low)} to {format_frequency(high)}, and not "
-                f"{format_frequency(outside[0])}; give a file that covers the whole sweep"
-            )
+        wanted = checked_frequencies(frequency)
+        check_covers(self.path, self.frequency, wanted, "give a file that covers the whole sweep")
         if len(self.frequency) == 1:
             return np.repeat(self.values, len(wanted), axis=0)
         # A cable turns each entry steadily. With that taken out, what is left is smooth.
@@ -68,7 +62,7 @@ def load_fixture(path: str | os.PathLike[str]) -> Design | TabulatedNetwork:
     if network.ports != 2:
         mend = "choose one output with `only`" if isinstance(network, Design) else "give a .s2p file"
         raise InputError(f"{path}: a fixture has two ports, and this has {network.ports}; {mend}")
-    if isinstance(network, TabulatedNetwork) and np.abs(network.values[:, :, 1]).max() < _ROUNDING:
+    if isinstance(network, TabulatedNetwork) and np.abs(network.values[:, :, 1]).max() < NOT_MEASURED:
         raise InputError(f"{path}: a fixture needs all four S-parameters; measure S12 and S22 too")
     try:
         _ = network.band

@@ -10,12 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from labctl.errors import InputError
-from labctl.files.networks.data import NetworkData, warn, warn_of_gain
+from labctl.files.networks.data import NetworkData, check_covers, warn, warn_of_gain
 from labctl.files.networks.touchstone import at_50_ohm, read_network_data
 from labctl.rf.arrays import Complexes, Flags, Integers, Reals
 from labctl.rf.units import format_frequency
 
-_ROUNDING = 1e-9  # A frequency this close to an end, relatively, is at that end.
 _GAP = 10  # A step this many times its neighbours lies between two separate sweeps.
 
 
@@ -34,16 +33,10 @@ class MeasuredLoad:
     def reflection(self, frequency: ArrayLike) -> Complexes:
         """The reflection at 50 ohm, in the shape of `frequency`. Raises InputError outside the span."""
         wanted = np.asarray(frequency, dtype=np.float64)
-        low, high = self.span
-        inside = (wanted >= low * (1 - _ROUNDING)) & (wanted <= high * (1 + _ROUNDING))
-        if not inside.all():
-            raise InputError(
-                f"{self.path} covers {format_frequency(low)} to {format_frequency(high)}, and not "
-                f"{format_frequency(wanted[~inside].flat[0])}; measure it there, or pick another frequency"
-            )
+        check_covers(self.path, self.frequency, wanted, "measure it there, or pick another frequency")
         if len(self.frequency) == 1:
             return np.full(wanted.shape, self.gamma[0])
-        wanted = np.clip(wanted, low, high)
+        wanted = np.clip(wanted, *self.span)
         above = np.maximum(np.searchsorted(self.frequency, wanted), 1)
         self._warn_of_gaps(wanted, above)
         gamma = self._curve(wanted)

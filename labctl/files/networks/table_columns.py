@@ -5,44 +5,40 @@ import unicodedata
 from typing import NamedTuple
 
 from labctl.files.networks.data import HERTZ
+from labctl.files.networks.table_numbers import OHM_SCALES
 
+# The words that name each part: those that say no more, and those that also say that it is of an impedance.
 _PARTS = {
-    "frequency": ("f", "freq", "frequency", "frequencies", "frq", "fq", "frequenz", "frequence", "stimulus"),
-    "real": ("re", "real", "r", "rs", "resistance", "zr", "zre", "rez", "zreal", "rin"),
-    "imaginary": (
-        *("im", "imag", "imaginary", "x", "xs", "jx", "reactance"),
-        *("zi", "zx", "zim", "imz", "zimag", "xin"),
-    ),
-    "phase": ("phase", "ph", "angle", "ang", "arg", "theta", "phi", "θ", "φ", "zphase"),
-    "magnitude": ("mag", "magnitude", "abs", "mod", "modulus", "logmag", "linmag", "zmag"),
-    "return loss": ("rl", "return", "returnloss"),
-    "vswr": ("swr", "vswr"),
+    "frequency": "f freq frequency frequencies frq fq stimulus frequenz frequence frequenza frecuencia частота",
+    "real": "re real realteil",
+    "imaginary": "im imag imaginary imaginarteil",
+    "phase": "phase ph angle ang arg theta phi θ φ winkel fase фаза",
+    "magnitude": "mag magnitude abs mod modulus logmag linmag betrag",
+    "return loss": "rl return returnloss",
+    "vswr": "swr vswr ксв",
 }
-_PART_OF = {word: part for part, words in _PARTS.items() for word in words}
-_IMPEDANCE = {
-    "z",
-    "zs",
-    "zin",
-    "z11",
-    "impedance",
-    "ohm",
-    "r",
-    "rs",
-    "rin",
-    "resistance",
-    "x",
-    "xs",
-    "xin",
-    "jx",
+_PARTS_OF_IMPEDANCE = {
+    "real": "r rs rseries rin zr zre rez zreal resistance resistencia resistenza widerstand wirkwiderstand",
+    "imaginary": "x xs xseries xin jx zi zx zim imz zimag reactance reactancia reattanza reaktanz blindwiderstand",
+    "phase": "zphase",
+    "magnitude": "zmag",
 }
-_IMPEDANCE |= {"reactance", *(word for word in _PART_OF if re.search("^z|z$", word) and word != "frequenz")}
+_PART_OF = {word: part for part, words in (*_PARTS.items(), *_PARTS_OF_IMPEDANCE.items()) for word in words.split()}
+_IMPEDANCE = {"z", "zs", "zin", "z11", "impedance", "impedanz", "ohm", *" ".join(_PARTS_OF_IMPEDANCE.values()).split()}
 _REFLECTION = {"s11", "gamma", "\u03b3", "rho", "ρ", "refl", "reflection", "rl", "return", "returnloss"}
-# Columns that look like ours and hold something else.
-_FOREIGN = re.compile(r"s(?!11)\d\d|[rxz]p|parallel|par|y|y11|admittance|norm|normali[sz]ed|z0|zo|ref|transmission")
-_OHMS = re.compile(r"(?<![A-Za-z])(k|K|M|m|(?i:kilo))?[ _-]*(?i:ohms?|Ω)(?![A-Za-z])")
-_HERTZ_IN_WORDS = re.compile(r"(?<![a-z])(?:([kmg]|kilo|mega|giga)[\s_.-]*)?(?:hz|hertz)(?![a-z])")
+# The words of columns that look like ours and hold something else, or are in a unit that we do not read.
+_FOREIGN = re.compile(
+    r"s(?!11)\d\d|[rxz]p|parallel|par|y|y11|admittance|norm|normali[sz]ed|z0|zo|ref|transmission|insertion"
+    r"|current|voltage|percent|[pnuμ]f|[nuμ]h|[mμ]s|siemens|mu"
+)
+_FOREIGN_SIGNS = re.compile(r".%|\|\||/\s*\d")
 _MULTIPLIER = re.compile(r"1e[+-]?\d|10\s*(\^|\*\*)|1[., ]?000|(?<!\d)10[369](?!\d)|thousand|million")
-_OHM_SCALES = {"k": 1e3, "K": 1e3, "M": 1e6, "m": 1e-3, "": 1.0}
+_OHMS = re.compile(r"(?<![A-Za-z])(k|K|M|m|(?i:kilo))?[ _-]*(?i:ohms?|Ω)(?![A-Za-z])")
+_STATED_OHMS = re.compile(r"(?<![\w.])(\d+(?:\.\d+)?)[ _-]*(?i:ohms?|Ω)")
+_HERTZ_IN_WORDS = re.compile(r"(?<![a-z])(?:([kmg]|kilo|mega|giga)[\s_.-]*)?(?:hz|hertz)(?![a-z])")
+_CYRILLIC_UNIT = re.compile(r"(?<!\w)([кмг]?)(гц|ом)(?!\w)", re.IGNORECASE)
+_LATIN_PREFIXES = str.maketrans("кКмМгГ", "kkmMGG")
+_LONGEST_HEADING = 100
 
 
 class Column(NamedTuple):
@@ -52,40 +48,60 @@ class Column(NamedTuple):
     """Either "z" or "s", if the heading says."""
     unit: str | None
     """For a frequency a key of HERTZ; else "deg", "rad" or "db"."""
-    scale: float
-    """To ohms."""
+    scale: float = 1.0
+    """For kilohms and the like, and negative under a heading such as `-Im(Z)`."""
 
 
 def classify(heading: str) -> Column | None:
-    text = unicodedata.normalize("NFKC", heading[:100]).replace("°", " deg ")
-    # Saved in a legacy code page, "(kΩ)" loses its omega.
-    text = re.sub(r"(?<=[(\[])([kK])[?O\ufffd]?(?=[)\]])", r"\1ohm", text)
-    scale = _OHM_SCALES[(ohms[1] or "")[:1]] if (ohms := _OHMS.search(text)) else 1.0
-    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?=[kMG]Hz)", " ", _OHMS.sub(" ohm ", text))
-    text = re.sub(r"s[\[(]1,\s?1[\])]", "s11", text.lower().replace("é", "e"))
-    text = _HERTZ_IN_WORDS.sub(lambda found: f" {(found[1] or '')[:1]}hz ", text)
-    if _MULTIPLIER.search(text):
-        return None
+    text, scale = _plain(heading[:_LONGEST_HEADING])
     words = set(re.findall(r"[^\W_]+", text))
-    if any(_FOREIGN.fullmatch(word) for word in words):
+    if _MULTIPLIER.search(text) or _FOREIGN_SIGNS.search(text) or any(map(_FOREIGN.fullmatch, words)):
         return None
     parts = {_PART_OF[word] for word in words if word in _PART_OF}
-    if hertz := words & HERTZ.keys():
-        parts.add("frequency")
-    if "frequency" in parts:
-        return Column("frequency", None, min(hertz, default=None), 1.0) if len(parts) == 1 >= len(hertz) else None
-    quantity = "s" if words & _REFLECTION else "z" if words & _IMPEDANCE else None
-    units = {re.sub(r"^(deg|rad)(ree|ian)?s?$", r"\1", word) for word in words} & {"deg", "rad", "db"}
-    unit = min(units, default=None)
+    hertz = words & HERTZ.keys()
+    if hertz or "frequency" in parts:
+        is_clear = parts <= {"frequency"} and len(hertz) <= 1
+        return Column("frequency", None, min(hertz, default=None)) if is_clear else None
+    unit = min({re.sub(r"^(deg|rad)(ree|ian)?s?$", r"\1", word) for word in words} & {"deg", "rad", "db"}, default=None)
+    quantity = _quantity(words - {"ohm"} if stated_ohms(text) and words & _REFLECTION else words)
     if "phase" in parts or unit in ("deg", "rad"):
-        return Column("phase", quantity, unit, 1.0)
+        return Column("phase", quantity, unit, -1.0 if scale < 0 else 1.0)
     if "imaginary" in parts and "real" not in parts and ("|" in text or "magnitude" in parts):
         return Column("unsigned", quantity, unit, scale)
     if "return loss" in parts:
-        return Column("return loss", "s", "db", 1.0)
+        return Column("return loss", "s", "db")
     if len(parts) == 1:
         return Column(parts.pop(), quantity, unit, scale)
     if quantity and words - {"ohm"} and parts in (set(), {"real", "imaginary"}):
         is_magnitude = "|" in text or unit == "db"
         return Column("magnitude" if is_magnitude else "value", quantity, unit, scale)
     return None
+
+
+def stated_ohms(heading: str) -> float | None:
+    """The reference in a heading such as `S11 (75 ohm)`."""
+    return float(found[1]) if (found := _STATED_OHMS.search(heading)) else None
+
+
+def _plain(heading: str) -> tuple[str, float]:
+    """The heading in lower case with one spelling for each unit, and the scale of its numbers."""
+    text = "".join(letter for letter in unicodedata.normalize("NFKD", heading) if not unicodedata.combining(letter))
+    text = re.sub(r"^<|∠", " angle ", text).replace("°", " deg ")
+    text = _CYRILLIC_UNIT.sub(_in_latin, text)
+    # In a legacy code page, "(kΩ)" loses its omega, or has other letters in its place.
+    text = re.sub(r"(?<=[(\[])([kK])(?:[?O]|[^ -~]{1,2})?(?=[)\]])", r"\1ohm", text)
+    scale = OHM_SCALES[(ohms[1] or "")[:1]] if (ohms := _OHMS.search(text)) else 1.0
+    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?=[kMG]Hz)", " ", _OHMS.sub(" ohm ", text))
+    text = re.sub(r"s[\[(]1,\s?1[\])]", "s11", text.lower())
+    text = _HERTZ_IN_WORDS.sub(lambda found: f" {(found[1] or '')[:1]}hz ", text)
+    return text, -scale if re.match(r"-[^\W\d]", text) else scale
+
+
+def _in_latin(unit: re.Match[str]) -> str:
+    return unit[1].translate(_LATIN_PREFIXES) + ("Hz" if unit[2].lower() == "гц" else "ohm")
+
+
+def _quantity(words: set[str]) -> str | None:
+    if words & _REFLECTION:  # Analysers name an impedance after the trace that it came from: `S11 R (ohm)`.
+        return "z" if words & {"ohm", "z", "resistance", "reactance"} else "s"
+    return "z" if words & _IMPEDANCE else None

@@ -4,15 +4,24 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
+from labctl.files.networks.data import NUMBER
 from labctl.files.text import shown
 
-_NUMBER = re.compile(r"[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
+OHM_SCALES = {"k": 1e3, "K": 1e3, "M": 1e6, "m": 1e-3, "": 1.0}
+
+_UNIT = re.compile(r"(?<=[\d.])\s*([kmg]?hz|[km]?(?:ohms?|Ω)|°|deg|db)$", re.IGNORECASE)
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,' \u2019])[0-9]{3}(\1[0-9]{3})*(?P<fraction>(?!\1)[.,][0-9]*)?")
 _EITHER = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 
 
 def cleaned(cell: str) -> str:
     return unicodedata.normalize("NFKC", cell).replace("−", "-").replace("–", "-").strip().removeprefix("'")
+
+
+def split_unit(cell: str) -> tuple[str, str]:
+    """The number, and the unit that follows it in the same cell, if any."""
+    found = _UNIT.search(cell)
+    return (cell[: found.start()], found[1]) if found else (cell, "")
 
 
 class NumberStyle:
@@ -28,7 +37,7 @@ class NumberStyle:
             if grouped := _GROUPED.fullmatch(cell):
                 self._thousands.add(grouped[1])
                 self._decimal.update((grouped["fraction"] or "")[:1])
-            elif _NUMBER.fullmatch(cell.replace(",", ".")):
+            elif NUMBER.fullmatch(cell.replace(",", ".")):
                 self._decimal.update(mark for mark in ".," if mark in cell)
 
     def read(self, cell: str) -> float:
@@ -38,7 +47,7 @@ class NumberStyle:
             text = cell if self._marks_decimals(cell) else cell[:-4] + cell[-3:]
         elif grouped := _GROUPED.fullmatch(cell):
             text = cell.replace(grouped[1], "")
-        if not _NUMBER.fullmatch(text := text.replace(",", ".")):
+        if not NUMBER.fullmatch(text := text.replace(",", ".")):
             raise ValueError(f"{shown(cell)} is not a number; mend or remove the row")
         return float(text)
 
@@ -49,6 +58,8 @@ class NumberStyle:
         # Spreadsheets write semicolons where the comma is the decimal mark.
         if not self._decimal and (mark == "." or self._delimiter == ";"):
             return True
+        if mark == self._delimiter and self._decimal == {"."}:
+            return False
         raise ValueError(
             f"in {shown(cell)} the {shown(mark)} could mark decimals or thousands; "
             "save the table with decimal points and no thousands separators"

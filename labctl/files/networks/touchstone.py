@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from labctl.errors import InputError
-from labctl.files.networks.data import NetworkData, renormalised, warn, warn_of_gain
+from labctl.files.networks.data import NOT_MEASURED, NetworkData, renormalised, warn, warn_of_gain
 from labctl.files.networks.impedance_table import parse_impedance_table
 from labctl.files.networks.touchstone_parser import parse_touchstone, ports_in_name
 from labctl.files.text import MEGABYTE, read_text
@@ -22,7 +22,8 @@ if TYPE_CHECKING:
 
 MAX_BYTES = 64 * MEGABYTE
 
-_OPTION_LINE = re.compile(r"^[ \t]*(#[ \t]*([kmg]?hz[ \t]+)?[szygh][ \t]+(ri|ma|db)\b|\[version\])", re.I | re.M)
+_OPTION_LINE = re.compile(r"^[ \t]*(#[ \t,;]*(([kmg]?hz|[szygh])[ \t,;]+){1,2}(ri|ma|db)\b|\[version\])", re.I | re.M)
+_SEARCHED_FOR_OPTIONS = 100_000  # Characters.
 _PAIRS_PER_LINE = 4
 
 
@@ -53,7 +54,8 @@ def read_network_data(path: Path) -> NetworkData:
     text = read_text(path, limit=MAX_BYTES)
     if not text or text.isspace():
         raise InputError(f"{path}: the file is empty")
-    if ports_in_name(path) is not None or path.suffix.lower() == ".ts" or _OPTION_LINE.search(text, 0, 100_000):
+    has_the_name = ports_in_name(path) is not None or path.suffix.lower() == ".ts"
+    if has_the_name or _OPTION_LINE.search(text, 0, _SEARCHED_FOR_OPTIONS):
         return parse_touchstone(path, text)
     return parse_impedance_table(path, text)
 
@@ -72,7 +74,7 @@ def _read_and_warn(path: Path) -> NetworkData:
     data = read_network_data(path)
     if data.forward_only:
         warn(f"{path}: S12 and S22 are all zero, as from an instrument that measures only S11 and S21")
-    elif data.s.shape[1] == 2 and np.abs(data.s[:, 0, 1]).max() < 1e-9 < np.abs(data.s[:, 1, 0]).max():
+    elif data.s.shape[1] == 2 and np.abs(data.s[:, 0, 1]).max() < NOT_MEASURED < np.abs(data.s[:, 1, 0]).max():
         warn(f"{path}: S12 is all zero and S21 is not; S12 may not have been measured")
     warn_of_gain(path, data.frequency, data.s)
     return data

@@ -42,6 +42,17 @@ def assert_is_the_load(network):
         ("MHz,Z", (MHZ, Z)),
         ("MHz,R (k?),X (?)", (MHZ, Z.real / 1e3, Z.imag)),
         ("Frequency (k Hz),R (k_ohm),X", (MHZ * 1e3, Z.real / 1e3, Z.imag)),
+        ("F(MHz),R,jX,Ga,F/B", (MHZ, Z.real, Z.imag, DB, DB)),
+        ("Frequency in MHz,Rseries,Xseries", (MHZ, Z.real, Z.imag)),
+        ("Freq(MHz),|Zs|,<Zs,|Rho|", (MHZ, abs(Z), np.angle(Z, deg=True), abs(GAMMA))),
+        ("freq[Hz],re:Trc1_Z<-S11,im:Trc1_Z<-S11", (MHZ * 1e6, Z.real, Z.imag)),
+        ("! Stimulus(Hz), S11 R(Ohm), S11 X(Ohm)", (MHZ * 1e6, Z.real, Z.imag)),
+        ("MHz,S11 real (50 ohm),S11 imag (50 ohm)", (MHZ, GAMMA.real, GAMMA.imag)),
+        ("% MHz,Re(Z)/Ohm,-Im(Z)/Ohm", (MHZ, Z.real, -Z.imag)),
+        ("frequency,s11", (MHZ * 1e6, GAMMA)),
+        ("Frequenz [MHz],Realteil [Ohm],Imaginärteil [Ohm]", (MHZ, Z.real, Z.imag)),
+        ("Частота (МГц),R (кОм),X (Ом)", (MHZ, Z.real / 1e3, Z.imag)),
+        ("MHz,R (kƒ¶),X", (MHZ, Z.real / 1e3, Z.imag)),
         ("Megahertz,Resistance,Reactance", (MHZ, Z.real, Z.imag)),
     ],
 )
@@ -60,6 +71,15 @@ def test_columns_are_found_by_their_headings(read, header, columns):
         "Frequency\tR\tX\t\nMHz\tohm\tohm\t\n14.25\t1200.5\t500\t\n4.1\t30\t-40\t\nEND\n",
         "Frequency, R, X\n4.1 MHz, 30 Ω, -40 Ω\n14250 kHz, 1200.5 Ω, 500 Ω\n",
         "# Freq (MHz)  R  X\n 4.1  30  -40\n 14.25  1200.5  500\n",
+        "#Frequency(MHz);R;X\r\n4.100000,30.00,-40.00\r\n14.250000,1200.50,500.00\r\n",
+        '/"Freq(MHz)" "Rs" "Xs"/\n4.1 30 -40\n14.25 1200.5 500\n',
+        "Freq MHz   R ohm   X ohm\n4.1 30 -40\n14.25  1200.5  500\n",
+        "% f_MHz R X SWR\n4.1 30 -40 3\n14.25 1200.5 500 28\n",
+        '"Frequency\n(MHz)","R\n(kohm)","X\n(ohm)"\n4.1,0.03,-40\n14.25,1.2005,500\n',
+        "MHz,R,jX\n80 m band,,\n4.1,30 Ω,-j40\n20m\n14.25,1.2005 kΩ,500j\n2 points\n",
+        "MHz;Z\n4,1;30-40i\n14,25;1200,5+500i\n",
+        'kHz,R,X\n"4,100",30,-40\n"14,250",1200.5,500\n',
+        "Z0 = 75 ohm\nMHz,R,X\n4.1,30,-40\n14.25,1200.5,500\n",
         "Start frequency,4.1\nPoints,2\n2024-01-02 10:30\nMHz,R,X\n4.1,30,-40\n14.25,1200.5,500\n",
     ],
 )
@@ -88,6 +108,13 @@ def test_tables_as_people_save_them(read, text):
         ("MHz,R,X\n7,30,40\nkHz,X,R\n8000,1,2\n", ":3: a second table"),
         ("MHz,R,X\n7,30,40\n# kHz,X,R\n8000,1,2\n", ":3: a second table"),
         ("MHz,R,X\n7,-50,0\n", ":2: a value is far too large"),
+        ("MHz,Real (mS),Imag (mS)\n7,20,4\n", ":1: no two of the columns"),
+        ("MHz,R/50,X/50\n7,1,2\n", ":1: no two of the columns"),
+        ("MHz,R,X (pF)\n7,30,400\n", ":1: no two of the columns"),
+        ("MHz,Magnitude (%),Phase (deg)\n7,30,40\n", ":1: no two of the columns"),
+        ("Z0 = 75 ohm\nMHz,S11 real,S11 imag\n7,0.1,0.2\n", ":2: .*a reference of 75 ohm"),
+        ("MHz,S11 real (75 ohm),S11 imag\n7,0.1,0.2\n", ":1: .*a reference of 75 ohm"),
+        ("Point MHz R X SWR\n7 30 40 3\n", ":2: the row has 4 cells and the header 5"),
         ("MHz,R,X\n", ":1: no rows"),
     ],
 )
@@ -96,6 +123,14 @@ def test_refusals_name_the_cause(read, text, message):
         read(text)
 
 
-def test_a_reactance_without_its_sign_is_flagged(read):
+@pytest.mark.parametrize(
+    "text",
+    [
+        "MHz,R,X\n6,50,90\n7,50,2\n8,50,80\n",
+        "MHz,R,X\n" + "".join(f"{n},50,{abs(40 * n - 150)}\n" for n in range(1, 8)),
+        "MHz,Return Loss (dB),Phase (deg)\n6,-3,50\n7,-30,90\n8,-3,50\n",
+    ],
+)
+def test_a_reactance_without_its_sign_is_flagged(read, text):
     with pytest.warns(LabctlWarning, match="never negative"):
-        read("MHz,R,X\n6,50,90\n7,50,2\n8,50,80\n")
+        read(text)

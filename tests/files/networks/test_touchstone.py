@@ -40,6 +40,7 @@ def saved(tmp_path):
         HEAD + (FIRST + SECOND).replace(" ", ","),
         HEAD + (FIRST + SECOND).replace(" ", ", "),
         HEAD + (FIRST + SECOND).replace(".", ",").replace(" ", ";"),
+        CLEAN.replace(" ", ",").replace("\n", ",,\n") + ",,,\n",
         CLEAN.replace(" 0.5 0.6", "\n  0.5 0.6"),
         HEAD + FIRST + FIRST.replace("0.3", "0.301") + HEAD + SECOND,
         HEAD + SECOND + FIRST,
@@ -73,6 +74,19 @@ def test_150_ohm_in_each_parameter(saved, text):
     assert network.z0.item() == 75
     assert network.z.item() == pytest.approx(150)
     assert read_s(path)[1].item() == pytest.approx(0.5)
+
+
+def test_plain_ohms_in_version_1_are_flagged(saved):
+    with pytest.warns(LabctlWarning, match="Z counts in units of 50 ohm"):
+        assert read_network(saved("# MHz Z RI R 50\n7 40 -30\n", "n.s1p")).z.item() == pytest.approx(2000 - 1500j)
+
+
+def test_a_file_that_ends_inside_its_last_exponent(saved):
+    text = "# MHz S RI\n" + "".join(f"{f} 1.50E-01 -4.70E-01\n" for f in (1, 2, 3))
+    assert read_s(saved(text[:-1], "n.s1p"))[1][-1].item() == 0.15 - 0.47j
+    for lost in (2, 5):
+        with pytest.raises(InputError, match=r"n\.s1p:4: the last number is cut short"):
+            read_s(saved(text[:-lost], "n.s1p"))
 
 
 def test_a_reference_for_each_port(saved):
