@@ -14,7 +14,8 @@ from labctl.errors import InputError, LabctlWarning
 from labctl.files.config.errors import explain
 from labctl.files.config.keys import keys_of, types_under
 from labctl.files.config.paths import resolve_path
-from labctl.files.config.yaml_tree import MAX_DEPTH, KeyPath, Node, Place, Problem, parse_yaml
+from labctl.files.config.yaml_parser import MAX_DEPTH, parse_yaml
+from labctl.files.config.yaml_tree import KeyPath, Node, Place, Problem
 from labctl.files.text import MEGABYTE, read_decoded, shown
 
 MAX_BYTES = MEGABYTE
