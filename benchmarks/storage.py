@@ -15,8 +15,9 @@ from pathlib import Path
 import numpy as np
 from qcodes.dataset import Measurement, connect, new_experiment
 
+from labctl.files.cube.creating import create_cube
 from labctl.files.cube.reader import open_cube
-from labctl.files.cube.writer import CubeWriter, create_cube
+from labctl.files.cube.writer import CubeWriter
 from labctl.rf.arrays import Complexes
 from labctl.tuner.spec import Tuner
 

@@ -54,6 +54,18 @@ def write_text(path: str | Path, text: str, *, overwrite: bool = False) -> None:
         temporary.write_bytes(text.encode(errors="backslashreplace"))
 
 
+def append_line(path: Path, line: str) -> None:
+    """Add to a log. If a kill or a power cut tore its last line, the new one does not join it."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("a+b") as log:
+            log.seek(max(log.tell() - 1, 0))
+            is_torn = log.read(1) not in (b"", b"\n")
+            log.write(b"\n" * is_torn + line.encode() + b"\n")
+    except OSError as error:
+        raise storage_error(path, error) from error
+
+
 def check_target(path: Path, *, overwrite: bool = False) -> None:
     """Refuse now what `publishing` would refuse, before work is spent on the contents."""
     try:

@@ -1,6 +1,7 @@
 """The bench file: which instruments there are and how the relays are wired."""
 
 import re
+from collections import Counter
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, StrictBool, StrictInt, TypeAdapter, WrapValidator, model_validator
@@ -14,6 +15,7 @@ from labctl.schema import Name, Section, Version
 __all__ = ["ANTENNA", "THROUGH", "TRANSMIT", "TUNER", "BenchFile", "Bit", "Instrument"]
 
 _LONGEST_RANGE = 256
+_MOST_CHANNELS = 1024
 _RANGE = re.compile(r"\s*((?:[\w.-]+/)?[a-z]?)(\d{1,9})\s*:\s*\1(\d{1,9})\s*")
 
 Channel = Annotated[str, Field(pattern=r"^[A-Za-z0-9_.!/-]{1,40}$")]
@@ -33,6 +35,8 @@ def _expand_ranges(items: Any) -> Any:
             expanded += [f"{ends[1]}{number}" for number in range(first, last + step, step)]
         else:
             expanded.append(item)
+        if len(expanded) > _MOST_CHANNELS:
+            raise ValueError(f"more than the limit of {_MOST_CHANNELS} channels; check the ranges")
     return expanded
 
 
@@ -59,10 +63,10 @@ class Radio(Instrument):
     timeout: Duration = Field(2.0, gt=0)
 
 
-def _one_or_several(value: object, _: object) -> Instrument | dict[str, Instrument]:
+def _one_or_several(value: Any, _: object) -> Instrument | dict[str, Instrument]:
     """Picks the form first, so that a mistake gets one message and not one for each form."""
-    is_several = isinstance(value, dict) and value and all(isinstance(v, dict | Instrument) for v in value.values())
-    if is_several and value.keys().isdisjoint(Instrument.model_fields):  # type: ignore[attr-defined]
+    has_other_keys = isinstance(value, dict) and value and value.keys().isdisjoint(Instrument.model_fields)
+    if has_other_keys and all(isinstance(board, dict | Instrument) for board in value.values()):
         return TypeAdapter(dict[str, Instrument]).validate_python(value)
     return Instrument.model_validate(value)
 
@@ -106,8 +110,7 @@ class BenchFile(Section):
                 raise ValueError(f"{role} has a `resource` and the bench a `simulate` section; remove one")
         if self.rig and self.simulate is None and not self.rig.resource:
             raise ValueError("rig needs a `resource`, such as TCPIP::127.0.0.1::4532::SOCKET")
-        channels = self.channels
-        if repeated := [channel for channel in channels if channels.count(channel) > 1]:
+        if repeated := [channel for channel, jobs in Counter(self.channels).items() if jobs > 1]:
             raise ValueError(f"channel {repeated[0]} has two jobs; give each bit a channel that no path uses")
         routes = {frozenset(closed): name for name, closed in self.paths.items()}
         for name, closed in self.paths.items():

@@ -10,14 +10,14 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from labctl.errors import InputError
-from labctl.files import hdf5
+from labctl.files import hdf5, hdf5_data
 from labctl.files.atomic import publishing
 from labctl.files.cube.reader import CUBE_VERSION
+from labctl.files.networks.data import check_covers
 from labctl.files.rf_paths import cables_of
 from labctl.rf.arrays import Complexes, Reals
 from labctl.rf.error_terms import NAMES
 from labctl.rf.twoport import decibels
-from labctl.rf.units import format_frequency
 
 CALIBRATION_VERSION = 1
 IN_CUBE = "calibration"
@@ -71,17 +71,13 @@ class Calibration:
         plane = self.planes.get(cables_of(rf_path, self.planes), self.planes[self.conditions.planes[0]])
         if ports > plane.ports:
             raise InputError(f"{self.path} calibrates one port on the path {rf_path}; calibrate again with --ports 2")
-        low, high = self.frequency[0], self.frequency[-1]
-        if (outside := frequency[(frequency < low * (1 - _SLACK)) | (frequency > high * (1 + _SLACK))]).size:
-            raise InputError(
-                f"{self.path} covers {format_frequency(low)} to {format_frequency(high)}, and not "
-                f"{format_frequency(outside[0])}; calibrate again over the whole sweep"
-            )
+        check_covers(self.path, self.frequency, frequency, "calibrate again over the whole sweep", _SLACK)
         if np.array_equal(frequency, self.frequency):
             return plane.terms
         from labctl.files.networks.fixtures import TabulatedNetwork
 
-        return TabulatedNetwork(self.path, self.frequency, plane.terms).s(np.clip(frequency, low, high))
+        table = TabulatedNetwork(self.path, self.frequency, plane.terms)
+        return table.s(np.clip(frequency, *table.band))
 
     def as_dict(self) -> dict[str, Any]:
         """Its conditions, and for each plane the largest forward errors in dB."""
@@ -103,7 +99,7 @@ class Calibration:
         }
 
     def write_into(self, group: h5py.Group) -> None:
-        hdf5.write_json(group, "conditions", self.conditions.model_dump(mode="json"))
+        hdf5_data.write_json(group, "conditions", self.conditions.model_dump(mode="json"))
         group.create_dataset("frequency", data=self.frequency)
         for number, name in enumerate(self.conditions.planes):
             for key, values in vars(self.planes[name]).items():
@@ -128,19 +124,17 @@ def load_calibration(path: str | Path) -> Calibration:
             raise InputError(f"{path} was measured without a labctl calibration; give a calibration file")
         group = file[IN_CUBE] if in_cube else file
         try:
-            conditions = Conditions.model_validate(hdf5.read_json(group, "conditions"))
+            conditions = Conditions.model_validate(hdf5_data.read_json(group, "conditions"))
         except ValidationError:
             raise hdf5.damaged(path, "its conditions are incomplete") from None
-        frequency = hdf5.read_array(group, "frequency", "f", (None,))
-        if not (len(frequency) and np.isfinite(frequency).all() and (np.diff(frequency) > 0).all()):
-            raise hdf5.damaged(path, "its frequencies do not rise")
+        frequency = hdf5_data.read_frequency(group)
         planes = {name: _read_plane(group, n, len(frequency)) for n, name in enumerate(conditions.planes)}
     return Calibration(Path(path), conditions, frequency, planes)
 
 
 def _read_plane(group: h5py.Group, number: int, points: int) -> Plane:
-    terms = hdf5.read_array(group, f"plane{number}/terms", "c", (points, 2, len(NAMES)))
+    terms = hdf5_data.read_array(group, f"plane{number}/terms", "c", (points, 2, len(NAMES)))
     if not (np.isfinite(terms).all() and terms[:, :, [2, 4]].all()):
         raise hdf5.damaged(group.file.filename, "its error terms cannot be applied")
-    measured = hdf5.read_array(group, f"plane{number}/measured", "c", (None, points, None, None))
-    return Plane(terms, measured, hdf5.read_array(group, f"plane{number}/defined", "c", measured.shape))
+    measured = hdf5_data.read_array(group, f"plane{number}/measured", "c", (None, points, None, None))
+    return Plane(terms, measured, hdf5_data.read_array(group, f"plane{number}/defined", "c", measured.shape))

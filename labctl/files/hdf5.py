@@ -1,32 +1,22 @@
-"""What labctl's HDF5 files share: a format stamp, and reading that trusts nothing in the file."""
+"""Creating and opening labctl's HDF5 files, each stamped with its kind and version. Opening trusts nothing."""
 
 import io
-import json
-from collections.abc import Iterator, Sequence
+import struct
+from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.metadata import version as installed_version
 from pathlib import Path
 from typing import Any
 
 import h5py
-import numpy as np
-from numpy.typing import NDArray
-from pydantic import ValidationError
 
 from labctl.errors import InputError, LabctlError
-from labctl.files.hdf5_heap import check_heaps, is_text
-from labctl.tuner.spec import Tuner
+from labctl.files.hdf5_attributes import check_attributes, holds_one
 
-MAX_ARRAY_BYTES = 1 << 31
-MAX_TEXT_BYTES = 1 << 26
-
-_ALWAYS_PLAUSIBLE_BYTES = 1 << 26
-_BEST_COMPRESSION = 2000  # gzip reaches about half of this, on zeros.
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _PREFIX = "labctl-"
-_KIND_NAMES = {"f": "real", "c": "complex", "i": "integer", "u": "integer", "b": "boolean"}
-# h5py reports a damaged file as any of these, by where the damage lies.
-_DAMAGE = (OSError, RuntimeError, KeyError, ValueError, TypeError, OverflowError)
+# A damaged file shows as any of these, by where the damage lies.
+_DAMAGE = (OSError, RuntimeError, KeyError, ValueError, TypeError, OverflowError, IndexError, struct.error)
 
 
 class _FailingLate(io.FileIO):
@@ -119,97 +109,18 @@ def damaged(path: str | Path, problem: str) -> InputError:
     return InputError(f"{path} is damaged: {problem}; copy it again from its source, or make it again")
 
 
-def dataset(group: h5py.Group, name: str, kinds: str, shape: Sequence[int | None]) -> h5py.Dataset:
-    """A dataset, unread, of one of NumPy's dtype `kinds` ("iu", "f", "c"). None in `shape` is any length."""
-    path = group.file.filename
-    with reading(path):
-        found = _member(group, name)
-        if found.dtype.kind not in kinds:
-            raise damaged(path, f"{found.name} holds {found.dtype}, not {_KIND_NAMES.get(kinds[0], kinds)} values")
-        if len(found.shape) != len(shape) or any(
-            wanted not in (None, length) for wanted, length in zip(shape, found.shape, strict=True)
-        ):
-            expected = ", ".join("any" if length is None else str(length) for length in shape)
-            raise damaged(path, f"{found.name} has shape {found.shape}, not ({expected})")
-        if found.nbytes > max(_ALWAYS_PLAUSIBLE_BYTES, _BEST_COMPRESSION * group.file.id.get_filesize()):
-            raise damaged(path, f"{found.name} claims more than a file of this size can hold")
-    return found
-
-
-def read_array(group: h5py.Group, name: str, kinds: str, shape: Sequence[int | None]) -> NDArray[Any]:
-    """The whole of a dataset, checked as by `dataset`."""
-    found = dataset(group, name, kinds, shape)
-    with reading(group.file.filename):
-        _check_size(found, MAX_ARRAY_BYTES)
-        return np.asarray(found[()])
-
-
-def write_text(group: h5py.Group, name: str, text: str) -> None:
-    """Store text of any length as a string dataset."""
-    stored = _fixed_length(text)
-    if stored.nbytes > MAX_TEXT_BYTES:
-        raise InputError(f"the {name} is too long to store; the limit is {MAX_TEXT_BYTES >> 20} MiB")
-    group.create_dataset(name, data=stored)
-
-
-def read_text(group: h5py.Group, name: str) -> str:
-    with reading(group.file.filename):
-        found = _member(group, name)
-        if found.shape != () or h5py.check_string_dtype(found.dtype) is None:
-            raise damaged(group.file.filename, f"{found.name} is not text")
-        _check_size(found, MAX_TEXT_BYTES)
-        return bytes(found[()]).decode()
-
-
-def write_json(group: h5py.Group, name: str, value: object) -> None:
-    try:
-        text = json.dumps(value, ensure_ascii=False, allow_nan=False, indent=1)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"the {name} cannot be stored as JSON: {error}") from error
-    write_text(group, name, text)
-
-
-def read_json(group: h5py.Group, name: str) -> dict[str, Any]:
-    """A JSON object stored by `write_json`."""
-    with reading(group.file.filename):
-        value = json.loads(read_text(group, name))
-    if not isinstance(value, dict):
-        raise damaged(group.file.filename, f"its {name} is not a JSON object")
-    return value
-
-
-def write_tuner(group: h5py.Group, tuner: Tuner) -> None:
-    write_json(group, "tuner", tuner.model_dump(mode="json"))
-
-
-def read_tuner(group: h5py.Group) -> Tuner:
-    try:
-        return Tuner.model_validate(read_json(group, "tuner"))
-    except ValidationError as error:
-        first = error.errors()[0]
-        key = ".".join(str(part) for part in ("tuner", *first["loc"]))
-        raise InputError(
-            f"{group.file.filename}: {key}: {first['msg']}; the file is damaged, or needs a newer labctl"
-        ) from error
-
-
-def read_attribute(item: h5py.HLObject, name: str) -> str | None:
-    """A text attribute; None if it is absent or not text."""
-    with reading(item.file.filename):
-        value = item.attrs[name] if name in item.attrs and is_text(item.attrs.get_id(name)) else None
+def read_attribute(file: h5py.File, name: str) -> str | None:
+    """A text attribute of the root; None if it is absent or not text."""
+    with reading(file.filename):
+        is_text = name in file.attrs and holds_one(file.attrs.get_id(name), h5py.h5t.STRING)
+        value = file.attrs[name] if is_text else None
     if isinstance(value, bytes):
         return value.decode(errors="replace")
     return value if isinstance(value, str) else None
 
 
-def _fixed_length(text: str) -> NDArray[np.bytes_]:
-    # Unlike a variable-length string, its size can be checked before it is read.
-    encoded = text.encode(errors="backslashreplace")
-    return np.array(encoded, dtype=h5py.string_dtype("utf-8", max(len(encoded), 1)))
-
-
 def _open_unlocked(path: Path) -> h5py.File:
-    check_heaps(path)
+    check_attributes(path)
     try:
         return h5py.File(path, "r", locking=False)
     except OSError as error:
@@ -246,8 +157,8 @@ def _check_stamp(file: h5py.File, kind: str, newest: int) -> None:
     if found != kind:
         mend = "make a model from it with `labctl fit`" if (found, kind) == ("cube", "model") else f"give a {kind}"
         raise InputError(f"{path} is a {found}, not a {kind}; {mend}")
-    version = file.attrs.get("format_version")
-    if not isinstance(version, np.integer) or version < 1:
+    is_stated = "format_version" in file.attrs and holds_one(file.attrs.get_id("format_version"), h5py.h5t.INTEGER)
+    if not is_stated or (version := file.attrs["format_version"]) < 1:
         raise damaged(path, "it has no format version")
     if version > newest:
         raise InputError(f"{path} has format version {version}, and this labctl reads up to {newest}; upgrade labctl")
@@ -272,15 +183,3 @@ def _is_stored_elsewhere(item: Any) -> bool:
         return False
     creation = item.get_create_plist()
     return bool(creation.get_layout() == h5py.h5d.VIRTUAL or creation.get_external_count())
-
-
-def _member(group: h5py.Group, name: str) -> h5py.Dataset:
-    found = group.get(name)
-    if not isinstance(found, h5py.Dataset) or found.shape is None:
-        raise damaged(group.file.filename, f"it has no dataset {group.name.rstrip('/')}/{name}")
-    return found
-
-
-def _check_size(found: h5py.Dataset, limit: int) -> None:
-    if found.nbytes > limit:
-        raise damaged(found.file.filename, f"{found.name} claims more than {limit >> 20} MiB")

@@ -11,8 +11,9 @@ from labctl.files.model_file import load_model, model_info
 
 def file_info(path: str | Path) -> dict[str, Any]:
     """What a cube, a model or a calibration holds; "kind" says which it is."""
-    if kind_of(path) == "model":
+    kind = kind_of(path)
+    if kind == "model":
         return {"kind": "model", "path": str(path), **model_info(load_model(path))}
-    if kind_of(path) == "calibration":
+    if kind == "calibration":
         return {"kind": "calibration", **load_calibration(path).as_dict()}
     return {"kind": "cube", **cube_info(path)}

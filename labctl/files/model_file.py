@@ -9,7 +9,7 @@ import h5py
 import numpy as np
 from pydantic import TypeAdapter
 
-from labctl.files import hdf5
+from labctl.files import hdf5, hdf5_data
 from labctl.files.replacing import OutputKind
 from labctl.rf.arrays import Reals
 from labctl.tuner.cascade.model import CascadeModel, Chain
@@ -35,13 +35,13 @@ def _read_cascade(file: h5py.File, tuner: Tuner, frequency: Reals, record: FitRe
     chains = []
     for mode in range(tuner.mode_field.size):
         group = file[f"modes/{mode}"]
-        stages = tuple(BitField(*stage) for stage in hdf5.read_array(group, "stages", "iu", (None, 2)).tolist())
-        star = Star(int(hdf5.read_array(group, "base", "iu", ())), stages)
+        stages = tuple(BitField(*stage) for stage in hdf5_data.read_array(group, "stages", "iu", (None, 2)).tolist())
+        star = Star(int(hdf5_data.read_array(group, "base", "iu", ())), stages)
         banks = sum(bank.mask for bank in tuner.stages(star.base))
         if star.base >> tuner.mode_field.shift != mode or sum(stage.mask for stage in stages) != banks:
             raise hdf5.damaged(file.filename, f"the stages of mode {mode} are not those of its tuner")
         slots = sum(stage.size for stage in stages)
-        s = hdf5.read_array(group, "s", "c", (len(frequency), slots, 2, 2))
+        s = hdf5_data.read_array(group, "s", "c", (len(frequency), slots, 2, 2))
         chains.append(Chain(star, s.astype(np.complex128, copy=False)))
     return CascadeModel(tuner, frequency, chains, record)
 
@@ -60,12 +60,12 @@ def _read_coupled(file: h5py.File, tuner: Tuner, frequency: Reals, record: FitRe
     networks = []
     for mode in range(tuner.mode_field.size):
         group = file[f"modes/{mode}"]
-        base = int(hdf5.read_array(group, "base", "iu", ()))
-        bits = hdf5.read_array(group, "bits", "iu", (None,)).astype(np.int64)
+        base = int(hdf5_data.read_array(group, "base", "iu", ()))
+        bits = hdf5_data.read_array(group, "bits", "iu", (None,)).astype(np.int64)
         switched = set(range(sum(bank.width for bank in tuner.stages(base))))
         if base >> tuner.mode_field.shift != mode or set(bits.tolist()) != switched or (np.diff(bits) < 0).any():
             raise hdf5.damaged(file.filename, f"the contacts of mode {mode} are not those of its tuner")
-        matrix = hdf5.read_array(group, "matrix", "c", (len(frequency), len(bits) + 2, len(bits) + 2))
+        matrix = hdf5_data.read_array(group, "matrix", "c", (len(frequency), len(bits) + 2, len(bits) + 2))
         if not np.isfinite(matrix).all():
             raise hdf5.damaged(file.filename, f"the matrix of mode {mode} holds values that are not numbers")
         networks.append(Network(base, bits, matrix.astype(np.complex128, copy=False)))
@@ -78,10 +78,10 @@ def _write_table(file: h5py.File, model: TableModel) -> None:
 
 
 def _read_table(file: h5py.File, tuner: Tuner, frequency: Reals, record: FitRecord) -> Model:
-    codes = hdf5.read_array(file, "code", "iu", (None,)).astype(np.int64)
+    codes = hdf5_data.read_array(file, "code", "iu", (None,)).astype(np.int64)
     if not len(codes) or (np.diff(codes) <= 0).any():
         raise hdf5.damaged(file.filename, "its codes do not rise")
-    table = hdf5.read_array(file, "s", "c", (len(frequency), len(codes), 2, 2))
+    table = hdf5_data.read_array(file, "s", "c", (len(frequency), len(codes), 2, 2))
     return TableModel(tuner, frequency, codes, table.astype(np.complex64, copy=False), record)
 
 
@@ -106,8 +106,8 @@ def save_model(model: Model, path: str | Path) -> None:
         hdf5.create_hdf5(temporary, "model", MODEL_VERSION) as file,
     ):
         file.attrs["model"] = model.kind
-        hdf5.write_tuner(file, model.tuner)
-        hdf5.write_json(file, "fit", asdict(model.record))
+        hdf5_data.write_tuner(file, model.tuner)
+        hdf5_data.write_json(file, "fit", asdict(model.record))
         file["frequency"] = model.frequency
         _LAYOUTS[model.kind].write(file, model)
 
@@ -118,11 +118,9 @@ def load_model(path: str | Path) -> Model:
         kind = hdf5.read_attribute(file, "model")
         if kind not in _LAYOUTS:
             raise hdf5.damaged(path, f"its kind of model, {kind!r}, is unknown to this labctl")
-        frequency = hdf5.read_array(file, "frequency", "f", (None,)).astype(np.float64)
-        if not (len(frequency) and np.isfinite(frequency).all() and (np.diff(frequency) > 0).all()):
-            raise hdf5.damaged(path, "its frequencies do not rise")
-        record = TypeAdapter(FitRecord).validate_python(hdf5.read_json(file, "fit"))
-        return _LAYOUTS[kind].read(file, hdf5.read_tuner(file), frequency, record)
+        frequency = hdf5_data.read_frequency(file)
+        record = TypeAdapter(FitRecord).validate_python(hdf5_data.read_json(file, "fit"))
+        return _LAYOUTS[kind].read(file, hdf5_data.read_tuner(file), frequency, record)
 
 
 def model_info(model: Model) -> dict[str, Any]:

@@ -18,7 +18,7 @@ def read_relay_counts(path: Path) -> Counter[str]:
         return Counter()
     try:
         stored = json.loads(path.read_bytes())
-    except ValueError:
+    except (ValueError, RecursionError):
         stored = None
     match stored:
         case {"version": version, "operations": dict(counts)} if version == RELAY_COUNTS_VERSION and all(

@@ -1,7 +1,6 @@
 """The record of tunes in a run's folder: one JSON object a line, only ever added to."""
 
 import json
-import os
 import warnings
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -10,7 +9,7 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 
 from labctl.errors import InputError, LabctlWarning
-from labctl.files.atomic import storage_error
+from labctl.files.atomic import append_line
 from labctl.files.json_text import json_text
 
 TUNE_LOG = "tunes.jsonl"
@@ -39,17 +38,7 @@ class _Tune(BaseModel, strict=True):
 
 
 def append_tune(path: Path, tune: Mapping[str, Any]) -> None:
-    line = json_text({"version": TUNE_LOG_VERSION, **tune}).encode() + b"\n"
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with path.open("a+b") as file:
-            if file.tell():
-                file.seek(-1, os.SEEK_END)
-                if file.read(1) != b"\n":  # A power cut tore the last line.
-                    line = b"\n" + line
-            file.write(line)
-    except OSError as error:
-        raise storage_error(path, error) from error
+    append_line(path, json_text({"version": TUNE_LOG_VERSION, **tune}))
 
 
 def read_tunes(path: Path) -> Iterator[dict[str, Any]]:

@@ -12,6 +12,7 @@ from labctl.errors import InputError
 
 _PREFIXES = {"f": -15, "p": -12, "n": -9, "u": -6, "μ": -6, "m": -3, "": 0, "k": 3, "K": 3, "M": 6, "G": 9}
 _SPELLINGS = {"ohm": ("ohms", "ohm", "ω"), "s": ("sec", "s")}
+_SECONDS_IN = {"min": 60, "h": 3600}
 _EXAMPLES = {"Hz": "7.1MHz", "F": "15pF", "H": "0.1uH", "ohm": "50ohm", "s": "20ms", "m": "1.5m", "W": "100W"}
 _LONGEST = 200  # The patterns below are slow to refuse a very long text.
 _UNSIGNED = r"(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d{1,3})?"
@@ -27,9 +28,10 @@ def _normalised(text: str) -> str:
 
 
 def _exponent(suffix: str, unit: str) -> int | None:
+    """The power of ten in what follows a number; None if that is not this unit, or could be read two ways."""
     if unit == "dBm":
         return 0 if suffix.lower() in ("", "dbm") else None
-    if unit == "s" and suffix in ("min", "h"):
+    if unit == "s" and suffix in _SECONDS_IN:
         return 0
     prefix = suffix
     for spelling in _SPELLINGS.get(unit, (unit.lower(),)):
@@ -61,9 +63,9 @@ def parse_quantity(value: object, unit: str) -> float:
         found = _QUANTITY.fullmatch(_normalised(value))
         if found and (exponent := _exponent(found[2], unit)) is not None:
             # Decimal keeps "7.1MHz" exactly equal to 7.1e6.
-            number = float(Decimal(found[1]).scaleb(exponent)) * {"min": 60, "h": 3600}.get(
-                found[2] if unit == "s" else "", 1
-            )
+            number = float(Decimal(found[1]).scaleb(exponent))
+            if unit == "s":
+                number *= _SECONDS_IN.get(found[2], 1)
         elif re.search(r"\d,\d", value):
             raise InputError(f"{value!r} has a comma; write a decimal point and no separators, as in {example}")
     if not math.isfinite(number):
@@ -85,10 +87,8 @@ def parse_impedance(value: object) -> complex:
             if cmath.isfinite(result):
                 return result
         else:
-            try:
+            with suppress(InputError):
                 return complex(parse_quantity(text, "ohm"))
-            except InputError:
-                pass
     raise InputError(f"{value!r} is not an impedance; write it like 50, 25-50j or '25 - j50'")
 
 

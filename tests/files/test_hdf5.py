@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from labctl.errors import InputError
-from labctl.files import hdf5
+from labctl.files import hdf5, hdf5_data
 from tests.support.cubes import TUNER
 
 
@@ -72,7 +72,7 @@ def test_datasets_are_checked(model):
     with h5py.File(model, "r+") as file:
         file.create_dataset("huge", (1 << 40,), "f8", chunks=(1024,))
     with hdf5.open_hdf5(model, "model", 2) as file:
-        assert hdf5.read_array(file["group"], "values", "f", (None, 3)).tolist() == [[0, 1, 2], [3, 4, 5]]
+        assert hdf5_data.read_array(file["group"], "values", "f", (None, 3)).tolist() == [[0, 1, 2], [3, 4, 5]]
         for name, kinds, shape, message in [
             ("group/values", "iu", (2, 3), "holds float64, not integer"),
             ("group/values", "f", (None, 4), r"has shape \(2, 3\), not \(any, 4\)"),
@@ -82,26 +82,26 @@ def test_datasets_are_checked(model):
             ("huge", "f", (None,), "claims more than"),
         ]:
             with pytest.raises(InputError, match=message):
-                hdf5.read_array(file, name, kinds, shape)
+                hdf5_data.read_array(file, name, kinds, shape)
         with pytest.raises(InputError, match="is not text"):
-            hdf5.read_text(file, "group/values")
+            hdf5_data.read_text(file, "group/values")
 
 
 @pytest.mark.parametrize("text", ["", "0.1 µH\r\n", "a\0b", "long " * 100_000], ids=len)
 def test_text_comes_back(model, text):
     with h5py.File(model, "r+") as file:
-        hdf5.write_text(file, "text", text)
-        hdf5.write_json(file, "json", {"text": text, "name": "caf\udce9"})
+        hdf5_data.write_text(file, "text", text)
+        hdf5_data.write_json(file, "json", {"text": text, "name": "caf\udce9"})
     with hdf5.open_hdf5(model, "model", 2) as file:
-        assert hdf5.read_text(file, "text") == text
-        assert hdf5.read_json(file, "json") == {"text": text, "name": "caf\udce9"}
+        assert hdf5_data.read_text(file, "text") == text
+        assert hdf5_data.read_json(file, "json") == {"text": text, "name": "caf\udce9"}
 
 
 def test_a_tuner_comes_back_and_a_wrong_one_is_named(model):
     with h5py.File(model, "r+") as file:
-        hdf5.write_tuner(file, TUNER)
-        hdf5.write_json(file["group"], "tuner", {"name": "no banks"})
+        hdf5_data.write_tuner(file, TUNER)
+        hdf5_data.write_json(file["group"], "tuner", {"name": "no banks"})
     with hdf5.open_hdf5(model, "model", 2) as file:
-        assert hdf5.read_tuner(file) == TUNER
+        assert hdf5_data.read_tuner(file) == TUNER
         with pytest.raises(InputError, match=r"model\.h5: tuner\.banks"):
-            hdf5.read_tuner(file["group"])
+            hdf5_data.read_tuner(file["group"])

@@ -34,6 +34,8 @@ TEXTS = [
     ("read_network", "ports.ts", "[Version] 2.0\n# Hz S RI\n[Number of Ports] 99999\n[Network Data]\n1 0 0\n", "99"),
     ("read_network", "points.s1p", "# Hz S RI\n" + "1 0 0\n" * 250_001, "250"),
     ("read_network", "wide.csv", "MHz,R,X" + ",a" * 100 + "\n7,1,2" + ",0" * 100, "64"),
+    ("load_tuner", "dashes.yaml", "-" * 200_000, "key: value"),
+    ("read_network", "points.csv", "MHz,R,X\n" + "7,1,2\n" * 250_001, "250"),
     ("read_antenna", "unknowns.nec", "GW 1 999999999 0 0 0 0 0 1 .001\n", "limit is 4000"),
     ("read_antenna", "copies.nec", WIRE + "GR 1 999999999\n", "limit is 4000"),
     ("read_antenna", "cards.nec", "SY a=1\n" * 500_000, "20,000 cards"),
@@ -61,6 +63,14 @@ def with_an_endless_heap(folder):
     return "heap.h5"
 
 
+def with_a_huge_attribute(folder):
+    """The highest byte of the length of `format` is spoilt, and HDF5 would fill that much memory."""
+    data = bytearray((DATA / "cube-v1.h5").read_bytes())
+    data[data.index(b"format\0") + 43] = 0x7F
+    (folder / "length.h5").write_bytes(data)
+    return "length.h5"
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces a cap on memory")
 def test_limits_hold_under_a_memory_cap(tmp_path, configs, monkeypatch):
     cases = []
@@ -69,17 +79,22 @@ def test_limits_hold_under_a_memory_cap(tmp_path, configs, monkeypatch):
         cases.append((function, [name], {}, words))
     with (tmp_path / "large").open("wb") as file:
         file.truncate(1 << 31)
+    (tmp_path / "list.csv").write_text("a,1\n" * 8_000_000)
+    importing = [".", str(configs / "tuners/t-20.yaml"), "cube.h5"]
     cases += [
         ("load_tuner", ["large"], {}, "1 MB"),
         ("read_antenna", ["large"], {}, "4 MB"),
         ("read_load", ["large"], {}, "64 MB"),
-        ("import_folder", [".", str(configs / "tuners/t-20.yaml"), "cube.h5"], {"listing": "large"}, "32 MB"),
+        ("import_folder", importing, {"listing": "large"}, "32 MB"),
+        ("import_folder", importing, {"listing": "list.csv"}, "2097152 lines"),
+        ("load_experiment", [str(configs / "demo.yaml"), [f"bench.bits=[{'1:256, ' * 5}]"]], {}, "1024 channels"),
         ("load_experiment", [str(configs / "demo.yaml"), ["sweep.points=999999999"]], {}, "100001"),
         ("design_divider", [], {"frequency": "1GHz", "outputs": 10**9}, "16384"),
         ("design_transformer", [50, 100], {"sections": 10**9, "bandwidth": 1}, "12"),
         ("open_cube", [claiming(tmp_path, "cube-v1.h5", "s", (1 << 20, 1 << 18, 2, 2))], {}, "claims more"),
         ("load_model", [claiming(tmp_path, "model-v1-cascade.h5", "frequency", (250_000_000,))], {}, "claims more"),
         ("open_cube", [with_an_endless_heap(tmp_path)], {}, "is damaged: its attributes"),
+        ("open_cube", [with_a_huge_attribute(tmp_path)], {}, "is damaged: an attribute claims a length of 2130706443"),
     ]
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")  # Each thread reserves address space.
     calls = json.dumps([case[:3] for case in cases])

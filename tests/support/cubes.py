@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from labctl.files.cube.creating import create_cube
 from labctl.files.cube.reader import open_cube
-from labctl.files.cube.writer import CubeWriter, create_cube
+from labctl.files.cube.writer import CubeWriter
 from labctl.tuner.spec import Tuner
 
 TUNER = Tuner.model_validate(

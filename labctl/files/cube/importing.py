@@ -10,10 +10,11 @@ from pathlib import Path
 import numpy as np
 
 from labctl.errors import InputError, LabctlWarning
+from labctl.files.cube.creating import publishing_cube
 from labctl.files.cube.exporting import Origin, origin_of
 from labctl.files.cube.names import CodeFile, by_listing, by_pattern, by_usual_names, visible_files
 from labctl.files.cube.reader import Cube, open_cube
-from labctl.files.cube.writer import CubeWriter, publishing_cube
+from labctl.files.cube.writer import CubeWriter
 from labctl.files.networks.touchstone import read_s
 from labctl.files.tuner_file import load_tuner
 from labctl.rf.arrays import Reals

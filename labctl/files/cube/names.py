@@ -5,6 +5,7 @@ import os
 import re
 import string
 from collections.abc import Iterator
+from itertools import chain, islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,11 +14,16 @@ from labctl.files.text import MEGABYTE, read_text, shown
 from labctl.tuner.spec import BitField, Tuner
 
 _MAX_LISTING_BYTES = 32 * MEGABYTE
+_MAX_LISTING_LINES = 1 << 21
+_SAMPLED_CHARACTERS = 1 << 16
+_MOST_TITLE_ROWS = 200
 _USUAL_NAME = re.compile(r"code_([0-9]+)(?:_repeat([0-9]+))?\.s[12]p", re.IGNORECASE)
 _FORMAT = re.compile(r"(0[1-9][0-9]?)?([dxXb]?)")
 _DIGITS = {10: "[0-9]", 16: "[0-9a-f]", 2: "[01]"}
 _LISTED_CODE = re.compile(r"0x(?P<hex>[0-9a-f]{1,16})|0b(?P<binary>[01]{1,64})|([0-9]{1,20})(?:[.,]00?)?", re.I)
 _FILE_HEADINGS = ("file", "filename", "file name", "file_name", "name", "path")
+
+_Row = tuple[int, list[str]]  # The number of a line, and its cells.
 
 
 class CodeFile(NamedTuple):
@@ -119,10 +125,11 @@ def _compile(pattern: str, tuner: Tuner) -> tuple[str, list[_Slot]]:
 def by_listing(folder: Path, listing: Path) -> list[CodeFile]:
     """In the order of a CSV list, whose file names are relative to the folder."""
     rows = _table(listing)
-    file_column, code_column, first = _columns(rows)
+    top = list(islice(rows, _MOST_TITLE_ROWS))
+    file_column, code_column, first = _columns(top)
     found: dict[Path, int] = {}
-    for line, cells in rows[first:]:
-        where = f"{listing}, line {line}"
+    for line, cells in chain(top[first:], rows):
+        where = f"{listing}:{line}"
         if len(cells) <= max(file_column, code_column) or not cells[file_column]:
             raise InputError(f"{where}: give a file and its code, like tap_A.s1p,3")
         if first == 0 and any(cells[2:]):
@@ -141,25 +148,29 @@ def by_listing(folder: Path, listing: Path) -> list[CodeFile]:
     return [CodeFile(code, path) for path, code in found.items()]
 
 
-def _table(listing: Path) -> list[tuple[int, list[str]]]:
-    """The lines that say something, each with its number and cells."""
-    lines = read_text(listing, limit=_MAX_LISTING_BYTES).split("\n")
+def _table(listing: Path) -> Iterator[_Row]:
+    """One row at a time, so that a wrong file is refused at its start."""
+    text = read_text(listing, limit=_MAX_LISTING_BYTES)
+    if text.count("\n") > _MAX_LISTING_LINES:
+        raise InputError(f"{listing}: more than the limit of {_MAX_LISTING_LINES} lines; is it the right file?")
 
-    def split(delimiter: str) -> Iterator[tuple[int, list[str]]]:
-        reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    def split(part: str, delimiter: str) -> Iterator[_Row]:
+        reader = csv.reader(part.split("\n"), delimiter=delimiter, skipinitialspace=True)
         for row in reader:
             cells = [cell.strip() for cell in row]
             if any(cells) and not cells[0].lower().startswith(("#", "sep=")):
                 yield reader.line_num, cells
 
+    def rows_divided_by(delimiter: str) -> int:
+        return sum(len(cells) > 1 for _, cells in split(text[:_SAMPLED_CHARACTERS], delimiter))
+
     try:
-        tables = [list(split(delimiter)) for delimiter in "\t;,"]
+        yield from split(text, max("\t;,", key=rows_divided_by))
     except csv.Error as error:
         raise InputError(f"{listing} is not a CSV file ({error}); give lines like tap_A.s1p,3") from error
-    return max(tables, key=lambda rows: sum(len(cells) > 1 for _, cells in rows))
 
 
-def _columns(rows: list[tuple[int, list[str]]]) -> tuple[int, int, int]:
+def _columns(rows: list[_Row]) -> tuple[int, int, int]:
     """The file's column, the code's column, and the first row of data."""
     for index, (_, cells) in enumerate(rows):
         headings = [cell.lower() for cell in cells]

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from labctl.errors import InputError
-from labctl.files import hdf5
+from labctl.files import hdf5, hdf5_data
 from labctl.rf.arrays import Complexes, Flags, Integers, Reals
 from labctl.rf.twoport import Z0
 from labctl.tuner.spec import Tuner
@@ -60,7 +60,7 @@ class Cube:
         with hdf5.open_hdf5(self.path, "cube", CUBE_VERSION) as file, hdf5.reading(self.path):
             if "error_terms" not in file:
                 return None
-            return hdf5.read_array(file, "error_terms", "c", (len(self.frequency), 2, 6))
+            return hdf5_data.read_array(file, "error_terms", "c", (len(self.frequency), 2, 6))
 
     def read(self, rows: ArrayLike | None = None, frequencies: slice = slice(None)) -> Complexes:
         """S of these rows (by default all that are done), with shape (rows, frequencies, ports, ports)."""
@@ -75,7 +75,7 @@ class Cube:
         with hdf5.open_hdf5(self.path, "cube", CUBE_VERSION) as file, hdf5.reading(self.path):
             if hdf5.read_attribute(file, "created") != self.created:
                 raise InputError(f"{self.path} was replaced after it was opened; open it again")
-            stored = hdf5.dataset(file, "s", "c", (len(self.codes), len(self.frequency), self.ports, self.ports))
+            stored = hdf5_data.dataset(file, "s", "c", (len(self.codes), len(self.frequency), self.ports, self.ports))
             for start in range(0, len(order), block):
                 places = order[start : start + block]
                 s[places] = _read_span(stored, wanted[places], span)[:, :: frequencies.step]
@@ -116,22 +116,22 @@ def as_cube(cube: Cube | str | Path) -> Cube:
 def open_cube(path: str | Path) -> Cube:
     """Open a cube, finished or not. To see rows that a run adds later, open it again."""
     with hdf5.open_hdf5(path, "cube", CUBE_VERSION) as file, hdf5.reading(path):
-        tuner = hdf5.read_tuner(file)
-        shape = hdf5.dataset(file, "s", "c", (None,) * 4).shape
+        tuner = hdf5_data.read_tuner(file)
+        shape = hdf5_data.dataset(file, "s", "c", (None,) * 4).shape
         if problem := shape_problem(shape):
             raise hdf5.damaged(path, problem)
-        codes = hdf5.read_array(file, "code", "iu", shape[:1]).astype(np.int64)
-        frequency = hdf5.read_array(file, "frequency", "f", shape[1:2]).astype(np.float64)
+        codes = hdf5_data.read_array(file, "code", "iu", shape[:1]).astype(np.int64)
+        frequency = hdf5_data.read_array(file, "frequency", "f", shape[1:2]).astype(np.float64)
         if problem := axes_problem(tuner, frequency, codes):
             raise hdf5.damaged(path, problem)
         # Markers first: whatever they vouch for was written before them.
-        done = _read_column(hdf5.dataset(file, "done", "iub", codes.shape)) == 1
-        time = np.where(done, _read_column(hdf5.dataset(file, "time", "f", codes.shape)), np.nan)
+        done = _read_column(hdf5_data.dataset(file, "done", "iub", codes.shape)) == 1
+        time = np.where(done, _read_column(hdf5_data.dataset(file, "time", "f", codes.shape)), np.nan)
         forward_done, turned = None, False
         if "forward" in file:
-            hdf5.dataset(file, "forward", "c", (*shape[:2], 2))
-            forward_done = _read_column(hdf5.dataset(file, "forward_done", "iub", codes.shape)) == 1
-            turned = bool(_read_column(hdf5.dataset(file, "turned", "iub", (1,)))[0])
+            hdf5_data.dataset(file, "forward", "c", (*shape[:2], 2))
+            forward_done = _read_column(hdf5_data.dataset(file, "forward_done", "iub", codes.shape)) == 1
+            turned = bool(_read_column(hdf5_data.dataset(file, "turned", "iub", (1,)))[0])
         for array in (frequency, codes, done, time):
             array.flags.writeable = False
         return Cube(
@@ -142,7 +142,7 @@ def open_cube(path: str | Path) -> Cube:
             done=done,
             time=time,
             ports=shape[2],
-            metadata=hdf5.read_json(file, "metadata"),
+            metadata=hdf5_data.read_json(file, "metadata"),
             created=hdf5.read_attribute(file, "created"),
             version=int(file.attrs["format_version"]),
             labctl_version=hdf5.read_attribute(file, "labctl_version"),

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from labctl.files.atomic import storage_error
+from labctl.files.atomic import append_line
 from labctl.files.json_text import json_text
 
 LOG_VERSION = 1
@@ -18,13 +18,7 @@ def log_of(cube: Path) -> Path:
 
 def note(cube: Path, event: str, **details: object) -> None:
     line = json_text({"version": LOG_VERSION, "time": datetime.now(UTC).isoformat(), "event": event, **details})
-    try:
-        with log_of(cube).open("a+b") as log:
-            log.seek(max(log.tell() - 1, 0))
-            is_torn = log.read(1) not in (b"", b"\n")
-            log.write(b"\n" * is_torn + line.encode() + b"\n")
-    except OSError as error:
-        raise storage_error(log_of(cube), error) from error
+    append_line(log_of(cube), line)
 
 
 def summary(cube: Path) -> dict[str, Any]:
@@ -32,7 +26,7 @@ def summary(cube: Path) -> dict[str, Any]:
     faults, drifts = 0, []
     with suppress(OSError), log_of(cube).open("rb") as log:
         for line in log:
-            with suppress(ValueError, KeyError, TypeError):  # A kill may have torn it.
+            with suppress(ValueError, KeyError, TypeError, RecursionError):  # A kill may have torn it.
                 entry = json.loads(line)
                 faults += entry["event"] == "fault"
                 if entry["event"] == "reference":

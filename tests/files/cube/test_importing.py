@@ -112,12 +112,12 @@ def test_listings(folder, out, content):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("file,code\n\nc.s2p,1", "line 3: there is no file"),
-        ("a.s2p,1.5", "line 1: '1.5' is not a code"),
+        ("file,code\n\nc.s2p,1", ":3: there is no file"),
+        ("a.s2p,1.5", ":1: '1.5' is not a code"),
         ("a.s2p;1.000", "'1.000' is not a code"),
         ("a.s2p,1,5", "more than two columns"),
-        ("a.s2p", "line 1: give a file and its code"),
-        ("a.s2p,1\na.s2p,2", "line 2: a.s2p is listed twice"),
+        ("a.s2p", ":1: give a file and its code"),
+        ("a.s2p,1\na.s2p,2", ":2: a.s2p is listed twice"),
         ("a.s2p,1024", "no code 1024"),
         ("file,code", "no file in .* is listed"),
     ],

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from labctl.errors import InputError
+from labctl.files.cube.creating import create_cube
 from labctl.files.cube.joined import JoinedCubes
 from labctl.files.cube.reader import open_cube
-from labctl.files.cube.writer import create_cube
 from tests.support.cubes import FREQUENCY, TUNER
 
 TERMS = np.full((len(FREQUENCY), 2, 6), 0.5 + 0j)

@@ -16,8 +16,9 @@ import pytest
 
 from labctl.errors import InputError, LabctlWarning, StorageError
 from labctl.files.cube import writer as cube_writer
+from labctl.files.cube.creating import create_cube, cube_bytes
 from labctl.files.cube.reader import open_cube
-from labctl.files.cube.writer import CubeWriter, create_cube, cube_bytes
+from labctl.files.cube.writer import CubeWriter
 from tests.support.cubes import FREQUENCY, TUNER, make_cube, row_s
 from tests.support.paths import ROOT
 
@@ -28,7 +29,8 @@ ROWS, POINTS = 60, 271
 WRITERS = f"""
 import os, signal, sys, time
 import numpy as np
-from labctl.files.cube.writer import CubeWriter, create_cube
+from labctl.files.cube.creating import create_cube
+from labctl.files.cube.writer import CubeWriter
 from tests.support.cubes import TUNER, row_s
 
 def say(word):
