@@ -35,14 +35,13 @@ def _exponent(suffix: str, unit: str) -> int | None:
         return 0
     prefix = suffix
     for spelling in _SPELLINGS.get(unit, (unit.lower(),)):
-        # A lone "M" after a length is more likely a slip than a megametre; the unit reading wins.
         if spelling and suffix.lower().endswith(spelling):
             prefix = suffix[: -len(spelling)]
             break
     if suffix and prefix == suffix and (unit in ("s", "m") or (unit, suffix) == ("Hz", "m")):
         # "20m" could be minutes, or the 20 metre band, and "10f" feet.
         return None
-    if unit == "s" and prefix in ("M", "G"):
+    if unit in ("s", "m") and prefix in ("M", "G"):  # "20MS" and "15MM" were typed in capitals.
         return None
     if unit == "Hz":
         # Nobody sweeps in millihertz, and "mhz" is how many people type megahertz.

@@ -55,6 +55,7 @@ def test_quantities_as_people_type_them(text, unit, value):
         ("10ft", "m"),
         ("10f", "m"),
         ("20MS", "s"),
+        ("15MM", "m"),
         ("20m", "s"),
         ("20m", "Hz"),
         ("1mW", "dBm"),
