@@ -21,6 +21,7 @@ from labctl.rf.units import parse_impedance
 _LARGEST_REFLECTION = 1.5  # Above this, unlabelled values can only be ohms.
 _LEAST_BARE_HERTZ = 1e6  # Below this, frequencies with no unit could be in kHz or MHz.
 _LARGEST_RADIANS = 3.2
+_PREFIXED_OHMS = re.compile(r"([kKmM])(?i:ohms?|Ω)")
 _REFERENCE_IN_TITLE = re.compile(
     r"\b(?:z[0o]|zref|reference|(?:ref\.?|reference|system|port) impedance)(?:\W+ohms?)?\W+(\d+(?:\.\d+)?)", re.I
 )
@@ -78,7 +79,7 @@ class _Table:
         values, scale = [], self.columns[index].scale
         for line, row in self.rows.items():
             number, unit = split_unit(row[index])
-            prefixed = re.fullmatch(r"([kKmM])(?i:ohms?|Ω)", unit)
+            prefixed = _PREFIXED_OHMS.fullmatch(unit)
             try:
                 if not number:
                     raise ValueError("the cell is empty; fill it in or remove the row")
@@ -92,7 +93,7 @@ class _Table:
         return np.asarray(self._column(index, read), np.float64)
 
     def _imaginary(self, cell: str) -> float:
-        return self._style.read(re.sub(r"^([-+]?)\s*j\s*|(?<=\d)j$", r"\1", cell))
+        return self._style.read(re.sub(r"^([-+]?)\s*j\s*|(?<=\d)j$", r"\1", cell) if "j" in cell else cell)
 
     def _complex(self, cell: str) -> complex:
         return parse_impedance(cell.replace(",", ".") if self.layout.delimiter == ";" else cell)

@@ -9,6 +9,7 @@ import xarray
 
 from labctl.errors import InputError
 from labctl.files.cube import reader as cube_module
+from labctl.files.cube.creating import create_cube
 from labctl.files.cube.info import cube_info
 from labctl.files.cube.reader import open_cube
 from labctl.files.cube.writer import CubeWriter
@@ -87,6 +88,15 @@ def test_the_layout_as_other_programs_see_it(cube):
         assert data.s.dims == ("code", "frequency", "port_out", "port_in")
         assert np.array_equal(data.s.sel(code=700, port_out=2, port_in=1), row_s(4)[:, 1, 0])
         assert np.isnat(data.time.values).tolist() == [False, False, True, False, False]
+
+
+@pytest.mark.filterwarnings("error")
+def test_xarray_names_the_axes_of_a_corrected_cube_in_two_passes(tmp_path):
+    path, terms = tmp_path / "cube.h5", np.ones((7, 2, 6), complex)
+    create_cube(path, tuner=TUNER, frequency=FREQUENCY, codes=[1, 2, 3], two_passes=True, error_terms=terms)
+    with xarray.open_dataset(path, engine="h5netcdf") as data:
+        assert data.error_terms.dims == ("frequency", "direction", "term")
+        assert data.forward.dims == ("code", "frequency", "port_out")
 
 
 def test_a_replaced_file_is_not_read_as_the_old_one(cube):
