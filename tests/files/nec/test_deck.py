@@ -86,6 +86,9 @@ def test_lossy_ground_is_refused_unless_replaced(read):
         (f"GH 1 10 1 1 1 1 1 1 .001\n{REST}", "line 1: GH"),
         (DIPOLE + "GD 0 0 0 0 13 0.005 10 2", "line 6: GD"),
         (DIPOLE + "LD 7 0 0 0 2.3 0.002", "line 6: LD: a load of type 7"),
+        (DIPOLE + "LD 4 1 6 6 -500", "line 6: LD: .*negative"),
+        (DIPOLE.replace("6 0 1 0", "6 0 1e200 0"), "line 4: EX: .*plausible voltage"),
+        (DIPOLE + "RP 2 1 1 1000", "line 6: RP: a second ground"),
         (DIPOLE + "EX 1 1 1 0 90", "line 6: EX: excitation of type 1"),
         (DIPOLE + "End loading\nLD 4 1 1 1 50", "line 6: EN: .*comment"),
         (DIPOLE.replace("FR", "EX 6 1 2\nFR"), "line 5: EX: .*sole source"),
@@ -113,6 +116,10 @@ def test_load_cards_apart_replace_each_other_as_in_nec(read):
     with pytest.warns(LabctlWarning, match="line 8: LD: as in NEC"):
         antenna = read(DIPOLE + "LD 4 1 2 2 50\nGN -1\nLD 4 1 3 3 70\n")
     assert [load.part.resistance for load in antenna.loads] == [70]
+
+
+def test_a_load_of_type_minus_one_clears_the_others(read):
+    assert read(DIPOLE + "LD 4 1 2 2 50\nLD -1") == read(DIPOLE + "LD 5 0 0 0 1e7\nEK\nLD -1") == read(DIPOLE)
 
 
 def test_a_print_control_between_loads_keeps_them_together(read):
