@@ -17,6 +17,7 @@ from labctl.design.antenna.solution import solve_antenna
 from labctl.design.antenna.switching import Switched
 from labctl.design.antenna.system import System
 from labctl.files.antenna_file import read_antenna
+from labctl.rf.units import format_frequency
 from tests.support.antennas import LEAKY, bent_wire, linked_dipole, ring_of_parasites, solved_whole, switched_grid
 from tests.support.nec import UNSETTLED, differences, plain_deck, run_nec2c
 
@@ -108,7 +109,7 @@ def genetic():
             sum(int(genetic_search(costs.__getitem__, 16, 6553, seed)[1].min() == costs.min()) for seed in range(10))
             for costs in (gamma.max(axis=0), -gain.min(axis=0), (mismatch_db(gamma) - gain).max(axis=0))
         ]
-        print(f"  {name}, {band[0] / 1e6:g} MHz: {wins}")
+        print(f"  {name}, {format_frequency(band[0])}: {wins}")
 
 
 def main():

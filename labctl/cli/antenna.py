@@ -10,8 +10,9 @@ from labctl.cli.terminal import NO_MATCH, print_json, print_table, say
 from labctl.errors import InputError
 
 if TYPE_CHECKING:
+    from labctl.design.antenna.optimise import Optimum
     from labctl.design.antenna.structure import Antenna
-    from labctl.design.antenna.synthesis import Synthesis
+    from labctl.design.antenna.synthesis import AntennaGoal, Synthesis
 
 app = typer.Typer()
 commands = typer.Typer(no_args_is_help=True, help="Solve wire antennas and choose their switches.")
@@ -20,6 +21,7 @@ app.add_typer(commands, name="antenna")
 _BAND_POINTS = 5
 _SWEEP_POINTS = 51
 _USUAL_VSWR = 2.0
+_STATE_DIGITS = 30  # More than any state has; Python refuses to read thousands.
 
 AntennaPath = Annotated[Path, typer.Argument(metavar="DECK", help="A NEC-2 deck, or an antenna file (.yaml).")]
 Ground = Annotated[str | None, typer.Option(metavar="KIND", help="perfect or free, in place of the file's ground.")]
@@ -66,6 +68,12 @@ def _direction(text: str | None) -> tuple[float, float] | None:
     return theta, phi
 
 
+def _state(antenna: "Antenna", text: str) -> int:
+    if text.isdecimal() and len(text) <= _STATE_DIGITS:
+        return int(text)
+    return antenna.state_closing([name.strip() for name in text.split(",")])
+
+
 @commands.command()
 def solve(
     deck: AntennaPath,
@@ -89,7 +97,7 @@ def solve(
     from labctl.report.page import PAGE
 
     antenna, aim = _read(deck, ground), _direction(direction)
-    part: Any = polarisation
+    part: Any = polarisation  # Checked on the next line.
     antenna.check_aim(aim, part)
     if output:
         check_touchstone_target(output)
@@ -97,9 +105,7 @@ def solve(
         if report.suffix.lower() not in (".html", ".htm"):
             raise InputError(f"{report}: the report is a web page; end the name with .html")
         PAGE.check(report)
-    names = [name.strip() for name in state.split(",")]
-    code = int(state) if state.isdecimal() and len(state) < 30 else antenna.state_closing(names)
-    solution = solve_antenna(antenna, _frequencies(frequency, points), state=code, refine=refine)
+    solution = solve_antenna(antenna, _frequencies(frequency, points), state=_state(antenna, state), refine=refine)
     document = solution.as_dict(aim, part)
     if output:
         write_antenna_touchstone(solution, output)
@@ -116,10 +122,31 @@ def solve(
         say(f"Wrote {path}")
 
 
-def _print_synthesis(found: "Synthesis", goals: list[str]) -> None:
+def _goal(text: str, points: int, vswr: float | None, min_gain: float | None, polarisation: Any) -> "AntennaGoal":
+    from labctl.design.antenna.synthesis import AntennaGoal
+
+    band, is_aimed, towards = text.partition("@")
+    aim = (_direction(towards), min_gain, polarisation) if is_aimed else ()
+    return AntennaGoal(_frequencies([band], points) or (), _USUAL_VSWR if vswr is None else vswr, *aim)
+
+
+def _print_optimum(found: "Optimum", vswr: float | None, as_json: bool) -> None:
+    from labctl.report.antenna_tables import states_table
+
+    if as_json:
+        return print_json(found.as_dict())
+    say(f"Best {found.objective} of {found.evaluated} simulated states ({found.method}), each at its worst frequency:")
+    print_table(states_table([state.as_dict() for state in (found.best, *found.runners_up)]))
+    if not found.matched:
+        say(f"No match: no state found reaches VSWR {vswr:g}. This is the state of least VSWR.")
+
+
+def _print_synthesis(found: "Synthesis", goals: list[str], as_json: bool) -> None:
     from labctl.report.antenna_tables import states_table
     from labctl.report.page import Table
 
+    if as_json:
+        return print_json(found.as_dict())
     places = {"Switches": found.switches, "Whole wire": found.joined, "Cut": found.cut}
     print_table(Table([(name, ", ".join(names) or "none") for name, names in places.items()]))
     table = states_table([state.as_dict() for state in found.states])
@@ -155,33 +182,25 @@ def optimise(
 ) -> None:
     """Find the best state of an antenna's switches or, with --serve, the fewest switches."""
     from labctl.design.antenna.optimise import optimise_antenna
-    from labctl.design.antenna.synthesis import AntennaGoal, synthesise_antenna
-    from labctl.report.antenna_tables import states_table
+    from labctl.design.antenna.synthesis import synthesise_antenna
 
     antenna = _read(deck, ground)
     search: dict[str, Any] = {"method": method, "seed": seed, "budget": budget}
-    aim: Any = objective
-    part: Any = polarisation
-    if min_gain is not None and not any("@" in goal for goal in serve or ()):
+    is_aimed = any("@" in goal for goal in serve or ())
+    if min_gain is not None and not is_aimed:
         raise InputError("--min-gain goes with a direction to serve, as in --serve 20m@90,0")
     if serve:
         if frequency or objective or direction or runners_up or weight != 1:
             raise InputError("--serve names its own frequencies and directions, as in 20m@90,0; drop the other goals")
-        goals = []
-        for band, aimed, towards in (goal.partition("@") for goal in serve):
-            gain = (_direction(towards), min_gain, part) if aimed else ()
-            goals.append(AntennaGoal(_frequencies([band], points) or (), _USUAL_VSWR if vswr is None else vswr, *gain))
+        if polarisation != "total" and not is_aimed:
+            raise InputError("--polarisation goes with a direction to serve, as in --serve 20m@90,0")
+        goals = [_goal(text, points, vswr, min_gain, polarisation) for text in serve]
         found = synthesise_antenna(antenna, goals, **search)
-        print_json(found.as_dict()) if as_json else _print_synthesis(found, serve)
+        _print_synthesis(found, serve, as_json)
         raise typer.Exit(0 if found.served else NO_MATCH)
 
-    search |= {"direction": _direction(direction), "polarisation": part, "weight": weight, "runners_up": runners_up}
-    best = optimise_antenna(antenna, _frequencies(frequency, points), objective=aim, vswr=vswr, **search)
-    if as_json:
-        print_json(best.as_dict())
-    else:
-        say(f"Best {best.objective} of {best.evaluated} simulated states ({best.method}), each at its worst frequency:")
-        print_table(states_table([state.as_dict() for state in (best.best, *best.runners_up)]))
-        if not best.matched:
-            say(f"No match: no state found reaches VSWR {vswr:g}. This is the state of least VSWR.")
-    raise typer.Exit(0 if best.matched else NO_MATCH)
+    search |= {"objective": objective, "weight": weight, "vswr": vswr, "runners_up": runners_up}
+    search |= {"direction": _direction(direction), "polarisation": polarisation}
+    optimum = optimise_antenna(antenna, _frequencies(frequency, points), **search)
+    _print_optimum(optimum, vswr, as_json)
+    raise typer.Exit(0 if optimum.matched else NO_MATCH)

@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, get_args
@@ -15,7 +16,7 @@ from labctl.errors import InputError
 from labctl.files.config.loading import load_config
 from labctl.files.nec.deck import read_deck
 from labctl.rf.quantities import PERCENT, Capacitance, Frequency, Inductance, Length, Resistance, typed_in
-from labctl.schema import Name, Section, Version
+from labctl.schema import Name, Section, Version, one_or_many
 
 _METALS = {"copper": 5.8e7, "aluminium": 3.77e7, "aluminum": 3.77e7, "brass": 1.56e7, "perfect": None}
 
@@ -105,22 +106,24 @@ class Sweep(Section):
         return self
 
 
-def _as_list(value: Any) -> Any:
-    if isinstance(value, dict):
-        return np.linspace(*dict(Sweep.model_validate(value)).values()).tolist()
-    return value if isinstance(value, list) else [value]
+def _listed_frequencies(value: Any) -> list[Any]:
+    if not isinstance(value, dict):
+        return one_or_many(value)
+    sweep = Sweep.model_validate(value)
+    return one_or_many(np.linspace(sweep.start, sweep.stop, sweep.points))
 
 
 class AntennaFile(Section):
     version: Version = 1
     name: Name | None = Field(None, description="the file's own name if absent")
     frequencies: Annotated[
-        tuple[Frequency, ...], BeforeValidator(_as_list, json_schema_input_type=Sweep | list[Frequency] | Frequency)
+        tuple[Frequency, ...],
+        BeforeValidator(_listed_frequencies, json_schema_input_type=Sweep | list[Frequency] | Frequency),
     ] = Field(min_length=1)
     ground: Literal["free", "perfect"] = "free"
     radius: Radius | None = Field(None, description="of the wires that give none")
     metal: Conductivity = Field(None, description="of the wires that give none; lossless if absent")
-    wires: tuple[Wire, ...] = Field(min_length=1)
+    wires: tuple[Wire, ...] = Field(min_length=1, max_length=structure.MAX_UNKNOWNS)
     feed: Place
     loads: tuple[Load, ...] = ()
     relay: Contacts = Field(Contacts(), description="for the switches that do not give their own")
@@ -130,7 +133,7 @@ class AntennaFile(Section):
     def _is_consistent(self) -> Self:
         wires = [wire.name for wire in self.wires]
         for kind, names in (("wire", wires), ("switch", [switch.name for switch in self.switches])):
-            if repeated := [name for name in names if names.count(name) > 1]:
+            if repeated := [name for name, count in Counter(names).items() if count > 1]:
                 raise ValueError(f"the name {repeated[0]!r} is used twice; give each {kind} its own")
         for key, places in (("feed", [self.feed]), ("loads", self.loads), ("switches", self.switches)):
             if unknown := [place.wire for place in places if place.wire not in wires]:

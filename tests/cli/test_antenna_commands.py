@@ -53,6 +53,7 @@ def test_the_examples_synthesis():
         (("solve", SWITCHED, "--state", "col"), "coil, upper"),
         (("optimise", YAGI), "has no switches"),
         (("optimise", LINKED, "--serve", "20m@90,0"), "least gain"),
+        (("optimise", LINKED, "--serve", "20m", "--polarisation", "phi"), "goes with a direction"),
     ],
 )
 def test_bad_input(arguments, message):

@@ -1,6 +1,7 @@
 """What a state is judged by: its worst VSWR and gain over some frequencies."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -15,8 +16,9 @@ from labctl.rf import twoport
 from labctl.rf.arrays import Complexes, Integers, Reals
 
 # Stands for the gain in a null, so that costs stay finite.
-LEAST_GAIN = -300.0
-_STATES_AT_ONCE = 4096
+_LEAST_GAIN = -300.0
+# These bound the working memory: states, and states times frequencies.
+_STATES_AT_ONCE, _FIGURES_AT_ONCE = 4096, 1 << 20
 
 
 def check_limit(vswr: float | None) -> None:
@@ -50,7 +52,7 @@ class AntennaState:
 
 
 def mismatch_db(reflection: Reals) -> Reals:
-    return np.minimum(twoport.loss_db(1 - reflection**2), -LEAST_GAIN)
+    return np.minimum(twoport.loss_db(1 - reflection**2), -_LEAST_GAIN)
 
 
 class Judge:
@@ -70,29 +72,32 @@ class Judge:
         sources = (Radiation(self._system.mesh, ports.frequency, currents) for currents in ports.currents.T)
         return switched, np.array([source.field(*self._direction) for source in sources])
 
-    def figures(self, states: Integers, plain: Integers | None = None) -> Figures:
+    def figures(self, states: Integers, plain: int = 0) -> Figures:
         reflection, gain = np.zeros((2, len(self._points), len(states)))
-        for first in range(0, len(states), _STATES_AT_ONCE):
-            part = slice(first, first + _STATES_AT_ONCE)
-            chosen = states[part], None if plain is None else plain[part]
-            for row, (switched, fields) in enumerate(self._points):
-                if fields is None:
-                    impedance = switched.impedance(*chosen)
-                else:
-                    impedance, currents = switched.solve(*chosen)
-                    gain[row, part] = gain_dbi(currents @ fields, impedance.real / 2, self._polarisation)
-                reflection[row, part] = np.abs(twoport.reflection(impedance))
-        return Figures(np.fmin(reflection, 1.0), np.fmax(gain, LEAST_GAIN))
+        for row, (switched, fields) in enumerate(self._points):
+            if fields is None:
+                impedance = switched.impedance(states, plain)
+            else:
+                impedance, currents = switched.solve(states, plain)
+                gain[row] = gain_dbi(currents @ fields, impedance.real / 2, self._polarisation)
+            reflection[row] = np.abs(twoport.reflection(impedance))
+        return Figures(np.fmin(reflection, 1.0), np.fmax(gain, _LEAST_GAIN))
+
+    def costs(self, cost: Callable[[Figures], Reals], states: Integers, plain: int = 0) -> Reals:
+        """What `cost` makes of each state's figures, which are worked out a few states at a time."""
+        costs, step = np.empty(len(states)), min(_STATES_AT_ONCE, _FIGURES_AT_ONCE // len(self._points))
+        for first in range(0, len(states), step):
+            costs[first : first + step] = cost(self.figures(states[first : first + step], plain))
+        return costs
 
     def describe(self, state: int, plain: int = 0) -> AntennaState:
-        chosen = np.array([state]), np.array([plain])
-        reflection, gain = self.figures(*chosen)
+        reflection, gain = self.figures(np.array([state]), plain)
         aimed = self._direction is not None
         return AntennaState(
             state,
             tuple(self._system.antenna.closed(state & ~plain)),
             float(twoport.vswr(reflection.max())),
-            min(float(switched.efficiency(*chosen)[0]) for switched, _ in self._points),
+            min(float(switched.efficiency([state], plain)[0]) for switched, _ in self._points),
             float(gain.min()) if aimed else None,
             float((gain - mismatch_db(reflection)).min()) if aimed else None,
         )

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -13,10 +14,13 @@ from labctl.errors import InputError, LabctlWarning
 from labctl.rf.arrays import Integers, Reals
 
 # NEC's rule: points are one when they are closer than this part of a segment.
-CLOSE = 1e-3
+_CLOSE = 1e-3
+# Wires at one joint each touch all the others.
+_MOST_AT_A_JOINT = 700
+_MOST_TOUCHES = _MOST_AT_A_JOINT**2
 
 
-def clusters(points: Reals, reach: Reals) -> Integers:
+def _clusters(points: Reals, reach: Reals) -> Integers:
     """A number for each point, shared by those that lie within each other's reach."""
     first, second = KDTree(points).query_pairs(reach.max(), output_type="ndarray").T
     close = np.linalg.norm(points[first] - points[second], axis=1) <= np.minimum(reach[first], reach[second])
@@ -35,12 +39,17 @@ class Joints:
         self._lengths = np.linalg.norm(self._along, axis=1)
         self._radii = np.array([wire.radius for wire in wires])
         if antenna.nec_segments:
-            self._reach = CLOSE * self._lengths / [wire.segments or 1 for wire in wires]
+            self._reach = _CLOSE * self._lengths / [wire.segments or 1 for wire in wires]
             self.marks = [np.linspace(0, 1, (wire.segments or 1) + 1) for wire in wires]
         else:
-            self._reach = np.minimum(np.maximum(self._radii, CLOSE * self._lengths / 10), self._lengths / 10)
+            self._reach = np.minimum(np.maximum(self._radii, _CLOSE * self._lengths / 10), self._lengths / 10)
             self.marks = [np.array([0.0, 1.0])] * len(wires)
-        touches = list(self._touches())
+        touches = list(islice(self._touches(), _MOST_TOUCHES + 1))
+        if len(touches) > _MOST_TOUCHES:
+            raise InputError(
+                f"{antenna.name}: too many wires touch each other, and the limit is {_MOST_AT_A_JOINT} at one joint; "
+                "look for copies that lie on their original"
+            )
         if not antenna.nec_segments:
             for _, _, other, at in touches:
                 if np.abs(self.marks[other] - at).min() * self._lengths[other] > self._reach[other]:
@@ -49,7 +58,7 @@ class Joints:
         counts = [len(marks) for marks in self.marks]
         owner = np.repeat(np.arange(len(wires)), counts)
         points = self._starts[owner] + np.concatenate(self.marks)[:, None] * self._along[owner]
-        joint = clusters(points, self._reach[owner])
+        joint = _clusters(points, self._reach[owner])
         self.numbers = np.split(joint, np.cumsum(counts)[:-1])
         self.sizes = np.bincount(joint)
         self.on_ground = np.zeros(len(self.sizes), dtype=np.bool_)

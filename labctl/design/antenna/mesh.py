@@ -16,7 +16,7 @@ from scipy.sparse import csr_array
 from labctl.design.antenna.joints import Joints
 from labctl.design.antenna.structure import Antenna, Span, Wire, check_size
 from labctl.errors import InputError, LabctlWarning
-from labctl.rf.arrays import Integers
+from labctl.rf.arrays import Integers, Reals
 from labctl.rf.nodal import SPEED_OF_LIGHT
 from labctl.rf.units import format_frequency
 
@@ -32,6 +32,8 @@ _PIECES_IN_LOAD = 4
 # The part of the last piece that is cut off at a free end.
 TIP = 0.25
 _SAME = 1e-9
+# In wavelengths: pieces that are doubted and that are refused, and the girth of a wire that is doubted.
+_LONG_PIECE, _LONGEST_PIECE, _THICK_WIRE = 0.125, 0.4, 0.1
 
 
 class _Run(NamedTuple):
@@ -207,22 +209,22 @@ class Mesh:
     def _check_thin_wire_limits(self, frequency: float) -> None:
         wavelength, at = SPEED_OF_LIGHT / frequency, f"at {format_frequency(frequency)}"
 
-        def worst(figure: np.ndarray) -> str:
+        def worst(figure: Reals) -> str:
             return f"{self.antenna.name}: {self.antenna.wires[self.wire_of[figure.argmax()]].label}"
 
         longest, stubbiness = self.lengths.max() / wavelength, self.radii / self.lengths
         too_long = f"{worst(self.lengths)} has segments {longest:.2f} wavelengths long {at}"
-        if longest > 0.4:
+        if longest > _LONGEST_PIECE:
             raise InputError(f"{too_long}; give it more `segments`, or leave their number to the solver")
         doubts = []
-        if longest > 0.125:
+        if longest > _LONG_PIECE:
             doubts.append(f"{too_long}, too long to be accurate; give it more `segments`")
         if stubbiness.max() > 1.001 / SHORTEST_PIECE:
             doubts.append(
                 f"{worst(stubbiness)} is too thick for its segments, which are {1 / stubbiness.max():.2g} radii long; "
                 f"the result is doubtful below {SHORTEST_PIECE:g}, so use fewer segments or a thinner wire"
             )
-        if (girth := 2 * math.pi * self.radii.max() / wavelength) > 0.1:
+        if (girth := 2 * math.pi * self.radii.max() / wavelength) > _THICK_WIRE:
             doubts.append(f"{worst(self.radii)} is too thick for a thin-wire model: {girth:.2g} wavelengths round {at}")
         for doubt in doubts:
             warnings.warn(doubt, LabctlWarning, stacklevel=2)

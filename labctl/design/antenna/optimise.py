@@ -3,12 +3,13 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Literal, get_args
 
 import numpy as np
 
 from labctl.design.antenna.genetic import genetic_search
-from labctl.design.antenna.goals import AntennaState, Judge, check_limit, mismatch_db
+from labctl.design.antenna.goals import AntennaState, Figures, Judge, check_limit, mismatch_db
 from labctl.design.antenna.solution import Frequencies, frequencies_of
 from labctl.design.antenna.structure import Antenna, Direction, Polarisation
 from labctl.design.antenna.system import System, on_all_cores
@@ -20,11 +21,11 @@ Objective = Literal["vswr", "gain", "mix"]
 Method = Literal["auto", "exhaustive", "genetic"]
 
 # States times frequencies that take a few seconds.
-QUICK = 1 << 21
-MOST_ENUMERATED = 26
-USUAL_BUDGET = 100_000
-MOST_BUDGET = 10_000_000
-
+_QUICK = 1 << 21
+# And that take about half an hour.
+_MOST_JUDGED = 1 << 30
+_MOST_ENUMERATED = 26
+_LEAST_BUDGET, _USUAL_BUDGET, _MOST_BUDGET = 100, 100_000, 10_000_000
 _OVER_THE_LIMIT = 1e6
 _BLOCK = 1 << 14
 
@@ -53,8 +54,25 @@ def check_search(antenna: Antenna, method: Method, seed: int, budget: int | None
         raise InputError(f"there is no method {method!r}; use {', '.join(get_args(Method))}")
     if seed < 0:
         raise InputError(f"the seed must be 0 or more, not {seed}")
-    if budget is not None and not 1 <= budget <= MOST_BUDGET:
-        raise InputError(f"the budget must be from 1 to {MOST_BUDGET} states, not {budget}")
+    if budget is not None and not 1 <= budget <= _MOST_BUDGET:
+        raise InputError(f"the budget must be from 1 to {_MOST_BUDGET} states, not {budget}")
+
+
+def check_work(states: int, frequencies: int) -> None:
+    if states * frequencies > _MOST_JUDGED:
+        raise InputError(
+            f"{states:,} states at {frequencies:,} frequencies are too many: the limit on their product is "
+            f"{_MOST_JUDGED:,}; use fewer frequencies, or a genetic search with a smaller budget"
+        )
+
+
+def _cost(objective: Objective, weight: float, vswr: float | None, figures: Figures) -> Reals:
+    worst = figures.reflection.max(axis=0)
+    if objective == "vswr":
+        return np.asarray(worst)
+    merit = figures.gain - weight * mismatch_db(figures.reflection) if objective == "mix" else figures.gain
+    limit = math.inf if vswr is None else twoport.reflection_limit(vswr)
+    return np.asarray(np.where(worst <= limit, -merit.min(axis=0), _OVER_THE_LIMIT + worst))
 
 
 def _least(cost: Callable[[Integers], Reals], bits: int, count: int) -> tuple[Integers, Reals]:
@@ -99,24 +117,16 @@ def optimise_antenna(
         raise InputError("the weight and the number of runners-up must be from 0 to 1000")
     hertz, bits = frequencies_of(antenna, frequencies), len(antenna.switches)
     if method == "auto":
-        method = "exhaustive" if len(hertz) << bits <= QUICK or 1 << bits <= USUAL_BUDGET else "genetic"
-    if method == "exhaustive" and bits > MOST_ENUMERATED:
-        raise InputError(f"{bits} switches are too many to try every state (at most {MOST_ENUMERATED}); use genetic")
+        method = "exhaustive" if len(hertz) << bits <= _QUICK or 1 << bits <= _USUAL_BUDGET else "genetic"
+    if method == "exhaustive" and bits > _MOST_ENUMERATED:
+        raise InputError(f"{bits} switches are too many to try every state (at most {_MOST_ENUMERATED}); use genetic")
+    budget = budget or min(max((1 << bits) // 10, _LEAST_BUDGET), _USUAL_BUDGET)
+    check_work(1 << bits if method == "exhaustive" else min(budget, 1 << bits), len(hertz))
     judge = Judge(System(antenna, hertz), hertz, direction, polarisation)
-    limit = math.inf if vswr is None else twoport.reflection_limit(vswr)
-
-    def cost(states: Integers) -> Reals:
-        reflection, gain = judge.figures(states)
-        worst = reflection.max(axis=0)
-        if objective == "vswr":
-            return np.asarray(worst)
-        shortfall = (weight * (objective == "mix") * mismatch_db(reflection) - gain).max(axis=0)
-        return np.asarray(np.where(worst <= limit, shortfall, _OVER_THE_LIMIT + worst))
-
+    cost = partial(judge.costs, partial(_cost, objective, weight, vswr))
     if method == "exhaustive":
         (states, costs), evaluated = _least(cost, bits, runners_up + 1), 1 << bits
     else:
-        budget = budget or min(max((1 << bits) // 10, 100), USUAL_BUDGET)
         states, costs = genetic_search(cost, bits, budget, seed)
         evaluated = len(costs)
     best, *others = (judge.describe(int(states[row])) for row in np.lexsort((states, costs))[: runners_up + 1])

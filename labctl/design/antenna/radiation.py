@@ -22,6 +22,7 @@ _PARTS: dict[str, list[list[complex]]] = {
     "left": [[_ROOT_HALF, -1j * _ROOT_HALF]],
 }
 _LOBES_TRIED = 6
+_HALVINGS = 6  # Of the grid's step, in climbing a lobe.
 _MOST_RINGS = 360
 
 
@@ -98,7 +99,7 @@ class Radiation:
         rows, columns = np.divmod(distinct[-_LOBES_TRIED:], len(phis))
         theta, phi, lobes = thetas[rows], phis[columns], np.arange(len(rows))
         down, across = np.array([(a, b) for a in (0, -1, 1) for b in (0, -1, 1)]).T
-        for _ in range(6):
+        for _ in range(_HALVINGS):
             step /= 2
             thetas, phis = np.clip(theta[:, None] + step * down, 0, lowest), phi[:, None] + step * across
             found = self._intensity(thetas, phis)

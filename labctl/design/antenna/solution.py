@@ -147,7 +147,7 @@ class Solution:
 def _drive(mesh: Mesh, state: int, ports: Ports) -> SolvedPoint:
     antenna = mesh.antenna
     voltages = np.array([source.voltage for source in antenna.sources], dtype=np.complex128)
-    if len(voltages) == 1:
+    if antenna.switches:
         switched = Switched(antenna, ports)
         (impedance,), (per_ampere,) = switched.solve([state])
         currents, efficiency = per_ampere * voltages[0] / impedance, switched.efficiency([state])[0]

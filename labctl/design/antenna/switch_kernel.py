@@ -10,7 +10,7 @@ def solve_states(
     loads: Complexes,
     leaks: Flags,
     states: Integers,
-    plain: Integers,
+    plain: int,
     live: Integers,
     work: Complexes,
     currents: Complexes,
@@ -25,7 +25,7 @@ def solve_states(
         live[0] = 0
         work[0, 0] = ports[0, 0]
         for bit in range(len(loads)):
-            closed, is_plain = states[row] >> bit & 1, plain[row] >> bit & 1
+            closed, is_plain = states[row] >> bit & 1, plain >> bit & 1
             if closed or (leaks[bit] and not is_plain):  # Ideal open switches drop out.
                 live[size] = bit + 1
                 for j in range(size + 1):

@@ -3,14 +3,15 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from labctl.design.antenna.genetic import genetic_search
-from labctl.design.antenna.goals import AntennaState, Judge, check_limit
-from labctl.design.antenna.optimise import USUAL_BUDGET, Method, check_search
+from labctl.design.antenna.goals import AntennaState, Figures, Judge, check_limit
+from labctl.design.antenna.optimise import Method, check_search, check_work
 from labctl.design.antenna.solution import Frequencies, frequencies_of
 from labctl.design.antenna.structure import Antenna, Direction, Lumped, Polarisation
 from labctl.design.antenna.system import System
@@ -18,8 +19,9 @@ from labctl.errors import InputError
 from labctl.rf import twoport
 from labctl.rf.arrays import Flags, Integers, Reals
 
-MOST_ENUMERATED = 16
-
+_MOST_ENUMERATED = 16
+_USUAL_BUDGET = 25_000  # For each goal.
+_NO_PLACE, _EVERY_PLACE = 0, -1  # As masks.
 # Of the layouts with one number of switches, this many are compared for their margin.
 _LAYOUTS_COMPARED = 500
 _LAYOUTS_PRUNED = 12
@@ -71,9 +73,12 @@ class _Target:
         self._goal = goal
         self.judge = Judge(system, frequencies, goal.direction, goal.polarisation)
 
-    def shortfall(self, states: Integers, plain: Integers) -> Reals:
+    def shortfall(self, states: Integers, plain: int) -> Reals:
         """At most 0 where the goal is met."""
-        goal, (reflection, gain) = self._goal, self.judge.figures(states, plain)
+        return self.judge.costs(self._worst_shortfall, states, plain)
+
+    def _worst_shortfall(self, figures: Figures) -> Reals:
+        goal, (reflection, gain) = self._goal, figures
         mismatch = -np.inf if goal.vswr is None else reflection - twoport.reflection_limit(goal.vswr)
         weakness = -np.inf if goal.gain_dbi is None else (goal.gain_dbi - gain) / _DECIBELS_PER_UNIT
         return np.asarray(np.maximum(mismatch, weakness).max(axis=0))
@@ -111,9 +116,7 @@ def _try_layout(targets: Sequence[_Target], mask: int, near: Sequence[int], vari
     flips = np.zeros(1, dtype=np.int64)
     for bit in [bit for bit in range(mask.bit_length()) if mask >> bit & 1][:varied]:
         flips = np.append(flips, flips | 1 << bit)
-    shortfalls = np.array(
-        [t.shortfall(state ^ flips, np.full(len(flips), ~mask)) for t, state in zip(targets, near, strict=True)]
-    )
+    shortfalls = np.array([t.shortfall(state ^ flips, ~mask) for t, state in zip(targets, near, strict=True)])
     least, states = shortfalls.min(axis=1), np.array(near) ^ flips[shortfalls.argmin(axis=1)]
     return _Layout(int((least > 0).sum()), mask.bit_count(), float(least.max()), mask, tuple(states.tolist()))
 
@@ -122,7 +125,7 @@ def _enumerate(targets: Sequence[_Target], bits: int) -> _Layout | None:
     """The fewest switches that serve all the goals that any state serves."""
     # A state is a candidate if it is good with switches at every place or at none; its layout is then checked.
     every = np.arange(1 << bits)
-    good = np.array([np.minimum(*(t.shortfall(every, 0 * every + plain) for plain in (0, -1))) <= 0 for t in targets])
+    good = np.array([(t.shortfall(every, _NO_PLACE) <= 0) | (t.shortfall(every, _EVERY_PLACE) <= 0) for t in targets])
     hopeless = ~good.any(axis=1)
     good[hopeless] = True
     for count in range(bits + 1):
@@ -136,7 +139,7 @@ def _enumerate(targets: Sequence[_Target], bits: int) -> _Layout | None:
 
 def _good_states(target: _Target, plain: int, bits: int, budget: int, seed: int) -> Integers:
     """Those that a genetic search finds; failing that, the nearest."""
-    states, shortfalls = genetic_search(lambda states: target.shortfall(states, 0 * states + plain), bits, budget, seed)
+    states, shortfalls = genetic_search(partial(target.shortfall, plain=plain), bits, budget, seed)
     return np.asarray(states[shortfalls <= max(shortfalls.min(), 0)])
 
 
@@ -174,20 +177,23 @@ def synthesise_antenna(
     if not goals:
         raise InputError("give at least one goal to serve")
     bits, bands = len(antenna.switches), [frequencies_of(antenna, goal.frequencies) for goal in goals]
-    if method == "exhaustive" and bits > MOST_ENUMERATED:
-        raise InputError(f"{bits} places are too many to try every layout (at most {MOST_ENUMERATED}); use genetic")
+    if method == "exhaustive" and bits > _MOST_ENUMERATED:
+        raise InputError(f"{bits} places are too many to try every layout (at most {_MOST_ENUMERATED}); use genetic")
+    enumerates, budget = method != "genetic" and bits <= _MOST_ENUMERATED, budget or _USUAL_BUDGET
+    check_work(1 << bits if enumerates else min(budget, 1 << bits), sum(map(len, bands)))
     system = System(antenna, [frequency for band in bands for frequency in band])
     targets = [_Target(system, goal, band) for goal, band in zip(goals, bands, strict=True)]
-    exact = _enumerate(targets, bits) if method != "genetic" and bits <= MOST_ENUMERATED else None
+    exact = _enumerate(targets, bits) if enumerates else None
     # Switches that are not ideal are searched both as they are and as the plain wire that most will become.
-    guises = (0,) if all(switch.closed == Lumped() and not switch.open for switch in antenna.switches) else (0, -1)
-    *_, mask, states = exact or min(_evolve(targets, each, bits, budget or USUAL_BUDGET // 4, seed) for each in guises)
+    are_ideal = all(switch.closed == Lumped() and not switch.open for switch in antenna.switches)
+    plains = (_NO_PLACE,) if are_ideal else (_NO_PLACE, _EVERY_PLACE)
+    *_, mask, states = exact or min(_evolve(targets, plain, bits, budget, seed) for plain in plains)
     chosen = list(zip(targets, states, strict=True))
     return Synthesis(
         tuple(antenna.closed(mask)),
         tuple(antenna.closed(states[0] & ~mask)),
         tuple(antenna.closed(~states[0] & ~mask)),
         tuple(target.judge.describe(state, ~mask) for target, state in chosen),
-        tuple(bool(target.shortfall(np.array([state]), np.array([~mask]))[0] <= 0) for target, state in chosen),
+        tuple(bool(target.shortfall(np.array([state]), ~mask)[0] <= 0) for target, state in chosen),
         "exhaustive" if exact else "genetic",
     )

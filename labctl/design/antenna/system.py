@@ -23,6 +23,12 @@ MIRROR = np.array([1.0, 1.0, -1.0])
 
 # Bounds the matrices that the threads hold at once.
 _MEMORY = 1.2e9
+_MOST_THREADS = 8
+# Frequencies times the square of the unknowns: about half an hour.
+_MOST_WORK = 10**10
+# Each keeps a small matrix of weights. 360 radials over ground come near this.
+_MOST_NEAR_PAIRS = 2_000_000
+_FINEST = 64
 # In wavelengths. Below this size the radiation resistance drowns in rounding.
 _SMALLEST = 1e-5
 # The part of a NEC segment that its gap fills: two points of it lie a quarter of the segment apart on average.
@@ -42,7 +48,7 @@ def gauss_rule(order: int) -> Reals:
     return np.array([(points + 1) / 2, weights / 2])
 
 
-def on_all_cores(function: Callable[[Item], Result], items: Sequence[Item], most: int = 8) -> list[Result]:
+def on_all_cores(function: Callable[[Item], Result], items: Sequence[Item], most: int = _MOST_THREADS) -> list[Result]:
     threads = min(len(items), os.cpu_count() or 1, most)
     if threads < 2:
         return [function(item) for item in items]
@@ -101,14 +107,19 @@ class System:
     """Does once whatever does not depend on frequency."""
 
     def __init__(self, antenna: Antenna, frequencies: Sequence[float], refine: int = 1) -> None:
-        if not 1 <= refine <= 64:
-            raise InputError(f"refine must be from 1 to 64, not {refine}")
+        if not 1 <= refine <= _FINEST:
+            raise InputError(f"refine must be from 1 to {_FINEST}, not {refine}")
         self.antenna = antenna
         self.mesh = mesh = Mesh(antenna, max(frequencies), refine)
         if mesh.lengths.sum() * min(frequencies) / SPEED_OF_LIGHT < _SMALLEST:
             raise InputError(
                 f"{antenna.name} is too small to solve at {format_frequency(min(frequencies))}; "
                 "check the units, and write a frequency like 7.1MHz"
+            )
+        if len(frequencies) * mesh.unknowns**2 > _MOST_WORK:
+            raise InputError(
+                f"{antenna.name} has {mesh.unknowns} unknowns, for which the limit is "
+                f"{_MOST_WORK // mesh.unknowns**2} frequencies, not {len(frequencies)}; ask for fewer"
             )
         sides = [np.ones(3), MIRROR] if antenna.ground == "perfect" else [np.ones(3)]
         self._starts = np.concatenate([mesh.starts * side for side in sides])
@@ -128,10 +139,16 @@ class System:
             key = (metal.conductivity, antenna.wires[metal.span.wire].radius)
             self._metals.setdefault(key, np.zeros(len(mesh.lengths)))[mesh.pieces_in(metal.span)] += 1
         self._check_ports(wavenumber(max(frequencies)))
+        self._check_loads(wavenumber(max(frequencies)))
 
     def _weigh_near_pairs(self, rule: Reals) -> None:
         geometry, count = (self._starts, self._steps, self._lengths), len(self.mesh.lengths)
         found = fill_kernel.near_pairs(*geometry, count, np.empty((0, 2), dtype=np.int64))
+        if found > _MOST_NEAR_PAIRS:
+            raise InputError(
+                f"{self.antenna.name}: {found:,} pairs of segments lie close together, and the limit is "
+                f"{_MOST_NEAR_PAIRS:,}; use fewer wires side by side, and check the units"
+            )
         self._pairs = np.empty((found, 2), dtype=np.int64)
         fill_kernel.near_pairs(*geometry, count, self._pairs)
         order = rule.shape[1]
@@ -152,6 +169,13 @@ class System:
                 raise InputError(f"{antenna.name}: {name} is at a free end, where no current flows; move it inwards")
             if size < 1e-9:
                 raise InputError(f"{antenna.name}: {name} is in the same place as another switch or feed; move one")
+
+    def _check_loads(self, k: float) -> None:
+        if self._loads and (idle := np.flatnonzero(abs(self._loads.weights(k)).sum(axis=1) == 0)).size:
+            wire = self.antenna.wires[self.antenna.loads[idle[0]].span.wire]
+            raise InputError(
+                f"{self.antenna.name}: a load on {wire.label} is at a free end, where no current flows; move it inwards"
+            )
 
     def _shapes(self, k: float, rule: Reals) -> Reals:
         angle = k * self._lengths[:, None]
@@ -220,7 +244,7 @@ class System:
     def sweep(self, frequencies: Sequence[float], then: Callable[[Ports], Result]) -> list[Result]:
         """What `then` makes of each frequency's ports."""
         most = int(_MEMORY / (32 * self.mesh.unknowns**2))
-        return on_all_cores(lambda frequency: then(self.reduce(frequency)), frequencies, min(most, 8))
+        return on_all_cores(lambda frequency: then(self.reduce(frequency)), frequencies, min(most, _MOST_THREADS))
 
 
 def _internal_impedance(frequency: float, conductivity: float, radius: float) -> complex:

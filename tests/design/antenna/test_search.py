@@ -1,3 +1,4 @@
+import tracemalloc
 from dataclasses import replace
 from itertools import product
 
@@ -87,6 +88,25 @@ def test_places_without_a_switch_become_plain_wire_or_a_cut():
         (point,) = solve_antenna(replace(antenna, switches=tuple(switches)), state=state.state).points
         assert (point.gain_dbi(90, phi), point.efficiency) == pytest.approx((state.gain_dbi, state.efficiency))
         assert state.gain_dbi >= 7
+
+
+def test_many_states_at_many_frequencies_take_little_memory(monkeypatch):
+    monkeypatch.setattr("labctl.design.antenna.goals._FIGURES_AT_ONCE", 1 << 14)
+    antenna, band = linked_dipole(np.linspace(0.04, 0.93, 13)), np.linspace(14e6, 14.35e6, 16)
+    optimise_antenna(antenna, method="genetic", budget=1)  # Loads the kernels.
+    tracemalloc.start()
+    optimise_antenna(antenna, band)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 2**13 * len(band) * 16
+
+
+def test_a_search_of_hours_is_refused():
+    antenna, band = linked_dipole(np.linspace(0.04, 0.93, 26)), np.linspace(14e6, 14.35e6, 1000)
+    with pytest.raises(InputError, match="67,108,864 states at 1,000 frequencies are too many"):
+        optimise_antenna(antenna, band, method="exhaustive")
+    with pytest.raises(InputError, match="are too many"):
+        synthesise_antenna(antenna, [AntennaGoal(band, 2)], budget=10**7)
 
 
 def test_a_goal_that_no_layout_meets_is_named():

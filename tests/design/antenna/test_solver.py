@@ -141,6 +141,9 @@ def test_states_from_the_ports_equal_those_from_the_whole_matrix(contacts):
     ("antenna", "message"),
     [
         (linked_dipole([0.0]), "s0 is at a free end"),
+        (linked_dipole([], loads=(Load(at(0, 1), Lumped(capacitance=2e-11)),)), "load on wire 0 is at a free end"),
+        (replace(linked_dipole([], segments=2000), frequencies=range(10**6, 10**7, 1000)), "limit is 2502 freq"),
+        (antenna_of([((0, 0, 0), (0, 0, 1))] * 800, (0, 0.5)), "limit is 700 at one joint"),
         (linked_dipole([0.2, 0.2]), "s1 is in the same place"),
         (linked_dipole([], frequency=14e9), "limit is 4000"),
         (linked_dipole([], frequency=14), "too small"),
@@ -152,6 +155,12 @@ def test_states_from_the_ports_equal_those_from_the_whole_matrix(contacts):
 def test_what_cannot_be_solved_is_refused(antenna, message):
     with pytest.raises(InputError, match=message):
         solve_antenna(antenna)
+
+
+def test_a_dense_bundle_of_wires_is_refused():
+    bundle = [((0.01 * x, 0.01 * y, 0), (0.01 * x, 0.01 * y, 2)) for x in range(32) for y in range(23)]
+    with pytest.raises(InputError, match="pairs of segments lie close together"):
+        solve_antenna(antenna_of(bundle, (0, 0.5), segments=3))
 
 
 def test_thick_wires_are_warned_of():
