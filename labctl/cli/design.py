@@ -60,9 +60,12 @@ def _design(kind: "Kind", arguments: dict[str, Any]) -> None:
     for part in design_tables(found):
         say(f"\n{part.heading}:")
         for number, block in enumerate(part.blocks):
-            if isinstance(block, Table) and number:
+            if not isinstance(block, Table):
+                say(block)
+                continue
+            if number:
                 say()
-            print_table(block) if isinstance(block, Table) else say(block)
+            print_table(block)
     hint = f"Add -o design.html for the schematic and response, or -o design.s{design.ports}p for Touchstone."
     say("\n" + (f"Wrote {', '.join(map(str, files))}" if files else hint))
 

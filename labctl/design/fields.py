@@ -10,12 +10,15 @@ from labctl.rf.units import parse_impedance
 from labctl.schema import one_or_many
 
 _WIDEST_BAND = 1e4
+_LOWEST, _HIGHEST = 1e-6, 1e15  # Hz. A normalised load lies near 1.
 
 
 def _band(value: Any) -> tuple[float, float]:
     low, high = parse_band(value)
     if high > _WIDEST_BAND * low:
         raise ValueError(f"{format_band((low, high))} is too wide; give each end its unit, as in 7MHz:7.3MHz")
+    if low < _LOWEST or high > _HIGHEST:
+        raise ValueError(f"a band lies between {_LOWEST:g} and {_HIGHEST:g} Hz; write it like 7MHz:7.3MHz")
     return low, high
 
 

@@ -11,6 +11,7 @@ from typing import Literal
 import numpy as np
 from numpy.polynomial import polynomial
 
+from labctl.rf import twoport
 from labctl.rf.arrays import Reals
 
 MAX_SECTIONS = 12
@@ -70,11 +71,11 @@ def step_impedances(
     below = polynomial.polyfromroots(np.where(np.abs(delays) > 1, delays, 1 / delays)).real
     above = polynomial.polyfromroots(np.exp(-2j * np.arccos(zeros))).real
     # At 0 Hz the lines vanish.
-    above *= (ratio - 1) / (ratio + 1) * below.sum() / above.sum()
+    above *= twoport.reflection(ratio, 1).real * below.sum() / above.sum()
     half, impedance = [], source
     for _ in range(sections // 2):
         step = above[0] / below[0]
-        impedance *= (1 + step) / (1 - step)
+        impedance = float(twoport.impedance(step, impedance).real)
         half.append(impedance)
         above, below = (above - step * below)[1:], (below - step * above)[:-1]
     # The second half mirrors the first, which spares it the rounding that peeling gathers.

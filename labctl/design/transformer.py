@@ -10,10 +10,10 @@ from pydantic import Field, StrictInt, model_validator
 from labctl.design import stepped
 from labctl.design.base import Design, UnreachableError, checked_frequencies, sweep_around
 from labctl.design.fields import Band, Bandwidth, Ohms, Points, Ripple, VelocityFactor
-from labctl.design.lines import QUARTER, metres, propagation, run_s
 from labctl.errors import InputError
 from labctl.rf import twoport
 from labctl.rf.arrays import Complexes, Reals
+from labctl.rf.lines import QUARTER, metres, propagation, run_s
 from labctl.rf.quantities import Frequency
 from labctl.schema import Section
 
@@ -91,8 +91,8 @@ class TransformerDesign(Design):
 
     def _s(self, relative_frequency: Reals, reference: float) -> Complexes:
         impedance = np.array([self.impedances]) / reference
-        s11, s21, s22 = run_s(impedance, np.full(impedance.shape, QUARTER), propagation(relative_frequency))
-        return twoport.matrix(s11[0], s21[0], s21[0], s22[0])
+        run = run_s(impedance, np.full(impedance.shape, QUARTER), propagation(relative_frequency))
+        return np.asarray(twoport.matrix(*run.entries)[0])
 
     def s(self, frequency: ArrayLike) -> Complexes:
         return self._s(checked_frequencies(frequency) / self._hertz, twoport.Z0)
@@ -155,7 +155,8 @@ def synthesise_transformer(request: TransformerRequest) -> TransformerDesign:
         if (bandwidth := stepped.bandwidth_for(ratio, sections, ripple, response)) >= 2:
             raise InputError(
                 f"joined directly, {request.source:g} and {request.load:g} ohm reflect only "
-                f"{abs(ratio - 1) / (ratio + 1):.4g}, so a ripple of {ripple:.4g} needs no transformer; ask for less"
+                f"{abs(twoport.reflection(ratio, 1)):.4g}, so a ripple of {ripple:.4g} needs no transformer; "
+                "ask for less"
             )
     impedances = stepped.step_impedances(request.source, request.load, sections, bandwidth, response)
     worst = stepped.max_reflection(ratio, sections, bandwidth, response)

@@ -19,7 +19,7 @@ from labctl.files.hdf5 import is_hdf5
 from labctl.files.networks.data import renormalised
 from labctl.files.networks.fixtures import TabulatedNetwork, load_network
 from labctl.files.networks.touchstone import read_s
-from labctl.rf.arrays import Complexes, Reals
+from labctl.rf.arrays import Complexes, Flags, Reals
 from labctl.rf.bands import format_band
 from labctl.rf.twoport import Z0
 from labctl.schema import Section
@@ -47,7 +47,7 @@ class ComparisonSettings(Section):
             raise InputError(f"`ports` must name {measured_ports} different ports of the design's {design.ports}")
         return ports
 
-    def rows_in_band(self, design: Design | TabulatedNetwork, frequency: Reals) -> Any:
+    def rows_in_band(self, design: Design | TabulatedNetwork, frequency: Reals) -> Flags:
         low, high = self.band or design.band
         inside = (frequency >= low * (1 - 1e-9)) & (frequency <= high * (1 + 1e-9))
         if not inside.any():

@@ -8,7 +8,8 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 from pydantic import BeforeValidator, Field, PlainValidator, ValidationError, model_validator
 
 from labctl.design.base import Design
-from labctl.design.divider.design import DividerDesign, synthesise_divider
+from labctl.design.divider.building import synthesise_divider
+from labctl.design.divider.design import DividerDesign
 from labctl.design.divider.request import DividerRequest
 from labctl.design.match.design import MatchDesign, Termination, synthesise_match
 from labctl.design.match.request import MatchRequest
@@ -68,6 +69,13 @@ def _match(section: MatchSection) -> MatchDesign:
     files = [end.reference for end in (load, source) if end and end.frequency is not None]
     line = Termination.fixed(files[0] if files else twoport.Z0)
     return synthesise_match(source or line, load or line, section)
+
+
+_SECTIONS: dict[Kind, type[Section]] = {
+    "match": MatchSection,
+    "transformer": TransformerRequest,
+    "divider": DividerRequest,
+}
 
 
 class DesignFile(Section):
@@ -150,7 +158,7 @@ def design_from(kind: Kind, path: Path | None, options: Mapping[str, Any]) -> De
             raise InputError(f"{path} is not a design file (.yaml); a measured load goes after --load")
         file = load_config(path, DesignFile)
         if (section := getattr(file, kind)) is None:
-            other = next(name for name in ("match", "transformer", "divider") if getattr(file, name))
+            other = next(name for name in _SECTIONS if getattr(file, name))
             raise InputError(f"{path} holds a {other}; use `labctl design {other}`")
         keys = _keys_given(section)
     for key, value in options.items():
@@ -158,5 +166,4 @@ def design_from(kind: Kind, path: Path | None, options: Mapping[str, Any]) -> De
             keys[key] = _keys_given(keys[key]) | value
         elif value is not None:
             keys[key] = value
-    models: dict[str, type[Section]] = {"match": MatchSection, "transformer": TransformerRequest}
-    return DesignFile.model_validate({kind: checked(models.get(kind, DividerRequest), keys)}).build()
+    return DesignFile.model_validate({kind: checked(_SECTIONS[kind], keys)}).build()

@@ -6,11 +6,11 @@ import numpy as np
 
 from labctl.design.base import Design
 from labctl.design.divider.design import DividerDesign
-from labctl.design.lines import Line
 from labctl.design.match.design import Element, MatchDesign
 from labctl.design.match.ladder import is_coil, is_series
 from labctl.design.transformer import TransformerDesign
 from labctl.errors import InputError
+from labctl.rf.lines import Line
 
 _PORTS_PER_LINE = 16
 

@@ -15,11 +15,12 @@ from labctl.report import responses, schematics
 from labctl.report.charts import image_of, styled
 from labctl.report.design_tables import comparison_table, design_tables
 from labctl.report.page import Part, Plot, Verdict, write_page
+from labctl.report.sketch import WIDTH, Sketch
 
 _PLOT_HEIGHT = 3.8
 
 
-def _drawings(design: Design) -> tuple[schematics.Sketch, Callable[[FigureBase], None], float]:
+def _drawings(design: Design) -> tuple[Sketch, Callable[[FigureBase], None], float]:
     """The schematic, what draws the response, and the height in inches that it needs."""
     if isinstance(design, MatchDesign):
         return schematics.ladder_sketch(design), partial(responses.match_response, design=design), _PLOT_HEIGHT
@@ -58,14 +59,14 @@ def write_design_page(design: Design, path: Path) -> None:
     drawn = [
         Part("Schematic", [_plot(sketch.draw, sketch.inches, "Port 1 is on the left.")]),
         parts,
-        Part("Response", [_plot(response, (schematics.WIDTH, height), "Calculated from the parts above.")]),
+        Part("Response", [_plot(response, (WIDTH, height), "Calculated from the parts above.")]),
     ]
     write_page(path, design.title, "A calculated design; no network was measured.", verdicts, [*drawn, *others])
 
 
 def write_comparison_page(comparison: Comparison, path: Path, measured: str) -> None:
     draw = partial(responses.comparison_plot, comparison=comparison)
-    plot = _plot(draw, (schematics.WIDTH, _PLOT_HEIGHT), "S-parameters are referred to 50 ohm.")
+    plot = _plot(draw, (WIDTH, _PLOT_HEIGHT), "S-parameters are referred to 50 ohm.")
     verdict = Verdict("good" if comparison.passed else "bad", comparison.summary)
     part = Part("Measured against designed", [comparison_table(comparison), plot])
     write_page(path, comparison.title, f"Compared with {measured}", [verdict], [part])

@@ -3,15 +3,14 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
 from labctl.design.comparison import Comparison
-from labctl.design.lines import QUARTER
 from labctl.report.page import Part, Table
 from labctl.rf.bands import format_band
+from labctl.rf.lines import QUARTER
+from labctl.rf.twoport import loss_db
 from labctl.rf.units import format_frequency, format_quantity
 
-_MOST_ROWS = 64
+_MOST_ROWS, _FIRST_ROWS = 64, 8
 _DEEPEST_DB = 150  # Beyond this an isolation is only rounding.
 _CRITERIA = {
     "maximin": "best worst-case gain",
@@ -32,7 +31,7 @@ Figures = dict[str, Any]
 
 
 def _gain(ratio: float) -> str:
-    return f"{ratio:.4g} ({10 * np.log10(ratio) + 0:.2f} dB)".replace("-0.00", "0.00")
+    return f"{ratio:.4g} ({-float(loss_db(ratio)):z.2f} dB)"
 
 
 def _part(element: Figures) -> str:
@@ -98,7 +97,10 @@ def _transformer(found: Figures) -> list[Part]:
 def _shortened(rows: Sequence[Sequence[object]], header: Sequence[str], things: str) -> list[Table | str]:
     if len(rows) <= _MOST_ROWS:
         return [Table(rows, header)]
-    return [Table(rows[:8], header), f"... and {len(rows) - 8} more {things}; --json lists them all."]
+    return [
+        Table(rows[:_FIRST_ROWS], header),
+        f"... and {len(rows) - _FIRST_ROWS} more {things}; --json lists them all.",
+    ]
 
 
 def _branches(found: Figures) -> list[Table | str]:
@@ -170,7 +172,7 @@ def _divider(found: Figures) -> list[Part]:
     if found["links"]:
         facts.append(("Links", ", ".join(f"{link:g}" for link in found["links"]) + " wavelengths"))
     keys = ("loss_db", "min_loss_db", "max_loss_db", "phase_deg", "phase_departure_deg", "max_vswr")
-    rows = [(each["output"], *(f"{round(each[key], 2) + 0:.2f}" for key in keys)) for each in channels]
+    rows = [(each["output"], *(f"{each[key]:z.2f}" for key in keys)) for each in channels]
     header = ("Output", "Centre dB", "Least dB", "Most dB", "Phase deg", "Off linear deg", "Worst VSWR")
     return [
         Part("Branches, from the input", _branches(found)),

@@ -46,7 +46,7 @@ def match_response(figure: FigureBase, design: MatchDesign) -> None:
     smith_chart(smith)
     # The chart is scaled so that its centre is the conjugate of the source.
     source = design.ends.source
-    bare = (design.ends.load - source.conj()) / (design.ends.load + source)
+    bare = twoport.reflection(design.ends.load, source)
     for reflection, name, colour in ((bare, "load", ORANGE), (design.reflection, "matched", BLUE)):
         smith.plot(reflection.real, reflection.imag, color=colour, label=name, marker="o", markevery=[0], markersize=4)
     if (source != twoport.Z0).any():

@@ -78,7 +78,7 @@ class Region:
         return np.asarray(-self.b / a), np.asarray(np.sqrt(squared) / np.abs(a)), np.asarray(a < 0)
 
 
-def _entries(matrix: ArrayLike) -> tuple[Complexes, Complexes, Complexes, Complexes]:
+def _entries(matrix: ArrayLike) -> twoport.Entries:
     array = np.asarray(matrix, dtype=np.complex128)
     if array.shape[-2:] != (2, 2):
         raise InputError(f"expected 2 by 2 matrices in the last two axes, not the shape {array.shape}")

@@ -1,9 +1,14 @@
 """Two-port algebra on S-parameters of shape (..., 2, 2), referred to 50 ohm."""
 
+from typing import TypeAlias
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from labctl.rf.arrays import Complexes, Reals
+
+Entries: TypeAlias = tuple[Complexes, Complexes, Complexes, Complexes]
+"""The entries 11, 12, 21 and 22."""
 
 Z0 = 50.0
 THROUGH: Complexes = np.array([[0, 1], [1, 0]], dtype=np.complex128)
@@ -21,8 +26,7 @@ def matrix(a: ArrayLike, b: ArrayLike, c: ArrayLike, d: ArrayLike) -> Complexes:
     return result
 
 
-def entries(m: Complexes) -> tuple[Complexes, Complexes, Complexes, Complexes]:
-    """The entries 11, 12, 21 and 22."""
+def entries(m: Complexes) -> Entries:
     return m[..., 0, 0], m[..., 0, 1], m[..., 1, 0], m[..., 1, 1]
 
 
@@ -30,18 +34,17 @@ def _nonzero(value: Complexes) -> Complexes:
     return np.where(value == 0, TINY, value)
 
 
+def cascade_entries(first: Entries, second: Entries) -> Entries:
+    """`cascade`, for two-ports that are held as four arrays."""
+    (a11, a12, a21, a22), (b11, b12, b21, b22) = first, second
+    bounce = 1 / _nonzero(1 - a22 * b11)
+    return a11 + a12 * a21 * b11 * bounce, a12 * b12 * bounce, a21 * b21 * bounce, b22 + b21 * b12 * a22 * bounce
+
+
 def cascade(first: Complexes, *others: Complexes) -> Complexes:
     """Two-ports joined port 2 to port 1. Unlike transfer matrices, this holds for ones that pass nothing."""
     for second in others:
-        a11, a12, a21, a22 = entries(first)
-        b11, b12, b21, b22 = entries(second)
-        bounce = 1 / _nonzero(1 - a22 * b11)
-        first = matrix(
-            a11 + a12 * a21 * b11 * bounce,
-            a12 * b12 * bounce,
-            a21 * b21 * bounce,
-            b22 + b21 * b12 * a22 * bounce,
-        )
+        first = matrix(*cascade_entries(entries(first), entries(second)))
     return first
 
 
@@ -76,7 +79,7 @@ def generator_step(generator: complex) -> Complexes:
     return matrix((Z0 - np.conj(generator)) / total, through, through, (generator - Z0) / total)
 
 
-def reflection(impedance: ArrayLike, reference: complex = Z0) -> Complexes:
+def reflection(impedance: ArrayLike, reference: complex | Complexes = Z0) -> Complexes:
     """The power-wave reflection of an impedance: zero at a conjugate match to the reference."""
     z = np.asarray(impedance, dtype=np.complex128)
     return np.asarray((z - np.conj(reference)) / (z + reference))

@@ -159,6 +159,14 @@ def test_4096_different_outputs_need_no_full_matrix(configs):
         load_design(configs / "designs" / "divider-4096.yaml", ["divider.only=null"]).s(CENTRE)
 
 
+def test_too_many_frequencies_for_so_many_outputs_are_refused():
+    design, frequency = design_divider(outputs=1024, frequency=CENTRE, links=0), np.linspace(1e9, 2e9, 5000)
+    with pytest.raises(InputError, match="the limit is 4096 frequencies"):
+        design.response(frequency)
+    with pytest.raises(InputError, match="the limit is 4096 frequencies"):
+        design.combine(1, frequency)
+
+
 def branches(*names):
     return [{"outputs": name, "lines": [70]} for name in names]
 
@@ -168,6 +176,7 @@ def branches(*names):
     [
         ({"powers": [1, 0]}, InputError, "must be above 0"),
         ({"powers": [1]}, InputError, "from 2 to"),
+        ({"powers": "1,5:2,5"}, InputError, "write decimal points"),
         ({}, InputError, "give one of"),
         ({"powers": [1] * 5, "sections": 2}, UnreachableError, "3 sections or more"),
         ({"powers": [1, 2], "bandwidth": 1.95}, UnreachableError, "12 is the limit"),

@@ -174,6 +174,8 @@ def test_a_load_with_gain_is_refused(tmp_path):
     [
         ({"band": "7.3MHz:7MHz"}, "lower end first"),
         ({"band": "7:7.3MHz"}, "give each end its unit"),
+        ({"band": 1e300}, "a band lies between"),
+        ({"max_c": 1e-300}, "`max_c` must be at least"),
         ({"band": "20m"}, "covers 6.8 MHz to 7.5 MHz"),
         ({"load": "50j"}, "resistance must be above 0"),
         ({"load": "missing.s1p"}, "neither a file"),

@@ -1,9 +1,9 @@
 """A divider driven from its outputs: where the power goes, and the wave at any cut."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from labctl.design.divider.tree import Tree
 from labctl.design.divider.tree_solver import SolvedTree
 from labctl.errors import InputError
 from labctl.rf.arrays import Complexes, Reals
+from labctl.rf.lines import Line, moved_along
 
 Failure = Literal["matched", "open", "short"]
 
@@ -84,15 +85,35 @@ class Combined:
             raise InputError(f"the cut {where} is past the end of its branch, which is {lengths.sum():g} wavelengths")
         voltage, current = self._voltage[number], self._current[number]
         distance -= lengths[0]
-        if distance < 0:
+        if distance < 0:  # Within the arm, which also carries the resistor's current.
             twin = number + (1 if number % 2 else -1)
             current = current + (voltage - self._voltage[twin]) * self._tree.conductances[(number - 1) // 2]
-            moves = [(impedances[0], distance)]
+            moves = [Line(impedances[0], distance)]
         else:
             covered = np.clip(distance - (np.cumsum(lengths[1:]) - lengths[1:]), 0, lengths[1:])
-            moves = list(zip(impedances[1:], covered, strict=True))
-        for ohms, length in moves:
-            cosh, sinh = np.cosh(self._exponent * length), np.sinh(self._exponent * length)
-            voltage, current = cosh * voltage - ohms * sinh * current, cosh * current - sinh * voltage / ohms
+            moves = list(map(Line, impedances[1:], covered))
+        for line in moves:
+            voltage, current = moved_along(voltage, current, line, self._exponent)
         drop, scale = self._impedance * current, 2 * np.sqrt(self._impedance)
         return Cut(voltage, current, (voltage - drop) / scale, (voltage + drop) / scale)
+
+    def _cut_figures(self, where: str) -> dict[str, Any]:
+        voltage, current, up, down = (complex(each[0]) for each in self.cut(where))
+        return {
+            "cut": where,
+            "voltage": abs(voltage),
+            "phase_deg": float(np.angle(voltage, deg=True)),
+            "current": abs(current),
+            "towards_common": abs(up) ** 2,
+            "towards_outputs": abs(down) ** 2,
+        }
+
+    def as_dict(self, cuts: Sequence[str] = ()) -> dict[str, Any]:
+        """At the first frequency."""
+        return {
+            "frequency": float(self.frequency[0]),
+            "available": self.available,
+            "output": float(self.output[0]),
+            "resistors": {name: float(power[0]) for name, power in self.resistors.items()},
+            "cuts": [self._cut_figures(where) for where in cuts],
+        }

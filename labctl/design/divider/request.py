@@ -7,9 +7,9 @@ from pydantic import AfterValidator, BeforeValidator, Field, StrictInt, model_va
 
 from labctl.design.divider.combiner import Failure
 from labctl.design.fields import LIST, Band, Bandwidth, Ohms, Points, Ripple, Spread, VelocityFactor
-from labctl.design.lines import QUARTER, Line
 from labctl.design.stepped import MAX_SECTIONS, Response
 from labctl.design.transformer import Sections
+from labctl.rf.lines import QUARTER, Line
 from labctl.rf.quantities import Frequency, typed_in
 from labctl.schema import Section
 
@@ -18,6 +18,7 @@ MAX_OUTPUTS = 1 << 14
 _SYNTHESIS_KEYS = {"bandwidth", "ripple", "response", "sections", "ratio", "output_sections"}
 _ROW_KEYS = {"links", "min_link", "arm", "resistor"}
 _WIDEST_SPLIT = 1e6
+_USUAL_BANDWIDTH = 0.4
 
 Wavelengths = Annotated[float, Field(ge=0, le=1000)]
 Output = Annotated[StrictInt, Field(ge=1), BeforeValidator(lambda n: int(n) if str(n).isdecimal() else n)]
@@ -25,6 +26,8 @@ _Watts = Annotated[float, Field(ge=0, le=1e12), typed_in("W")]
 
 
 def _shares(value: Any) -> Any:
+    if isinstance(value, str) and ":" in value and "," in value:
+        raise ValueError("part the shares with commas or with colons, and write decimal points, as in 1.5:2.5")
     return value.replace(":", ",") if isinstance(value, str) else value
 
 
@@ -82,7 +85,7 @@ class DividerRequest(Section):
     response: Response = "chebyshev"
     sections: Sections | None = None
     ratio: float | None = Field(None, ge=1e-3, le=1e6, description="of the prototype transformer")
-    output_sections: StrictInt | None = Field(None, ge=1, le=MAX_SECTIONS)
+    output_sections: Sections | None = None
     min_line: Ohms = 10.0
     max_line: Ohms = 130.0
 
@@ -125,7 +128,8 @@ class DividerRequest(Section):
                 raise ValueError("rows of two-way elements give 2, 4, 8, ... outputs; for other counts use `powers`")
             gaps = self.outputs.bit_length() - 2
             if self.links != "best" and len(self.links) not in (1, gaps):
-                raise ValueError(f"{self.outputs} outputs need {gaps} lengths in `links`, or one for all, or `best`")
+                wanted = f"{gaps} lengths or one for all" if gaps > 1 else "one length"
+                raise ValueError(f"{self.outputs} outputs need {wanted} in `links`, or `best`")
         if self.min_line >= self.max_line:
             raise ValueError("`min_line` must be below `max_line`")
         if self.band and not self.frequency / 100 <= self.band[1] <= self.frequency * 100:
@@ -133,6 +137,11 @@ class DividerRequest(Section):
         if self.only and len(set(self.only)) < len(self.only):
             raise ValueError("`only` names an output twice")
         return self
+
+    def judged_band(self, bandwidth: float | None = None) -> tuple[float, float]:
+        """Where the figures are taken: `band`, or else this fractional bandwidth about the centre."""
+        half = (bandwidth or _USUAL_BANDWIDTH) / 2
+        return self.band or (self.frequency * (1 - half), self.frequency * (1 + half))
 
     def is_buildable(self, line: Line) -> bool:
         return self.min_line * (1 - 1e-6) <= line.impedance <= self.max_line * (1 + 1e-6)

@@ -3,9 +3,9 @@
 import numpy as np
 
 from labctl.design.divider.tree import Branch, Tree
-from labctl.design.lines import QUARTER, Line, line_s
-from labctl.design.match.minimax import Terms, refine
+from labctl.design.minimax import Terms, refine
 from labctl.rf.arrays import Complexes, Reals
+from labctl.rf.lines import QUARTER, Line, line_s
 
 _TRIALS, _REFINED = 3000, 8
 _CHOICE = 0.75  # In wavelengths: a whole turn of the reflection, and half a turn more for its slope.
@@ -21,13 +21,13 @@ def rows_of_elements(links: tuple[float, ...], impedance: float, arm: float, res
     return Tree.of(branches)
 
 
-def input_reflection(links: Reals, arm: float, exponent: Complexes) -> Complexes:
+def _input_reflection(links: Reals, arm: float, exponent: Complexes) -> Complexes:
     """For each row of `links`; `arm` is over the ports' impedance. By symmetry the resistors carry nothing."""
     own, through, _ = line_s(np.array([arm]), np.array([QUARTER]), exponent)
     reflection = np.zeros((len(links), len(exponent)), dtype=np.complex128)
     for row in reversed(range(links.shape[1] + 1)):
         one_arm = own + through**2 * reflection / (1 - own * reflection)
-        reflection = (3 * one_arm - 1) / (3 - one_arm)
+        reflection = (3 * one_arm - 1) / (3 - one_arm)  # Two of them in parallel.
         if row:
             reflection *= np.exp(-2 * links[:, row - 1, None] * exponent)
     return reflection
@@ -39,13 +39,13 @@ def best_links(gaps: int, arm: float, exponent: Complexes, shortest: float) -> t
         return ()
 
     def terms(links: Reals) -> Terms:
-        return Terms([np.abs(input_reflection(links, arm, exponent))])
+        return Terms([np.abs(_input_reflection(links, arm, exponent))])
 
     low, high = np.full(gaps, shortest), np.full(gaps, shortest + _CHOICE)
     # Short lines turn least across the band, so the trials lean that way.
     trials = low + _CHOICE * np.random.default_rng(0).random((_TRIALS, gaps)) ** 2
     trials = np.vstack([np.linspace(low, high, 61), trials])
-    screened = np.abs(input_reflection(trials, arm, exponent[:: max(1, len(exponent) // 30)])).max(axis=1)
+    screened = np.abs(_input_reflection(trials, arm, exponent[:: max(1, len(exponent) // 30)])).max(axis=1)
     starts = trials[np.argsort(screened.round(9), kind="stable")[:_REFINED]]
     found = np.array([refine(terms, start, low, high) for start in starts])
     return tuple(found[terms(found).cost.round(9).argmin()].round(5).tolist())

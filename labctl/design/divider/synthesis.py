@@ -19,9 +19,9 @@ from labctl.design.base import UnreachableError
 from labctl.design.divider.request import DividerRequest
 from labctl.design.divider.tree import Branch, Tree
 from labctl.design.divider.tree_solver import SolvedTree
-from labctl.design.lines import Line, propagation
 from labctl.design.transformer import sections_within
 from labctl.rf.arrays import Integers, Reals
+from labctl.rf.lines import Line, propagation
 
 _WIDEST = 1.6  # Of the bandwidth that a ripple alone may ask for; small ratios would otherwise reach 0 Hz.
 _OUT_OF_LIMITS = 1e3  # The cost of a line beyond the limits, against that of one far from the ports' impedance.
@@ -118,10 +118,10 @@ def _layouts(request: DividerRequest, shares: Reals, groups: list[_Group]) -> It
             f"give {depth} sections or more"
         )
     # At the natural ratio, the outputs' impedances lie evenly about the ports'.
-    ratios = [request.ratio] if request.ratio else (np.exp(-np.log(shares).mean()) * _RATIOS).tolist()
+    usual = request.ratio or float(np.exp(-np.log(shares).mean()))
+    ratios = [usual] if request.ratio else (usual * _RATIOS).tolist()
     least = request.sections or _odd(depth)
     if request.bandwidth:
-        usual = request.ratio or float(np.exp(-np.log(shares).mean()))
         most = request.sections or stepped.MAX_SECTIONS
         # With both sections and bandwidth given, the ripple follows from them unless it too was given.
         if not request.sections or "ripple" in request.model_fields_set:
@@ -129,7 +129,7 @@ def _layouts(request: DividerRequest, shares: Reals, groups: list[_Group]) -> It
             least = request.sections or _odd(max(depth, needed))
     for sections in [least] if request.sections else sorted(set(map(_odd, range(least, stepped.MAX_SECTIONS + 1)))):
         prototypes = [_prototype(request, ratio, sections) for ratio in ratios]
-        allowed = max(request.ripple, prototypes[int(_RATIOS.searchsorted(1)) % len(prototypes)].max_reflection)
+        allowed = max(request.ripple, prototypes[ratios.index(usual)].max_reflection)
         yield _lay_out(request, groups, [p for p in prototypes if p.max_reflection <= allowed * (1 + 1e-9)])
 
 
@@ -183,7 +183,7 @@ def _branches(request: DividerRequest, shares: Reals, groups: list[_Group], layo
     ends = 1 / (prototype.ratio * shares)
     widest = float(np.exp(np.abs(np.log(ends)).max()))
     needed = stepped.fewest_sections(widest, prototype.bandwidth, request.ripple, request.response)
-    count = request.output_sections or (_odd(min(needed, 11)) if widest > 1 + 1e-9 else 0)
+    count = request.output_sections or (_odd(min(needed, stepped.MAX_SECTIONS - 1)) if widest > 1 + 1e-9 else 0)
 
     @cache
     def output_lines(end: float) -> list[float]:

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from labctl.design.lines import Line
 from labctl.errors import InputError
 from labctl.rf.arrays import Integers, Reals
+from labctl.rf.lines import Line
 
 
 class Branch(NamedTuple):
@@ -25,10 +25,10 @@ class Branch(NamedTuple):
 
     @property
     def name(self) -> str:
-        return branch_name(self.first, self.last)
+        return _branch_name(self.first, self.last)
 
 
-def branch_name(first: int, last: int) -> str:
+def _branch_name(first: int, last: int) -> str:
     return str(first) if first == last else f"{first}-{last}"
 
 
@@ -68,10 +68,11 @@ class Tree:
                     raise InputError(f"branch {branch.name} must fork into two that share its outputs; add them")
                 stems.append(number)
                 ordered += [one, given[places[one.last + 1, branch.last]]]
-            rows += [slice(forks_before, len(stems))] * (len(stems) > forks_before)
+            if len(stems) > forks_before:
+                rows.append(slice(forks_before, len(stems)))
             done = row.stop
         if stray := places.keys() - {branch[:2] for branch in ordered}:
-            raise InputError(f"no fork feeds branch {branch_name(*min(stray))}; remove it")
+            raise InputError(f"no fork feeds branch {_branch_name(*min(stray))}; remove it")
         if bare := [branch for branch in ordered[1:] if not branch.lines]:
             raise InputError(f"branch {bare[0].name} needs at least one line, its fork's arm")
         return cls(tuple(ordered), np.array(stems, dtype=np.int64), tuple(rows))
@@ -97,6 +98,14 @@ class Tree:
         width = max(2, *map(len, runs))
         table = np.array([run + absent * (width - len(run)) for run in runs], dtype=np.float64)
         return table[..., 0], table[..., 1]
+
+    @cached_property
+    def path_lengths(self) -> Reals:
+        """From the input to each output, in wavelengths."""
+        lengths = self.lines[1].sum(axis=1)
+        for fork, stem in enumerate(self.stems.tolist()):
+            lengths[2 * fork + 1 : 2 * fork + 3] += lengths[stem]
+        return np.asarray(lengths[self.leaves])
 
     @cached_property
     def conductances(self) -> Reals:

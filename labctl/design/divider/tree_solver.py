@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from labctl.design.divider.tree import Tree, fed_by
-from labctl.design.lines import Scattering, line_s, run_s
 from labctl.rf.arrays import Complexes, Reals
+from labctl.rf.lines import Scattering, line_s, run_s
 
 
 class _Forks(NamedTuple):
@@ -158,7 +158,7 @@ class SolvedTree:
         ports = np.r_[0, 1 + np.argsort(order)]
         return s if (order == each).all() else s[:, ports[:, None], ports]
 
-    def waves(self, drive: Complexes, at_input: complex = 0) -> tuple[Complexes, Complexes]:
+    def waves(self, drive: Complexes) -> tuple[Complexes, Complexes]:
         """The waves going down and up at each branch's top, when the outputs send in `drive`."""
         tree = self.tree
         sent = np.empty_like(self.reflection)  # What would leave a branch's bottom upwards if nothing came down.
@@ -168,7 +168,6 @@ class SolvedTree:
             sent[tree.stems[row]] = self._step[one] * sent[one] + self._step[two] * sent[two]
         rising = self._through * sent
         down = self._return * rising
-        down[0] = at_input
         for row in tree.rows:
             (one, two), stems = fed_by(row), tree.stems[row]
             arriving = self._through[stems] * down[stems] + self._rebound[stems] * sent[stems]

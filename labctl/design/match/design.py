@@ -10,9 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from labctl.design.base import Design, checked_frequencies
-from labctl.design.match.ladder import Kind, Terminations, Topology, is_coil, phase_departure, shape_of
+from labctl.design.match.goal import Candidate
+from labctl.design.match.ladder import Kind, Terminations, Topology, is_coil, shape_of
 from labctl.design.match.request import MatchRequest
-from labctl.design.match.search import Candidate, band_weights, search
+from labctl.design.match.search import search
+from labctl.design.over_band import band_weights, phase_departure
 from labctl.errors import InputError
 from labctl.rf import twoport
 from labctl.rf.arrays import Complexes, Reals
@@ -195,11 +197,8 @@ def _band_points(band: tuple[float, float], *ends: Termination) -> Reals:
     points = np.concatenate([[low], *(end.frequency for end in ends if end.frequency is not None)])
     points = np.unique(np.r_[low, points[(points > low * (1 + 1e-12)) & (points < high * (1 - 1e-12))], high])
     parts = np.ceil(np.diff(points) / (high - low or 1) * (_LEAST_POINTS - 1) - 1e-6).astype(int)
-    filled = [
-        np.linspace(a, b, max(n, 1), endpoint=False)
-        for (a, b), n in zip(itertools.pairwise(points), parts, strict=True)
-    ]
-    return np.concatenate([*filled, [high]])
+    fillings = [np.linspace(points[at], points[at + 1], parts[at] + 1)[1:-1] for at in np.flatnonzero(parts > 1)]
+    return np.sort(np.concatenate([points, *fillings]))
 
 
 def _passive(end: Termination, frequency: Reals) -> Complexes:

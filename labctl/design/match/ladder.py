@@ -102,13 +102,4 @@ class Terminations:
     def reflection(self, topology: Topology, values: Reals) -> Complexes:
         """Zero at a conjugate match to the source."""
         voltage, current = self._at_input(topology, values)
-        return np.asarray((voltage - self.source.conj() * current) / (voltage + self.source * current))
-
-
-def phase_departure(frequency: Reals, transmission: Complexes) -> Reals:
-    """In radians, from the least-squares line through the phase. Frequency is the last axis."""
-    phase = np.zeros(transmission.shape)
-    phase[..., 1:] = np.cumsum(np.angle(transmission[..., 1:] * transmission[..., :-1].conj()), axis=-1)
-    phase -= phase.mean(axis=-1, keepdims=True)
-    offset = frequency - frequency.mean()
-    return np.asarray(phase - (phase @ offset)[..., None] * offset / (offset @ offset or 1.0))
+        return twoport.reflection(voltage / current, self.source)

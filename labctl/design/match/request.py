@@ -15,6 +15,7 @@ _Shape = Annotated[Literal["pi", "t", "l"], BeforeValidator(lambda name: str(nam
 
 # From this frequency up, so many henries or farads are a forgotten unit. A normalised load lies far below it.
 _RADIO, _HUGE_PART = 1e5, 0.01
+_SMALLEST_PART, _LARGEST_PART = 1e-18, 1e9
 
 
 class MatchRequest(Section):
@@ -36,10 +37,11 @@ class MatchRequest(Section):
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
         for part, low, high in (("l", self.min_l, self.max_l), ("c", self.min_c, self.max_c)):
-            if high is not None and (not high or (low or 0) > high):
-                raise ValueError(f"`max_{part}` must be above 0 and no less than `min_{part}`")
+            if high is not None and high < max(low or 0, _SMALLEST_PART):
+                raise ValueError(f"`max_{part}` must be at least {_SMALLEST_PART:g}, and no less than `min_{part}`")
+        huge = _HUGE_PART if self.band[0] >= _RADIO else _LARGEST_PART
         for key, example in (("min_l", "0.1uH"), ("max_l", "10uH"), ("min_c", "10pF"), ("max_c", "500pF")):
-            if (limit := getattr(self, key) or 0) >= _HUGE_PART and self.band[0] >= _RADIO:
+            if (limit := getattr(self, key) or 0) >= huge:
                 raise ValueError(f"`{key}` reads as {limit:g} {example[-1]}; give it a unit, as in {example}")
         if self.criterion in ("flat", "phase") and self.band[0] == self.band[1]:
             raise ValueError("any network is flat at one frequency; give a band, as in 7MHz:7.3MHz")

@@ -1,267 +1,66 @@
-"""The best part values of every topology, ranked. Values are searched as their logarithms."""
+"""The networks that meet a request, ranked."""
 
 import itertools
-from dataclasses import dataclass, replace
-from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from labctl.design.base import UnreachableError
-from labctl.design.match.ladder import Kind, Terminations, Topology, is_coil, is_series, phase_departure, shape_of
-from labctl.design.match.minimax import Terms, is_feasible, refine
-from labctl.design.match.preferred import preferred_values
-from labctl.design.match.request import Criterion, MatchRequest
-from labctl.design.match.seeds import TOPOLOGIES, seeds
-from labctl.rf.arrays import Reals
-from labctl.rf.nodal import chunks
+from labctl.design.match.goal import TIE, Candidate, Goal
+from labctl.design.match.ladder import Terminations
+from labctl.design.match.optimiser import Optimiser
+from labctl.design.match.request import MatchRequest
+from labctl.design.minimax import is_feasible
 
-DEFAULT_FLOOR = 0.99
-"""Of the best worst-case gain. Flatness alone would reward a network that passes nothing."""
-
-_SCREENING_POINTS, _COARSE_POINTS = 9, 25
-_FINALISTS = 6
-_STARTS, _MOST_STARTS = 3, 6
-_UNLIKE = 0.3  # In transmission, as a share of it: chiefly its phase, in radians.
-_POOR_GAIN = 0.3
-_REACH = 1e5  # Beyond this many times the circuit's own impedances, a part is an open or a short.
-_SOFTEST = 0.01
-_ROUGH, _FINE = 1e-5, 1e-9
-_TIE = 1e-4  # Costs this close are equal, and the simpler network wins.
-_NEIGHBOURS = 4  # Preferred values tried on each side of an exact one.
-
-
-class Candidate(NamedTuple):
-    topology: Topology
-    values: Reals
-    cost: float
-
-
-@dataclass(frozen=True)
-class _Goal:
-    ends: Terminations
-    criterion: Criterion
-    floor: float | None = None
-
-    def thinned(self, points: int) -> "_Goal":
-        return replace(self, ends=self.ends.thinned(points))
-
-    def terms(self, topology: Topology, logs: Reals) -> Terms:
-        through = self.ends.transmission(topology, np.exp(logs))
-        level = 2 * np.log(np.abs(through))
-        if self.criterion == "maximin":
-            peaks = [-level]
-        elif self.criterion == "flat":
-            peaks = [level, -level]
-        elif self.criterion == "mean":
-            peaks = [-np.log(np.exp(level) @ band_weights(self.ends.frequency))[:, None]]
-        else:
-            departure = phase_departure(self.ends.frequency, through)
-            peaks = [departure, -departure]
-        return Terms(peaks, None if self.floor is None else np.log(self.floor) - 1e-12 - level)
-
-    def axes(self, topology: Topology, logs: Reals) -> Reals:
-        """Steps in the values that each change the transmission about equally. At high Q, some must be tiny."""
-        step = 1e-8
-        through = self.ends.transmission(topology, np.exp(logs + step * np.eye(len(logs) + 1, len(logs))))
-        slopes = (through[:-1] / through[-1] - 1) / step
-        strengths, directions = np.linalg.eigh((slopes @ slopes.conj().T).real / slopes.shape[1])
-        return np.asarray(directions.T / np.sqrt(np.abs(strengths) + _SOFTEST)[:, None])
-
-    def costs(self, topology: Topology, logs: Reals) -> Reals:
-        rows = chunks(len(logs), len(self.ends.frequency))
-        return np.concatenate([self.terms(topology, logs[some]).cost for some in rows])
-
-    def best(self, topology: Topology, values: Reals) -> Candidate:
-        costs = self.costs(topology, np.log(values))
-        return Candidate(topology, values[costs.argmin()], float(costs.min()))
-
-
-def band_weights(frequency: Reals) -> Reals:
-    """Those of a mean over the band, however its points are spaced."""
-    if len(frequency) == 1:
-        return np.ones(1)
-    steps = np.diff(frequency)
-    return np.asarray((np.r_[steps, 0] + np.r_[0, steps]) / (2 * steps.sum()))
-
-
-def _without(candidate: Candidate, place: int) -> tuple[Topology, Reals]:
-    """Without its middle, a Pi or T has two parts side by side: alike ones are one, and the order is TOPOLOGIES'."""
-    rest, values = candidate.topology[:place] + candidate.topology[place + 1 :], np.delete(candidate.values, place)
-    if rest in TOPOLOGIES:
-        return rest, values
-    if rest[0] != rest[1]:
-        return rest[::-1], values[::-1]
-    power = 1 if is_coil(rest[0]) == is_series(rest[0]) else -1
-    return rest[:1], np.array([np.sum(values**power) ** power])
-
-
-class _Search:
-    def __init__(self, ends: Terminations, request: MatchRequest) -> None:
-        self.request = request
-        both = np.r_[ends.source, ends.load]
-        self._omega = 2 * np.pi * float(np.sqrt(ends.frequency[0] * ends.frequency[-1]))
-        self._ohms = np.array([both.real.min(), (np.abs(both) ** 2 / both.real).max()])
-        exact = seeds(ends)
-        self.starts = {
-            topology: self._starts(topology, exact.get(topology))
-            for topology in TOPOLOGIES
-            if shape_of(topology) in request.shapes
-        }
-
-    def _values(self, kind: Kind, ohms: Reals) -> Reals:
-        return np.sort(ohms / self._omega if is_coil(kind) else 1 / (ohms * self._omega))
-
-    def _limits(self, kind: Kind) -> tuple[float, float]:
-        request = self.request
-        low, high = (request.min_l, request.max_l) if is_coil(kind) else (request.min_c, request.max_c)
-        least, most = self._values(kind, self._ohms * [1 / _REACH, _REACH])
-        return low or min(least, (high or np.inf) / 10), high or max(most, (low or 0) * 10)
-
-    def _bounds(self, topology: Topology) -> tuple[Reals, Reals]:
-        low, high = np.array([self._limits(kind) for kind in topology]).reshape(-1, 2).T
-        return low, high
-
-    def _starts(self, topology: Topology, exact: Reals | None) -> Reals:
-        """Where limits or a wide band forbid a match, the best network lies far from any exact one."""
-        ohms = np.geomspace(self._ohms[0] / 5, self._ohms[1] * 5, 7 if len(topology) == 3 else 15)
-        grid = np.array(list(itertools.product(*(self._values(kind, ohms) for kind in topology))))
-        return np.asarray(np.clip(grid if exact is None else np.vstack([exact, grid]), *self._bounds(topology)))
-
-    def _refined(self, goal: _Goal, topology: Topology, start: Reals, precision: float) -> Reals:
-        (low, high), logs = self._bounds(topology), np.log(start)
-        logs = refine(
-            partial(goal.terms, topology), logs, np.log(low), np.log(high), goal.axes(topology, logs), precision
-        )
-        return np.clip(np.exp(logs), low, high)
-
-    def _spread_starts(self, goal: _Goal, topology: Topology) -> list[Reals]:
-        """The best start, then the best that act unlike those before them.
-
-        Values are no guide to that: a part that does next to nothing can change tenfold, and leave the same network.
-        """
-        starts, screen = self.starts[topology], goal.thinned(_SCREENING_POINTS)
-        starts = starts[np.argsort(screen.costs(topology, np.log(starts)))]
-        through, chosen = screen.ends.transmission(topology, starts), list[Reals]()
-        while len(starts) and len(chosen) < _MOST_STARTS:
-            chosen.append(starts[0])
-            unlike = np.abs(through / through[0] - 1).max(axis=1) > _UNLIKE
-            starts, through = starts[unlike], through[unlike]
-        return chosen
-
-    def optimise(self, goal: _Goal, known: dict[Topology, Candidate] | None = None) -> dict[Topology, Candidate]:
-        """With `known`, only those topologies are searched, and from those values too."""
-        coarse = goal.thinned(_COARSE_POINTS)
-        starts = {topology: self._spread_starts(goal, topology) for topology in known or self.starts}
-        found: dict[Topology, Candidate] = {}
-
-        def attempt(on: _Goal, topology: Topology, start: Reals) -> None:
-            trials = [start, self._refined(on, topology, start, _FINE if on is goal else _ROUGH)]
-            trials += [found[topology].values] if topology in found else []
-            found[topology] = goal.best(topology, np.array(trials))
-
-        for topology, (first, *_) in starts.items():
-            attempt(coarse, topology, first)
-            if known:
-                attempt(coarse, topology, known[topology].values)
-        count = max(_FINALISTS, self.request.alternatives, self.request.pick)
-        # A load that cannot be matched well has many rival compromises.
-        leader = min(found.values(), key=lambda each: each.cost)
-        is_hard = goal.ends.gain(leader.topology, leader.values).min() < _POOR_GAIN
-        for rank, topology in enumerate(sorted(found, key=lambda each: found[each].cost)):
-            # Every Pi and T gets a second start: its first often shrinks to an L, which says nothing of its merit.
-            tries = _MOST_STARTS if is_hard else _STARTS if rank < 2 * count else len(topology) - 1
-            for start in starts[topology][1:tries]:
-                attempt(coarse, topology, start)
-        finished = 0
-        for topology in sorted(found, key=lambda each: found[each].cost):
-            if finished < count:
-                attempt(goal, topology, found[topology].values)
-            finished += self._simpler(goal, found[topology]) is None
-        return found
-
-    def without_idle_parts(self, goal: _Goal, optimised: dict[Topology, Candidate]) -> list[Candidate]:
-        """A network with a part that does nothing is listed as the smaller one that it is."""
-        found = dict(optimised)
-        for topology in TOPOLOGIES:
-            if topology in found and (simpler := self._simpler(goal, found[topology])):
-                del found[topology]
-                rest, values, cost = simpler
-                if rest not in found or cost < found[rest].cost + _TIE:
-                    trials = [self._refined(goal, rest, values, _FINE), found.get(rest, simpler).values]
-                    found[rest] = goal.best(rest, np.array(trials))
-        return list(found.values())
-
-    def _simpler(self, goal: _Goal, candidate: Candidate) -> Candidate | None:
-        """The same network without a part that does nothing."""
-        for place in range(len(candidate.topology)):
-            rest, values = _without(candidate, place)
-            if rest in self.starts:
-                without = goal.best(rest, np.clip(values, *self._bounds(rest))[None])
-                if without.cost <= candidate.cost + _TIE and is_feasible(without.cost):
-                    return without
-        return None
-
-    def buildable(self, goal: _Goal, candidates: list[Candidate]) -> list[Candidate]:
-        """With a series, the best preferred values near each network: the nearest are often not the best."""
-        if (series := self.request.series) is None:
-            return candidates
-        stock = {is_coil(kind): preferred_values(series, *self._limits(kind)) for kind in ("shunt_l", "shunt_c")}
-        best: dict[Topology, Candidate] = {}
-        for topology, values, _ in candidates:
-            choices = []
-            for kind, value in zip(topology, values, strict=True):
-                at = int(np.searchsorted(stock[is_coil(kind)], value))
-                choices.append(stock[is_coil(kind)][max(0, at - _NEIGHBOURS) : at + _NEIGHBOURS])
-            if trials := list(itertools.product(*choices)):
-                rounded = goal.best(topology, np.array(trials))
-                if topology not in best or rounded.cost < best[topology].cost:
-                    best[topology] = rounded
-        if not best:
-            raise UnreachableError(f"no {series} value lies within the limits on the parts; widen them")
-        return list(best.values())
+# Of the best worst-case gain. Flatness alone would reward a network that passes nothing.
+_USUAL_FLOOR = 0.99
+_PART_ERRORS = (0.98, 1.02)
 
 
 def _ranked(ends: Terminations, candidates: list[Candidate]) -> list[Candidate]:
     """By cost; among equals, the fewest parts first, then the least harmed by errors in them."""
 
     def merit(candidate: Candidate) -> tuple[int, float]:
-        corners = np.array(list(itertools.product((0.98, 1.02), repeat=len(candidate.topology))))
+        corners = np.array(list(itertools.product(_PART_ERRORS, repeat=len(candidate.topology))))
         return len(candidate.topology), -float(ends.gain(candidate.topology, candidate.values * corners).min())
 
     left, ranked = sorted(candidates, key=lambda each: each.cost), list[Candidate]()
     while left:
-        equals = sum(each.cost <= left[0].cost + _TIE for each in left)
+        equals = sum(each.cost <= left[0].cost + TIE for each in left)
         ranked += sorted(left[:equals], key=merit)
         left = left[equals:]
     return ranked
 
 
-def search(ends: Terminations, request: MatchRequest) -> tuple[list[Candidate], float | None]:
-    """The networks that meet the request, best first, and the floor on gain that they keep."""
-    finder, safest = _Search(ends, request), _Goal(ends, "maximin")
-    exact = finder.optimise(safest)
-    found = finder.buildable(safest, finder.without_idle_parts(safest, exact))
-    reachable = float(np.exp(-min(each.cost for each in found)))
-    floor = request.min_gain
-    if floor is None and request.criterion in ("flat", "phase"):
-        floor = DEFAULT_FLOOR * reachable
-    if floor is not None and floor > reachable * (1 + 1e-9):
+def _floor(request: MatchRequest, reachable: float) -> float | None:
+    """The gain to keep, given the best worst-case gain of any network."""
+    if request.min_gain is None:
+        return _USUAL_FLOOR * reachable if request.criterion in ("flat", "phase") else None
+    if request.min_gain > reachable * (1 + 1e-9):
         limited = request.model_fields_set & {"shapes", "series", "min_l", "max_l", "min_c", "max_c"}
         raise UnreachableError(
-            f"no network of up to three parts keeps a gain of {floor:g} over this band: the best keeps "
+            f"no network of up to three parts keeps a gain of {request.min_gain:g} over this band: the best keeps "
             f"{np.floor(reachable * 1e4) / 1e4:.4f}. Lower the least gain or narrow the band"
             + (f", or relax {', '.join(sorted(limited))}" if limited else "")
         )
-    if floor is not None:
-        floor = min(floor, reachable)
-        found = [each for each in found if np.exp(-each.cost) >= floor]
+    return min(request.min_gain, reachable)
+
+
+def search(ends: Terminations, request: MatchRequest) -> tuple[list[Candidate], float | None]:
+    """The networks that meet the request, best first, and the floor on gain that they keep.
+
+    The best worst-case gain is always sought first: it shows which topologies can keep the floor.
+    """
+    optimiser, safest = Optimiser(ends, request), Goal(ends, "maximin")
+    exact = optimiser.optimise(safest)
+    found = optimiser.buildable(safest, optimiser.without_idle_parts(safest, exact))
+    floor = _floor(request, float(np.exp(-min(each.cost for each in found))))
+    found = [each for each in found if np.exp(-each.cost) >= (floor or 0)]
     if request.criterion != "maximin":
-        goal = _Goal(ends, request.criterion, floor)
+        goal = Goal(ends, request.criterion, floor)
         able = {topology: each for topology, each in exact.items() if np.exp(-each.cost) >= (floor or 0) * (1 - 1e-9)}
-        fallback = {each.topology: goal.best(each.topology, each.values[None]) for each in found}
-        for each in finder.buildable(goal, finder.without_idle_parts(goal, finder.optimise(goal, able))):
-            if each.topology not in fallback or each.cost < fallback[each.topology].cost:
-                fallback[each.topology] = each
-        found = [each for each in fallback.values() if is_feasible(each.cost)]
+        best = {each.topology: goal.best(each.topology, each.values[None]) for each in found}
+        for each in optimiser.buildable(goal, optimiser.without_idle_parts(goal, optimiser.optimise(goal, able))):
+            if each.topology not in best or each.cost < best[each.topology].cost:
+                best[each.topology] = each
+        found = [each for each in best.values() if is_feasible(each.cost)]
     return _ranked(ends, found), floor

@@ -46,7 +46,7 @@ def seeds(terminations: Terminations) -> dict[Topology, Reals]:
     ends = terminations.thinned(_DESIGN_FREQUENCIES)
     omega = 2 * np.pi * ends.frequency[:, None, None]
 
-    def network(phase: Reals | float) -> tuple[Complexes, Complexes, Complexes, Complexes]:
+    def network(phase: Reals | float) -> twoport.Entries:
         source, load = ends.source[:, None, None], ends.load[:, None, None]
         return twoport.entries(matching_abcd(source, load, _MISMATCH_FACTORS[:, None], phase))
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from labctl.rf.arrays import Complexes, Reals
 from labctl.rf.nodal import SPEED_OF_LIGHT
+from labctl.rf.twoport import Entries, cascade_entries, reflection
 
 QUARTER = 0.25
 
@@ -22,6 +23,10 @@ class Scattering(NamedTuple):
     s21: Complexes
     s22: Complexes
 
+    @property
+    def entries(self) -> Entries:
+        return self.s11, self.s21, self.s21, self.s22
+
 
 def metres(wavelengths: float, frequency: float, velocity_factor: float) -> float:
     return wavelengths * velocity_factor * SPEED_OF_LIGHT / frequency
@@ -36,7 +41,7 @@ def line_s(impedance: Reals, length: Reals, exponent: Complexes) -> Scattering:
     """One line for each row, with impedances over the reference. Frequency is the last axis."""
     lengths, which = np.unique(length, return_inverse=True)
     delay = np.exp(-lengths[:, None] * exponent)[which]
-    step = ((impedance - 1) / (impedance + 1))[:, None]
+    step = reflection(impedance, 1).real[:, None]
     if not step.any():
         nothing = np.zeros_like(delay)
         return Scattering(nothing, delay, nothing)
@@ -51,9 +56,13 @@ def run_s(impedance: Reals, length: Reals, exponent: Complexes) -> Scattering:
     s11, s21, s22 = (each.copy() for each in line_s(impedance[:, 0], length[:, 0], exponent))
     for column in range(1, impedance.shape[1]):
         if (rows := np.flatnonzero(length[:, column])).size:
-            reflected, through, _ = line_s(impedance[rows, column], length[rows, column], exponent)
-            bounce = 1 / (1 - s22[rows] * reflected)
-            s11[rows] += s21[rows] ** 2 * reflected * bounce
-            s21[rows] *= through * bounce
-            s22[rows] = reflected + through**2 * s22[rows] * bounce
+            so_far = Scattering(s11[rows], s21[rows], s22[rows])
+            line = line_s(impedance[rows, column], length[rows, column], exponent)
+            s11[rows], _, s21[rows], s22[rows] = cascade_entries(so_far.entries, line.entries)
     return Scattering(s11, s21, s22)
+
+
+def moved_along(voltage: Complexes, current: Complexes, line: Line, exponent: Complexes) -> tuple[Complexes, Complexes]:
+    """The voltage and current at the far end of a line, from those that enter it. A negative length goes back."""
+    cosh, sinh = np.cosh(exponent * line.length), np.sinh(exponent * line.length)
+    return cosh * voltage - line.impedance * sinh * current, cosh * current - sinh * voltage / line.impedance

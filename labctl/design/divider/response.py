@@ -1,0 +1,57 @@
+"""Every channel of a divider over some frequencies, and the figures taken from that."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from labctl.rf import twoport
+from labctl.rf.arrays import Complexes, Reals
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class DividerResponse:
+    """Referred to the ports' impedance. The first axis is frequency, and the second, if any, the output."""
+
+    frequency: Reals
+    input_reflection: Complexes
+    transmission: Complexes
+    output_reflection: Complexes
+    isolation_db: Reals
+    """The least between any two outputs."""
+    phase_departure_deg: Reals
+    """From each channel's least-squares line."""
+
+    @cached_property
+    def loss_db(self) -> Reals:
+        return twoport.loss_db(np.abs(self.transmission) ** 2)
+
+    @property
+    def phase_spread_deg(self) -> Reals:
+        return np.asarray(np.ptp(np.angle(self.transmission * self.transmission[:, :1].conj(), deg=True), axis=1))
+
+    def worst_figures(self, shares: ArrayLike) -> dict[str, float]:
+        """The spread in dB is that between the channels, apart from their `shares` of the power."""
+        return {
+            "input_vswr": float(twoport.vswr(self.input_reflection).max()),
+            "output_vswr": float(twoport.vswr(np.abs(self.output_reflection).max())),
+            "isolation_db": float(self.isolation_db.min()),
+            "spread_db": float(np.ptp(self.loss_db - twoport.loss_db(shares), axis=1).max()),
+            "phase_spread_deg": float(self.phase_spread_deg.max()),
+            "phase_departure_deg": float(np.abs(self.phase_departure_deg).max()),
+        }
+
+
+def channel_figures(centre: DividerResponse, band: DividerResponse) -> list[dict[str, float]]:
+    """For each output: at the centre, and at worst over the band."""
+    columns = {
+        "loss_db": centre.loss_db[0],
+        "phase_deg": np.angle(centre.transmission[0], deg=True),
+        "min_loss_db": band.loss_db.min(axis=0),
+        "max_loss_db": band.loss_db.max(axis=0),
+        "max_vswr": twoport.vswr(np.abs(band.output_reflection).max(axis=0)),
+        "phase_departure_deg": np.abs(band.phase_departure_deg).max(axis=0),
+    }
+    rows = np.column_stack(list(columns.values())).tolist()
+    return [{"output": n, **dict(zip(columns, row, strict=True))} for n, row in enumerate(rows, start=1)]
