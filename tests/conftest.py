@@ -9,6 +9,14 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _instrument_locks(tmp_path_factory):
+    """Some tests kill an instrument's owner, which leaves its lock file behind."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("LABCTL_LOCKS", str(tmp_path_factory.mktemp("locks")))
+        yield
+
+
 @pytest.fixture(scope="session")
 def real():
     """Other people's measurements, kept outside the project."""

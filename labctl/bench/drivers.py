@@ -1,10 +1,12 @@
 """The installed drivers, described."""
 
+from typing import Any
+
 from labctl_drivers.interfaces import Switch, Vna
 from labctl_drivers.registry import available_drivers
 from labctl_drivers.rig.interface import Rig
 
-_ROLES = {"vna": Vna, "switch": Switch, "rig": Rig}
+ROLES: dict[str, Any] = {"vna": Vna, "switch": Switch, "rig": Rig}
 
 
 def list_drivers() -> list[dict[str, str]]:
@@ -16,7 +18,7 @@ def list_drivers() -> list[dict[str, str]]:
             "description": driver.description,
             "checked_against": driver.checked_against,
         }
-        for role, kind in _ROLES.items()
+        for role, kind in ROLES.items()
         for name, driver in available_drivers().items()
         if issubclass(driver, kind)
     ]

@@ -4,16 +4,25 @@ import hashlib
 import os
 import re
 import sys
-import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from datetime import datetime
+from io import FileIO
 from pathlib import Path
 
 from labctl.errors import BenchError
 from labctl.files.atomic import storage_error, try_lock
 
 _LONGEST_NOTE = 300
+
+
+def _lock_folder() -> Path:
+    """One for all users of the computer, which the temporary folder is not on Windows and macOS, or with TMPDIR."""
+    if chosen := os.environ.get("LABCTL_LOCKS"):
+        return Path(chosen)
+    if sys.platform == "win32":
+        return Path(os.environ.get("PROGRAMDATA", "C:/ProgramData"), "labctl")
+    return Path("/tmp")
 
 
 def instrument_lock(resource: str) -> Path:
@@ -24,7 +33,11 @@ def instrument_lock(resource: str) -> Path:
     if device := re.fullmatch(r"ASRL(/.+)::INSTR", name):
         name = os.path.realpath(device[1])
     name = name.lower().replace("::localhost::", "::127.0.0.1::").replace("asrlcom", "asrl")
-    return Path(tempfile.gettempdir(), f"labctl-{hashlib.sha256(name.encode()).hexdigest()[:24]}.lock")
+    return _lock_folder() / f"labctl-{hashlib.sha256(name.encode()).hexdigest()[:24]}.lock"
+
+
+def owning_instrument(resource: str) -> AbstractContextManager[None]:
+    return owning(instrument_lock(resource), f"the instrument at {resource}")
 
 
 def _this_process() -> str:
@@ -35,36 +48,58 @@ def _this_process() -> str:
     return f"`{name}` (process {os.getpid()}, since {datetime.now():%Y-%m-%d %H:%M:%S})"
 
 
-def _open(path: Path) -> int:
-    flags = os.O_RDWR | getattr(os, "O_NOFOLLOW", 0)
+def _open(path: Path) -> FileIO:
+    no_links = getattr(os, "O_NOFOLLOW", 0)
     while True:
         # In a shared folder, Linux refuses O_CREAT on another user's file.
         with suppress(FileNotFoundError):
-            return os.open(path, flags)
+            try:
+                return FileIO(os.open(path, os.O_RDWR | no_links), "r+")
+            except PermissionError:  # Another user's file can be locked all the same.
+                return FileIO(os.open(path, os.O_RDONLY | no_links))
         with suppress(FileExistsError):
-            descriptor = os.open(path, flags | os.O_CREAT | os.O_EXCL)
+            file = FileIO(path, "x+")
             with suppress(OSError):
                 path.chmod(0o666)
-            return descriptor
+            return file
+
+
+def _claim(lock: Path, what: str) -> FileIO:
+    lock.parent.mkdir(parents=True, exist_ok=True)
+    while True:
+        file = _open(lock)
+        try:
+            is_ours = try_lock(file.fileno())
+        except OSError:  # The filesystem has no locks.
+            return file
+        if not is_ours:
+            with file:
+                file.seek(0)
+                holder = file.read(_LONGEST_NOTE).decode(errors="replace") or "another labctl process"
+            raise BenchError(f"{what} is held by {holder}; stop that first")
+        # The last owner may have removed the file between our opening and our locking it.
+        with suppress(FileNotFoundError):
+            if os.path.samestat(os.fstat(file.fileno()), lock.stat()):
+                return file
+        file.close()
 
 
 @contextmanager
 def owning(lock: Path, what: str) -> Iterator[None]:
-    """Hold the lock, or raise a BenchError that says who holds `what`. The file stays, and means nothing by itself."""
+    """Hold the lock, or raise a BenchError that says who holds `what`. A file that a kill has left is taken over."""
     try:
-        lock.parent.mkdir(parents=True, exist_ok=True)
-        descriptor = _open(lock)
+        file = _claim(lock, what)
     except OSError as error:
         raise storage_error(lock, error) from error
-    with os.fdopen(descriptor, "r+b", buffering=0) as file:
-        try:
-            is_ours = try_lock(descriptor)
-        except OSError:  # The filesystem has no locks.
-            is_ours = True
-        file.seek(0)
-        if not is_ours:
-            holder = file.read(_LONGEST_NOTE).decode(errors="replace") or "another labctl process"
-            raise BenchError(f"{what} is held by {holder}; stop that first")
-        file.truncate()
-        file.write(_this_process().encode(errors="replace"))
+    try:
+        with suppress(OSError):  # The note is a courtesy, which a full disk may deny.
+            file.seek(0)
+            file.truncate()
+            file.write(_this_process().encode(errors="replace"))
         yield
+    finally:
+        if sys.platform == "win32":
+            file.close()  # Windows removes no open file.
+        with suppress(OSError):
+            lock.unlink()
+        file.close()

@@ -5,25 +5,25 @@ from contextlib import ExitStack, closing
 from functools import partial
 from typing import Any
 
-from labctl.bench.ownership import instrument_lock, owning
+from labctl.bench.drivers import ROLES, list_drivers
+from labctl.bench.ownership import owning_instrument
 from labctl.errors import InputError, LabctlError
 from labctl.files.bench_file import BenchFile, Instrument
 from labctl_drivers.errors import SettingError
-from labctl_drivers.interfaces import Driver, Switch, Vna
-from labctl_drivers.registry import available_drivers, create_driver
-from labctl_drivers.rig.interface import Rig
+from labctl_drivers.interfaces import Driver, Switch
+from labctl_drivers.registry import create_driver
 
-_KINDS: dict[str, Any] = {"vna": Vna, "switch": Switch, "rig": Rig}
 # Those that do not answer *IDN?. The V2 comes first, since it would take the others' text for register writes.
 _SERIAL_ONLY = ("nanovna-v2", "nanovna-h", "numato", "elecraft-kat500")
 _NOT_SCPI = (*_SERIAL_ONLY, "modbus")
+_LONGEST_TIMEOUT = 600
 
 
-def _identity(kind: Any, instrument: Instrument, resource: str, channels: Sequence[str] = ()) -> str:
+def _identity(role: str, instrument: Instrument, resource: str, channels: Sequence[str] = ()) -> str:
     with ExitStack() as stack:
-        driver: Driver = create_driver(instrument.driver, kind, resource, instrument.timeout, instrument.options)
-        if kind is not Rig:  # Talking to an instrument that a run is using would spoil its readings.
-            stack.enter_context(owning(instrument_lock(resource), f"the instrument at {resource}"))
+        driver: Driver = create_driver(instrument.driver, ROLES[role], resource, instrument.timeout, instrument.options)
+        if role != "rig":  # Talking to an instrument that a run is using would spoil its readings.
+            stack.enter_context(owning_instrument(resource))
         identity = stack.enter_context(closing(driver)).open()
         if isinstance(driver, Switch):
             driver.check_channels(channels)
@@ -46,7 +46,7 @@ def probe_bench(wiring: BenchFile, resources: Mapping[str, str]) -> list[dict[st
         prefix = f"{board}/" if board else ""
         channels = [channel.removeprefix(prefix) for channel in wiring.channels if channel.startswith(prefix)]
         resource = resources.get(role, instrument.resource or "")
-        identify = partial(_identity, _KINDS[kind], instrument, resource, channels)
+        identify = partial(_identity, kind, instrument, resource, channels)
         findings.append(_finding(role, instrument.driver, resource, identify))
     return findings
 
@@ -63,21 +63,19 @@ def probe_resource(resource: str, driver: str | None, timeout: float) -> dict[st
     from labctl_drivers.transport import parse_resource
 
     is_serial = parse_resource(resource).interface_type == "ASRL"
-    roles = {
-        name: role for name, each in available_drivers().items() for role in _KINDS if issubclass(each, _KINDS[role])
-    }
+    roles = {each["name"]: each["role"] for each in list_drivers()}
 
     def try_driver(name: str) -> dict[str, Any]:
         instrument = Instrument(driver=name, timeout=timeout)
-        return _finding(roles[name], name, resource, partial(_identity, _KINDS[roles[name]], instrument, resource))
+        return _finding(roles[name], name, resource, partial(_identity, roles[name], instrument, resource))
 
-    if not 0 < timeout <= 600:
-        raise SettingError(resource, "the timeout must be above 0 and at most 600 s")
+    if not 0 < timeout <= _LONGEST_TIMEOUT:
+        raise SettingError(resource, f"the timeout must be above 0 and at most {_LONGEST_TIMEOUT} s")
     if driver is not None:
         if driver not in roles:
             raise InputError(f"there is no driver {driver!r}; the drivers are {', '.join(roles)}")
         return try_driver(driver)
-    with owning(instrument_lock(resource), f"the instrument at {resource}"):
+    with owning_instrument(resource):
         asked = _finding(None, None, resource, partial(_scpi_identity, resource, timeout))
     if "," in (asked["identity"] or ""):
         candidates = [name for name, role in roles.items() if name not in _NOT_SCPI and role != "rig"]

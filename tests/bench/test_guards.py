@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 import threading
@@ -6,8 +7,8 @@ import time
 import pytest
 
 import labctl
-from labctl.bench import ptt
-from labctl.bench.ownership import instrument_lock
+from labctl.bench import ownership, ptt
+from labctl.bench.ownership import instrument_lock, owning
 from labctl.bench.ptt import TransmittingError
 from labctl.experiment.runner import run_steps
 from labctl.experiment.session import Session
@@ -114,9 +115,43 @@ def test_a_second_owner_is_told_who_holds_the_bench_until_that_one_dies(tmp_path
         with labctl.connect(experiment) as bench:
             bench.switch.set_code(3)
         assert instruments.world.code == 3
+        assert not any(instrument_lock(resource).exists() for resource in instruments.resources.values())
+
+
+def test_a_lock_file_that_another_user_left_still_serves(tmp_path, monkeypatch):
+    def read_only(path, flags, open_file=os.open):  # Permissions would not bind root.
+        if flags & os.O_RDWR:
+            raise PermissionError
+        return open_file(path, flags)
+
+    lock = tmp_path / "left.lock"
+    lock.touch()
+    monkeypatch.setattr(os, "open", read_only)
+    with owning(lock, "the VNA"), pytest.raises(labctl.BenchError, match="the VNA is held"), owning(lock, "the VNA"):
+        pass
+
+
+def test_a_lock_file_removed_by_its_last_owner_makes_no_second_owner(tmp_path, monkeypatch):
+    lock, removals, try_lock = tmp_path / "handed-over.lock", [], ownership.try_lock
+
+    def removed_meanwhile(descriptor):
+        if not removals:
+            removals.append(lock.unlink())
+        return try_lock(descriptor)
+
+    monkeypatch.setattr(ownership, "try_lock", removed_meanwhile)
+    with owning(lock, "the VNA"), pytest.raises(labctl.BenchError, match="the VNA is held"), owning(lock, "the VNA"):
+        pass
 
 
 def test_spellings_of_one_instrument_share_a_lock():
     one = instrument_lock("TCPIP::127.0.0.1::5025::SOCKET")
     assert one == instrument_lock("TCPIP0::LocalHost::5025::SOCKET")
     assert one != instrument_lock("TCPIP::127.0.0.1::5026::SOCKET")
+
+
+def test_users_with_temporary_folders_of_their_own_share_a_lock(tmp_path, monkeypatch):
+    monkeypatch.delenv("LABCTL_LOCKS")
+    first = instrument_lock("GPIB0::16::INSTR")
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    assert instrument_lock("GPIB0::16::INSTR") == first
