@@ -1,11 +1,13 @@
 """The live service: its own time for a request, the ATU-100's algorithm as a rival, and a steady antenna."""
 
 import http.client
+import multiprocessing
 import subprocess
 import sys
 import tempfile
 import time
-from contextlib import closing
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -14,23 +16,20 @@ from tests.support.atu100 import contest
 from tests.support.live import ON_REQUEST_ONLY, post, running, served, steady_watch
 from tests.support.paths import CONFIGS
 
-
-def clocks():
-    """Wall time, and processor time, which other work on the computer does not inflate."""
-    return np.array([time.perf_counter(), time.process_time()])
+REQUESTS = 500
 
 
 def time_instruments(bench):
-    """Returns a list that gathers the time spent in each call of a driver."""
-    spent = []
+    """Returns a list that gathers when each call of a driver began and ended."""
+    calls = []
 
     def timed(call):
         def wrapper(*arguments):
-            start = clocks()
+            start = time.perf_counter()
             try:
                 return call(*arguments)
             finally:
-                spent.append(clocks() - start)
+                calls.append((start, time.perf_counter()))
 
         return wrapper
 
@@ -41,34 +40,56 @@ def time_instruments(bench):
     ):
         for name in names:
             setattr(driver, name, timed(getattr(driver, name)))
-    return spent
+    return calls
+
+
+@cache
+def connection_to(port):
+    return http.client.HTTPConnection("127.0.0.1", port)
+
+
+def timed_request(port, frequency, status):
+    """In the client's process: just before the request is written, and when its reply has been parsed."""
+    start = time.perf_counter()
+    assert post(connection_to(port), "/api/tune", {"frequency": frequency})[0] == status
+    return start, time.perf_counter()
 
 
 def latency(folder):
     with (
         served(folder, *ON_REQUEST_ONLY) as live,
-        closing(http.client.HTTPConnection("127.0.0.1", live.port)) as connection,
+        ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as client,
     ):
-        spent, own, bare = time_instruments(live.bench), [], []
-        for frequency in np.random.default_rng(0).uniform(3e6, 30e6, 500):
-            for times, asked, status in ((own, frequency, 200), (bare, 1, 422)):
-                spent.clear()
-                start = clocks()
-                assert post(connection, "/api/tune", {"frequency": asked})[0] == status
-                times.append((clocks() - start - sum(spent)) * 1e3)
-        direct = []
-        for frequency in np.random.default_rng(1).uniform(3e6, 30e6, 500).tolist():
-            spent.clear()
-            start = clocks()
+        calls = time_instruments(live.bench)
+
+        def over_http(frequency, status=200):
+            return client.submit(timed_request, live.port, frequency, status).result()
+
+        def from_python(frequency):
+            start = time.perf_counter()
             live.service.tune(frequency)
-            direct.append((clocks() - start - sum(spent)) * 1e3)
-    print(f"A tune from Python, with the time in drivers taken out: median {np.median(direct, axis=0)[0]:.2f} ms")
-    print("POST /api/tune, each at a new frequency, with the time in drivers taken out:")
-    for name, ours, baseline in zip(("wall", "processor"), np.transpose(own), np.median(bare, axis=0), strict=True):
-        print(
-            f"  {name} time: median {np.median(ours):.2f} ms, 95th percentile {np.percentile(ours, 95):.2f} ms, first "
-            f"{ours[0]:.1f} ms; {np.median(ours) / baseline:.1f} times a request refused at once ({baseline:.2f} ms)"
+            return start, time.perf_counter()
+
+        def own_ms(ask, *arguments):
+            calls.clear()
+            start, end = ask(*arguments)
+            # The clock is the whole computer's. The service also polls the radio between requests.
+            in_drivers = sum(max(min(ended, end) - max(began, start), 0) for began, ended in calls)
+            return (end - start - in_drivers) * 1e3
+
+        tunes, refusals, direct = np.transpose(
+            [
+                (own_ms(over_http, first), own_ms(over_http, 1, 422), own_ms(from_python, second))
+                for first, second in np.random.default_rng(0).uniform(3e6, 30e6, (REQUESTS, 2)).tolist()
+            ]
         )
+    median, baseline = np.median(tunes), np.median(refusals)
+    print(f"{REQUESTS} tunes, each at a new frequency; wall time, with that in drivers taken out:")
+    print(
+        f"  POST /api/tune from another process: median {median:.2f} ms, 95th percentile {np.percentile(tunes, 95):.2f}"
+        f" ms, first {tunes[0]:.1f} ms; {median / baseline:.1f} times a request refused at once ({baseline:.2f} ms)"
+    )
+    print(f"  from Python, without HTTP: median {np.median(direct):.2f} ms")
 
 
 def against_the_firmware(folder):
