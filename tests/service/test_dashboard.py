@@ -67,7 +67,7 @@ def test_a_phone_with_a_token(page, tmp_path):
         page.goto(live.url)
         page.locator("#token").fill("a-token-for-this-test")
         page.get_by_role("button", name="Connect").click()
-        page.locator("#frequency").fill("21.2")
+        page.locator("#frequency").fill("21,2")
         page.locator("#tune").click()
         expect(page.locator("#vswr-note")).to_contain_text("21.200 MHz")
         assert page.evaluate("() => document.documentElement.scrollWidth") <= 360

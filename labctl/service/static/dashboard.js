@@ -11,7 +11,6 @@ const REASONS = { request: "asked", frequency: "radio moved", drift: "drift" };
 const $ = (id) => document.getElementById(id);
 const figure = (value, digits = 2) => (value === null ? "∞" : value.toFixed(value >= 100 ? 0 : digits));
 const megahertz = (hertz) => (hertz / 1e6).toFixed(6).replace(/0{1,3}$/, "");
-const typedFrequency = (text) => (/^[\d.]+$/.test(text.trim()) ? `${text.trim()}MHz` : text.trim() || null);
 
 let status = null;
 let sweep = null;
@@ -22,6 +21,12 @@ let measuringTimer = null;
 
 function element(tag, text, className = "") {
   return Object.assign(document.createElement(tag), { textContent: text, className });
+}
+
+// A bare number is in MHz. In many countries a phone's number pad has a comma and no point.
+function typedFrequency(text) {
+  const typed = text.trim();
+  return /^[\d.,]+$/.test(typed) ? `${typed.replace(",", ".")}MHz` : typed || null;
 }
 
 async function command(name, body = {}) {
@@ -163,7 +168,8 @@ function showStatus(latest) {
   $("radio").classList.toggle("elsewhere", isElsewhere);
   const isHeld = status.state === "ready" && mode === "manual";
   showState(status.state, isHeld ? "Held until Tune" : STATES[status.state], status.warnings);
-  $("bypass").disabled &&= !(status.connected.switch && (radio?.ptt ?? "receiving") === "receiving");
+  const mayMoveRelays = status.connected.switch && (!radio || radio.ptt === "receiving");
+  if (mayMoveRelays) $("bypass").disabled = false; // It needs no VNA.
   if (status.measuring) {
     const showMeasuring = () => showState("measuring", "Do not transmit", status.warnings);
     measuringTimer = setTimeout(showMeasuring, MEASURING_SHOWN_AFTER_MS);
