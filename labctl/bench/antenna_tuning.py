@@ -2,6 +2,7 @@
 
 import copy
 import math
+import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -9,6 +10,7 @@ from typing import Any, NamedTuple
 
 from labctl.bench.bench import Bench
 from labctl.bench.choosing import TuningSettings
+from labctl.bench.recovery import Recovery
 from labctl.bench.relays import Relays
 from labctl.bench.stopping import holding_signals
 from labctl.bench.tuning import Tune
@@ -38,8 +40,12 @@ def antenna_bench(bench: Bench) -> Bench:
     view = copy.copy(bench)
     view.tuner, view.wiring = antenna_as_tuner(bench.wiring)
     view.switch = Relays(bench.switch.driver, view.tuner, view.wiring, bench.cabling)
-    view.switch.driver.check_channels(view.switch.channels)
-    view.switch.park_code = view.switch.code
+
+    def present_state() -> int:
+        view.switch.driver.check_channels(view.switch.channels)
+        return view.switch.code
+
+    view.switch.park_code = Recovery(view).attempt("reading the antenna's switches", present_state)
     return view
 
 
@@ -85,19 +91,25 @@ def tune_jointly(
     settings: TuningSettings,
     tune: Callable[[], Tune],
     tries: int,
+    stop: threading.Event | None = None,
 ) -> JointTune:
     """Command the state that promises the least total loss and `tune` it; try the next if that falls short."""
     best_code = partial(model.match, vswr=settings.vswr, generator=settings.generator, criterion=settings.criterion)
     promises = [(each, best_code(frequency, each.load)) for each in candidates]
     promises.sort(key=lambda promise: promise[0].rank(promise[1]))
     trials: list[tuple[Candidate, Tune]] = []
-    with holding_signals(), bench.left_safe():
-        relays = antenna_bench(bench).switch
+    with holding_signals(stop) as stopping, bench.left_safe():
+        relays, recovery = antenna_bench(bench).switch, Recovery(bench, stopping)
+
+        def tune_state(state: int) -> Tune:
+            if relays.code != state:
+                relays.set_code(state)
+            result = tune()
+            relays.confirm(None, state)  # A tune outlives a reset of the switch unit, but the antenna's state does not.
+            return result
 
         def command(candidate: Candidate) -> Tune:
-            if relays.code != candidate.state:
-                relays.set_code(candidate.state)
-            return tune()
+            return recovery.attempt(f"the antenna's state {candidate.state}", partial(tune_state, candidate.state))
 
         for candidate, promised in promises[:tries]:
             if any(tried.rank(result) <= candidate.rank(promised, _WORTHWHILE) for tried, result in trials):

@@ -2,18 +2,20 @@
 
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Self
 
 from labctl.bench.analyser import Analyser
 from labctl.bench.cabling import Cabling, Operator, ask_at_terminal
 from labctl.bench.correction import Correction
-from labctl.bench.ownership import instrument_lock, owning
+from labctl.bench.ownership import instrument_lock, owning_instrument
 from labctl.bench.ptt import GuardedSwitch, Ptt, TransmittingError
 from labctl.bench.relays import Relays
-from labctl.errors import BenchError, InputError, InstrumentError, LabctlError, LabctlWarning
-from labctl.files.bench_file import ANTENNA, THROUGH, TRANSMIT, BenchFile, Instrument
+from labctl.bench.stopping import unwinding_on_signals
+from labctl.errors import BenchError, InputError, LabctlError, LabctlWarning
+from labctl.files.bench_file import BenchFile, Instrument
+from labctl.files.rf_paths import ANTENNA, THROUGH, TRANSMIT
 from labctl.tuner.spec import Tuner
 from labctl_drivers.errors import SettingError
 from labctl_drivers.interfaces import Driver, Switch, Vna
@@ -22,13 +24,13 @@ from labctl_drivers.rig.interface import Rig
 from labctl_drivers.switch.group import SwitchGroup
 
 
-def _tried(actions: Mapping[str, Callable[[], None]]) -> dict[str, LabctlError]:
-    """Do them all, and return the errors of those that failed."""
+def _tried(actions: Mapping[str, Callable[[], None]]) -> dict[str, BaseException]:
+    """Do them all, and return what each that failed has raised, be it a driver's bug or Ctrl-C."""
     errors = {}
     for name, action in actions.items():
         try:
             action()
-        except LabctlError as error:
+        except BaseException as error:
             errors[name] = error
     return errors
 
@@ -81,9 +83,10 @@ class Bench:
 
     def __enter__(self) -> Self:
         try:
-            locks = {instrument_lock(driver.resource): driver.resource for driver in self._to_claim}
-            for lock, resource in locks.items():
-                self._claims.enter_context(owning(lock, f"the instrument at {resource}"))
+            self._claims.enter_context(unwinding_on_signals())
+            by_lock = {instrument_lock(driver.resource): driver.resource for driver in self._to_claim}
+            for resource in by_lock.values():  # Boards on one bus share a resource.
+                self._claims.enter_context(owning_instrument(resource))
             self._connect()
         except BaseException:
             self._disconnect()
@@ -146,9 +149,8 @@ class Bench:
 
     def _outwait_transmission(self) -> None:
         """A radio keyed with the VNA on the line has no antenna until the relays may move again."""
-        with suppress(LabctlError):  # The next action meets the same failure, and reports it.
-            if self.ptt and self.ptt.state != "receiving" and not self.switch.is_resting:
-                self.ptt.wait()
+        if self.ptt and not self.switch.is_resting:
+            self.ptt.wait()
 
     def make_safe(self, *, park: bool = False) -> list[str]:
         """Source off, the park code if asked, and the VNA off the line.
@@ -156,17 +158,21 @@ class Bench:
         Each is tried whatever happens to the others. What could not be done is warned about, and returned.
         """
         actions: dict[str, Callable[[], None]] = {"switch the VNA's source off": self.vna.rf_off}
-        actions["wait for the radio"] = self._outwait_transmission
         if park:
             actions["park the tuner"] = lambda: self.switch.set_code(self.switch.park_code)
         actions["take the VNA off the line"] = self.switch.rest
         errors = _tried(actions)
-        # A link that failed is opened anew, but only now: a silent VNA must not keep itself on the line.
-        again = {name: actions[name] for name, error in errors.items() if isinstance(error, InstrumentError)}
-        errors = {name: error for name, error in errors.items() if name not in again} | _tried(again)
-        failures = [f"could not {name}: {error}" for name, error in errors.items()]
+        raised = list(errors.values())
+        if any(isinstance(error, TransmittingError) for error in raised):
+            raised += _tried({"wait for the radio": self._outwait_transmission}).values()
+        # A link that failed is opened anew, but only now and the path first: a silent VNA must not stay on the line.
+        errors = _tried({name: actions[name] for name in reversed(errors)})
+        failures = [f"could not {name}: {str(error) or 'interrupted'}" for name, error in errors.items()]
         if failures:
             warnings.warn("; ".join(failures) + ". Check the bench before transmitting", LabctlWarning, stacklevel=2)
+        for error in (*raised, *errors.values()):
+            if not isinstance(error, Exception):
+                raise error
         return failures
 
     @contextmanager

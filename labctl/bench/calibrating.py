@@ -64,12 +64,26 @@ class _Calibrating:
 
     def plane(self, path: str, ports: Literal[1, 2], switched: bool) -> Plane:
         vna, sweep = self._bench.vna, replace(self._sweep, ports=ports)
-        frequency = self._recovery.attempt("setting the VNA up", lambda: vna.configure(sweep, raw=True)).frequency
+        frequency = self._recovery.configure(sweep, raw=True).frequency
         names = (*REFLECTS, "thru") if ports == 2 else REFLECTS
         defined = np.array([self._settings.kit.s(name, frequency)[:, :ports, :ports] for name in names])
         measured = np.array([self._standard(name, path, ports, switched) for name in names])
         options = {"forward_only": vna.driver.forward_only, "check_polarity": self._settings.check_polarity}
         return Plane(solve(frequency, measured, defined, float(np.median(self._noises)), **options), measured, defined)
+
+
+def _conditions(bench: Bench, sweep: Sweep, planes: tuple[str, ...]) -> Conditions:
+    return Conditions(
+        created=datetime.now(UTC).isoformat(),
+        simulated=bench.vna.correction.simulated,
+        driver=bench.wiring.vna.driver,
+        identity=bench.identities["vna"],
+        instrument_corrected=bench.vna.state.corrected,
+        if_bandwidth=sweep.if_bandwidth,
+        power=sweep.power,
+        averages=bench.wiring.calibration.averages,
+        planes=planes,
+    )
 
 
 def calibrate_bench(bench: Bench, path: Path, sweep: Sweep, *, stop: threading.Event | None = None) -> Calibration:
@@ -80,20 +94,9 @@ def calibrate_bench(bench: Bench, path: Path, sweep: Sweep, *, stop: threading.E
     with bench.left_safe():
         for name, ports in wanted.items():
             planes[name] = work.plane(name, ports, switched=not planes)
-        state = bench.vna.state
-    conditions = Conditions(
-        created=datetime.now(UTC).isoformat(),
-        simulated=bench.vna.correction.simulated,
-        driver=bench.wiring.vna.driver,
-        identity=bench.identities["vna"],
-        instrument_corrected=state.corrected,
-        if_bandwidth=sweep.if_bandwidth,
-        power=sweep.power,
-        averages=bench.wiring.calibration.averages,
-        planes=tuple(planes),
-    )
-    calibration = Calibration(path, conditions, state.frequency, planes)
-    save_calibration(calibration)
+        # Saved first, so that a relay that will not rest does not cost the operator all that work.
+        calibration = Calibration(path, _conditions(bench, sweep, tuple(planes)), bench.vna.state.frequency, planes)
+        save_calibration(calibration)
     if bench.cabling.is_disturbed:
         bench.cabling.insist(TUNER, "The calibration is saved. Take the standards off, and put the cables back.")
     return calibration

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from pydantic import Field, StrictBool, StrictInt, model_validator
 
 from labctl.errors import InputError
-from labctl.files.bench_file import ANTENNA, THROUGH
+from labctl.files.rf_paths import ANTENNA, THROUGH
 from labctl.rf import twoport
 from labctl.rf.arrays import Complexes, Reals
 from labctl.rf.quantities import Impedance, typed_in

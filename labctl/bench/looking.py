@@ -8,9 +8,8 @@ import numpy as np
 
 from labctl.bench.bench import Bench
 from labctl.bench.choosing import Loads, TuningSettings
-from labctl.bench.stopping import holding_signals
 from labctl.errors import InstrumentError, LabctlError
-from labctl.files.bench_file import ANTENNA, THROUGH
+from labctl.files.rf_paths import ANTENNA, THROUGH
 from labctl.rf import twoport
 from labctl.rf.arrays import Complexes
 from labctl.rf.bands import band_of
@@ -77,6 +76,6 @@ class View:
 def viewing(bench: Bench, model: Model, settings: TuningSettings, sweep: Sweep) -> Iterator[View]:
     """Sets the VNA up, unless the radio is transmitting, and leaves the bench safe afterwards."""
     bench.require_receiving()
-    with holding_signals(), bench.left_safe():
+    with bench.left_safe():
         bench.vna.configure(sweep)
         yield View(bench, model, settings, sweep)

@@ -17,6 +17,10 @@ class TransmittingError(BenchError):
     """The radio is transmitting, or cannot say that it is not."""
 
 
+class UnreadPttError(TransmittingError):
+    """The radio has not said. That forbids any movement too, but it may be asked again."""
+
+
 class Ptt:
     """The radio's PTT. An error, silence or a late answer counts as transmitting."""
 
@@ -49,12 +53,13 @@ class Ptt:
         return self.state == "receiving"
 
     def require_clear(self) -> None:
-        if not self.is_clear():
-            raise TransmittingError(
+        if self.is_clear():
+            return
+        if self.problem:
+            raise UnreadPttError(
                 f"no relay may move, as PTT cannot be read and so counts as transmitting: {self.problem}"
-                if self.problem
-                else "no relay may move while the radio is transmitting; release PTT and try again"
             )
+        raise TransmittingError("no relay may move while the radio is transmitting; release PTT and try again")
 
     def wait(self) -> None:
         """Until PTT reads 0, or the transmission has outlasted `patience`."""

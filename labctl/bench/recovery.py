@@ -2,20 +2,32 @@
 
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from typing import TypeVar
 
 from labctl.bench.bench import Bench
+from labctl.bench.ptt import TransmittingError, UnreadPttError
 from labctl.errors import BenchError, InstrumentError, LabctlError, StoppedError
 from labctl.rf.arrays import Complexes
 from labctl_drivers.errors import SettingError
+from labctl_drivers.interfaces import Sweep, VnaState
 
 T = TypeVar("T")
 
+# What is worth another try: not a keyed radio, a full disk or bad input. Each try reads PTT for itself.
+_FAULTS = (InstrumentError, UnreadPttError)
 _LONGEST_PAUSE = 60.0
 
 
+def tried_twice(action: Callable[[], T]) -> T:
+    """For the service, which has others waiting and reconnects by itself: after a fault, one more try at once."""
+    with suppress(*_FAULTS):
+        return action()
+    return action()
+
+
 class Recovery:
-    """Only an instrument's failure is tried again: not a keyed radio, a full disk or bad input."""
+    """The tries and pauses of the bench file's `recovery` section, for commands."""
 
     def __init__(
         self,
@@ -23,7 +35,6 @@ class Recovery:
         stop: threading.Event | None = None,
         on_fault: Callable[[str, LabctlError], None] = lambda task, error: None,
     ) -> None:
-        self.retries = 0
         self._bench, self._settings = bench, bench.wiring.recovery
         self._stop = stop or threading.Event()
         self._on_fault = on_fault
@@ -42,23 +53,33 @@ class Recovery:
             else:
                 try:
                     return action()
-                except InstrumentError as error:
+                except _FAULTS as error:
                     # Once, a refusal may be a garbled reply. Twice, it is meant.
                     if isinstance(error, SettingError) and str(error) == str(failure):
                         raise
                     failure = error
+            if isinstance(failure, UnreadPttError):
+                with suppress(InstrumentError):  # The next try meets it again.
+                    self._bench.vna.rf_off()
             self._on_fault(task, failure)
             if self._stop.is_set():
                 raise StoppedError(f"stopped on request after a fault: {failure}; the same command resumes")
-        raise BenchError(
+        raise (TransmittingError if isinstance(failure, UnreadPttError) else BenchError)(
             f"gave up on {task} after {self._settings.tries} tries: {failure}. "
             "What was measured is kept; mend the fault, and the same command resumes"
         ) from failure
 
     def _reconnect(self) -> LabctlError | None:
-        self.retries += 1
+        """What is still wrong, if anything."""
         self._routed = None
+        try:
+            self._bench.require_receiving()
+        except UnreadPttError as error:
+            return error
         return next(iter(self._bench.reconnect().values()), None)
+
+    def configure(self, sweep: Sweep, *, raw: bool = False) -> VnaState:
+        return self.attempt("setting the VNA up", lambda: self._bench.vna.configure(sweep, raw=raw))
 
     def read(self, path: str | None, code: int | None) -> Complexes:
         """An uncorrected sweep during which the relays are known to have held this path and code, if given."""

@@ -7,10 +7,15 @@ from collections.abc import Mapping, Sequence
 
 from labctl.bench.cabling import Cabling
 from labctl.errors import InputError, InstrumentError
-from labctl.files.bench_file import TRANSMIT, TUNER, BenchFile
-from labctl.files.rf_paths import REVERSED
+from labctl.files.bench_file import BenchFile
+from labctl.files.rf_paths import REVERSED, TRANSMIT, TUNER
 from labctl.tuner.spec import Tuner
 from labctl_drivers.interfaces import Switch
+
+
+def bypass_code(tuner: Tuner) -> int:
+    """With the tuner's bypass relay set, or else the code nearest a plain through."""
+    return tuner.base_code | tuner.mode_mask("bypass")
 
 
 class Relays:
@@ -31,7 +36,7 @@ class Relays:
         self._paths = wiring.paths or dict.fromkeys(wiring.reachable_paths, ())
         self._cabling = cabling
         self._settle = wiring.settle
-        self.park_code = tuner.base_code | tuner.mode_mask("bypass") if wiring.park is None else wiring.park
+        self.park_code = bypass_code(tuner) if wiring.park is None else wiring.park
 
     @property
     def channels(self) -> list[str]:
@@ -100,7 +105,9 @@ class Relays:
         return states
 
     def _note(self, closed: Mapping[str, bool]) -> None:
-        self.operations.update(channel for channel, now in closed.items() if self._last_seen.get(channel, now) != now)
+        for channel, now in closed.items():
+            if self._last_seen.get(channel, now) != now:
+                self.operations[channel] += 1
         self._last_seen.update(closed)
 
     def _closed_path_channels(self) -> set[str]:

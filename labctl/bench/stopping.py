@@ -43,10 +43,32 @@ def interruptible() -> Iterator[None]:
 
 
 @contextmanager
+def unwinding_on_signals() -> Iterator[None]:
+    """In the block, a signal that would kill the process on the spot raises SystemExit, so that clean-up runs."""
+
+    def leave(number: int, _: object) -> None:
+        raise SystemExit(128 + number)  # As a shell reports a death by that signal.
+
+    def replace(old: Any, new: Any) -> None:
+        for number in STOP_SIGNALS:
+            if _in_main_thread() and signal.getsignal(number) is old:
+                signal.signal(number, new)
+
+    replace(signal.SIG_DFL, leave)
+    try:
+        yield
+    finally:
+        replace(leave, signal.SIG_DFL)
+
+
+def _in_main_thread() -> bool:
+    return threading.current_thread() is threading.main_thread()
+
+
+@contextmanager
 def _handled_by(handler: Callable[[int, Any], None]) -> Iterator[None]:
     # A signal that is ignored, as under nohup, stays so; None is a handler that Python could not put back.
-    in_main_thread = threading.current_thread() is threading.main_thread()
-    held = [number for number in STOP_SIGNALS if in_main_thread and _is_ours_to_hold(number)]
+    held = filter(_is_ours_to_hold, STOP_SIGNALS if _in_main_thread() else ())
     previous = {number: signal.signal(number, handler) for number in held}
     try:
         yield

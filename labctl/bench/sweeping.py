@@ -71,7 +71,7 @@ def sweep_into(
         sweep_log.note(path, "fault", task=task, problem=str(error))
 
     with holding_signals(stop) as stopping:
-        state = Recovery(bench, stopping).attempt("setting the VNA up", lambda: bench.vna.configure(sweep))
+        state = Recovery(bench, stopping).configure(sweep)
         terms = bench.vna.correction.terms(rf_path, state.frequency, sweep.ports)
         two_passes = sweep.ports == 2 and bench.vna.driver.forward_only
         if not path.exists():

@@ -1,7 +1,9 @@
 """One live tune: read the antenna, command the best code, measure, and correct if needed."""
 
 import math
+import threading
 from dataclasses import dataclass, field, fields, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,19 +11,22 @@ import numpy as np
 from labctl.bench.bench import Bench
 from labctl.bench.choosing import CLEARANCE, Loads, TuningSettings, choose, is_cool, outcomes, predict
 from labctl.bench.looking import View, tuning_sweep, viewing
+from labctl.bench.recovery import Recovery
+from labctl.bench.stopping import holding_signals
 from labctl.bench.trust import AGREEMENT, Comparison
-from labctl.files.bench_file import THROUGH
+from labctl.files.rf_paths import THROUGH
 from labctl.rf import twoport
 from labctl.rf.arrays import Complexes
 from labctl.rf.bands import band_of
+from labctl.rf.units import format_frequency
 from labctl.tuner.match import Match
 from labctl.tuner.model import Model
 from labctl_drivers.interfaces import Sweep
 
-__all__ = ["Tune", "TuningSettings", "tune"]
-
 # Through a code that delivers less than this, the antenna is seen too dimly to undo the model.
 _DIM_GAIN = 0.05
+# In dB: a dim code is left only for one that is clearer by more than this.
+_CLEARER = 3
 # In reflection: with no match in sight, only a gain this large is worth another write.
 _WORTHWHILE = 0.02
 
@@ -104,7 +109,7 @@ class _Tuning:
                 predict(self._model, code, self._frequency, loads, self._settings).loss_db
                 for code in (view.code, clearest)
             )
-            if loss <= twoport.loss_db(_DIM_GAIN) or loss <= least + 3 < math.inf:
+            if loss <= twoport.loss_db(_DIM_GAIN) or loss <= least + _CLEARER < math.inf:
                 return loads
         self._command(clearest)
         return view.antenna()
@@ -162,14 +167,32 @@ def tune(
     frequency: float | str,
     settings: TuningSettings,
     sweep: Sweep,
-    *,
-    doubt_model: bool = False,
+    stop: threading.Event | None = None,
 ) -> Tune:
     """Match the antenna at one frequency, with the IF bandwidth and power of `sweep`. Leaves the bench safe.
 
+    After a fault it starts again, unless a signal has come or `stop` is set. `relay_writes` counts every try.
+    """
+    hertz, before = model.check_frequency(frequency), bench.switch.relay_writes
+    one_try = partial(try_tuning, bench, model, hertz, settings, sweep)
+    with holding_signals(stop) as stopping:
+        result = Recovery(bench, stopping).attempt(f"tuning at {format_frequency(hertz)}", one_try)
+    return replace(result, relay_writes=bench.switch.relay_writes - before)
+
+
+def try_tuning(
+    bench: Bench,
+    model: Model,
+    hertz: float,
+    settings: TuningSettings,
+    sweep: Sweep,
+    *,
+    doubt_model: bool = False,
+) -> Tune:
+    """One try of `tune`.
+
     With `doubt_model`, the code in the tuner is measured first, and gives way only to one that measures better.
     """
-    hertz = model.check_frequency(frequency)
     with viewing(bench, model, settings, tuning_sweep(model, hertz, settings, sweep)) as view:
         tuning = _Tuning(view, hertz)
         loads = tuning.read_antenna()

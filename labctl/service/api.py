@@ -1,5 +1,6 @@
 """The HTTP API and the dashboard's files, over a running service."""
 
+import asyncio
 import threading
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -102,9 +103,11 @@ def create_app(service: Service, settings: TuningSettings, access: Access, closi
         return _json(service.status())
 
     @app.post("/api/tune", response_model=messages.TuneReply, responses=_PROBLEMS)
-    def tune(body: messages.TuneRequest | None = None) -> Response:
+    async def tune(body: messages.TuneRequest | None = None) -> Response:
         """Read the antenna, command the best code and check it. Resumes automatic tuning."""
-        return _json(service.tune(body.frequency if body else None).as_dict())
+        # Straight to the bench's thread: the way through FastAPI's pool would add a tenth to the service's own time.
+        result = await asyncio.wrap_future(service._queue_tune(body.frequency if body else None))
+        return _json(result.as_dict())
 
     @app.post("/api/match", response_model=messages.MatchReply, responses=_PROBLEMS)
     def match(body: messages.MatchRequest | None = None) -> Response:

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future
 from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import replace
 from numbers import Integral
@@ -12,6 +13,7 @@ import numpy as np
 
 from labctl.bench.choosing import Loads
 from labctl.bench.ownership import owning
+from labctl.bench.relays import bypass_code
 from labctl.bench.tuning import Tune
 from labctl.errors import InputError, LabctlError
 from labctl.experiment.experiment_file import Experiment, load_experiment
@@ -24,6 +26,7 @@ from labctl.rf.units import parse_impedance, parse_quantity
 from labctl.service import status
 from labctl.service.events import Events, Listener
 from labctl.service.records import HISTORY_KEPT, Records
+from labctl.service.routine import Routine
 from labctl.service.simulation import SimulationControls
 from labctl.service.station import Station
 from labctl.service.worker import Worker
@@ -50,6 +53,7 @@ class Service:
         self.model = model
         self._events = Events()
         self._station = Station(session, model, records, self._events, self._publish)
+        self._routine = Routine(self._station)
         self._simulation = SimulationControls(session.bench) if isinstance(session.bench, BenchOnSimulator) else None
         self._description = plain(status.describe(self._station, name))
         self._current: dict[str, Any] = {}
@@ -70,8 +74,11 @@ class Service:
 
     def tune(self, frequency: float | str | None = None) -> Tune:
         """Match the antenna, by default at the radio's frequency. Resumes automatic tuning."""
+        return self._queue_tune(frequency).result()
+
+    def _queue_tune(self, frequency: float | str | None) -> Future[Tune]:
         hertz = None if frequency is None else self.model.check_frequency(frequency)
-        return self._on_bench(lambda: self._station.tune(hertz or self._station.present_frequency(), "request"))
+        return self._queue(lambda: self._station.tune(hertz or self._station.present_frequency(), "request"))
 
     def match(self, frequency: float | str | None = None, load: complex | str | None = None) -> Match:
         """What a tune would choose, leaving the tuner's code alone. With a `load`, the bench is not touched."""
@@ -92,7 +99,7 @@ class Service:
 
     def bypass(self) -> None:
         """`set_code` with the tuner's bypass relay, or else with the code nearest a plain through."""
-        self.set_code(status.bypass_code(self.model.tuner))
+        self.set_code(bypass_code(self.model.tuner))
 
     def sweep(
         self, start: float | str | None = None, stop: float | str | None = None, points: int = 101
@@ -135,21 +142,23 @@ class Service:
         self._worker.run(change)
 
     def _on_bench(self, work: Callable[[], T], *, needs_vna: bool = True) -> T:
+        return self._queue(work, needs_vna=needs_vna).result()
+
+    def _queue(self, work: Callable[[], T], *, needs_vna: bool = True) -> Future[T]:
         def job() -> T:
             try:
                 return self._station.keeper.run(work, needs_vna=needs_vna)
             finally:
                 self._publish()
 
-        return self._worker.run(job)
+        return self._worker.submit(job)
 
     def _tend(self) -> None:
-        self._station.tend()
+        self._routine.tend()
         self._publish()
 
     def _publish(self) -> None:
         now = status.current(self._station) | {"simulation": self._simulation and self._simulation.as_dict()}
-        now["reading"] = plain(now["reading"])
         if now != self._current:
             self._current = now
             self._events.publish("status", self.status())

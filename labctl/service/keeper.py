@@ -3,11 +3,13 @@
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import TypeVar
 
 from labctl.bench.bench import Bench
-from labctl.errors import BenchError, InputError, InstrumentError, LabctlError
-from labctl_drivers.errors import LinkError, SettingError
+from labctl.bench.ptt import TransmittingError
+from labctl.bench.recovery import tried_twice
+from labctl.errors import BenchError, InputError, LabctlError
 
 T = TypeVar("T")
 
@@ -32,16 +34,17 @@ class Keeper:
         self.is_measuring = False
         self._must_reconnect = False
         self._next_attempt = 0.0
+        self._writes_before = 0
 
     def run(self, work: Callable[[], T], *, needs_vna: bool = True) -> T:
-        writes = self._bench.switch.relay_writes
-        try:
-            return self._attempt(work, needs_vna)
-        except LinkError:
-            # A connection that died while idle is nobody's fault, and the request need not suffer for it.
-            if self._bench.switch.relay_writes != writes:
-                raise
-        return self._attempt(work, needs_vna)
+        """After a fault the work starts again, from the last good code."""
+        self._writes_before = self._bench.switch.relay_writes
+        return tried_twice(partial(self._attempt, work, needs_vna))
+
+    @property
+    def relay_writes(self) -> int:
+        """Codes sent for the work in hand, in all its tries."""
+        return self._bench.switch.relay_writes - self._writes_before
 
     @contextmanager
     def measuring(self) -> Iterator[None]:
@@ -78,12 +81,11 @@ class Keeper:
             if "switch" in self.lost or (needs_vna and self.lost):
                 raise BenchError("; ".join(f"the {role} is lost: {why}" for role, why in self.lost.items()))
             return work()
-        except (InputError, SettingError):
+        except InputError:
             raise
         except Exception as error:
             self.is_settled = False
-            # A failure to leave the bench safe comes as a plain BenchError.
-            self._must_reconnect |= isinstance(error, InstrumentError) or type(error) is BenchError
+            self._must_reconnect |= not isinstance(error, TransmittingError)
             raise
 
     def _reconnect(self) -> None:

@@ -11,10 +11,10 @@ import numpy as np
 
 from labctl.bench.choosing import Loads, choose, is_cool, predict
 from labctl.bench.looking import View, tuning_sweep, viewing
-from labctl.bench.ptt import TransmittingError
+from labctl.bench.recovery import tried_twice
 from labctl.bench.trust import Trust
-from labctl.bench.tuning import Tune, tune
-from labctl.errors import InputError, InstrumentError, LabctlError
+from labctl.bench.tuning import Tune, try_tuning
+from labctl.errors import InputError, InstrumentError
 from labctl.experiment.session import Session
 from labctl.files.json_text import plain
 from labctl.rf import twoport
@@ -25,14 +25,7 @@ from labctl.service.records import Records
 from labctl.service.triggers import Dial, Drift
 from labctl.tuner.match import Match
 from labctl.tuner.model import Model
-from labctl_drivers.errors import SettingError
 from labctl_drivers.interfaces import Sweep
-
-# Seconds between checks that the instruments are there, and between savings of the relay counts.
-_CHECK_INTERVAL = 2.0
-_SAVE_INTERVAL = 10.0
-# Seconds before an automatic tune that failed is tried again.
-_RETRY_PAUSE = 30.0
 
 
 def _pairs(reflection: Complexes) -> list[list[float]]:
@@ -53,10 +46,9 @@ class Station:
         self.is_held = False
         """Whether the code was set by hand, which stops automatic tunes until one is asked for."""
         self.reading: dict[str, Any] | None = None
-        self.last_tune: dict[str, Any] | None = None
         self.problems: dict[str, str] = {}
         self.watch_cycles = 0
-        self._due = dict.fromkeys(("check", "save", "watch", "follow"), 0.0)
+        self.watch_due = 0.0
 
     def _sweep_at(self, frequency: float) -> Sweep:
         return tuning_sweep(self.model, frequency, self.setup.tuning, self.setup.sweep.for_vna())
@@ -71,7 +63,7 @@ class Station:
         if self.bench.ptt is None:
             return self.known_frequency()
         try:
-            self.dial.read(self.bench.ptt.rig.frequency(), time.monotonic())
+            self.dial.read(tried_twice(self.bench.ptt.rig.frequency), time.monotonic())
         except InstrumentError as error:
             self.bench.require_receiving()
             raise InputError(f"give a `frequency`, as the radio's frequency cannot be read: {error}") from error
@@ -85,7 +77,7 @@ class Station:
 
     def _show(self, match: Match, reflection: complex, *, is_measured: bool) -> None:
         antenna = complex(twoport.reflection(match.load, self.setup.tuning.generator))
-        self.reading = {
+        reading = {
             "time": datetime.now(UTC).isoformat(),
             "frequency": match.frequency,
             "load": {"resistance": match.load.real, "reactance": match.load.imag},
@@ -97,11 +89,12 @@ class Station:
             "loss_db": match.loss_db,
             "heat_watts": self.setup.tuning.heat_watts(match),
         }
+        self.reading = plain(reading)
 
     def tune(self, frequency: float, reason: str) -> Tune:
         setup = self.setup
         with self.keeper.measuring():
-            result = tune(
+            result = try_tuning(
                 self.bench,
                 self.model,
                 frequency,
@@ -109,20 +102,21 @@ class Station:
                 setup.sweep.for_vna(),
                 doubt_model=self.trust.is_doubtful,
             )
+        result = replace(result, relay_writes=self.keeper.relay_writes)
         moved = (result.code ^ self.keeper.code).bit_count()
         self.keeper.code, self.frequency, self.is_held = result.code, frequency, False
         self.trust.add(result.comparison)
         if reason != "drift":  # That is at the old frequency, and a new one is still to be followed.
             self.dial.accept()
         self._drift.start_from(result.reflection)
-        self._due["watch"] = time.monotonic() + setup.service.watch
+        self.watch_due = time.monotonic() + setup.service.watch
         self.problems.pop("automatic", None)
         read = self._sweep_at(frequency)
         reflection = np.interp(frequency, np.linspace(read.start, read.stop, read.points), result.reflection)
         self._show(result, complex(reflection), is_measured=result.measured_vswr is not None)
-        self.last_tune = plain(self._session.stamp() | result.as_dict() | {"reason": reason, "relays_moved": moved})
-        self.records.add(self.last_tune)
-        self._events.publish("tune", self.last_tune)
+        record = plain(self._session.stamp() | result.as_dict() | {"reason": reason, "relays_moved": moved})
+        self.records.add(record)
+        self._events.publish("tune", record)
         return result
 
     def best_for(self, frequency: float, loads: Loads) -> Match:
@@ -166,7 +160,7 @@ class Station:
         """Check the match, and tune if it has drifted."""
         if (frequency := self.frequency) is None:
             return None
-        self._due["watch"] = time.monotonic() + self.setup.service.watch
+        self.watch_due = time.monotonic() + self.setup.service.watch
         with self._viewing(self._sweep_at(frequency)) as view:
             loads, reading = view.both_sides(quick=not (self.trust.is_doubtful or self.is_held))
         self.watch_cycles += 1
@@ -176,60 +170,5 @@ class Station:
         if self._drift.has_drifted(reflection):
             return self.tune(frequency, "drift")
         if self._drift.is_suspected:
-            self._due["watch"] = 0.0
+            self.watch_due = 0.0
         return None
-
-    def _poll_radio(self) -> bool:
-        """Whether the radio has been receiving for long enough that the service may act by itself."""
-        if (ptt := self.bench.ptt) is None:
-            return True
-        ptt.is_clear()
-        self.problems.pop("rig", None)
-        try:
-            self.dial.read(None if ptt.problem else ptt.rig.frequency(), time.monotonic())
-        except InstrumentError as error:
-            self.dial.read(None, time.monotonic())
-            self.problems["rig"] = f"The radio's frequency cannot be read: {error}"
-        return ptt.state == "receiving" and ptt.quiet_for >= self.setup.service.hold_off
-
-    def _is_due(self, chore: str, interval: float) -> bool:
-        if (now := time.monotonic()) < self._due[chore]:
-            return False
-        self._due[chore] = now + interval
-        return True
-
-    def _act(self) -> None:
-        now = time.monotonic()
-        frequency = None if self.is_held or now < self._due["follow"] else self.dial.new_frequency(now)
-        try:
-            if frequency is not None and self.model.span[0] <= frequency <= self.model.span[1]:
-                self.keeper.run(lambda: self.tune(frequency, "frequency"))
-            elif self.setup.service.watch and now >= self._due["watch"] and self.frequency is not None:
-                self.keeper.run(self.watch)
-                self.problems.pop("automatic", None)
-        except TransmittingError:
-            pass  # It is due again when the radio has stopped.
-        except LabctlError as error:
-            self.problems["automatic"] = f"Automatic tuning failed: {error}"
-            self._due["follow"] = now + _RETRY_PAUSE
-            if frequency is not None and isinstance(error, InputError | SettingError):
-                self.dial.accept()
-                self._due["follow"] = 0.0
-
-    def tend(self) -> None:
-        """Everything that the service does unasked."""
-        is_quiet = self._poll_radio()
-        if self._is_due("check", _CHECK_INTERVAL) or not self.keeper.is_settled:
-            was_lost = bool(self.keeper.lost)
-            self.problems.pop("bench", None)
-            try:
-                self.keeper.check()
-            except LabctlError as error:
-                if not (self.keeper.lost or isinstance(error, TransmittingError)):
-                    self.problems["bench"] = f"The bench cannot be put at rest: {error}"
-            if was_lost and not self.keeper.lost:
-                self._due["follow"] = 0.0
-        if is_quiet and self.keeper.is_settled and not self.keeper.lost:
-            self._act()
-        if self._is_due("save", _SAVE_INTERVAL):
-            self.records.save_counts(self.bench.switch.operations)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+from labctl.bench.relays import bypass_code
 from labctl.rf.bands import BANDS
 from labctl.rf.units import format_frequency
 from labctl.service.station import Station
@@ -54,10 +55,6 @@ def describe(station: Station, name: str) -> dict[str, Any]:
     }
 
 
-def bypass_code(tuner: Tuner) -> int:
-    return tuner.base_code | tuner.mode_mask("bypass")
-
-
 def _doubt(station: Station) -> str:
     if station.trust.stuck is None:
         return "Readings keep disagreeing with the model: it is stale, or a relay is suspect. Characterise it again."
@@ -85,7 +82,7 @@ def _warnings(station: Station) -> Iterator[str]:
     if station.trust.is_doubtful:
         yield _doubt(station)
     hottest = station.setup.tuning.max_heat
-    if hottest and station.reading and (heat := station.reading["heat_watts"]) > hottest * _HEAT_SLACK:
+    if hottest and station.reading and (heat := station.reading["heat_watts"] or 0) > hottest * _HEAT_SLACK:
         yield f"The tuner would burn {heat:.3g} W, which is over `max_heat` ({hottest:g} W). Reduce the power."
     if radio is not None and not station.model.span[0] <= radio <= station.model.span[1]:
         yield f"The radio is on {format_frequency(radio)}, outside the model; the tuner is not matched for it."

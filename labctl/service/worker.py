@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future
+from contextlib import suppress
 from typing import Any, TypeVar
 
 from labctl.errors import BenchError
@@ -28,6 +29,7 @@ class Worker:
         self._jobs: queue.SimpleQueue[tuple[Callable[[], Any], Future[Any]] | None] = queue.SimpleQueue()
         self._admission = threading.Lock()
         self._is_stopping = False
+        self._has_stopped = threading.Event()
         self._thread = threading.Thread(target=self._work, name="labctl-service", daemon=True)
 
     def start(self) -> None:
@@ -38,9 +40,12 @@ class Worker:
         with self._admission:
             self._is_stopping = True
             self._jobs.put(None)
-        self._thread.join()
+        # Closing the bench under a job could leave the VNA on the line, so Ctrl-C waits too. Instruments time out.
+        while not self._has_stopped.is_set():
+            with suppress(KeyboardInterrupt):
+                self._has_stopped.wait()
 
-    def run(self, job: Callable[[], T]) -> T:
+    def submit(self, job: Callable[[], T]) -> Future[T]:
         if threading.current_thread() is self._thread:
             raise BenchError("a listener cannot use the bench; hand the event to another thread")
         outcome: Future[T] = Future()
@@ -50,28 +55,37 @@ class Worker:
             if self._jobs.qsize() >= self._capacity:
                 raise BusyError(f"{self._capacity} requests are already waiting for the bench; try again shortly")
             self._jobs.put((job, outcome))
-        return outcome.result()
+        return outcome
+
+    def run(self, job: Callable[[], T]) -> T:
+        return self.submit(job).result()
 
     def _work(self) -> None:
         due = time.monotonic() + self._interval
-        while True:
-            try:
-                if (item := self._jobs.get(timeout=max(due - time.monotonic(), 0))) is None:
-                    return
-                self._do(*item)
-            except queue.Empty:
-                pass
-            if time.monotonic() >= due and not self._is_stopping:
-                try:
-                    self._chore()
-                except Exception:  # The thread must outlive a bug, since it alone can put the relays at rest.
-                    _log.exception("the service's own check failed")
-                due = time.monotonic() + self._interval
+        try:
+            while True:
+                with suppress(queue.Empty):
+                    if (item := self._jobs.get(timeout=max(due - time.monotonic(), 0))) is None:
+                        return
+                    self._do(*item)
+                if time.monotonic() >= due and not self._is_stopping:
+                    self._do_chore()
+                    due = time.monotonic() + self._interval
+        finally:
+            self._has_stopped.set()
+
+    def _do_chore(self) -> None:
+        try:
+            self._chore()
+        except BaseException:  # The thread must outlive a bug, since it alone can put the relays at rest.
+            _log.exception("the service's own check failed")
 
     def _do(self, job: Callable[[], T], outcome: Future[T]) -> None:
+        if not outcome.set_running_or_notify_cancel():
+            return
         try:
             if self._is_stopping:
                 raise BenchError(_STOPPED)
             outcome.set_result(job())
-        except Exception as error:
+        except BaseException as error:  # Such as a listener's `sys.exit()`, which is for the caller's thread.
             outcome.set_exception(error)

@@ -1,4 +1,7 @@
+import signal
 import socket
+import threading
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -40,18 +43,40 @@ def test_paths_break_before_they_make(tmp_path, monkeypatch):
         assert seen == ["transmit", "antenna"]
 
 
+def test_a_key_down_that_only_the_closing_notices_is_waited_out(tmp_path):
+    with labctl.simulate(small_experiment(tmp_path, "[sweep]", "bench.rig={driver: rigctld}")) as bench:
+        bench.radio.transmitting = True
+        threading.Timer(0.2, setattr, [bench.radio, "transmitting", False]).start()
+    assert bench.world.path == "transmit"
+
+
 def test_the_bench_is_left_safe_after_an_error(tmp_path):
     with pytest.raises(ZeroDivisionError), labctl.simulate(small_experiment(tmp_path)) as bench:
         raise ZeroDivisionError
     assert bench.world.path == "transmit"
 
 
-def test_a_dead_vna_does_not_keep_the_relays_from_resting(tmp_path, monkeypatch):
-    def fail():
-        raise labctl.InstrumentError("vna", "gone")
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGHUP])
+def test_a_script_that_is_terminated_leaves_the_bench_safe(tmp_path, number):
+    before = signal.signal(number, signal.SIG_DFL)
+    try:
+        with pytest.raises(SystemExit, match=str(128 + number)), labctl.simulate(small_experiment(tmp_path)) as bench:
+            signal.getsignal(number)(number, None)  # A real one would end pytest, were this broken.
+        assert (bench.world.path, signal.getsignal(number)) == ("transmit", signal.SIG_DFL)
+    finally:
+        signal.signal(number, before)
 
+
+def test_ctrl_c_while_the_source_goes_off_does_not_keep_the_relays_from_resting(tmp_path, monkeypatch):
+    with pytest.raises(KeyboardInterrupt), labctl.simulate(small_experiment(tmp_path)) as bench:
+        monkeypatch.setattr(bench.vna.driver, "rf_off", Mock(side_effect=[KeyboardInterrupt, None]))
+    assert bench.world.path == "transmit"
+
+
+@pytest.mark.parametrize("error", [labctl.InstrumentError("vna", "gone"), ValueError("a driver's bug")])
+def test_a_dead_vna_does_not_keep_the_relays_from_resting(tmp_path, monkeypatch, error):
     with pytest.warns(labctl.LabctlWarning, match="source off"), labctl.simulate(small_experiment(tmp_path)) as bench:
-        monkeypatch.setattr(bench.vna.driver, "rf_off", fail)
+        monkeypatch.setattr(bench.vna.driver, "rf_off", Mock(side_effect=error))
     assert bench.world.path == "transmit"
 
 

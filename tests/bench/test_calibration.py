@@ -1,9 +1,11 @@
 import threading
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 
 import labctl
+from labctl.bench.relays import Relays
 from labctl.experiment.calibrating import calibrate
 from labctl.files.calibration_file import load_calibration
 from labctl.files.networks.fixtures import load_fixture
@@ -75,6 +77,14 @@ def test_muddled_standards_are_refused(tmp_path, instead, message):
         with pytest.raises(labctl.BenchError, match=message), pytest.warns(labctl.LabctlWarning, match="standard"):
             calibrate(experiment, tmp_path, operator=hands)
     assert not (tmp_path / "calibration.h5").exists()
+
+
+@pytest.mark.filterwarnings("ignore::labctl.LabctlWarning")
+def test_a_calibration_is_kept_though_the_bench_will_not_rest(tmp_path, monkeypatch):
+    monkeypatch.setattr(Relays, "rest", Mock(side_effect=labctl.InstrumentError("switch", "jammed")))
+    with pytest.raises(labctl.BenchError, match="could not be left safe"):
+        calibrate(small_experiment(tmp_path, SWEEP, "bench.calibration.averages=2"), tmp_path, ports=1)
+    assert "tuner" in load_calibration(tmp_path / "calibration.h5").planes
 
 
 def test_cables_are_moved_only_with_the_source_off(tmp_path):

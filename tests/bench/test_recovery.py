@@ -8,7 +8,7 @@ from labctl.bench.ptt import TransmittingError
 from labctl.bench.recovery import Recovery
 from labctl.files.simulation_file import PASSING_FAULTS
 from tests.support.experiments import cli, small_experiment, write_experiment
-from tests.support.real_benches import NOISE, Hands, as_if_real, driver_lines, errors
+from tests.support.real_benches import NOISE, Hands, as_if_real, driver_lines, errors, garble_ptt
 
 SWEEP = "[sweep: {plan: random, count: 8}]"
 QUICK = "bench.recovery={tries: 3, pause: 0s}"
@@ -114,8 +114,27 @@ def test_no_relay_moves_on_a_retry_while_the_radio_transmits(tmp_path):
         bench.faults.inject("switch", "reset")
         with pytest.raises(TransmittingError):
             recovery.read("tuner", 5)
-        assert (recovery.retries, bench.world.path) == (1, "transmit")
+        assert (bench.world.code, bench.world.path) == (0, "transmit")
         bench.radio.transmitting = False
+
+
+@pytest.mark.parametrize("after", [0, 1], ids=["before the relays move", "after the reading"])
+def test_a_garbled_ptt_costs_a_sweep_one_try_with_the_source_off(tmp_path, after):
+    with labctl.simulate(small_experiment(tmp_path, SWEEP, "bench.rig={driver: rigctld}")) as bench:
+        analyser, sources = bench.faults.links["vna"].instrument.analyser, []
+        garble_ptt(bench.radio, after)
+        s = Recovery(bench, on_fault=lambda *_: sources.append(analyser.source_on)).read("tuner", 5)
+        assert sources == [False]
+        assert abs(s - bench.world.circuit.s([5], bench.vna.state.frequency)[0]).max() < 5 * NOISE
+
+
+def test_a_ptt_that_stays_unread_ends_the_tries_and_moves_nothing(tmp_path, monkeypatch):
+    experiment = small_experiment(tmp_path, SWEEP, "bench.rig={driver: rigctld}", QUICK)
+    with labctl.simulate(experiment) as bench, monkeypatch.context() as patch:
+        patch.setattr(bench.radio, "respond", lambda line: b"RPRT -5\n")
+        with pytest.raises(TransmittingError, match=r"after 3 tries.*PTT cannot be read"):
+            Recovery(bench).read("antenna", 5)
+        assert (bench.world.code, bench.world.path) == (0, "tuner")
 
 
 def test_a_sweeps_memory_does_not_grow_with_its_rows(tmp_path):

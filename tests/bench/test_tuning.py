@@ -1,10 +1,14 @@
 import math
+import signal
+from functools import partial
 
 import numpy as np
 import pytest
 
 import labctl
-from labctl.bench.tuning import TuningSettings, tune
+from labctl.bench.antenna_tuning import Candidate, tune_jointly
+from labctl.bench.choosing import TuningSettings
+from labctl.bench.tuning import tune
 from labctl.rf import twoport
 from labctl.rf.bands import spots_within
 from tests.support.brute_force import outcomes
@@ -119,3 +123,35 @@ def test_a_bench_that_cannot_look_through_the_tuner(model):
         result = tune(bench, model, 7.1e6, TuningSettings(), SWEEP)
         assert (result.matched, result.measured_vswr) == (True, None)
         assert true_vswr(bench, 7.1e6) < 1.5
+
+
+def test_a_tune_starts_again_after_a_fault_and_counts_every_write(bench, model):
+    def drop_the_check():
+        if bench.world.path == "through" and not bench.faults.injected:
+            bench.faults.inject("vna", "drop")
+
+    bench.world.on_sweep = drop_the_check
+    result = tune(bench, model, 7.1e6, TuningSettings(), SWEEP)
+    assert (result.matched, result.code, bench.faults.injected["drop"]) == (True, bench.world.code, 1)
+    assert result.relay_writes == bench.switch.relay_writes >= 1
+
+
+def test_ctrl_c_is_not_lost_in_a_try_that_fails(bench, model, monkeypatch):
+    def hang():
+        monkeypatch.undo()
+        signal.raise_signal(signal.SIGINT)
+        raise labctl.InstrumentError("vna", "no answer")
+
+    monkeypatch.setattr(bench.vna.driver, "measure", hang)
+    with pytest.raises(labctl.StoppedError):
+        tune(bench, model, 7.1e6, TuningSettings(), SWEEP)
+    assert (bench.world.code_changes, bench.world.path) == (0, "transmit")
+
+
+@pytest.mark.parametrize(("kind", "after"), [("drop", 0), ("drop", 2), ("reset", 10)])
+def test_a_joint_tune_outlives_a_fault_of_the_switch_unit(model, kind, after):
+    with labctl.simulate(labctl.load_experiment(CONFIGS / "demo.yaml", ["bench.antenna_bits=[r30, r31]"])) as bench:
+        bench.faults.inject("switch", kind, after)
+        live = partial(tune, bench, model, 7.1e6, TuningSettings(), SWEEP)
+        joint = tune_jointly(bench, model, 7.1e6, [Candidate(2, 50, None)], TuningSettings(), live, 1)
+        assert (bench.faults.injected[kind], bench.world.antenna_state, bench.world.code) == (1, 2, joint.tune.code)

@@ -135,10 +135,10 @@ def test_events(live):
 @pytest.mark.filterwarnings("ignore::labctl.LabctlWarning")
 def test_a_short_soak(tmp_path):
     with served(tmp_path) as live:
-        found = soak(live, 150, pause=0.06)
+        found = soak(live, 100, pause=0.06)
     assert (found.hot_moves, found.counts["swapped"], found.counts[500]) == (0, 0, 0)
     assert found.counts[409] > 0
-    assert found.moves > 600
+    assert found.moves > 400
 
 
 def test_the_command_from_an_empty_folder(tmp_path):

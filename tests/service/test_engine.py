@@ -1,3 +1,4 @@
+import itertools
 import shutil
 import threading
 import time
@@ -16,6 +17,7 @@ from tests.support.atu100 import Firmware, contest
 from tests.support.hamlib import DummyRig
 from tests.support.live import ON_REQUEST_ONLY, QUICK, Wiretap, eventually, running, steady_watch
 from tests.support.paths import DATA
+from tests.support.real_benches import garble_ptt
 from tests.support.rows import random_loads
 
 pytestmark = pytest.mark.filterwarnings("ignore::labctl.LabctlWarning")
@@ -154,6 +156,23 @@ def test_a_key_down_at_any_point_of_a_tune_freezes_the_relays_and_is_undone(live
     done, live.radio.transmitting = True, False
     eventually(lambda: live.service.status()["state"] == "ready")
     assert (live.world.code, live.world.path, tap.hot_moves) == (good, "transmit", 0)
+
+
+@pytest.mark.parametrize("role", ["vna", "switch", "rig"])
+def test_one_fault_at_any_exchange_does_not_fail_a_tune(tmp_path, role):
+    with running(tmp_path, *ON_REQUEST_ONLY, "service.poll=10s") as live:
+        bench, untapped = live.bench, (live.radio.respond, live.world.set_channels)
+        for after in itertools.count():
+            (live.radio.respond, live.world.set_channels), writes = untapped, bench.switch.relay_writes
+            spoiled = garble_ptt(live.radio, after) if role == "rig" else bench.faults.inject(role, "error", after)
+            tap = Wiretap(live)
+            result = live.service.tune((3.65e6, 14.2e6)[after % 2])
+            assert (result.matched, result.code, live.world.path) == (True, live.world.code, "transmit")
+            assert (result.relay_writes, tap.hot_moves) == (bench.switch.relay_writes - writes, 0)
+            if not spoiled and bench.faults.injected.total() <= after:
+                break
+            bench.reconnect()  # An error queued in the last exchange would be the next tune's second fault.
+        assert after >= 6
 
 
 def test_a_lost_instrument_is_reported_and_reconnected(live, monkeypatch):

@@ -1,5 +1,6 @@
 """Experiments that take a simulator for a real bench, so that a test can meddle with it and knows its truth."""
 
+import itertools
 from contextlib import contextmanager
 
 import numpy as np
@@ -30,6 +31,20 @@ def as_if_real(folder, steps, *overrides):
     simulated = small_experiment(folder, steps, *overrides)
     with labctl.simulator(simulated, path=None) as simulator:
         yield simulator, labctl.load_experiment(simulated, real_bench_overrides(simulator.resources))
+
+
+def garble_ptt(radio, after=0):
+    """Lets `after` readings of PTT pass and spoils the next. The list returned is empty until that has happened."""
+    respond, readings, spoiled = radio.respond, itertools.count(), []
+
+    def garbling(line):
+        if b"get_ptt" not in line or next(readings) != after:
+            return respond(line)
+        spoiled.append(line)
+        return b"get_p\x07\n"
+
+    radio.respond = garbling
+    return spoiled
 
 
 def errors(path, world):
