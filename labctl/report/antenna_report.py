@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from mpl_toolkits.mplot3d.art3d import Line3DCollection  # type: ignore[import-untyped]
 
 from labctl.design.antenna.solution import Solution, SolvedPoint
-from labctl.design.antenna.structure import Antenna, Span
+from labctl.design.antenna.structure import Antenna, Polarisation, Span
 from labctl.report.antenna_tables import points_table, solution_title
 from labctl.report.charts import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, plain_log_axis, smith_chart, styled
 from labctl.report.page import Part, Plot, write_page
@@ -20,6 +20,18 @@ from labctl.rf.units import format_frequency
 _PATTERN_RANGE = 30.0
 _OFF_SCALE_VSWR = 1000.0
 _NAMES_SHOWN = 16
+_CURVES: tuple[tuple[Polarisation, str, str], ...] = (
+    ("total", BLUE, "-"),
+    ("theta", ORANGE, "--"),
+    ("phi", GREEN, ":"),
+)
+
+
+def _hand_placed(**margins: float) -> Figure:
+    """For 3-D and polar axes, which take as long to lay out automatically as to draw."""
+    figure = Figure(figsize=(10, 4.6), layout="none")
+    figure.subplots_adjust(**margins)
+    return figure
 
 
 def _centre(antenna: Antenna, span: Span) -> Reals:
@@ -48,8 +60,8 @@ def _frame(axes: Any, solution: Solution) -> None:
     axes.view_init(20, -65 if size[0] >= size[1] else -25)
 
 
-def wires_figure(solution: Solution, point: SolvedPoint) -> Figure:
-    figure, antenna = Figure(figsize=(10, 4.6)), solution.antenna
+def _wires_figure(solution: Solution, point: SolvedPoint) -> Figure:
+    figure, antenna = _hand_placed(left=0.01, right=0.87, bottom=0.02, top=0.98, wspace=0.05), solution.antenna
     geometry, currents = figure.subplots(1, 2, subplot_kw={"projection": "3d", "computed_zorder": False})
     geometry.add_collection(Line3DCollection([(wire.start, wire.end) for wire in antenna.wires], colors=GREY))
     closed = antenna.closed(solution.state)
@@ -70,15 +82,15 @@ def wires_figure(solution: Solution, point: SolvedPoint) -> Figure:
     amperes = np.abs(point.currents.mean(axis=1)) / np.sqrt(2 * abs(point.power))
     lines = Line3DCollection(solution.pieces, array=amperes, cmap="viridis", linewidths=3, clim=(0, amperes.max()))
     currents.add_collection(lines)
-    figure.colorbar(lines, ax=currents, shrink=0.6, pad=0.12, label="Current for 1 W (A rms)")
+    figure.colorbar(lines, cax=figure.add_axes((0.91, 0.2, 0.014, 0.6)), label="Current for 1 W (A rms)")
     for axes in (geometry, currents):
         _frame(axes, solution)
     return figure
 
 
-def pattern_figure(solution: Solution, point: SolvedPoint) -> Figure:
+def _pattern_figure(solution: Solution, point: SolvedPoint) -> Figure:
     """Two cuts through the peak."""
-    figure, peak = Figure(figsize=(10, 4.6)), point.peak
+    figure, peak = _hand_placed(left=0.04, right=0.96, bottom=0.14, top=0.86, wspace=0.15), point.peak
     upright, level = figure.subplots(1, 2, subplot_kw={"projection": "polar"})
     reach = 90 if solution.antenna.ground == "perfect" else 180
     tilt, turn = np.linspace(-reach, reach, 721), np.linspace(0, 360, 721)
@@ -87,21 +99,20 @@ def pattern_figure(solution: Solution, point: SolvedPoint) -> Figure:
     top = 5 * np.ceil(peak.gain_dbi / 5) if np.isfinite(peak.gain_dbi) else 0.0
     cuts = ((upright, tilt, np.abs(tilt), peak.phi + 180 * (tilt < 0)), (level, turn, cone, turn))
     for axes, angles, theta, phi in cuts:
-        for part, colour, style in (("total", BLUE, "-"), ("theta", ORANGE, "--"), ("phi", GREEN, ":")):
-            polarisation: Any = part
+        for polarisation, colour, style in _CURVES:
             gain = np.fmax(point.gain_dbi(theta, phi, polarisation), top - _PATTERN_RANGE)
-            axes.plot(np.radians(angles), gain, style, color=colour, label=part)
+            axes.plot(np.radians(angles), gain, style, color=colour, label=polarisation)
         axes.set(ylim=(top - _PATTERN_RANGE, top), yticks=top - np.arange(0, _PATTERN_RANGE, 10))
     upright.set(theta_zero_location="N", theta_direction=-1, rlabel_position=-45, thetalim=np.radians([-reach, reach]))
     ticks = np.arange(-reach + 30 * (reach == 180), reach + 1, 30)
     upright.set_thetagrids(ticks, [f"{abs(tick)}°" for tick in ticks])
     upright.set_title(f"Gain (dBi) against theta; phi = {round(peak.phi) % 360}° on the right", fontsize=10)
     level.set_title(f"Gain (dBi) against phi, at theta = {cone:.0f}°", fontsize=10)
-    figure.legend(*level.get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    figure.legend(*level.get_legend_handles_labels(), loc="lower center", ncols=3)
     return figure
 
 
-def match_figure(solution: Solution) -> Figure:
+def _match_figure(solution: Solution) -> Figure:
     figure = Figure(figsize=(10, 4.2))
     curve, chart = figure.subplots(1, 2, width_ratios=(3, 2))
     gamma, style = twoport.reflection(solution.impedance), ".-" if len(solution.points) < 60 else "-"
@@ -120,11 +131,11 @@ def write_antenna_report(solution: Solution, path: str | os.PathLike[str]) -> No
     point, document = min(solution.points, key=lambda each: each.vswr), solution.as_dict()
     at = f"at {format_frequency(point.frequency)}"
     with styled():
-        wires = Plot.of(wires_figure(solution, point), f"The wires, and their current {at}.")
+        wires = Plot.of(_wires_figure(solution, point), f"The wires, and their current {at}.")
         pattern = Plot.of(
-            pattern_figure(solution, point), f"The pattern {at}; its peak is {point.peak.gain_dbi:.2f} dBi."
+            _pattern_figure(solution, point), f"The pattern {at}; its peak is {point.peak.gain_dbi:.2f} dBi."
         )
-        match = Plot.of(match_figure(solution), "The feed. The dashed circle is VSWR 2.")
+        match = Plot.of(_match_figure(solution), "The feed. The dashed circle is VSWR 2.")
     parts = [
         Part("Geometry and currents", [wires]),
         Part("Pattern", [pattern]),

@@ -26,7 +26,7 @@ _MEMORY = 1.2e9
 _MOST_THREADS = 8
 # Frequencies times the square of the unknowns: about half an hour.
 _MOST_WORK = 10**10
-# Each keeps a small matrix of weights. 360 radials over ground come near this.
+# Each keeps a small matrix of weights. 120 radials over ground make about 270,000.
 _MOST_NEAR_PAIRS = 2_000_000
 _FINEST = 64
 # In wavelengths. Below this size the radiation resistance drowns in rounding.
