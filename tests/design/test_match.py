@@ -1,4 +1,5 @@
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -19,6 +20,11 @@ WHIP = 14 + 2j * np.pi * FREQUENCY * 4e-6 + 1 / (2j * np.pi * FREQUENCY * 90e-12
 @pytest.fixture(scope="module")
 def whip(tmp_path_factory):
     return write_load(tmp_path_factory.mktemp("load") / "whip.s1p", FREQUENCY, WHIP)
+
+
+@pytest.fixture(scope="module")
+def plain(whip):
+    return design_match(whip, BAND)
 
 
 def nodal_gain(elements, **q):
@@ -49,8 +55,8 @@ def test_the_papers_bands(tmp_path, band, flatness, least, best):
     assert round(gain(flat).max() / gain(flat).min(), 3) <= flatness
 
 
-def test_a_global_search_finds_nothing_better(whip):
-    assert nodal_gain(design_match(whip, BAND).elements).min() >= best_least_gain(FREQUENCY, WHIP) - 2e-4
+def test_a_global_search_finds_nothing_better(plain):
+    assert nodal_gain(plain.elements).min() >= best_least_gain(FREQUENCY, WHIP) - 2e-4
 
 
 def resonance_on_a_line(folder, centre, width, ohms, q, tuned, turn):
@@ -95,17 +101,17 @@ def test_each_criterion_wins_by_its_own_measure(whip):
     assert min(each["min_gain"] for design in found.values() for each in design["alternatives"]) >= 0.6 - 1e-9
 
 
-def test_flatness_keeps_a_floor_unasked(whip):
-    assert design_match(whip, BAND, criterion="flat").gain.min() >= 0.989 * design_match(whip, BAND).gain.min()
+def test_flatness_keeps_a_floor_unasked(whip, plain):
+    assert design_match(whip, BAND, criterion="flat").gain.min() >= 0.989 * plain.gain.min()
 
 
-def test_losses_sections_and_s_agree_with_nodal_analysis(whip):
+def test_losses_sections_and_s_agree_with_nodal_analysis(whip, plain):
     q = {"coil_q": 60, "capacitor_q": 300}
     design = design_match(whip, BAND, **q)
     assert np.allclose(design.s(FREQUENCY), nodal_s(design.elements, FREQUENCY, **q), atol=1e-10)
     for parts, gain in enumerate(design.section_gains().values()):
         assert np.allclose(gain, nodal_gain(design.elements[len(design.elements) - parts :], **q))
-    assert design.gain.min() > nodal_gain(design_match(whip, BAND).elements, **q).min()
+    assert design.gain.min() > nodal_gain(plain.elements, **q).min()
 
 
 @pytest.mark.parametrize(("load", "parts"), [(50, 0), ("50-80j", 1), (200, 2), ("0.05+300j", 2)])
@@ -115,8 +121,8 @@ def test_no_more_parts_than_are_needed(load, parts):
     assert design.gain.min() > 0.9999
 
 
-def test_a_measured_source_gets_the_mirror_image(whip):
-    forward, backward = design_match(whip, BAND), design_match(None, BAND, source=whip)
+def test_a_measured_source_gets_the_mirror_image(whip, plain):
+    forward, backward = plain, design_match(None, BAND, source=whip)
     assert [each.kind for each in backward.elements] == [each.kind for each in reversed(forward.elements)]
     assert np.allclose(backward.gain, forward.gain, atol=1e-3)
 
@@ -135,6 +141,15 @@ def test_limits_and_preferred_values_hold_for_every_alternative(whip):
     assert ranked[0]["min_gain"] == pytest.approx(nodal_gain(design.elements).min())
 
 
+def test_sparse_readings_are_filled_in(tmp_path):
+    frequency = np.array([7.0e6, 7.001e6, 7.1e6, 7.2e6])
+    judged = design_match(
+        write_load(tmp_path / "a.s1p", frequency, np.full(4, 20)), "7MHz:7.2MHz", shapes="l"
+    ).frequency
+    assert set(frequency) < set(judged)
+    assert 0 < np.diff(judged).min() < np.diff(judged).max() <= 10_001
+
+
 def test_preferred_values():
     assert preferred_values("E6", 1e-9, 1e-8).tolist() == [1e-9, 1.5e-9, 2.2e-9, 3.3e-9, 4.7e-9, 6.8e-9, 1e-8]
     assert preferred_values("E96", 4.6, 5).tolist() == [4.64, 4.75, 4.87, 4.99]
@@ -149,7 +164,7 @@ def test_shapes_and_pick(whip):
 def test_the_worst_build_is_a_corner_of_the_tolerance(whip):
     design = design_match(whip, BAND, tolerance="5%")
     corners = [
-        nodal_gain([type(e)(e.name, e.kind, e.value * k) for e, k in zip(design.elements, corner, strict=True)]).min()
+        nodal_gain([replace(e, value=e.value * k) for e, k in zip(design.elements, corner, strict=True)]).min()
         for corner in itertools.product((0.95, 1.05), repeat=len(design.elements))
     ]
     spread = design.as_dict()["tolerance"]
@@ -157,8 +172,8 @@ def test_the_worst_build_is_a_corner_of_the_tolerance(whip):
     assert spread["worst"] < spread["percentile_5"] < spread["median"] < design.gain.min()
 
 
-def test_an_unreachable_gain_names_the_best(whip):
-    best = design_match(whip, BAND).gain.min()
+def test_an_unreachable_gain_names_the_best(whip, plain):
+    best = plain.gain.min()
     with pytest.raises(UnreachableError, match=f"the best keeps {str(best)[:5]}"):
         design_match(whip, BAND, min_gain=0.999)
 
