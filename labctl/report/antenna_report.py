@@ -29,7 +29,7 @@ _CURVES: tuple[tuple[Polarisation, str, str], ...] = (
 
 def _hand_placed(**margins: float) -> Figure:
     """For 3-D and polar axes, which take as long to lay out automatically as to draw."""
-    figure = Figure(figsize=(10, 4.6), layout="none")
+    figure = Figure(figsize=(10, 4.6), layout="none")  # type: ignore[arg-type]
     figure.subplots_adjust(**margins)
     return figure
 
