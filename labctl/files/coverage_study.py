@@ -12,6 +12,7 @@ from labctl.rf.quantities import Frequency, Impedance
 from labctl.schema import Section, Version, one_or_many
 from labctl.tuner.coverage.question import Question
 from labctl.tuner.coverage.region import Coverage, compare_coverage
+from labctl.tuner.match import LARGEST_VSWR_LIMIT
 from labctl.tuner.readings import Progress
 from labctl.tuner.spec import Tuner
 
@@ -26,7 +27,9 @@ def _listed(value: Any) -> Any:
 
 Frequencies = Annotated[tuple[Frequency, ...], Field(max_length=MAX_FREQUENCIES), BeforeValidator(_listed)]
 VswrLimits = Annotated[
-    tuple[Annotated[float, Field(ge=1, lt=1e9)], ...], Field(min_length=1, max_length=20), BeforeValidator(_listed)
+    tuple[Annotated[float, Field(ge=1, lt=LARGEST_VSWR_LIMIT)], ...],
+    Field(min_length=1, max_length=20),
+    BeforeValidator(_listed),
 ]
 LoadVswr = Annotated[float, Field(gt=1)]
 

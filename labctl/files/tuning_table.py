@@ -4,7 +4,7 @@ import csv
 import io
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from labctl.rf.units import format_frequency, format_impedance, parse_impedance
 from labctl.schema import one_or_many
 from labctl.tuner.coverage.question import Question, load_radius
 from labctl.tuner.coverage.tuning_table import Columns, antenna_columns, circle_columns
-from labctl.tuner.match import Criterion
+from labctl.tuner.match import Criterion, check_criterion
 from labctl.tuner.model import Model
 from labctl.tuner.readings import Progress
 from labctl.tuner.spec import Tuner
@@ -50,8 +50,7 @@ def export_table(
     out = Path(out)
     if out.suffix.lower() not in (".csv", ".h"):
         raise InputError(f"cannot tell the format of {out}; end the name with .csv or .h")
-    if criterion not in get_args(Criterion):
-        raise InputError(f"the criterion {criterion!r} is unknown; choose one of {', '.join(get_args(Criterion))}")
+    check_criterion(criterion)
     EXPORT.check(out, overwrite=overwrite)
     model = model if isinstance(model, Model) else load_model(model)
     hertz = sorted({model.check_frequency(frequency) for frequency in one_or_many(frequencies)})

@@ -4,14 +4,14 @@ from collections.abc import Mapping
 from typing import Any
 
 from labctl.report.page import Table
-from labctl.rf.units import format_frequency
+from labctl.report.tables import span_text
 
 
 def calibration_table(info: Mapping[str, Any]) -> Table:
     rows = [
-        ("Made", info["created"][:19] + " UTC" + ", on a simulated bench" * info["simulated"]),
+        ("Made", f"{info['created'][:19]} UTC{', on a simulated bench' if info['simulated'] else ''}"),
         ("VNA", info["identity"]),
-        ("Frequencies", f"{info['points']}, {format_frequency(info['start'])} to {format_frequency(info['stop'])}"),
+        ("Frequencies", span_text(info)),
     ]
     for name, plane in info["planes"].items():
         errors = f"directivity {plane['directivity_db']:.0f} dB, source match {plane['source_match_db']:.0f} dB"

@@ -3,7 +3,7 @@
 import io
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, cast
 
 import matplotlib as mpl
 import matplotlib.rcsetup
@@ -32,6 +32,7 @@ _STYLE: Any = {
     "svg.hashsalt": "labctl",
 }
 _RESISTANCES = (10, 25, 50, 100, 250)
+_LABEL_INCHES, _RIGHT_MARGIN = 0.2, 0.12
 
 
 @contextmanager
@@ -49,13 +50,38 @@ def image_of(figure: Figure, image_format: str, creator: str | None = None) -> b
     return image.getvalue()
 
 
+def fixed_figure(width: float, height: float) -> Figure:
+    """One whose axes are given their places, in inches. Working a layout out takes twice as long as drawing."""
+    with mpl.rc_context({"figure.constrained_layout.use": False}):
+        return Figure(figsize=(width, height))
+
+
+def placed_axes(figure: Figure, left: float, bottom: float, width: float, height: float) -> Axes:
+    """In inches from the lower left of a `fixed_figure`."""
+    across, up = figure.get_size_inches()
+    return figure.add_axes((left / across, bottom / up, width / across, height / up))
+
+
+def graph(width: float, height: float, *, left: float = 0.7, bottom: float = 0.5, top: float = 0.35) -> Axes:
+    """The axes of a new `fixed_figure`, within these margins. Their labels stand at its edges."""
+    across, up = width - left - _RIGHT_MARGIN, height - bottom - top
+    axes = placed_axes(fixed_figure(width, height), left, bottom, across, up)
+    axes.xaxis.set_label_coords(0.5, (_LABEL_INCHES - bottom) / up)
+    axes.yaxis.set_label_coords((_LABEL_INCHES - left) / across, 0.5)
+    return axes
+
+
+def figure_of(axes: Axes) -> Figure:
+    return cast(Figure, axes.figure)
+
+
 def plain_log_axis(axes: Axes) -> None:
     """A logarithmic y axis labelled with ordinary numbers."""
     axes.set_yscale("log")
     low, high = axes.get_ylim()
     axes.yaxis.set_major_locator(mpl.ticker.LogLocator(subs=(1, 2, 5) if high < 2000 * low else (1,)))
     axes.yaxis.set_major_formatter(lambda value, _: f"{value:g}")
-    axes.yaxis.set_minor_formatter(mpl.ticker.NullFormatter())
+    axes.yaxis.set_minor_locator(mpl.ticker.NullLocator())
 
 
 def label_points(axes: Axes, points: Sequence[complex], labels: Sequence[str]) -> None:
@@ -98,8 +124,8 @@ def smith_chart(axes: Axes, vswr: float | None = None) -> None:
             edge = 1.09 * complex(twoport.reflection(1j * sign * ohms))
             label = f"{'+' if sign > 0 else '−'}j{ohms}"
             axes.text(edge.real, edge.imag, label, fontsize=7, color=GREY, ha="center", va="center")
-    for line in grid:
-        axes.plot(line.real, line.imag, color="#cccccc", linewidth=0.6, zorder=1.5)
+    lines = np.concatenate([np.append(line, np.nan) for line in grid])
+    axes.plot(lines.real, lines.imag, color="#cccccc", linewidth=0.6, zorder=1.5)
     axes.plot(turn.real, turn.imag, color=GREY, linewidth=1)
     if vswr:
         circle = twoport.reflection_limit(vswr) * turn

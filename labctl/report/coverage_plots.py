@@ -1,5 +1,6 @@
 """Plots of coverage: matchable loads and least loss on Smith charts, and coverage against frequency."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,18 +8,26 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
+from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike
 
-from labctl.report.charts import PALETTE, RED, smith_chart, styled
+from labctl.errors import InputError
+from labctl.report.charts import PALETTE, RED, figure_of, fixed_figure, graph, placed_axes, smith_chart
+from labctl.report.tables import shortened
 from labctl.rf.twoport import Z0
 from labctl.rf.units import format_impedance, format_quantity
-from labctl.tuner.coverage.losses import LossMap, searched_map
+from labctl.tuner.coverage.losses import LossMap
 from labctl.tuner.coverage.question import load_radius
 from labctl.tuner.coverage.region import Coverage, coverage
 from labctl.tuner.model import Model
 
-_PANEL_INCHES = 3.2
+# In inches: a Smith chart, the title above it, and what stands beside and below them all.
+_PANEL, _TITLE, _MARGIN, _SIDE, _FOOT = 3.2, 0.55, 0.2, 0.9, 0.35
+_TITLE_LETTERS = 44
+_CURVES_SIZE = (10, 3.4)
 _REPORT_LOAD_VSWR = 10.0
+_REPORT_MOST_BITS = 24
+_REPORT_MAPS = 3
 _REPORT_MAP_RESOLUTION = 44
 _REPORT_CURVE_RESOLUTION = 26
 _REPORT_CURVE_POINTS = 11
@@ -29,14 +38,21 @@ def _label(result: Coverage, named: bool = True) -> str:
     return f"{result.tuner.name + ', ' if named else ''}VSWR {result.vswr:g}{generator}"
 
 
-def _panels(results: Sequence[Coverage], columns: int, disc: float) -> tuple[Figure, list[Axes]]:
+def _panels(
+    results: Sequence[Coverage], columns: int, *, side: float = 0.0, foot: float = 0.0
+) -> tuple[Figure, list[Axes]]:
+    """A Smith chart for each result, with its disc of loads, and so many inches free to their right and below."""
     columns = min(columns, len(results))
-    rows = -(-len(results) // columns)
-    figure = Figure(figsize=(_PANEL_INCHES * columns + 1.2, (_PANEL_INCHES + 0.35) * rows))
-    panels = [figure.add_subplot(rows, columns, place + 1) for place in range(len(results))]
+    rows = math.ceil(len(results) / columns)
+    figure = fixed_figure(_MARGIN + _PANEL * columns + _MARGIN + side, (_PANEL + _TITLE) * rows + foot)
+    panels = []
+    for place in range(len(results)):
+        row, column = divmod(place, columns)
+        bottom = foot + (rows - 1 - row) * (_PANEL + _TITLE)
+        panels.append(placed_axes(figure, _MARGIN + column * _PANEL, bottom, _PANEL, _PANEL))
     for axes in panels:
         smith_chart(axes)
-        rim = load_radius(disc) * np.exp(2j * np.pi * np.linspace(0, 1, 121))
+        rim = load_radius(results[0].load_vswr) * np.exp(2j * np.pi * np.linspace(0, 1, 121))
         axes.plot(rim.real, rim.imag, color=RED, linestyle="--", linewidth=1)
     return figure, panels
 
@@ -57,36 +73,40 @@ def _paint(
 
 
 def _title(result: Coverage, named: bool = True) -> str:
-    return f"{_label(result, named)}\n{format_quantity(result.frequency, 'Hz', 5)}"
+    label = _label(result, named)
+    if named and len(label) > _TITLE_LETTERS:
+        label = f"{shortened(result.tuner.name, _TITLE_LETTERS)}\n{_label(result, named=False)}"
+    return f"{label}\n{format_quantity(result.frequency, 'Hz', 5)}"
 
 
 def loads_figure(results: Sequence[Coverage], columns: int = 3) -> Figure:
     """The matchable loads over the whole Smith chart, with the disc that each result counts."""
-    figure, panels = _panels(results, columns, results[0].load_vswr)
+    figure, panels = _panels(results, columns, foot=_FOOT)
     for axes, result in zip(panels, results, strict=True):
         chart = coverage(result.source, result.frequency, result.vswr, np.inf, generator=result.generator)
         _paint(axes, chart, 1.0, ListedColormap(["#7fbfe6"]), Normalize(0, 1))
-        axes.set_title(f"{_title(result)}: {result.covered:.1%} covered", fontsize=9)
-    figure.supxlabel(f"Blue: matchable loads (ohm). Dashed: load VSWR {results[0].load_vswr:g}.", fontsize=9)
+        axes.set_title(f"{_title(result)}: {result.covered:.1%} covered", fontsize=9, y=1)
+    key = f"Blue: matchable loads (ohm). Dashed: load VSWR {results[0].load_vswr:g}."
+    figure.supxlabel(key, y=_FOOT / 4 / figure.get_figheight(), fontsize=9)
     return figure
 
 
 def loss_figure(maps: Sequence[LossMap], columns: int = 3, named: bool = True) -> Figure:
     """The least loss of each load, on one colour scale. Unmatched loads stay white."""
-    figure, panels = _panels(maps, columns, maps[0].load_vswr)
+    figure, panels = _panels(maps, columns, side=_SIDE)
     losses = np.concatenate([each.loss_db[each.matched] for each in maps])
     scale = Normalize(0, max(float(np.percentile(losses, 98)), 0.01) if len(losses) else 1)
     for axes, each in zip(panels, maps, strict=True):
         image = _paint(axes, each, each.loss_db, "viridis_r", scale)
-        axes.set_title(_title(each, named), fontsize=9)
-    figure.colorbar(image, ax=panels, label="Least loss (dB); white: no match", extend="max", shrink=0.8)
+        axes.set_title(_title(each, named), fontsize=9, y=1)
+    width, height = figure.get_size_inches()
+    bar = placed_axes(figure, width - _SIDE - 0.1, 0.1 * height, 0.14, 0.8 * height)
+    figure.colorbar(image, cax=bar, label="Least loss (dB); white: no match", extend="max")
     return figure
 
 
-def frequency_figure(results: Sequence[Coverage]) -> Figure:
-    """A curve for each tuner and VSWR limit."""
-    figure = Figure(figsize=(10, 3.4))
-    axes = figure.subplots()
+def _draw_curves(axes: Axes, results: Sequence[Coverage]) -> tuple[list[Line2D], list[str]]:
+    """One for each tuner and VSWR limit. Returns them, and their labels."""
     # Two tuners may have one name.
     curves: dict[tuple[int, str], list[tuple[float, float]]] = {}
     for result in results:
@@ -98,37 +118,50 @@ def frequency_figure(results: Sequence[Coverage]) -> Figure:
         for number, points in enumerate(curves.values())
     ]
     axes.set(xlabel="Frequency (MHz)", ylabel=f"Loads within VSWR {results[0].load_vswr:g} matched (%)", ylim=(0, 103))
-    figure.legend(lines, [label for _, label in curves], loc="outside right upper")
+    return lines, [label for _, label in curves]
+
+
+def frequency_figure(results: Sequence[Coverage]) -> Figure:
+    """Coverage against frequency."""
+    figure = Figure(figsize=_CURVES_SIZE)
+    figure.legend(*_draw_curves(figure.subplots(), results), loc="outside right upper")
     return figure
+
+
+def _round_frequencies(low: float, high: float, count: int) -> list[float]:
+    spread = [float(f"{hertz:.2g}") for hertz in np.geomspace(low, high, count)]
+    if len(set(spread)) < count:
+        spread = np.linspace(low, high, count).tolist()
+    return sorted({min(max(hertz, low), high) for hertz in spread})
 
 
 def report_figures(model: Model, vswr: float) -> list[tuple[Figure, str]]:
     """Coarse and quick figures for the report, each with its caption."""
-    low, high = model.span
+    from labctl.tuner.coverage.searched import searched_coverage, searched_map
 
-    def maps(count: int, resolution: int) -> list[LossMap]:
-        # Round frequencies read better.
-        spread = [float(f"{hertz:.2g}") for hertz in np.geomspace(low, high, count)]
-        if len(set(spread)) < count:
-            spread = np.linspace(low, high, count).tolist()
-        frequencies = sorted({min(max(hertz, low), high) for hertz in spread})
-        return [searched_map(model, hertz, vswr, _REPORT_LOAD_VSWR, resolution) for hertz in frequencies]
-
+    if model.index_size > 1 << _REPORT_MOST_BITS:
+        raise InputError(
+            f"the report's limit for this kind of model is {_REPORT_MOST_BITS} bits; use `labctl coverage`"
+        )
+    maps = {
+        hertz: searched_map(model, hertz, vswr, _REPORT_LOAD_VSWR, _REPORT_MAP_RESOLUTION)
+        for hertz in _round_frequencies(*model.span, _REPORT_MAPS)
+    }
     loads = f"the loads with a VSWR up to {_REPORT_LOAD_VSWR:g}"
-    with styled():
-        figures = [
-            (
-                loss_figure(maps(3, _REPORT_MAP_RESOLUTION), named=False),
-                f"The least loss, heat and mismatch together, with which the tuner brings {loads} (dashed circle) "
-                f"within VSWR {vswr:g}. No code matches the loads left white.",
-            )
+    caption = (
+        f"The least loss, heat and mismatch together, with which the tuner brings {loads} (dashed circle) "
+        f"within VSWR {vswr:g}. No code matches the loads left white."
+    )
+    figures = [(loss_figure(list(maps.values()), named=False), caption)]
+    if len(maps) > 1:
+        curve = [
+            maps.get(hertz) or searched_coverage(model, hertz, vswr, _REPORT_LOAD_VSWR, _REPORT_CURVE_RESOLUTION)
+            for hertz in _round_frequencies(*model.span, _REPORT_CURVE_POINTS)
         ]
-        if high > low:
-            figures.append(
-                (
-                    frequency_figure(maps(_REPORT_CURVE_POINTS, _REPORT_CURVE_RESOLUTION)),
-                    f"The share of {loads} that can be matched, by area on the Smith chart. It is sampled, and good "
-                    "to a few per cent; `labctl coverage` gives exact figures.",
-                )
-            )
+        _draw_curves(axes := graph(*_CURVES_SIZE, left=0.6, top=0.1), curve)
+        caption = (
+            f"The share of {loads} that can be brought within VSWR {vswr:g}, by area on the Smith chart. It is "
+            "sampled, and good to a few per cent; `labctl coverage` gives exact figures."
+        )
+        figures.append((figure_of(axes), caption))
     return figures

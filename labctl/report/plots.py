@@ -1,7 +1,8 @@
 """The report's plots."""
 
-from collections.abc import Mapping, Sequence
-from itertools import groupby
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import cycle, groupby
 from typing import Any
 
 import numpy as np
@@ -16,10 +17,15 @@ from labctl.report.charts import (
     PALETTE,
     PURPLE,
     RED,
+    figure_of,
+    fixed_figure,
+    graph,
     label_points,
+    placed_axes,
     plain_log_axis,
     smith_chart,
 )
+from labctl.report.tables import shortened
 from labctl.rf import twoport
 from labctl.tuner.diagnosis.results import Diagnosis, Relay
 from labctl.tuner.model import Model
@@ -28,11 +34,24 @@ from labctl.tuner.readings import Rows
 _OFF_SCALE_VSWR = 500.0
 _CODES_SHOWN = 4
 _TUNES_LABELLED = 14
-_MODEL_POINTS = 600
+_POINTS_SHOWN = 100
+_MODEL_POINTS = 300
+_BITS_LABELLED = 12
+_LEAST_DB = -80
 
 
-def tune_label(tune: Mapping[str, Any]) -> str:
-    return str(tune.get("band") or f"{tune['frequency'] / 1e6:.4g}")
+def _stride(count: int, most: int) -> int:
+    return math.ceil(count / most)
+
+
+def _megahertz(tune: Mapping[str, Any]) -> str:
+    return f"{tune['frequency'] / 1e6:.4g}"
+
+
+def _with_legend(axes: Axes, **options: Any) -> Figure:
+    figure = figure_of(axes)
+    figure.legend(loc="upper center", borderaxespad=0, **options)
+    return figure
 
 
 def _on_scale(vswr: float | None) -> float:
@@ -41,8 +60,7 @@ def _on_scale(vswr: float | None) -> float:
 
 def tunes_figure(tunes: Sequence[Mapping[str, Any]]) -> Figure:
     """VSWR before and after each tune."""
-    figure = Figure(figsize=(5, 4.2))
-    bars = figure.subplots()
+    bars = graph(5, 4.2, left=0.6, bottom=0.75)
     limit = tunes[0].get("vswr_limit")
     places = np.arange(len(tunes))
     before = [_on_scale(tune["antenna_vswr"]) for tune in tunes]
@@ -54,93 +72,89 @@ def tunes_figure(tunes: Sequence[Mapping[str, Any]]) -> Figure:
         bars.axhline(limit, color=GREEN, linestyle="--", linewidth=1.2, label=f"limit, {limit:g}")
     bars.set_ylim(0.95, 1.3 * max(*before, *after, 2))
     plain_log_axis(bars)
-    step = -(-len(tunes) // _TUNES_LABELLED)
-    bars.set_xticks(places[::step], [f"{tune['frequency'] / 1e6:.4g}" for tune in tunes[::step]], rotation=45)
+    step = _stride(len(tunes), _TUNES_LABELLED)
+    bars.set_xticks(places[::step], [_megahertz(tune) for tune in tunes[::step]], rotation=45)
     bars.set(xlabel="Frequency (MHz)", ylabel="VSWR")
-    figure.legend(loc="outside upper center", ncols=3, columnspacing=1, handletextpad=0.3)
-    return figure
+    return _with_legend(bars, ncols=3, columnspacing=1, handletextpad=0.3)
 
 
 def antenna_figure(tunes: Sequence[Mapping[str, Any]]) -> Figure:
     """Where the antenna lay on the Smith chart at each tune."""
-    figure = Figure(figsize=(5, 4.2))
-    chart = figure.subplots()
+    figure = fixed_figure(5, 4.2)
+    chart = placed_axes(figure, 0, 0.05, 5, 4.1)
     smith_chart(chart, tunes[0].get("vswr_limit"))
     loads = twoport.reflection([t["load"]["resistance"] + 1j * t["load"]["reactance"] for t in tunes])
     chart.plot(loads.real, loads.imag, "o", color=ORANGE, markersize=5)
-    step = -(-len(tunes) // _TUNES_LABELLED)
-    label_points(chart, loads[::step].tolist(), [tune_label(tune) for tune in tunes[::step]])
+    step = _stride(len(tunes), _TUNES_LABELLED)
+    label_points(chart, loads[::step].tolist(), [str(tune.get("band") or _megahertz(tune)) for tune in tunes[::step]])
     return figure
+
+
+def _banks(diagnosis: Diagnosis) -> Iterator[tuple[list[Relay], str]]:
+    """The relays of each bank that has parts, and its colour."""
+    banks = groupby((relay for relay in diagnosis.relays if relay.nominal), lambda relay: relay.bank)
+    for (_, relays), colour in zip(banks, cycle((BLUE, ORANGE, PURPLE))):
+        yield list(relays), colour
+
+
+def _graph_by_bit(diagnosis: Diagnosis) -> Axes:
+    axes, count = graph(5, 3.4, top=0.25), sum(bool(relay.nominal) for relay in diagnosis.relays)
+    axes.set(xlabel="Code bit", xlim=(-1, count), xticks=range(0, count, _stride(count, _BITS_LABELLED)))
+    for relays, _ in _banks(diagnosis):
+        first, name = relays[0].bit, shortened(relays[0].bank, 2 * len(relays))
+        axes.text((first + relays[-1].bit) / 2, 1.02, name, ha="center", transform=axes.get_xaxis_transform())
+        axes.axvline(first - 0.5, color=GREY, linewidth=0.6, visible=first > 0)
+    return axes
+
+
+def _draw_ranges(axes: Axes, ranges: Sequence[tuple[int, float, float, float]], colour: str) -> None:
+    """Each is a bit, its value, and the least and the most that it may be."""
+    bits, values, lows, highs = np.reshape(ranges, (-1, 4)).T
+    axes.vlines(bits, lows, highs, color=colour)
+    axes.plot(bits, values, "o", color=colour, markersize=4)
 
 
 def parts_figure(diagnosis: Diagnosis) -> Figure:
     """How far each part is from nominal. A stuck relay switches none of its part."""
-    figure = Figure(figsize=(5, 3.4))
-    axes = figure.subplots()
-    tolerance = 100 * diagnosis.limits.tolerance
+    axes, tolerance = _graph_by_bit(diagnosis), 100 * diagnosis.limits.tolerance
     axes.axhspan(-tolerance, tolerance, color=GREEN, alpha=0.1, linewidth=0)
-    parts = [relay for relay in diagnosis.relays if relay.nominal]
-    for relay, colour in zip(parts, _bank_colours(parts), strict=True):
-        if relay.value and relay.nominal:
-            off, doubt = 100 * (relay.value / relay.nominal - 1), 100 * (relay.uncertainty or 0) / relay.nominal
-            axes.errorbar(relay.bit, off, doubt, fmt="o", color=colour, markersize=4)
-        else:
-            axes.text(relay.bit, 0, relay.status, rotation=90, ha="center", va="center", size=8, color=RED)
+    for relays, colour in _banks(diagnosis):
+        ranges = []
+        for relay in relays:
+            if relay.value and relay.nominal:
+                off, doubt = 100 * (relay.value / relay.nominal - 1), 100 * (relay.uncertainty or 0) / relay.nominal
+                ranges.append((relay.bit, off, off - doubt, off + doubt))
+            else:
+                axes.text(relay.bit, 0, relay.status, rotation=90, ha="center", va="center", size=8, color=RED)
+        _draw_ranges(axes, ranges, colour)
     axes.set_ylabel("Off nominal (%)")
-    _label_banks(axes, parts)
-    return figure
+    return figure_of(axes)
 
 
 def q_figure(diagnosis: Diagnosis) -> Figure:
-    figure = Figure(figsize=(5, 3.4))
-    axes = figure.subplots()
-    parts = [relay for relay in diagnosis.relays if relay.nominal]
-    for relay, colour in zip(parts, _bank_colours(parts), strict=True):
-        if relay.q and relay.q_low and relay.q_high:
-            reach = [[relay.q - relay.q_low], [relay.q_high - relay.q]]
-            axes.errorbar(relay.bit, relay.q, reach, fmt="o", color=colour, markersize=4)
-        elif relay.q_low:
-            axes.plot(relay.bit, relay.q_low, "^", color=colour, markerfacecolor="none")
-    bounds = [q for relay in parts for q in (relay.q_low, relay.q_high) if q]
+    """Each part's Q, or its lower bound."""
+    axes = _graph_by_bit(diagnosis)
+    for relays, colour in _banks(diagnosis):
+        _draw_ranges(axes, [(r.bit, r.q, r.q_low, r.q_high) for r in relays if r.q and r.q_low and r.q_high], colour)
+        bounded = {relay.bit: relay.q_low for relay in relays if relay.q_low and not relay.q}
+        axes.plot(list(bounded), list(bounded.values()), "^", color=colour, markerfacecolor="none")
+    bounds = [q for relay in diagnosis.relays for q in (relay.q_low, relay.q_high) if q]
     axes.set(ylabel="Q", ylim=(min(bounds) / 2, max(bounds) * 2))
     plain_log_axis(axes)
-    _label_banks(axes, parts)
-    return figure
-
-
-def _bank_colours(parts: Sequence[Relay]) -> list[str]:
-    banks = list(dict.fromkeys(relay.bank for relay in parts))
-    return [(BLUE, ORANGE, PURPLE)[banks.index(relay.bank) % 3] for relay in parts]
-
-
-def _label_banks(axes: Axes, parts: Sequence[Relay]) -> None:
-    axes.set(xlabel="Code bit", xlim=(-1, len(parts)), xticks=range(0, len(parts), -(-len(parts) // 12)))
-    for bank, group in groupby(parts, lambda relay: relay.bank):
-        bits = [relay.bit for relay in group]
-        name = bank if len(bank) <= 2 * len(bits) else bank[: 2 * len(bits) - 1] + "…"
-        axes.text(float(np.mean(bits)), 1.02, name, ha="center", transform=axes.get_xaxis_transform())
-        axes.axvline(bits[0] - 0.5, color=GREY, linewidth=0.6, visible=bits[0] > 0)
+    return figure_of(axes)
 
 
 def error_figure(model: Model) -> Figure:
     """The error on left-out codes against frequency."""
-    figure = Figure(figsize=(5, 3.6))
-    axes = figure.subplots()
+    axes = graph(5, 3.6, left=0.9)
     errors = np.maximum(model.record.error_by_frequency, 1e-9)
-    axes.plot(
-        model.frequency / 1e6,
-        errors,
-        ".-" if len(errors) < 30 else "-",
-        color=BLUE,
-        label="on left-out codes",
-    )
+    axes.plot(model.frequency / 1e6, errors, ".-" if len(errors) < 30 else "-", color=BLUE, label="on left-out codes")
     if noise := model.record.noise or model.record.estimated_noise:
         axes.axhline(noise, color=RED, linestyle="--", linewidth=1.2, label="noise of one reading")
     shown = [*errors, noise or errors[0]]
     axes.set(xlabel="Frequency (MHz)", ylabel="rms error in S", ylim=(min(shown) / 2, max(shown) * 2))
     plain_log_axis(axes)
-    figure.legend(loc="outside upper center", ncols=2)
-    return figure
+    return _with_legend(axes, ncols=2)
 
 
 def _rows_to_show(cube: Rows, model: Model | None) -> list[int]:
@@ -154,7 +168,7 @@ def readings_figures(cube: Rows, model: Model | None) -> dict[str, Figure]:
     """For S11 and S21, some measured codes as dots, with the model's curves over them."""
     rows = _rows_to_show(cube, model)
     codes = cube.codes[rows]
-    stride = -(-len(cube.frequency) // 100)
+    stride = _stride(len(cube.frequency), _POINTS_SHOWN)
     measured = cube.read(rows, slice(None, None, stride))
     fine = np.linspace(*model.span, _MODEL_POINTS) if model else np.empty(0)
     known = [int(code) for code in codes if model and model.knows(int(code))]
@@ -162,13 +176,12 @@ def readings_figures(cube: Rows, model: Model | None) -> dict[str, Figure]:
 
     figures = {}
     for port, name in enumerate(("S11", "S21")[: cube.ports]):
-        figure = figures[name] = Figure(figsize=(5, 3.6))
-        axes = figure.subplots()
+        axes = graph(5, 3.6, left=0.85, top=0.5)
         for code, s, colour in zip(codes, measured, PALETTE, strict=False):
             megahertz = cube.frequency[::stride] / 1e6
             axes.plot(megahertz, twoport.decibels(s[:, port, 0]), ".", color=colour, markersize=4, label=f"code {code}")
             if code in predicted:
                 axes.plot(fine / 1e6, twoport.decibels(predicted[code][:, port, 0]), color=colour, linewidth=0.9)
-        axes.set(xlabel="Frequency (MHz)", ylabel=f"|{name}| (dB)", ylim=(max(axes.get_ylim()[0], -80), None))
-        figure.legend(loc="outside upper center", ncols=2, fontsize=9)
+        axes.set(xlabel="Frequency (MHz)", ylabel=f"|{name}| (dB)", ylim=(max(axes.get_ylim()[0], _LEAST_DB), None))
+        figures[name] = _with_legend(axes, ncols=2, fontsize=9)
     return figures

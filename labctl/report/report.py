@@ -14,6 +14,7 @@ from labctl.files.tune_log import TUNE_LOG, latest_tunes
 from labctl.report.diagnosis_tables import parts_table
 from labctl.report.page import PAGE, Part, Plot, Table, Verdict, write_page
 from labctl.report.tables import cube_table, model_table, tunes_table
+from labctl.rf.units import format_frequency
 from labctl.tuner.diagnosis.diagnose import diagnose_rows
 from labctl.tuner.diagnosis.results import Diagnosis, Limits
 from labctl.tuner.fit import is_sound
@@ -51,11 +52,9 @@ def _verdicts(cube: Rows, model: Model | None, tunes: Sequence[Mapping[str, Any]
     verdicts += [
         Verdict("doubtful", f"The model is in doubt: {doubt}.") for doubt in (model.record.doubts if model else ())
     ]
-    if unmatched := [f"{tune['frequency'] / 1e6:g}" for tune in tunes if not tune["matched"]]:
+    if unmatched := [format_frequency(tune["frequency"]) for tune in tunes if not tune["matched"]]:
         matched = f"{len(tunes) - len(unmatched)} of {len(tunes)} frequencies"
-        verdicts.append(
-            Verdict("doubtful", f"The antenna was matched at {matched}; not at {', '.join(unmatched)} MHz.")
-        )
+        verdicts.append(Verdict("doubtful", f"The antenna was matched at {matched}; not at {', '.join(unmatched)}."))
     elif tunes:
         verdicts.append(Verdict("good", f"The antenna was matched at every frequency tried ({len(tunes)})."))
     return verdicts

@@ -7,12 +7,18 @@ from typing import Any
 from labctl.report.page import Table
 from labctl.rf.units import format_frequency
 
+_BRIEF_LETTERS = 200
+
 
 def figure(value: float | None, decimals: int = 2) -> str:
     """A VSWR or a loss. Stored results have None where the value was infinite."""
     if value is None or not math.isfinite(value) or value >= 1000:
         return ">999"
     return f"{value:.{decimals if value < 100 else 0}f}"
+
+
+def shortened(text: str, letters: int) -> str:
+    return text if len(text) <= letters else text[: letters - 1] + "…"
 
 
 def tunes_table(tunes: Sequence[Mapping[str, Any]]) -> Table:
@@ -45,7 +51,7 @@ def tunes_table(tunes: Sequence[Mapping[str, Any]]) -> Table:
     return Table(rows, header)
 
 
-def _span(info: Mapping[str, Any]) -> str:
+def span_text(info: Mapping[str, Any]) -> str:
     return f"{format_frequency(info['start'])} to {format_frequency(info['stop'])}, {info['points']} points"
 
 
@@ -62,7 +68,7 @@ def _calibration_rows(calibration: object) -> list[tuple[str, object]]:
 def _brief(value: object) -> str:
     if isinstance(value, Mapping):
         value = "; ".join(f"{key}: {_brief(item)}" for key, item in value.items())
-    return text if len(text := str(value)) <= 200 else text[:197] + "..."
+    return shortened(str(value), _BRIEF_LETTERS)
 
 
 def cube_table(info: Mapping[str, Any]) -> Table:
@@ -73,7 +79,7 @@ def cube_table(info: Mapping[str, Any]) -> Table:
             "Rows",
             f"{info['done']} of {info['rows']} done, {info['distinct_codes']} distinct codes, {info['ports']}-port",
         ),
-        ("Frequencies", _span(info)),
+        ("Frequencies", span_text(info)),
     ]
     if (sweep := info["sweep"] or {}).keys() >= {"if_bandwidth", "power"}:
         rows.append(("VNA settings", f"{format_frequency(sweep['if_bandwidth'])} IF bandwidth, {sweep['power']:g} dBm"))
@@ -97,7 +103,7 @@ def model_table(info: Mapping[str, Any]) -> Table:
             ("Model", f"{info['model']}: {info['reason']}"),
             ("Tuner", f"{info['tuner']}, {info['bits']} bits"),
             ("Fitted to", f"{info['readings']} {'simulated ' if info['simulated'] else ''}readings"),
-            ("Frequencies", _span(info)),
+            ("Frequencies", span_text(info)),
             (
                 "Error in S",
                 "no code was left out" if error is None else f"{error:.2g} rms on {info['left_out']} left-out codes",

@@ -3,11 +3,14 @@
 from labctl.rf.arrays import Reals
 from labctl.rf.compiled import inner
 
-# In the order of `Criterion`.
-LEAST_LOSS, LEAST_HEAT, LEAST_VSWR = range(3)
+# The first three are in the order of `Criterion`. The last stops at a code within the limit, whatever it loses.
+LEAST_LOSS, LEAST_HEAT, LEAST_VSWR, ANY_MATCH = range(4)
 
 # Columns of the heap. Codes have at most 32 bits, so a float holds them exactly.
 KEY, CODE, REFLECTED, INCIDENT = range(4)
+
+# A heap that starts with this key takes only codes within the limit.
+WORST_MATCH = -1e-100
 
 
 @inner
@@ -30,4 +33,4 @@ def rank_key(reflected: float, incident: float, limit: float, criterion: int) ->
     """Lower is better: negative for a code within the limit on |reflection|^2, otherwise |reflection|^2."""
     if criterion == LEAST_VSWR or reflected > limit * incident:
         return reflected / incident
-    return -1 / (incident if criterion == LEAST_LOSS else incident - reflected)
+    return -1 / (incident - reflected if criterion == LEAST_HEAT else incident)

@@ -14,14 +14,15 @@ from labctl.tuner import query_kernel, tree_kernel
 
 # One query of the tree costs about as much as this many members of it, as an index serves a few loads.
 _QUERY_COST = 100
-_LARGEST_TREE = 1 << 18
+# Beyond this size of either half, memory counts for more than speed.
+_ROOMY_HALF = 1 << 18
 _IDENTITY = np.array([[1, 0, 0, 1]], dtype=np.complex128)
 
 
 def _best_cut(sizes: Sequence[int]) -> int:
-    def cost(cut: int) -> tuple[bool, int]:
-        members = math.prod(sizes[:cut])
-        return members > _LARGEST_TREE, members + _QUERY_COST * math.prod(sizes[cut:])
+    def cost(cut: int) -> tuple[int, int]:
+        members, queries = math.prod(sizes[:cut]), math.prod(sizes[cut:])
+        return max(members, queries, _ROOMY_HALF), members + _QUERY_COST * queries
 
     return min(range(1, len(sizes) + 1), key=cost)
 
@@ -43,8 +44,8 @@ class CascadeIndex(NamedTuple):
     antenna_halves: Complexes
     antenna_codes: Integers
 
-    def offer(self, load: complex, limit: float, criterion: int, heap: Reals) -> None:
-        query_kernel.query(*self, load, limit, criterion, heap)
+    def offer(self, loads: Complexes, limit: float, criterion: int, heaps: Reals) -> None:
+        query_kernel.query(*self, loads, limit, criterion, heaps)
 
 
 class Cut:
@@ -58,6 +59,7 @@ class Cut:
         self._cut = _best_cut(sizes)
         self._near_codes = _combinations(stage_codes[: self._cut])
         self._far_codes = _combinations(stage_codes[self._cut :])
+        self.size = len(self._near_codes) + len(self._far_codes)
 
     def index(self, star_s: Complexes, generator: complex) -> CascadeIndex:
         """From the S-parameters of the stages' settings at one frequency."""
@@ -72,4 +74,6 @@ class Cut:
 
 def block_index(codes: Integers, transfer: Complexes, generator: complex) -> CascadeIndex:
     """Over codes that number a power of two, from the transfer matrix of each, (len(codes), 4)."""
-    return CascadeIndex(*tree_kernel.build_tree(_step(generator), transfer, codes), _IDENTITY, _combinations([]))
+    members, links, bounds, codes = tree_kernel.build_tree(_step(generator), transfer, codes)
+    # The kernel makes room for far more nodes than a tree ever has.
+    return CascadeIndex(members, links[: len(bounds)].copy(), bounds, codes, _IDENTITY, _combinations([]))

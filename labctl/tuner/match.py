@@ -1,11 +1,27 @@
-"""The result of a search."""
+"""What a search is asked for, and its result."""
 
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
+from labctl.errors import InputError
 from labctl.tuner.spec import Tuner
 
 Criterion = Literal["loss", "heat", "vswr"]
+
+CRITERIA = {name: number for number, name in enumerate(get_args(Criterion))}
+LARGEST_VSWR_LIMIT = 1e9
+
+
+def check_criterion(criterion: str) -> None:
+    if criterion not in CRITERIA:
+        raise InputError(f"the criterion {criterion!r} is unknown; choose one of {', '.join(CRITERIA)}")
+
+
+def check_goal(vswr: float, generator: complex) -> None:
+    if not 1 <= vswr < LARGEST_VSWR_LIMIT:
+        raise InputError(f"the VSWR limit must be a number of 1 or more, such as 1.5, not {vswr:g}")
+    if generator.real <= 0:
+        raise InputError("the generator's resistance must be above 0 ohm")
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,10 @@ import math
 import threading
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import ClassVar, Protocol, get_args
+from typing import ClassVar, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,14 +17,16 @@ from labctl.errors import InputError, LabctlWarning
 from labctl.rf import twoport
 from labctl.rf.arrays import Complexes, Integers, Reals
 from labctl.rf.units import format_frequency, parse_impedance, parse_quantity
-from labctl.tuner.match import Criterion, Match
+from labctl.tuner.match import CRITERIA, Criterion, Match, check_criterion, check_goal
 from labctl.tuner.spec import Tuner
 
 MAX_RUNNERS_UP = 100_000
 
-_CRITERIA = {name: number for number, name in enumerate(get_args(Criterion))}
 _LARGEST_IMPEDANCE = 1e50
-_INDEXES_KEPT = 8
+# Indexes are kept for a few frequencies. They take about 75 bytes a matrix, so there are limits on those too: for
+# several frequencies together, and for one alone.
+_FREQUENCIES_KEPT = 8
+_MATRICES_KEPT, _MOST_MATRICES_KEPT = 1 << 21, 5_000_000
 _FREQUENCY_SLACK = 1e-9
 
 
@@ -65,8 +67,8 @@ class FitRecord:
 class Index(Protocol):
     """Some of a model's codes at one frequency, ready to be searched."""
 
-    def offer(self, load: complex, limit: float, criterion: int, heap: Reals) -> None:
-        """Put every code that beats the heap's worst into it; `heap_kernel` defines the heap and its keys."""
+    def offer(self, loads: Complexes, limit: float, criterion: int, heaps: Reals) -> None:
+        """Put every code that beats the worst in a reflection's heap into it; `heap_kernel` defines heaps and keys."""
 
 
 class Model(ABC):
@@ -83,15 +85,20 @@ class Model(ABC):
         self.span = (float(frequency[0]), float(frequency[-1]))
         steps = pairwise(frequency.tolist())
         self._wide_gaps = [(low, high) for low, high in steps if high > self._widest_step * low]
-        self._indexes: dict[tuple[float, complex], Sequence[Index]] = {}
-        self._indexes_kept = _INDEXES_KEPT
+        self._indexes: dict[tuple[float, complex], list[Index]] = {}
         self._lock = threading.Lock()
 
     @abstractmethod
     def _s(self, codes: Integers, frequency: float) -> Complexes: ...
 
     @abstractmethod
-    def _build_indexes(self, frequency: float, generator: complex) -> Sequence[Index]: ...
+    def build_indexes(self, frequency: float, generator: complex) -> Iterator[Index]:
+        """Between them they hold every code. Each is built when it is asked for."""
+
+    @property
+    @abstractmethod
+    def index_size(self) -> int:
+        """How many matrices the indexes of one frequency hold."""
 
     def __repr__(self) -> str:
         low, high = map(format_frequency, self.span)
@@ -149,20 +156,19 @@ class Model(ABC):
         it is the code of least VSWR, with `matched` false. A load without resistance is never matched.
         """
         hertz, load, generator = self._checked(frequency, load, vswr, generator)
-        if criterion not in _CRITERIA:
-            raise InputError(f"the criterion {criterion!r} is unknown; choose one of {', '.join(_CRITERIA)}")
+        check_criterion(criterion)
         if not 0 <= runners_up <= MAX_RUNNERS_UP:
             raise InputError(f"the number of runners-up must be from 0 to {MAX_RUNNERS_UP}")
 
         self.warn_of_gap(hertz)
-        gamma = (load - twoport.Z0) / ((load + twoport.Z0) or twoport.TINY)
+        loads = np.array([(load - twoport.Z0) / ((load + twoport.Z0) or twoport.TINY)])
         limit = twoport.reflection_limit(vswr) ** 2
-        heap = np.full((runners_up + 1, 4), np.inf)
+        heaps = np.full((1, runners_up + 1, 4), np.inf)
         for index in self._indexes_at(hertz, generator):
-            index.offer(gamma, limit, _CRITERIA[criterion if load.real > 0 else "vswr"], heap)
+            index.offer(loads, limit, CRITERIA[criterion if load.real > 0 else "vswr"], heaps)
         found = [
             self._outcome(hertz, load, int(code), reflected, incident, limit)
-            for key, code, reflected, incident in sorted(heap.tolist())
+            for key, code, reflected, incident in sorted(heaps.tolist()[0])
             if key < math.inf
         ]
         if not found:
@@ -195,23 +201,24 @@ class Model(ABC):
     def _checked(
         self, frequency: object, load: object, vswr: float, generator: object
     ) -> tuple[float, complex, complex]:
-        if not 1 <= vswr < 1e9:
-            raise InputError(f"the VSWR limit must be a number of 1 or more, such as 1.5, not {vswr}")
         source = _impedance(generator)
-        if source.real <= 0:
-            raise InputError("the generator's resistance must be above 0 ohm")
+        check_goal(vswr, source)
         impedance = _impedance(load)
         if max(abs(impedance.real), abs(impedance.imag), abs(source.real), abs(source.imag)) > _LARGEST_IMPEDANCE:
             raise InputError(f"an impedance above {_LARGEST_IMPEDANCE:g} ohm is no load or generator; check its unit")
         return self.check_frequency(frequency), impedance, source
 
-    def _indexes_at(self, frequency: float, generator: complex) -> Sequence[Index]:
+    def _indexes_at(self, frequency: float, generator: complex) -> Iterable[Index]:
         key = (frequency, generator)
         with self._lock:
-            indexes = self._indexes.pop(key, None) or self._build_indexes(frequency, generator)
+            if (indexes := self._indexes.pop(key, None)) is None:
+                if self.index_size > _MOST_MATRICES_KEPT:
+                    return self.build_indexes(frequency, generator)
+                # Room is made first, so that the old and the new are never held together.
+                if len(self._indexes) >= min(max(_MATRICES_KEPT // self.index_size, 1), _FREQUENCIES_KEPT):
+                    del self._indexes[next(iter(self._indexes))]
+                indexes = list(self.build_indexes(frequency, generator))
             self._indexes[key] = indexes
-            if len(self._indexes) > self._indexes_kept:
-                del self._indexes[next(iter(self._indexes))]
         return indexes
 
     def _outcome(

@@ -12,6 +12,7 @@ from labctl.tuner.star import Star, natural_stars, quick_stars
 PlanChoice = Literal["cascade", "quick", "coupled", "table"]
 
 MAX_ROWS = 1 << 22
+MAX_COUPLED_BITS = 28
 VERIFICATION_CODES = 48
 QUICK_VERIFICATION_CODES = 8
 
@@ -93,6 +94,16 @@ def coupled_unknowns(bits: int) -> int:
     return 3 + 2 * bits + bits * (bits - 1) // 2
 
 
+def coupled_excess(tuner: Tuner) -> str | None:
+    """Why a coupled model of the tuner is too large to search; None if it is not."""
+    if tuner.bits <= MAX_COUPLED_BITS:
+        return None
+    return (
+        f"a coupled model's search works out every code, so its limit is {MAX_COUPLED_BITS} bits, and {tuner.name} "
+        f"has {tuner.bits}; leave the smallest parts out of the tuner file"
+    )
+
+
 def coupled_obstacle(tuner: Tuner) -> str | None:
     """Why the tuner can have no coupled model; None if it can."""
     if opaque := [bank.name for bank in tuner.banks if bank.kind == "opaque"]:
@@ -100,7 +111,7 @@ def coupled_obstacle(tuner: Tuner) -> str | None:
             f"a coupled model starts from the nominal circuit, and the bank {opaque[0]!r} is opaque; "
             "give its kind and values in the tuner file"
         )
-    return None
+    return coupled_excess(tuner)
 
 
 def coupled_plan(tuner: Tuner, verification: int = VERIFICATION_CODES, seed: int = 0) -> Integers:

@@ -8,7 +8,7 @@ import numpy as np
 from labctl.rf.arrays import Complexes, Integers, Reals
 from labctl.rf.compiled import compiled, inner
 from labctl.rf.matrix_kernel import square
-from labctl.tuner.heap_kernel import KEY, LEAST_LOSS, rank_key, replace_worst
+from labctl.tuner.heap_kernel import ANY_MATCH, KEY, LEAST_HEAT, WORST_MATCH, rank_key, replace_worst
 from labctl.tuner.tree_kernel import (
     CHILD,
     DEEPEST,
@@ -43,8 +43,8 @@ def _distance(bounds: Reals, node: int, x: float, y: float) -> float:
     return float(dx * dx + dy * dy)
 
 
-@compiled
-def query(
+@inner
+def _query_load(
     members: Reals,
     links: Links,
     bounds: Reals,
@@ -60,12 +60,14 @@ def query(
     stack = np.empty(DEEPEST + 4, dtype=np.int64)
     distances = np.empty(DEEPEST + 4)
     reflected, incident = np.empty(LEAF_SIZE), np.empty(LEAF_SIZE)
-    counts_mismatch = 1.0 if criterion == LEAST_LOSS else 0.0
+    counts_mismatch = 0.0 if criterion == LEAST_HEAT else 1.0
     widest, dearest = _thresholds(heap[0, KEY], limit)
 
     # In their own order the halves may improve one by one. Scattered, a good one soon sets the bar for the rest.
     stride = int(0.618 * len(antenna_halves)) | 1
     for turn in range(len(antenna_halves)):
+        if criterion == ANY_MATCH and heap[0, KEY] < WORST_MATCH:
+            return
         j = turn * stride % len(antenna_halves)
         u = antenna_halves[j, 0] * load + antenna_halves[j, 1]
         v = antenna_halves[j, 2] * load + antenna_halves[j, 3]
@@ -124,3 +126,21 @@ def query(
                     if key < heap[0, KEY]:
                         replace_worst(heap, key, codes[start + k] | antenna_codes[j], reflected[k], incident[k])
                 widest, dearest = _thresholds(heap[0, KEY], limit)
+
+
+@compiled
+def query(
+    members: Reals,
+    links: Links,
+    bounds: Reals,
+    codes: Integers,
+    antenna_halves: Complexes,
+    antenna_codes: Integers,
+    loads: Complexes,
+    limit: float,
+    criterion: int,
+    heaps: Reals,
+) -> None:
+    """Each load has its own heap."""
+    for i in range(len(loads)):
+        _query_load(members, links, bounds, codes, antenna_halves, antenna_codes, loads[i], limit, criterion, heaps[i])

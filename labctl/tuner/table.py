@@ -1,5 +1,7 @@
 """The table model: the measured codes and no others."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -36,8 +38,12 @@ class TableModel(Model):
             )
         return interpolate(self.frequency, self.table, frequency, self._poles, rows)
 
-    def _build_indexes(self, frequency: float, generator: complex) -> list[Index]:
+    @property
+    def index_size(self) -> int:
+        return len(self.codes)
+
+    def build_indexes(self, frequency: float, generator: complex) -> Iterator[Index]:
         from labctl.tuner.index import Cut
 
         s = interpolate(self.frequency, self.table, frequency, self._poles)
-        return [Cut([self.codes]).index(s, generator)]
+        yield Cut([self.codes]).index(s, generator)

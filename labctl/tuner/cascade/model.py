@@ -5,7 +5,7 @@ With T0 the transfer matrix of a base code, and Tk(b) that of the same code with
     T(b1, b2, b3) = T1(b1) T0^-1 T2(b2) T0^-1 T3(b3)
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -92,8 +92,10 @@ class CascadeModel(Model):
 
         return [Cut(chain.stage_codes, chain.star.base_slot) for chain in self.chains]
 
-    def _build_indexes(self, frequency: float, generator: complex) -> list[Index]:
-        return [
-            cut.index(self._star_s(chain, frequency), generator)
-            for cut, chain in zip(self._cuts, self.chains, strict=True)
-        ]
+    @property
+    def index_size(self) -> int:
+        return sum(cut.size for cut in self._cuts)
+
+    def build_indexes(self, frequency: float, generator: complex) -> Iterator[Index]:
+        for cut, chain in zip(self._cuts, self.chains, strict=True):
+            yield cut.index(self._star_s(chain, frequency), generator)

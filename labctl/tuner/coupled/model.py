@@ -5,22 +5,22 @@ With x the contacts that differ from a base code, U of shape (N, 2), and K symme
     S(code) = S0 + Ux^T (I - Kxx)^-1 Ux
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
 
+from labctl.errors import InputError
 from labctl.rf.arrays import Complexes, Integers, Reals
 from labctl.tuner.interpolation import polynomial_weights
 from labctl.tuner.model import FitRecord, Index, Model
+from labctl.tuner.plans import coupled_excess
 from labctl.tuner.spec import Tuner
 
 _POINTS = 6
 # A tree over this many bits is built within the processor's cache.
 _BLOCK_BITS = 15
-# Trees take about 75 bytes a code. Beyond this many codes they are built for each search, and dropped.
-_MOST_CODES_KEPT = 1 << 22
 
 _lower_triangle = cache(np.tril_indices)
 
@@ -53,27 +53,6 @@ class Network:
         return int(self.bits.max(initial=-1)) + 1
 
 
-@dataclass(frozen=True)
-class _Block:
-    """Neighbouring codes at one frequency."""
-
-    network: Network
-    triangle: Complexes
-    generator: complex
-    first: int
-
-    def index(self) -> Index:
-        from labctl.tuner.coupled.codes_kernel import every_transfer
-        from labctl.tuner.index import block_index
-
-        network, width = self.network, min(self.network.width, _BLOCK_BITS)
-        transfer = every_transfer(self.triangle, network.bits, self.first, width)
-        return block_index(_bit_reversed(width) ^ (self.first ^ network.base), transfer, self.generator)
-
-    def offer(self, load: complex, limit: float, criterion: int, heap: Reals) -> None:
-        self.index().offer(load, limit, criterion, heap)
-
-
 class CoupledModel(Model):
     """Exact whatever the strays and coupling, between banks as well as inside them."""
 
@@ -84,8 +63,6 @@ class CoupledModel(Model):
         super().__init__(tuner, frequency, record)
         self.networks = tuple(networks)
         self._position = np.log(frequency)
-        self._searched = sum(1 << network.width for network in networks)
-        self._indexes_kept = min(max(_MOST_CODES_KEPT // self._searched, 1), self._indexes_kept)
 
     def _matrix(self, network: Network, frequency: float) -> Complexes:
         count = min(_POINTS, len(self.frequency))
@@ -105,12 +82,20 @@ class CoupledModel(Model):
                 result[order[start:stop]] = predict(self._matrix(network, frequency), network.bits, flips)
         return result
 
-    def _build_indexes(self, frequency: float, generator: complex) -> Sequence[Index]:
-        blocks: list[_Block] = []
+    @property
+    def index_size(self) -> int:
+        return sum(1 << network.width for network in self.networks)
+
+    def build_indexes(self, frequency: float, generator: complex) -> Iterator[Index]:
+        from labctl.tuner.coupled.codes_kernel import every_transfer
+        from labctl.tuner.index import block_index
+
+        if excess := coupled_excess(self.tuner):
+            raise InputError(f"{excess}, or fit a cascade model")
         for network in self.networks:
             matrix = self._matrix(network, frequency)
-            triangle = matrix[_lower_triangle(len(matrix))]
-            blocks += [
-                _Block(network, triangle, generator, at) for at in range(0, 1 << network.width, 1 << _BLOCK_BITS)
-            ]
-        return blocks if self._searched > _MOST_CODES_KEPT else [block.index() for block in blocks]
+            triangle, width = matrix[_lower_triangle(len(matrix))], min(network.width, _BLOCK_BITS)
+            # In this order the first few blocks already reach most of what the tuner can.
+            for first in (_bit_reversed(network.width - width) << width).tolist():
+                transfer = every_transfer(triangle, network.bits, first, width)
+                yield block_index(_bit_reversed(width) ^ (first ^ network.base), transfer, generator)

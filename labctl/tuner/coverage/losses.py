@@ -8,7 +8,7 @@ import numpy as np
 from labctl.rf import twoport
 from labctl.rf.arrays import Complexes, Integers, Reals
 from labctl.rf.circles import matchable_loads, power
-from labctl.tuner.coverage.question import Question, load_radius
+from labctl.tuner.coverage.question import LOSS_RESOLUTION, Question, check_work, load_radius
 from labctl.tuner.coverage.raster import Circles, Raster, unrolled
 from labctl.tuner.coverage.region import Coverage
 from labctl.tuner.model import Model
@@ -84,7 +84,7 @@ class BestCodes:
         return twoport.loss_db(np.where(self.codes < 0, 0, (1 - power(loads)) / self._least.reshape(loads.shape)))
 
 
-def _as_map(question: Question, load_vswr: float, loss_db: Reals, codes: Integers) -> LossMap:
+def as_map(question: Question, load_vswr: float, loss_db: Reals, codes: Integers) -> LossMap:
     return LossMap(
         question.source, question.frequency, question.vswr, load_vswr, question.generator, codes >= 0, loss_db, codes
     )
@@ -97,15 +97,16 @@ def loss_map(
     load_vswr: float = 10.0,
     *,
     generator: complex | str = twoport.Z0,
-    resolution: int = 120,
+    resolution: int = LOSS_RESOLUTION,
     progress: Progress | None = None,
 ) -> LossMap:
     """As `coverage`, with the code that `Model.match` would choose for each load, and its loss."""
     question = Question.checked(source, frequency, vswr, generator)
     best = BestCodes(Raster(load_radius(load_vswr), resolution))
+    check_work(question.count, "lower the resolution", resolution)
     for codes, s in question.blocks(progress):
         best.offer(codes, Circles(*matchable_loads(s, vswr).as_circles()), loss_weights(s))
-    return _as_map(question, load_vswr, best.loss_db, best.codes)
+    return as_map(question, load_vswr, best.loss_db, best.codes)
 
 
 def losses_of(result: Coverage) -> LossMap:
@@ -113,14 +114,3 @@ def losses_of(result: Coverage) -> LossMap:
     if isinstance(result, LossMap):
         return result
     return loss_map(result.source, result.frequency, result.vswr, result.load_vswr, generator=result.generator)
-
-
-def searched_map(model: Model, frequency: float, vswr: float, load_vswr: float, resolution: int) -> LossMap:
-    """The same map by one search for each load: quicker where the codes are many and the grid is coarse."""
-    question = Question.checked(model, frequency, vswr, twoport.Z0)
-    raster = Raster(load_radius(load_vswr), resolution)
-    found = [model.match(question.frequency, z, vswr) for z in twoport.impedance(raster.loads[raster.in_disc]).tolist()]
-    loss_db, codes = np.full(raster.loads.shape, np.inf), np.full(raster.loads.shape, -1, dtype=np.int64)
-    loss_db[raster.in_disc] = [best.loss_db if best.matched else np.inf for best in found]
-    codes[raster.in_disc] = [best.code if best.matched else -1 for best in found]
-    return _as_map(question, load_vswr, loss_db, codes)

@@ -12,10 +12,15 @@ from labctl.rf.arrays import Complexes, Integers
 from labctl.rf.bands import spots_within
 from labctl.rf.units import format_frequency, parse_impedance, parse_quantity
 from labctl.tuner.circuit import TunerCircuit
+from labctl.tuner.match import check_goal
 from labctl.tuner.model import Model
 from labctl.tuner.readings import Progress
 from labctl.tuner.spec import Tuner
 from labctl.tuner.table import TableModel
+
+MAX_COVERAGE_BITS = 28
+MAX_WORK_BITS = 31
+LOSS_RESOLUTION = 120
 
 _FIRST_BLOCK = 1 << 11
 _LARGEST_BLOCK = 1 << 15
@@ -29,6 +34,27 @@ def load_radius(load_vswr: float) -> float:
     if not load_vswr > 1:
         raise InputError(f"the loads' VSWR must be above 1, such as 10, not {load_vswr:g}")
     return 1.0 if load_vswr == np.inf else twoport.reflection_limit(load_vswr)
+
+
+def tuner_of(source: Model | Tuner) -> Tuner:
+    return source.tuner if isinstance(source, Model) else source
+
+
+def check_bits(tuner: Tuner) -> None:
+    if tuner.bits > MAX_COVERAGE_BITS:
+        raise InputError(
+            f"coverage and tables of circles work out every code, so their limit is {MAX_COVERAGE_BITS} bits, and "
+            f"{tuner.name} has {tuner.bits}; leave the smallest parts out of the tuner file, or use `labctl match`"
+        )
+
+
+def check_work(codes: int, mend: str, resolution: int = LOSS_RESOLUTION) -> None:
+    """Refuse to work through too many codes. On a finer grid of losses each takes longer, and counts for more."""
+    if (work := codes * max(resolution / LOSS_RESOLUTION, 1) ** 2) > 1 << MAX_WORK_BITS:
+        raise InputError(
+            f"that is {work / (1 << MAX_WORK_BITS):.3g} times the limit of 2^{MAX_WORK_BITS} codes to work through "
+            f"at one go; {mend}"
+        )
 
 
 def usual_frequencies(low: float, high: float) -> list[float]:
@@ -45,18 +71,17 @@ class Question:
 
     @classmethod
     def checked(cls, source: Model | Tuner, frequency: float | str, vswr: float, generator: complex | str) -> Self:
-        if not 1 <= vswr < 1e9:
-            raise InputError(f"the VSWR limit must be a number of 1 or more, such as 1.5, not {vswr:g}")
-        if (impedance := parse_impedance(generator)).real <= 0:
-            raise InputError("the generator's resistance must be above 0 ohm")
+        check_goal(vswr, impedance := parse_impedance(generator))
         if isinstance(source, Model):
             source.warn_of_gap(hertz := source.check_frequency(frequency))
-            return cls(source, hertz, vswr, impedance)
-        if not isinstance(source, Tuner):
+        elif not isinstance(source, Tuner):
             raise InputError(f"expected a model or a tuner, not {source!r}; use load_model or load_tuner first")
-        if (hertz := parse_quantity(frequency, "Hz")) < _LOWEST_FREQUENCY:
+        elif (hertz := parse_quantity(frequency, "Hz")) < _LOWEST_FREQUENCY:
             raise InputError(f"{format_frequency(hertz)} is no radio frequency; give the unit, as in 7.1MHz")
-        TunerCircuit(source)  # Refuses opaque banks.
+        else:
+            TunerCircuit(source)  # Refuses opaque banks.
+        if not isinstance(source, TableModel):
+            check_bits(tuner_of(source))
         return cls(source, hertz, vswr, impedance)
 
     @property
@@ -64,7 +89,7 @@ class Question:
         """Of the codes."""
         if isinstance(self.source, TableModel):
             return len(self.source.codes)
-        return 1 << (self.source.tuner if isinstance(self.source, Model) else self.source).bits
+        return 1 << tuner_of(self.source).bits
 
     def blocks(self, progress: Progress | None = None) -> Iterator[tuple[Integers, Complexes]]:
         """Every code once, with its S-parameters as the generator sees them.

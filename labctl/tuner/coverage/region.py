@@ -11,13 +11,14 @@ from labctl.errors import InputError
 from labctl.rf import twoport
 from labctl.rf.arrays import Complexes, Flags, Reals
 from labctl.rf.circles import matchable_loads
-from labctl.tuner.coverage.question import Question, load_radius
+from labctl.tuner.coverage.question import Question, check_work, load_radius, tuner_of
 from labctl.tuner.coverage.raster import Circles, Raster, shared_raster
 from labctl.tuner.model import Model
 from labctl.tuner.readings import Progress
 from labctl.tuner.spec import Tuner
 
 RESOLUTION = 500
+MAX_RESULTS = 2000
 
 _GAPS_LISTED = 5
 _HALF_DIAGONAL = 0.7072
@@ -50,7 +51,7 @@ class Coverage:
 
     @property
     def tuner(self) -> Tuner:
-        return self.source.tuner if isinstance(self.source, Model) else self.source
+        return tuner_of(self.source)
 
     @property
     def _raster(self) -> Raster:
@@ -180,6 +181,14 @@ def coverage(
     return Coverage(source, question.frequency, vswr, load_vswr, question.generator, union.cells)
 
 
+def check_comparison(counts: Sequence[int]) -> None:
+    """Refuse a comparison that would take too much time or memory, from the number of codes in each of its cases."""
+    mend = "ask for fewer tuners, frequencies or VSWR limits"
+    if len(counts) > MAX_RESULTS:
+        raise InputError(f"that makes {len(counts)} coverages, and the limit is {MAX_RESULTS}; {mend}")
+    check_work(sum(counts), mend)
+
+
 def compare_coverage(
     cases: Sequence[tuple[Model | Tuner, float | str, float]],
     load_vswr: float = 10.0,
@@ -192,6 +201,7 @@ def compare_coverage(
     if not cases:
         raise InputError("there is nothing to compare; give a tuner, a frequency and a VSWR limit")
     counts = [Question.checked(*case, generator).count for case in cases]
+    check_comparison(counts)
     results: list[Coverage] = []
 
     def advance(done: int, _: int) -> None:

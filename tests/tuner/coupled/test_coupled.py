@@ -88,7 +88,7 @@ def test_twenty_bits_choose_codes_that_lose_little(configs):
 @pytest.mark.parametrize("tuner", [T, LINES], ids=["t", "lines"])
 def test_search_agrees_with_brute_force(tuner, most_kept, monkeypatch):
     monkeypatch.setattr(coupled, "_BLOCK_BITS", 7)
-    monkeypatch.setattr(coupled, "_MOST_CODES_KEPT", most_kept)
+    monkeypatch.setattr("labctl.tuner.model._MOST_MATRICES_KEPT", most_kept)
     networks = [nominal_network(tuner, star.base, GRID) for star in natural_stars(tuner)]
     model = coupled.CoupledModel(tuner, GRID, networks, FitRecord())
     s, rng, matched = model.s(np.arange(1 << tuner.bits), 9e6), np.random.default_rng(1), set()

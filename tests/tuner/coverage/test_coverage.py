@@ -10,8 +10,9 @@ from labctl.rf import twoport
 from labctl.rf.circles import matchable_loads
 from labctl.tuner.circuit import TunerCircuit
 from labctl.tuner.coverage import region
-from labctl.tuner.coverage.losses import loss_map, searched_map
+from labctl.tuner.coverage.losses import loss_map
 from labctl.tuner.coverage.region import Coverage, coverage
+from labctl.tuner.coverage.searched import searched_coverage, searched_map
 from labctl.tuner.spec import Bank, Tuner
 from tests.support.brute_force import outcomes
 from tests.support.rows import Rows, fit_rows, simulated_rows
@@ -90,6 +91,7 @@ def test_a_model_gives_the_codes_that_match_finds(kind):
     drawn, searched = loss_map(model, 10e6, resolution=24), searched_map(model, 10e6, 1.5, 10, 24)
     assert drawn.loss_db == pytest.approx(searched.loss_db, abs=1e-6)
     assert 0.1 < coverage(model, 10e6, resolution=24).covered == searched.covered < 1
+    assert np.array_equal(searched_coverage(model, 10e6, 1.5, 10, 24).matched, drawn.matched)
     cell = tuple(np.argwhere(drawn.matched)[7])
     chosen = model.evaluate(drawn.codes[cell], 10e6, complex(twoport.impedance(drawn.loads[cell])))
     assert chosen.loss_db == pytest.approx(drawn.loss_db[cell])
