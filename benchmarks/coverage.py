@@ -12,7 +12,6 @@ import numpy as np
 from benchmarks.common import ROOT, characterised, example_tuner
 from labctl.files.coverage_study import run_study
 from labctl.files.model_file import save_model
-from labctl.report.coverage_plots import report_figures
 from labctl.rf import twoport
 from labctl.tuner.coverage.losses import loss_map
 from labctl.tuner.coverage.region import coverage
@@ -63,9 +62,7 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         save_model(model, Path(folder, "model.h5"))
         whole_command("cascade model", Path(folder, "model.h5"))
-    model.match(7.15e6, 50)
     print(f"A loss map: {timed(loss_map, model, 7.1e6)[1]:.2f} s")
-    print(f"The report's figures: {timed(report_figures, model, 1.5)[1]:.2f} s")
 
 
 if __name__ == "__main__":

@@ -31,6 +31,8 @@ Points = Annotated[
 
 
 def _frequencies(given: list[str] | None, band: str | None, points: int | None) -> list[float]:
+    import numpy as np
+
     from labctl.rf.bands import parse_band
     from labctl.rf.units import parse_quantity
 
@@ -42,8 +44,7 @@ def _frequencies(given: list[str] | None, band: str | None, points: int | None) 
     low, high = parse_band(band)
     if low == high:
         raise InputError(f"{band!r} is not a band; write its lower end first, like 3MHz:30MHz")
-    steps = (points or _BAND_POINTS) - 1
-    return hertz + [low + (high - low) * step / steps for step in range(steps + 1)]
+    return [*hertz, *np.linspace(low, high, points or _BAND_POINTS).tolist()]
 
 
 def _when_slow(show: Callable[[int, int], None]) -> Callable[[int, int], None]:

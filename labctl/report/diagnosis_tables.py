@@ -6,15 +6,14 @@ from collections.abc import Sequence
 from labctl.report.page import Table
 from labctl.tuner.diagnosis.compare import PartChange
 from labctl.tuner.diagnosis.results import Diagnosis, Relay
-
-_SHOWN_IN = {"F": ("pF", 1e-12), "H": ("uH", 1e-6), "m": ("m", 1.0)}
+from labctl.tuner.spec import SHOWN_IN
 
 
 def _value(relay: Relay) -> str:
     """To the decimal place of its uncertainty."""
     if relay.value is None or not relay.uncertainty or relay.unit is None:
         return "-"
-    unit, size = _SHOWN_IN[relay.unit]
+    unit, size = SHOWN_IN[relay.unit]
     decimals = max(-math.floor(math.log10(relay.uncertainty / size / 2)), 0)
     return f"{relay.value / size:.{decimals}f} ± {relay.uncertainty / size:.{decimals}f} {unit}"
 

@@ -149,7 +149,7 @@ def error_figure(model: Model) -> Figure:
     axes = graph(5, 3.6, left=0.9)
     errors = np.maximum(model.record.error_by_frequency, 1e-9)
     axes.plot(model.frequency / 1e6, errors, ".-" if len(errors) < 30 else "-", color=BLUE, label="on left-out codes")
-    if noise := model.record.noise or model.record.estimated_noise:
+    if noise := model.record.known_noise:
         axes.axhline(noise, color=RED, linestyle="--", linewidth=1.2, label="noise of one reading")
     shown = [*errors, noise or errors[0]]
     axes.set(xlabel="Frequency (MHz)", ylabel="rms error in S", ylim=(min(shown) / 2, max(shown) * 2))

@@ -17,7 +17,7 @@ from labctl.report.tables import cube_table, model_table, tunes_table
 from labctl.rf.units import format_frequency
 from labctl.tuner.diagnosis.diagnose import diagnose_rows
 from labctl.tuner.diagnosis.results import Diagnosis, Limits
-from labctl.tuner.fit import is_sound
+from labctl.tuner.doubts import is_sound
 from labctl.tuner.model import Model
 from labctl.tuner.readings import Rows
 

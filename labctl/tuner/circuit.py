@@ -24,9 +24,7 @@ class TunerCircuit:
     """The S-parameters of any code, from the parts, losses and strays in the tuner file."""
 
     def __init__(self, tuner: Tuner) -> None:
-        if opaque := [bank.name for bank in tuner.banks if bank.kind == "opaque"] + [
-            mode.name for mode in tuner.modes if mode.kind == "opaque"
-        ]:
+        if opaque := tuner.opaque_names:
             raise InputError(
                 f"{tuner.name} has no nominal circuit, since {opaque[0]!r} is opaque; "
                 "give its kind and parts in the tuner file, or use a model fitted to measurements"
@@ -64,13 +62,7 @@ class TunerCircuit:
         return _netlist(stages, self.tuner.relay, self.tuner.bridge).solve(frequency)
 
     def _checked(self, codes: Sequence[int] | NDArray[Any]) -> Integers:
-        array = np.asarray(codes)
-        if array.ndim != 1 or (array.size and array.dtype.kind not in "iu"):
-            raise InputError(f"give the codes as a list of whole numbers, each below {1 << self.tuner.bits}")
-        if array.size:
-            self.tuner.check_code(int(array.min()))
-            self.tuner.check_code(int(array.max()))
-        return array.astype(np.int64)
+        return self.tuner.checked_codes(codes)
 
 
 def with_errors(tuner: Tuner, tolerance: float, seed: int) -> Tuner:

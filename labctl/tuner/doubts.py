@@ -1,4 +1,4 @@
-"""Reasons to distrust a model that its error on left-out codes cannot show.
+"""Whether a model is sound, and reasons to distrust it that its overall error on left-out codes cannot show.
 
 Most codes pass little, so those left out say little of the rare ones that match a load.
 """
@@ -9,16 +9,33 @@ from labctl.rf.arrays import Flags, Reals
 from labctl.rf.units import format_frequency
 from labctl.tuner.cascade.model import CascadeModel
 from labctl.tuner.coupled.layout import has_few_mixed_codes
-from labctl.tuner.model import Model
+from labctl.tuner.model import FitRecord, Model
 from labctl.tuner.plans import varied_codes
 from labctl.tuner.readings import Readings
 from labctl.tuner.star import natural_stars
 
+# A sound cascade fit misses left-out codes by two or three times the noise of one reading.
+_SOUND_ERROR_OVER_NOISE = 6.0
+_ALWAYS_SOUND_ERROR = 0.002
+_SOUND_ERROR_WITH_NOISE_UNKNOWN = 0.01
 _FREQUENCIES_TRIED = 16
 _CODES_TRIED = 1000
 _EXCESS_GAIN = 0.05
 _SHARE_WITH_GAIN = 0.02
 _BASE_OVER_NOISE = 30
+# A fit that misses at more of its frequencies than this has some other trouble than a resonance.
+_MOST_STALLED = 0.5
+
+
+def _largest_sound_error(record: FitRecord) -> float:
+    if record.known_noise is None:
+        return _SOUND_ERROR_WITH_NOISE_UNKNOWN
+    return max(_SOUND_ERROR_OVER_NOISE * record.known_noise, _ALWAYS_SOUND_ERROR)
+
+
+def is_sound(record: FitRecord) -> bool | None:
+    """Whether the error on left-out codes is near the noise; None if no code was left out."""
+    return None if record.error is None else record.error <= _largest_sound_error(record)
 
 
 def _where(frequency: Reals, flags: Flags) -> str:
@@ -59,6 +76,18 @@ def _thin_coupling(model: Model, readings: Readings) -> str | None:
     return None
 
 
+def _stalled(model: Model, readings: Readings) -> str | None:
+    errors = np.array(model.record.error_by_frequency)
+    flags = errors > _largest_sound_error(model.record)
+    if model.kind != "coupled" or not flags.any() or flags.mean() > _MOST_STALLED:
+        return None
+    return (
+        f"{_where(model.frequency, flags)} it misses left-out codes by up to {errors.max():.2g} rms in S, so its "
+        "matches there are unreliable; a coupled fit can stall near a coil's self-resonance, so use the model only "
+        "outside that range, or end the sweep below it"
+    )
+
+
 def doubts_of(model: Model, readings: Readings) -> list[str]:
-    checks = (_weak_base, _thin_coupling, _false_gain)
+    checks = (_weak_base, _thin_coupling, _false_gain, _stalled)
     return [doubt for doubt in (check(model, readings) for check in checks) if doubt]

@@ -11,7 +11,7 @@ from labctl.tuner import plans
 from labctl.tuner.cascade.fit import fit_cascade
 from labctl.tuner.cascade.model import CascadeModel
 from labctl.tuner.coupled.layout import missing_codes, obstacle
-from labctl.tuner.doubts import doubts_of
+from labctl.tuner.doubts import doubts_of, is_sound
 from labctl.tuner.model import FitRecord, Model
 from labctl.tuner.readings import Progress, Readings, Rows, UndeterminedError, name_codes
 from labctl.tuner.star import natural_stars, quick_stars
@@ -19,32 +19,29 @@ from labctl.tuner.table import TableModel
 
 ModelChoice = Literal["auto", "cascade", "quick", "coupled", "table"]
 
-# A sound cascade fit misses left-out codes by two or three times the noise of one reading.
-_SOUND_ERROR_OVER_NOISE = 6.0
-_ALWAYS_SOUND_ERROR = 0.002
-_SOUND_ERROR_WITH_NOISE_UNKNOWN = 0.01
+MAX_TABLE_MATRICES = 1 << 26
+
 # A sound cascade still gives way to a coupled model that misses by this many times less.
 _CLEARLY_BETTER = 2.0
 _NEGLIGIBLE_ERROR = 1e-5
 
 
-def is_sound(record: FitRecord) -> bool | None:
-    """Whether the error on left-out codes is near the noise; None if no code was left out."""
-    if record.error is None:
-        return None
-    if (noise := record.estimated_noise or record.noise) is None:
-        return record.error <= _SOUND_ERROR_WITH_NOISE_UNKNOWN
-    return record.error <= max(_SOUND_ERROR_OVER_NOISE * noise, _ALWAYS_SOUND_ERROR)
+def _table_size(readings: Readings) -> int:
+    return len(readings.frequency) * len(readings.codes)
 
 
 def _fit_table(readings: Readings, progress: Progress | None) -> TableModel:
+    if _table_size(readings) > MAX_TABLE_MATRICES:
+        raise InputError(
+            f"a table model of {len(readings.codes)} codes at {len(readings.frequency)} frequencies is over the limit "
+            f"of {MAX_TABLE_MATRICES} codes times frequencies; sweep fewer points, or use `--model cascade`"
+        )
     table = np.empty((len(readings.frequency), len(readings.codes), 2, 2), dtype=np.complex64)
     for index, measured in enumerate(readings.by_frequency()):
         table[index] = measured
         if progress:
             progress(index + 1, len(table))
-    record = readings.record()
-    return TableModel(readings.tuner, readings.frequency, readings.codes, table, record)
+    return TableModel(readings.tuner, readings.frequency, readings.codes, table, readings.record())
 
 
 def _fit_quick(readings: Readings, progress: Progress | None) -> CascadeModel:
@@ -88,7 +85,7 @@ def _can_couple(readings: Readings) -> bool:
 
 def _leaves_room(record: FitRecord) -> bool:
     """Whether another model could be clearly better."""
-    noise = record.estimated_noise or record.noise or 0.0
+    noise = record.known_noise or 0.0
     return not is_sound(record) or (record.error or 0.0) > max(_CLEARLY_BETTER * noise, _NEGLIGIBLE_ERROR)
 
 
@@ -139,7 +136,7 @@ def _choose(readings: Readings, progress: Progress | None) -> tuple[Model, str]:
                 raise
             return _fit_table(readings, progress), "the tuner has one bank, and the codes determine no other model"
         reason = _why_cascade(best)
-    if has_every_code and is_sound(best.record) is False:
+    if has_every_code and is_sound(best.record) is False and _table_size(readings) <= MAX_TABLE_MATRICES:
         return _fit_table(readings, progress), f"{_misses(best)}, and every code was measured"
     return best, reason
 
@@ -151,10 +148,7 @@ def _further_codes(model: Model, readings: Readings) -> tuple[Integers, str]:
         if model.error is None:
             return _unmeasured(readings, plans.plan(tuner, "quick")), "to check it"
         return _unmeasured(readings, plans.plan(tuner)), "for a cascade of whole banks"
-    if model.error is None:
-        return readings.codes[:0], ""
-
-    if obstacle(readings) or (model.kind != "coupled" and _can_couple(readings)):
+    if model.error is None or obstacle(readings) or (model.kind != "coupled" and _can_couple(readings)):
         return readings.codes[:0], ""
     # A coupled model may have its plan behind it already, so it gets another draw.
     seed = len(readings.codes) if model.kind == "coupled" else 0

@@ -15,6 +15,17 @@ def poles_at_zero(tuner: Tuner) -> int:
     return min(sum(bank.kind in ("series_c", "bypassed_c", "shunt_l") for bank in tuner.banks), _POINTS - 1)
 
 
+def _around(above: int, count: int) -> slice:
+    """A cubic needs four points. A fifth, the farthest, serves to compare two ways of interpolating."""
+    first = max(min(above - 2, count - _POINTS - 1), 0)
+    return slice(first, first + _POINTS + 1)
+
+
+def neighbours(grid: Reals, frequency: float) -> slice:
+    """The points of the grid that `interpolate` uses."""
+    return _around(int(grid.searchsorted(frequency)), len(grid))
+
+
 def interpolate(
     grid: Reals, s: NDArray[np.complexfloating], frequency: float, poles: int, rows: Integers | slice = _ALL
 ) -> Complexes:
@@ -24,11 +35,9 @@ def interpolate(
         return np.array(s[above, rows], dtype=np.complex128, order="C")
     from labctl.tuner.interpolation_kernel import between
 
-    # A cubic needs four points. A fifth, the farthest, serves to compare two ways of interpolating.
-    first = max(min(above - 2, len(grid) - _POINTS - 1), 0)
-    nodes = grid[first : first + _POINTS + 1] / frequency
-    near = np.ascontiguousarray(s[first : first + _POINTS + 1, rows], dtype=np.complex128)
-    spare = -1 if len(nodes) <= _POINTS else 0 if above - first > 2 else _POINTS
+    around = _around(above, len(grid))
+    nodes, near = grid[around] / frequency, np.ascontiguousarray(s[around, rows], dtype=np.complex128)
+    spare = -1 if len(nodes) <= _POINTS else 0 if above - around.start > 2 else _POINTS
     return between(nodes, near.reshape(-1, 4), spare, poles).reshape(-1, 2, 2)
 
 

@@ -53,6 +53,11 @@ class FitRecord:
     cubes: tuple[str, ...] = ()
     """The names of the first cube fitted and of those beside it, so that a report can find them all."""
 
+    @property
+    def known_noise(self) -> float | None:
+        """Measured or else estimated."""
+        return self.noise or self.estimated_noise
+
     def checked(self, left_out: tuple[int, ...], squared_errors: Reals) -> "FitRecord":
         """With the errors on left-out codes, given as their sum of squares at each frequency."""
         mean = squared_errors / (4 * len(left_out))
@@ -115,13 +120,7 @@ class Model(ABC):
 
     def s(self, codes: ArrayLike, frequency: ArrayLike) -> Complexes:
         """S-parameters at 50 ohm: (len(codes), 2, 2), or (len(codes), F, 2, 2) for F frequencies."""
-        given = np.atleast_1d(np.asarray(codes))
-        if given.ndim != 1 or (given.size and given.dtype.kind not in "iu"):
-            raise InputError("codes must be a list of whole numbers")
-        if given.size:
-            self.tuner.check_code(int(given.min()))
-            self.tuner.check_code(int(given.max()))
-        wanted = given.astype(np.int64)
+        wanted = self.tuner.checked_codes(np.atleast_1d(np.asarray(codes)))
         if np.ndim(frequency) == 0:
             return self._s(wanted, self.check_frequency(np.asarray(frequency).item()))
         return np.stack([self._s(wanted, self.check_frequency(f)) for f in np.ravel(frequency)], axis=1)

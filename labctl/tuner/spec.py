@@ -4,9 +4,12 @@ import math
 from functools import cached_property
 from typing import Annotated, Any, Literal, NamedTuple, Self, get_args
 
+import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import AfterValidator, BeforeValidator, Field, StrictInt, ValidationInfo, model_validator
 
 from labctl.errors import InputError
+from labctl.rf.arrays import Integers
 from labctl.rf.quantities import Capacitance, Inductance, Resistance
 from labctl.rf.units import parse_quantity
 from labctl.schema import Name, Section, Version
@@ -19,7 +22,7 @@ Kind = Literal["shunt_c", "series_c", "bypassed_c", "series_l", "shunt_l", "line
 UNITS = {"shunt_c": "F", "series_c": "F", "bypassed_c": "F", "series_l": "H", "shunt_l": "H", "line": "m"}
 
 # One unit for each kind of part, so that settings compare at a glance.
-_SHOWN_IN = {"F": ("pF", 1e-12), "H": ("uH", 1e-6), "m": ("m", 1.0)}
+SHOWN_IN = {"F": ("pF", 1e-12), "H": ("uH", 1e-6), "m": ("m", 1.0)}
 # Anything larger is a number whose unit was forgotten.
 _LARGEST = {"F": 1e-3, "H": 1e-2, "m": 1e4}
 
@@ -156,7 +159,7 @@ class Bank(Section):
         value = self.nominal(setting)
         if value is None:
             return str(setting) if self.kind == "opaque" else "shorted"
-        unit, size = _SHOWN_IN[UNITS[self.kind]]
+        unit, size = SHOWN_IN[UNITS[self.kind]]
         return f"{float(f'{value / size:.4g}'):g} {unit}"
 
 
@@ -238,6 +241,12 @@ class Tuner(Section):
         """The code closest to a plain through, with every mode bit clear."""
         return sum(bank.base_setting << field.shift for bank, field in zip(self.banks, self.fields, strict=True))
 
+    @property
+    def opaque_names(self) -> list[str]:
+        """Of the banks and modes whose contents are unknown."""
+        parts: tuple[Bank | Mode, ...] = (*self.banks, *self.modes)
+        return [part.name for part in parts if part.kind == "opaque"]
+
     def mode_mask(self, kind: str) -> int:
         """The bits of a code that belong to modes of this kind."""
         return sum(1 << self.mode_field.shift + i for i, mode in enumerate(self.modes) if mode.kind == kind)
@@ -266,3 +275,12 @@ class Tuner(Section):
     def check_code(self, code: int) -> None:
         if not 0 <= code < 1 << self.bits:
             raise InputError(f"{self.name} has no code {code}; its codes run from 0 to {(1 << self.bits) - 1}")
+
+    def checked_codes(self, codes: ArrayLike) -> Integers:
+        array = np.asarray(codes)
+        if array.ndim != 1 or (array.size and array.dtype.kind not in "iu"):
+            raise InputError(f"give the codes as a list of whole numbers, each below {1 << self.bits}")
+        if array.size:
+            self.check_code(int(array.min()))
+            self.check_code(int(array.max()))
+        return array.astype(np.int64)

@@ -1,5 +1,7 @@
 """`labctl coverage`, `labctl table`, the coverage step and the example studies."""
 
+import json
+
 import pytest
 
 import labctl
@@ -105,12 +107,23 @@ def test_the_table_command(run, tmp_path):
         (("--tuner", ATU, "-f", "7MHz", "--load-vswr", 1), "above 1"),
         (("--tuner", ATU, "-f", "7MHz", "--generator", "50j"), "resistance"),
         (("--tuner", ATU, "--band", "9MHz:3MHz"), "lower end first"),
+        (("--tuner", ATU, "--band", "40m", "--points", 2001), "the limit is 2000"),
         (("--tuner", ATU, "-f", "7MHz", "--plot", "a.doc"), ".png or .svg"),
         (("--study", STUDIES / "figure-5.yaml", "--vswr", 2), "change them in its file"),
     ],
 )
 def test_bad_input(arguments, message):
     assert message in cli("coverage", *arguments, status=2).stderr
+
+
+@pytest.mark.parametrize(("bits", "points", "message"), [(16, 2, "limit is 28 bits"), (14, 9, "limit of 2^31 codes")])
+def test_too_many_codes_are_refused_at_once(bits, points, message, tmp_path):
+    banks = [{"name": name, "kind": "shunt_c", "step": "0.1pF", "bits": bits} for name in "ab"]
+    (tmp_path / "big.yaml").write_text(json.dumps({"name": "big", "banks": banks}))
+    assert (
+        message
+        in cli("coverage", "--tuner", tmp_path / "big.yaml", "--band", "40m", "--points", points, status=2).stderr
+    )
 
 
 def test_a_studys_mistake_names_its_line(tmp_path):

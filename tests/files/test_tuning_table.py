@@ -141,8 +141,17 @@ def test_only_an_earlier_export_is_replaced(model, antenna, tmp_path, name):
     assert path.read_text() == "mine"
 
 
-def test_too_many_circles_are_refused(model, tmp_path, monkeypatch):
-    monkeypatch.setattr(tuning_table, "MAX_CIRCLES", 3000)
+@pytest.mark.parametrize(("most", "thin"), [(3000, None), (100, 40)])
+def test_too_many_circles_are_refused(model, tmp_path, monkeypatch, most, thin):
+    monkeypatch.setattr(tuning_table, "MAX_CIRCLES", most)
     with pytest.raises(labctl.InputError, match="--thin"):
-        export_table(model, tmp_path / "t.csv", [7e6, 8e6])
+        export_table(model, tmp_path / "t.csv", [7e6, 8e6], thin=thin)
     assert not list(tmp_path.iterdir())
+
+
+def test_too_much_work_is_refused_before_any_is_done(model, antenna, tmp_path, monkeypatch):
+    with pytest.raises(labctl.InputError, match="coarser grid"):
+        export_table(model, tmp_path / "t.csv", np.linspace(7e6, 8e6, 1000).tolist(), thin=4096)
+    monkeypatch.setattr("labctl.tuner.coverage.question.MAX_WORK_BITS", 8)
+    with pytest.raises(labctl.InputError, match="fewer frequencies"):
+        export_table(model, tmp_path / "t.csv", antenna=antenna)

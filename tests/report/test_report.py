@@ -9,7 +9,7 @@ from matplotlib.text import Text
 
 import labctl
 from labctl.report.charts import styled
-from labctl.report.plots import antenna_figure
+from labctl.report.plots import antenna_figure, tunes_figure
 from tests.support.experiments import small_experiment
 from tests.support.faults import example, faulty_rows, saved, stuck
 
@@ -54,6 +54,19 @@ def test_crowded_labels_on_a_smith_chart_stay_apart():
         figure.draw_without_rendering()
         boxes = [Text.get_window_extent(text) for text in figure.axes[0].texts]
     assert not any(first.overlaps(second) for first, second in combinations(boxes, 2))
+
+
+def test_long_labels_fit_the_fixed_margins():
+    tune = {"frequency": 1296.5e6, "antenna_vswr": None, "measured_vswr": 1.1, "vswr_limit": 1.25}
+    with styled():
+        figure = tunes_figure([tune] * 30)
+        figure.draw_without_rendering()
+        (axes,) = figure.axes
+        for axis in (axes.xaxis, axes.yaxis):
+            label = axis.label.get_window_extent()
+            assert figure.bbox.contains(*label.min)
+            assert not any(label.overlaps(tick.get_window_extent()) for tick in axis.get_ticklabels())
+        assert not figure.legends[0].get_window_extent().overlaps(axes.bbox)
 
 
 def test_a_report_diagnoses_every_cube_of_its_model(tmp_path):

@@ -157,6 +157,20 @@ def test_a_tuner_that_is_no_cascade_is_warned_about_or_tabled():
     assert fit_rows(simulated_rows(bridged, plans.every_code(bridged), GRID[-2:], 0.001)).kind != "cascade"
 
 
+@pytest.mark.parametrize(
+    ("model", "limit"),
+    [
+        ("cascade", "cascade.fit.MAX_MATRICES"),
+        ("coupled", "coupled.layout.MAX_POINTS"),
+        ("table", "fit.MAX_TABLE_MATRICES"),
+    ],
+)
+def test_a_model_too_large_to_fit_is_refused(model, limit, monkeypatch):
+    monkeypatch.setattr(f"labctl.tuner.{limit}", len(GRID) - 1)
+    with pytest.raises(labctl.InputError, match="sweep fewer points"):
+        fit_rows(simulated_rows(SMALL, labctl.plan(SMALL), GRID), model)
+
+
 def test_forward_only_readings_are_refused():
     rows = simulated_rows(SMALL, labctl.plan(SMALL), GRID)
     rows.s[..., :, 1] = 0

@@ -87,6 +87,12 @@ def test_any_matrices_at_all(seed):
         assert_exact(model, 1e7, load, rng.choice([1.001, 1.1, 2]), count=3)
 
 
+def test_a_small_first_bank_does_not_leave_the_rest_to_be_listed():
+    tuner = Tuner(name="x", banks=[{"name": f"b{n}", "kind": "opaque", "bits": n} for n in (3, 16, 13)])
+    (star,) = natural_stars(tuner)
+    assert CascadeModel(tuner, GRID, [Chain(star, None)], FitRecord()).index_size < 1 << 20
+
+
 def test_a_table_offers_only_measured_codes(configs):
     tuner = labctl.load_tuner(configs / "tuners" / "atu-100.yaml")
     codes = np.sort(np.random.default_rng(2).choice(1 << 15, 777, replace=False))

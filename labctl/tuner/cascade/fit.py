@@ -15,6 +15,8 @@ from labctl.tuner.circuit import TunerCircuit
 from labctl.tuner.readings import Progress, Readings, UndeterminedError
 from labctl.tuner.star import Star, in_mode, natural_stars
 
+MAX_MATRICES = 1 << 23
+
 _MOST_LEFT_OUT = 512
 _ALWAYS_LEFT_OUT = 64
 _WEAKEST_BASE_OVER_NOISE = 10
@@ -28,7 +30,7 @@ class _ModeFit:
         self.rows = np.flatnonzero(in_mode(tuner, natural, readings.codes))
         self.codes = readings.codes[self.rows]
         self._weights = readings.repeats[self.rows].astype(np.float64)
-        self._is_nominal = not tuner.mode_mask("opaque") and all(bank.values for bank in tuner.banks)
+        self._is_nominal = not tuner.opaque_names
         self._circuit = TunerCircuit(tuner) if self._is_nominal else None
         self._transmission = readings.transmission[self.rows]
         self.layout, self.kept = self._leave_out(natural)
@@ -138,8 +140,14 @@ def fit_cascade(readings: Readings, progress: Progress | None = None, stars: Seq
     `stars` give each mode's stages, which by default are the banks.
     """
     tuner = readings.tuner
+    chosen = stars or natural_stars(tuner)
+    if (settings := sum(len(star.codes) for star in chosen)) * len(readings.frequency) > MAX_MATRICES:
+        raise InputError(
+            f"a cascade of {settings} settings of banks can be fitted at up to {MAX_MATRICES // settings} frequencies, "
+            f"not {len(readings.frequency)}; sweep fewer points, or divide the largest bank in the tuner file"
+        )
     modes = []
-    for star in stars or natural_stars(tuner):
+    for star in chosen:
         modes.append(_ModeFit(star, readings))
         modes[-1].check_base(star, readings.noise_floor)
     missing = np.concatenate([mode.layout.missing for mode in modes])

@@ -8,7 +8,8 @@ import numpy as np
 from labctl.errors import InputError
 from labctl.rf.arrays import Complexes, Integers, Reals
 from labctl.tuner.coupled.layout import kept_codes, missing_codes, obstacle, sample
-from labctl.tuner.coupled.model import CoupledModel, Network, predict
+from labctl.tuner.coupled.model import CoupledModel
+from labctl.tuner.coupled.network import Network, predict
 from labctl.tuner.coupled.solver import Solution, Solver
 from labctl.tuner.coupled.start import nominal_network
 from labctl.tuner.interpolation import polynomial_weights

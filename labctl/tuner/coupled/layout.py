@@ -9,6 +9,8 @@ from labctl.tuner import plans
 from labctl.tuner.readings import Readings
 from labctl.tuner.star import Star, in_mode, natural_stars
 
+MAX_POINTS = 10_001
+
 _MOST_CODES = 2048
 _LEFT_OUT_SHARE = 0.08
 # A code gives three numbers, so this is two for each unknown.
@@ -41,6 +43,8 @@ def obstacle(readings: Readings) -> str | None:
     """Why no further codes would allow a coupled model; None if they would."""
     if readings.frequency[0] <= 0:
         return "a coupled model cannot include 0 Hz; measure from a frequency above it"
+    if len(readings.frequency) > MAX_POINTS:
+        return f"a coupled fit's limit is {MAX_POINTS} frequencies, not {len(readings.frequency)}; sweep fewer points"
     if not readings.is_symmetric:
         return (
             f"a coupled model is reciprocal, but S21 and S12 differ by {readings.asymmetry:.2g} rms; "

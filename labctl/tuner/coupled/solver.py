@@ -1,19 +1,21 @@
 """Least squares for the coupled model at one frequency: complex Levenberg-Marquardt."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import blas, lapack
 
 from labctl.rf.arrays import Complexes, Integers, Reals
 from labctl.tuner.coupled import codes_kernel
-from labctl.tuner.coupled.model import predict
+from labctl.tuner.coupled.network import predict
 
 _ENTRY_WEIGHTS = np.array([1, codes_kernel.ROOT_2, 1])
 _EXACT = 1e-18
 # How far an entry of the matrix is expected to lie from its start. It holds still what no reading sees.
 _SPREAD = 0.1
-_LEAST_DAMPING = 1e-12
+_LEAST_DAMPING, _MOST_DAMPING = 1e-12, 1e4
+_STEPS_ON_ONE_FACTOR = 3
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,31 @@ class Solution:
     matrix: Complexes
     variance: float
     """Of one reading's noise, if noise is all that the residual holds."""
+
+
+@dataclass(frozen=True)
+class _Objective:
+    """What a step tries to lower: a Cauchy loss of each code's error, and the matrix's distance from its start."""
+
+    s: Complexes
+    width: float
+    weights: Reals
+    cost: float
+    stiffness: float
+    away: Complexes
+
+    def gain(self, step: Complexes, squares: Reals) -> float:
+        pull = np.sum(np.abs(self.away + step) ** 2) - np.sum(np.abs(self.away) ** 2)
+        return float(self.cost - self.width * np.log1p(squares / self.width).sum() - self.stiffness * pull)
+
+
+class _Move(NamedTuple):
+    matrix: Complexes
+    residual: Complexes
+    squares: Reals
+    gain: float
+    last_gain: float
+    """Of the last of its steps alone."""
 
 
 class Solver:
@@ -56,6 +83,36 @@ class Solver:
         scaled = (residual * np.sqrt(weights)[:, None]).ravel()
         return np.asarray(np.conj(scaled.conj() @ self._jacobian.reshape(-1, self.unknowns)))
 
+    def _move(self, matrix: Complexes, residual: Complexes, goal: _Objective, factor: Complexes, drag: Reals) -> _Move:
+        """The valleys are narrow and curved. Further steps on the same factors are cheap, and follow them."""
+        step = np.zeros_like(goal.away)
+        moves: list[_Move] = []
+        for _ in range(_STEPS_ON_ONE_FACTOR):
+            gradient = self._gradient(residual, goal.weights) - goal.stiffness * (goal.away + step)
+            step = step + lapack.zpotrs(factor, gradient - drag * step, lower=1)[0]
+            trial = self._moved(matrix, step)
+            residual, squares = self._residual(trial, goal.s)
+            gain, so_far = goal.gain(step, squares), moves[-1].gain if moves else 0.0
+            if moves and gain <= so_far:
+                break
+            moves.append(_Move(trial, residual, squares, gain, gain - so_far))
+        return moves[-1]
+
+    def _descend(
+        self, matrix: Complexes, residual: Complexes, goal: _Objective, damping: float
+    ) -> tuple[_Move | None, float]:
+        """A move that gains, if any does, and the damping that it took."""
+        codes_kernel.jacobian(matrix, self._bits, self._flips, np.sqrt(goal.weights), self._jacobian)
+        normal = blas.zherk(1.0, self._jacobian.reshape(-1, self.unknowns).T, lower=1).conj()
+        diagonal = normal.diagonal().real.copy()
+        while damping <= _MOST_DAMPING:
+            np.fill_diagonal(normal, diagonal * (1 + damping) + goal.stiffness)
+            factor, failed = lapack.zpotrf(normal, lower=1)
+            if not failed and (move := self._move(matrix, residual, goal, factor, damping * diagonal)).gain > 0:
+                return move, damping
+            damping = max(damping * 10, 1e-7)
+        return None, damping
+
     def refine(self, start: Complexes, s: Complexes, steps: int, *, is_far: bool = False) -> Solution:
         """From a start that `is_far`, codes count the less the more they miss, until the rest have drawn it near.
 
@@ -68,41 +125,14 @@ class Solver:
                 break
             width = 2 * float(np.median(squares)) + _EXACT if is_far else 1e100
             weights = self._repeats / (1 + squares / width)
-            cost = width * np.log1p(squares / width).sum()
-            stiffness = cost / self._freedom / _SPREAD**2
-            away = (matrix - start)[self._free]
-
-            codes_kernel.jacobian(matrix, self._bits, self._flips, np.sqrt(weights), self._jacobian)
-            normal = blas.zherk(1.0, self._jacobian.reshape(-1, self.unknowns).T, lower=1).conj()
-            gradient = self._gradient(residual, weights) - stiffness * away
-            diagonal = normal.diagonal().real.copy()
-            while True:
-                np.fill_diagonal(normal, diagonal * (1 + damping) + stiffness)
-                factor, failed = lapack.zpotrf(normal, lower=1)
-                if not failed:
-                    step = lapack.zpotrs(factor, gradient, lower=1)[0]
-                    # The valleys are narrow and curved. Further steps on the same factors are cheap, and follow them.
-                    best = None
-                    for _ in range(3):
-                        trial = self._moved(matrix, step)
-                        trial_residual, trial_squares = self._residual(trial, s)
-                        pull = np.sum(np.abs(away + step) ** 2) - np.sum(np.abs(away) ** 2)
-                        gain = cost - width * np.log1p(trial_squares / width).sum() - stiffness * pull
-                        if best and gain <= best[0]:
-                            break
-                        last_gain = gain - (best[0] if best else 0)
-                        best = gain, trial, trial_residual, trial_squares
-                        more = self._gradient(trial_residual, weights) - stiffness * (away + step)
-                        step = step + lapack.zpotrs(factor, more - damping * diagonal * step, lower=1)[0]
-                    if best and best[0] > 0:
-                        break
-                damping = max(damping * 10, 1e-7)
-                if damping > 1e4:
-                    return Solution(matrix, float(squares.sum()) / self._freedom)
-            gain, matrix, residual, squares = best
+            cost = float(width * np.log1p(squares / width).sum())
+            goal = _Objective(s, width, weights, cost, cost / self._freedom / _SPREAD**2, (matrix - start)[self._free])
+            move, damping = self._descend(matrix, residual, goal, damping)
+            if move is None:
+                break
+            matrix, residual, squares = move.matrix, move.residual, move.squares
             damping = max(damping / 10, _LEAST_DAMPING)
-            if damping < 1e-4 and (
-                gain < 2e-3 * cost or (gain < 0.3 * cost and last_gain < 1e-3 * cost and not is_far)
-            ):
+            is_levelling = not is_far and move.gain < 0.3 * cost and move.last_gain < 1e-3 * cost
+            if damping < 1e-4 and (move.gain < 2e-3 * cost or is_levelling):
                 break
         return Solution(matrix, float(squares.sum()) / self._freedom)

@@ -4,7 +4,7 @@ import numpy as np
 
 from labctl.rf.arrays import Complexes, Reals
 from labctl.tuner.circuit import TunerCircuit
-from labctl.tuner.coupled.model import Network
+from labctl.tuner.coupled.network import Network
 from labctl.tuner.spec import Relay, Tuner
 
 # Ideal parts leave nodes floating and resonances undamped, and no fit finds its way out of those.

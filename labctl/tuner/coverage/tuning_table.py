@@ -11,7 +11,7 @@ from labctl.rf import twoport
 from labctl.rf.circles import matchable_loads
 from labctl.rf.units import format_frequency
 from labctl.tuner.coverage.losses import BestCodes, LossKind, loss_weights
-from labctl.tuner.coverage.question import Question
+from labctl.tuner.coverage.question import LOSS_RESOLUTION, Question, check_work
 from labctl.tuner.coverage.raster import Circles, Raster
 from labctl.tuner.match import Criterion
 from labctl.tuner.model import Model
@@ -34,6 +34,7 @@ def antenna_columns(
     progress: Progress | None,
 ) -> Columns:
     """The best code for each frequency and impedance."""
+    check_work(len(loads) * model.index_size, "name fewer frequencies, as with --band and --points")
     found = []
     for hertz, load in loads:
         found.append(model.match(hertz, load, vswr, generator=generator, criterion=criterion))
@@ -51,6 +52,8 @@ def circle_columns(
     questions: Sequence[Question], disc: float, kind: LossKind, thin: int | None, progress: Progress | None
 ) -> Columns:
     """Every code whose circle reaches the disc of loads; with `thin`, those that are best somewhere on a grid."""
+    mend = "ask for fewer frequencies" + (", or thin on a coarser grid" if (thin or 0) > LOSS_RESOLUTION else "")
+    check_work(sum(question.count for question in questions), mend, thin or LOSS_RESOLUTION)
     tables: list[Columns] = []
     room = MAX_CIRCLES
     for question in questions:
@@ -61,10 +64,18 @@ def circle_columns(
                 f"no code matches any of the loads at {format_frequency(question.frequency)}; "
                 "raise the VSWR limit, or leave that frequency out"
             )
-        room -= count
+        _check_room(room := room - count)
         if progress:
             progress(len(tables), len(questions))
     return _joined(tables)
+
+
+def _check_room(room: int) -> None:
+    if room < 0:
+        raise InputError(
+            f"the table would hold more than {MAX_CIRCLES} circles; thin it, as with --thin 60, "
+            "or ask for fewer frequencies"
+        )
 
 
 def _circles(question: Question, disc: float, kind: LossKind, thin: int | None, room: int) -> Columns:
@@ -76,11 +87,8 @@ def _circles(question: Question, disc: float, kind: LossKind, thin: int | None, 
         if best:
             best.offer(codes, circles, weights)
             kept &= np.isin(codes, best.codes)
-        elif (room := room - int(kept.sum())) < 0:
-            raise InputError(
-                f"the table would hold more than {MAX_CIRCLES} circles; thin it, as with --thin 100, "
-                "or ask for fewer frequencies"
-            )
+        else:
+            _check_room(room := room - int(kept.sum()))
         s = s[kept]
         blocks.append(
             {

@@ -23,17 +23,14 @@ _BAND_RATIO = 6.0
 _MISMATCH, _ONE_PORT_MISMATCH = 0.03, 0.002
 # A row is out of line if it misses by more than this detuning would explain, taken within these rms errors in S.
 _DETUNING, _LEAST_WILD, _SURELY_WILD = 1.04, 0.02, 0.2
+_WILD_OVER_USUAL = 20
 _LADDER_ENTRIES = np.array([0, 1, 1, 2])
-
-
-def opaque_names(tuner: Tuner) -> list[str]:
-    return [b.name for b in tuner.banks if b.kind == "opaque"] + [m.name for m in tuner.modes if m.kind == "opaque"]
 
 
 def telling_points(tuner: Tuner, frequency: Reals, rows: int) -> Integers:
     """Some frequencies at which the parts show well and are still far from their own resonances."""
     positive = np.flatnonzero(frequency > 0)
-    if opaque_names(tuner) or not len(positive):
+    if tuner.opaque_names or not len(positive):
         return positive[:0]
     low = max(min(natural_frequency(tuner) / 2, frequency[-1] / _BAND_RATIO), frequency[positive[0]])
     first = min(np.searchsorted(frequency, low), max(len(frequency) - 3, positive[0]))
@@ -118,7 +115,7 @@ def _report_wild_rows(fit: Fit, rows: Integers, codes: Integers, notes: Notes) -
     # Strays that the ladder lacks detune it a little, which counts for much in a resonant row.
     detuned = replace(fit.sample, frequency=fit.sample.frequency * _DETUNING)
     allowed = np.clip(power(detuned.predict(fit.x) - fit.sample.predict(fit.x)), _LEAST_WILD**2, _SURELY_WILD**2)
-    if (wild := fit.errors > np.maximum(allowed, 400 * np.quantile(fit.errors, 0.9))).any():
+    if (wild := fit.errors > np.maximum(allowed, _WILD_OVER_USUAL**2 * np.quantile(fit.errors, 0.9))).any():
         worst, plural = float(fit.errors[wild].max()) ** 0.5, "s" * int(wild.sum() > 1)
         evidence = (
             f"The circuit that fits the others misses row{plural} {listed(rows[wild].tolist())} (code{plural} "
@@ -150,7 +147,7 @@ def check_circuit(survey: Survey, points: Integers, notes: Notes) -> Fit | None:
         _report_mismatch(misfit, is_one_port, notes)
         return None
     commanded = wiring.freed(-1).actual(survey.codes[rows])
-    for bit in sorted({*lapsed, *range(ladder.losses, tuner.bits)}):
+    for bit in sorted({*lapsed, *range(ladder.part_count, tuner.bits)}):
         _judge_by_rows(fit, bit, commanded, survey.rows[rows], notes)
     for bit in notes.having("intermittent"):
         notes.lapsed_rows.update(survey.rows[wrong_rows(wired.part(points=few), fit.x, bit)].tolist())
@@ -163,7 +160,7 @@ def check_circuit(survey: Survey, points: Integers, notes: Notes) -> Fit | None:
 def expected_effect(fit: Fit, bit: int, codes: Integers) -> float:
     """The greatest mean square change in S that this relay, with its nominal part, would make to these codes."""
     ladder, modes = fit.sample.ladder, fit.sample.ladder.tuner.mode_field.mask
-    if bit < ladder.losses:
+    if bit < ladder.part_count:
         codes = codes[np.isin(codes & modes, fit.sample.codes & modes)]
     sample, x = replace(fit.sample, codes=codes), with_nominal(ladder, fit.x, [bit])
     return float(power(sample.predict(x) - sample.flipped(bit).predict(x)).max(initial=0.0))

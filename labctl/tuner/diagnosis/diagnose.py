@@ -39,7 +39,7 @@ def _check_parts(fit: Fit, notes: Notes) -> None:
 
 
 def _note_no_circuit(found: Survey, notes: Notes) -> None:
-    if opaque := circuit_checks.opaque_names(notes.tuner):
+    if opaque := notes.tuner.opaque_names:
         reason = f"The parts were not measured, since {opaque[0]!r} is opaque; describe it in the tuner file."
         notes.unchecked.append(Unchecked("parts", reason))
     seen = "an intermittent relay shows only on a repeated code" if found.repeats else "nor can an intermittent relay"

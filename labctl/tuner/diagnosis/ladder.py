@@ -97,12 +97,13 @@ def natural_frequency(tuner: Tuner) -> float:
 
 
 class Ladder:
-    """Unknown `bit` is that part's weight over its nominal one, and unknown `losses + bit` its loss."""
+    """Unknown `bit` is that part's weight over its nominal one, and unknown `part_count + bit` its loss."""
 
     def __init__(self, tuner: Tuner) -> None:
         self.tuner = tuner
-        self.losses = tuner.mode_field.shift
-        self._prior = [1.0] * self.losses + [0.0] * self.losses
+        self.part_count = tuner.mode_field.shift
+        self.bank_mask = (1 << self.part_count) - 1
+        self._prior = [1.0] * self.part_count + [0.0] * self.part_count
         self._one = self._unknown(1.0)
         self._contact = self._unknown(tuner.relay.resistance / _CONTACT)
         self.banks = [BankUnknowns(b, f, _part_weights(b)) for b, f in zip(tuner.banks, tuner.fields, strict=True)]
@@ -145,7 +146,7 @@ class Ladder:
         terms = []
         for bit, size in enumerate(sizes, first):
             share = partial(_bit, bit)
-            terms += [_Term(bit, size, order, share), _Term(self.losses + bit, size * loss, order, share)]
+            terms += [_Term(bit, size, order, share), _Term(self.part_count + bit, size * loss, order, share)]
         unknowns.offset = self._unknown()
         terms += [_Term(unknowns.offset, sizes.max(), order), _Term(self._unknown(), 0.01j * sizes.max(), order)]
         if bank.fixed:
@@ -190,7 +191,7 @@ class Ladder:
         for mode in np.unique(modes).tolist():
             rows = slice(None) if (modes == mode).all() else np.flatnonzero(modes == mode)
             banks = [element for stage in self.tuner.stages(mode) for element in self._stages[stage]]
-            bits = (codes[rows, None] >> np.arange(self.losses) & 1).astype(float)
+            bits = (codes[rows, None] >> np.arange(self.part_count) & 1).astype(float)
             solved = _Solution([*self._ends[0], *banks, *self._ends[1]], self._bridge, x, bits, jw)
             s[rows] = solved.s
             if slopes is not None:

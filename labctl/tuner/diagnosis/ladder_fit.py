@@ -91,7 +91,7 @@ class Fit:
         variance = max(mean, sample.floor) + lacking * sample.s.size / _INDEPENDENT_ERRORS
         normal, _, slopes = sample.linearised(self.x, self.weights / variance)
         covariance = np.linalg.inv(normal + np.diag(sample.ladder.stiffness))
-        information = np.sum(np.abs(slopes[: sample.ladder.losses]) ** 2, axis=(1, 3)) + 1e-30
+        information = np.sum(np.abs(slopes[: sample.ladder.part_count]) ** 2, axis=(1, 3)) + 1e-30
         centres = np.exp(information @ np.log(sample.frequency) / information.sum(axis=1))
         return np.sqrt(np.abs(np.diag(covariance))), centres
 

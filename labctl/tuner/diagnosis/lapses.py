@@ -17,8 +17,8 @@ def with_nominal(ladder: Ladder, x: Reals, bits: list[int]) -> Reals:
     """With these parts as the file has them, and nothing more in their banks."""
     x = x.copy()
     for bit in bits:
-        if bit < ladder.losses:
-            x[bit], x[ladder.losses + bit] = 1.0, 0.0
+        if bit < ladder.part_count:
+            x[bit], x[ladder.part_count + bit] = 1.0, 0.0
             unknowns = ladder.bank_of(bit)
             if x[unknowns.offset] * unknowns.weights.max() > 0.3 * unknowns.weights[bit - unknowns.field.shift]:
                 x[unknowns.offset] = 0.0

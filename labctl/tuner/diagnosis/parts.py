@@ -81,9 +81,9 @@ def _measured(fit: Fit, relay: Relay, with_q: bool) -> Relay:
         value += contact * value / (value + contact / 2)
         uncertainty = math.hypot(uncertainty, contact / 4 if contact else 2 * _OPEN_CONTACT)
     relay = replace(relay, value=value, uncertainty=uncertainty, frequency=float(f"{fit.centres[relay.bit]:.2g}"))
-    loss = float(fit.x[ladder.losses + relay.bit]) * LOSS_SCALE / ratio
+    loss = float(fit.x[ladder.part_count + relay.bit]) * LOSS_SCALE / ratio
     doubt = 2 * math.hypot(
-        fit.sigma[ladder.losses + relay.bit] * LOSS_SCALE / ratio, (0.03 + 3 * shared) * loss, _LEAST_LOSS_SIGMA
+        fit.sigma[ladder.part_count + relay.bit] * LOSS_SCALE / ratio, (0.03 + 3 * shared) * loss, _LEAST_LOSS_SIGMA
     )
     if not with_q or loss < -2 * doubt:
         return relay
@@ -116,7 +116,7 @@ def _check_limits(relay: Relay, notes: Notes) -> None:
 
 
 def measure_parts(fit: Fit, notes: Notes, with_q: bool) -> None:
-    for bit in range(fit.sample.ladder.losses):
+    for bit in range(fit.sample.ladder.part_count):
         ratio, sigma = fit.x[bit], fit.sigma[bit]
         if notes.relays[bit].status != "stuck" and sigma < 0.25 and ratio > 4 * sigma:
             notes.works(bit)

@@ -61,7 +61,7 @@ class Wiring:
 
 def suspects(fit: Fit) -> list[int]:
     """The parts that are surely far from nominal, the farthest first."""
-    count = fit.sample.ladder.losses
+    count = fit.sample.ladder.part_count
     excess = np.abs(fit.x[:count] - 1) - _ODD_VALUE - 2 * fit.sigma[:count]
     return [int(bit) for bit in np.argsort(-excess) if excess[bit] > 0]
 
@@ -74,7 +74,7 @@ def _fit_wiring(sample: Sample, wiring: Wiring) -> Fit:
         for bit, weight in enumerate(unknowns.weights / unknowns.weights.max(), unknowns.field.shift):
             start[bit] *= not (wiring.stuck_in | wiring.stuck_out) >> bit & 1
             start[unknowns.offset] += weight * (wiring.stuck_in >> bit & 1)
-    return fit_ladder(wiring.freed((1 << ladder.losses) - 1).applied(sample), start)
+    return fit_ladder(wiring.freed(ladder.bank_mask).applied(sample), start)
 
 
 def _screened(sample: Sample, wiring: Wiring, fit: Fit) -> list[Wiring]:
@@ -101,7 +101,7 @@ def _screened(sample: Sample, wiring: Wiring, fit: Fit) -> list[Wiring]:
 
 def _is_better(trial: tuple[Wiring, Fit], best: tuple[Wiring, Fit]) -> bool:
     def oddities(wiring: Wiring, fit: Fit) -> float:
-        wired = wiring.freed((1 << fit.sample.ladder.losses) - 1)
+        wired = wiring.freed(fit.sample.ladder.bank_mask)
         return len(suspects(fit)) + wired.faults - 0.1 * wired.inverted.bit_count() - 0.2 * wired.reversed
 
     change = trial[1].badness - best[1].badness
@@ -128,4 +128,4 @@ def find_wiring(sample: Sample) -> tuple[Wiring, Fit]:
                     best = fitted
         if best[0] == wiring:
             break
-    return best[0].freed((1 << sample.ladder.losses) - 1), best[1]
+    return best[0].freed(sample.ladder.bank_mask), best[1]

@@ -1,5 +1,7 @@
 """The coupled model against nodal analysis of tuners with strays that their files do not mention."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 
@@ -87,7 +89,7 @@ def test_twenty_bits_choose_codes_that_lose_little(configs):
 @pytest.mark.parametrize("most_kept", [1 << 22, 1])
 @pytest.mark.parametrize("tuner", [T, LINES], ids=["t", "lines"])
 def test_search_agrees_with_brute_force(tuner, most_kept, monkeypatch):
-    monkeypatch.setattr(coupled, "_BLOCK_BITS", 7)
+    monkeypatch.setattr("labctl.tuner.coupled.network._BLOCK_BITS", 7)
     monkeypatch.setattr("labctl.tuner.model._MOST_MATRICES_KEPT", most_kept)
     networks = [nominal_network(tuner, star.base, GRID) for star in natural_stars(tuner)]
     model = coupled.CoupledModel(tuner, GRID, networks, FitRecord())
@@ -103,6 +105,39 @@ def test_search_agrees_with_brute_force(tuner, most_kept, monkeypatch):
             assert found.loss_db == pytest.approx(loss[found.code], abs=1e-6)
         matched.add(best.matched)
     assert matched == {True, False}
+
+
+def test_fits_that_do_not_resemble_their_neighbours_are_interpolated_code_by_code():
+    grid, between = np.linspace(10e6, 14e6, 9), 11.8e6
+    network = nominal_network(T, T.base_code, grid)
+    codes = np.arange(1 << T.bits)
+    s = coupled.CoupledModel(T, grid, [network], FitRecord()).s(codes, between)
+    # The sign of a contact changes no code's S.
+    network.matrix[4:, 7] *= -1
+    network.matrix[4:, :, 7] *= -1
+    model = coupled.CoupledModel(T, grid, [network], FitRecord())
+    assert np.abs(model.s(codes, between) - s).max() < 0.002
+    assert model.match(between, 20 - 30j).code == ranking(s, 20 - 30j)[0][0]
+
+
+def test_a_fit_that_stalls_at_a_self_resonance_says_where():
+    tuner = tuner_of(("series_c", 24e-12, 4), ("shunt_l", 1.28e-6, 4), ("series_c", 24e-12, 4))
+    rows = BuiltTuner(tuner, seed=2).rows(labctl.plan(tuner, "coupled"), np.array([20, 22, 24, 26, 27, 30]) * 1e6)
+    with pytest.warns(labctl.LabctlWarning, match="At 30 MHz it misses.*self-resonance"):
+        assert fit_rows(rows, "coupled").record.doubts
+
+
+def test_the_search_keeps_little_over_many_frequencies(monkeypatch):
+    monkeypatch.setattr("labctl.tuner.model._MATRICES_KEPT", 2 << T.bits)
+    grid = np.linspace(10e6, 14e6, 9)
+    model = coupled.CoupledModel(T, grid, [nominal_network(T, T.base_code, grid)], FitRecord())
+    model.match(14e6, 20)
+    tracemalloc.start()
+    for frequency in grid:
+        model.match(frequency, 20)
+    held = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    assert 64 << T.bits < held < 3 * 75 << T.bits
 
 
 def test_a_bypass_is_searched_too():
@@ -165,6 +200,8 @@ def test_readings_that_no_network_explains_are_warned_about():
 def test_what_can_have_no_coupled_model():
     with pytest.raises(labctl.InputError, match="'box' is opaque"):
         labctl.plan(Tuner(name="x", banks=[{"name": "box", "kind": "opaque", "bits": 4}]), "coupled")
+    with pytest.raises(labctl.InputError, match="limit is 28 bits"):
+        labctl.plan(tuner_of(("shunt_c", 1e-13, 15), ("series_l", 1e-9, 14)), "coupled")
     rows = BuiltTuner(T).rows(labctl.plan(T, "coupled"), GRID[1:2])
     rows.s[..., 0, 1] = 0
     with pytest.raises(labctl.InputError, match="reciprocal"):
