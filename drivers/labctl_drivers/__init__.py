@@ -1,1 +1,5 @@
-"""labctl's instrument drivers. Nothing is imported here, so that the command line starts quickly."""
+"""labctl's instrument drivers.
+
+Public, and kept working from release to release, is what a module lists in `__all__`. A module without one is internal.
+Nothing is imported here, so that the command line starts quickly.
+"""

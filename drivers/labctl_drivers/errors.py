@@ -1,5 +1,7 @@
 """The root of labctl's errors, and those that instruments cause."""
 
+__all__ = ["InstrumentError", "LabctlError", "LinkError", "SettingError"]
+
 
 class LabctlError(Exception):
     """A failure with a message meant for the user."""

@@ -8,6 +8,8 @@ from typing import ClassVar, Literal, Self
 import numpy as np
 from numpy.typing import NDArray
 
+__all__ = ["Driver", "Sweep", "Switch", "Vna", "VnaState"]
+
 
 @dataclass(frozen=True)
 class Sweep:

@@ -1,4 +1,4 @@
-"""Finds drivers by name. Ours and third parties' alike register in the entry-point group `labctl.drivers`."""
+"""Internal: finds drivers by name. Ours and third parties' alike register in the entry-point group `labctl.drivers`."""
 
 import difflib
 import inspect

@@ -10,8 +10,8 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import TextIO
 
+from labctl_drivers._wire import FramingError, Wire, explain, tapped
 from labctl_drivers.trace_file import HEADING, Event, Kind, TraceError, event_line, quoted, read_trace
-from labctl_drivers.wires import FramingError, Wire, explain, tapped
 
 __all__ = ["TraceError", "record_trace", "replay_trace"]
 

@@ -1,4 +1,4 @@
-"""The text of a wire trace: a version line, then one line for each thing that happened on a connection."""
+"""Internal: the text of a wire trace. A version line, then one line for each thing that happened on a connection."""
 
 import codecs
 import re

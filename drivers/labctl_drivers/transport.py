@@ -1,20 +1,23 @@
 """Commands and replies over a connection to one instrument, which is thrown away whenever it is in doubt."""
 
 import threading
-import time
 from collections.abc import Callable
 from contextlib import suppress
 from typing import TypeVar
 
 from pyvisa import rname
 
+from labctl_drivers._connection import Connection as _Connection
+from labctl_drivers._serial_wire import SerialWire
+from labctl_drivers._visa_wire import VisaWire, needs_system_visa
+from labctl_drivers._wire import FramingError as FramingError
+from labctl_drivers._wire import Parity, SerialLine, Wire, explain, open_through_taps
 from labctl_drivers.errors import InstrumentError, LabctlError, LinkError, SettingError
-from labctl_drivers.wires import FramingError, Parity, SerialLine, Wire, explain, is_stream, open_wire
 
-T = TypeVar("T")
+__all__ = ["Transport"]
 
-_LINE_CHUNK = 1 << 16
-_LONGEST_REPLY = 1 << 22
+_T = TypeVar("_T")
+
 _LONGEST_WAIT = 1e6  # seconds; VISA counts milliseconds in 32 bits
 _EXAMPLES = "TCPIP::192.168.1.20::5025::SOCKET, GPIB0::16::INSTR, ASRL3::INSTR (COM3) or ASRL/dev/ttyACM0::INSTR"
 
@@ -33,86 +36,6 @@ def parse_resource(resource: str) -> rname.ResourceName:
         elif parsed.resource_class in ("INSTR", "SOCKET") and resource.isprintable():
             return parsed
     raise SettingError(repr(resource), f"{problem}; write it like {_EXAMPLES}")
-
-
-class _Connection:
-    """Cuts what a wire receives into replies, from opening to the first failure."""
-
-    def __init__(self, wire: Wire, stream: bool) -> None:
-        self.wire = wire
-        self._is_stream = stream
-        self._after_block = False
-        self._unread = bytearray()
-
-    def _take(self, count: int) -> bytes:
-        data = bytes(self._unread[:count])
-        del self._unread[:count]
-        return data
-
-    def read_exactly(self, count: int, timeout: float, spare: int = 0) -> bytes:
-        while len(self._unread) < count:
-            self._unread += self.wire.receive(count + spare - len(self._unread), timeout)
-        return self._take(count)
-
-    def read_until(self, marker: bytes, timeout: float, *, line: bool = False) -> bytes:
-        deadline = time.monotonic() + timeout
-        searched = 0
-        while (found := self._unread.find(marker, searched)) < 0:
-            if len(self._unread) > _LONGEST_REPLY or (searched and time.monotonic() > deadline):
-                raise FramingError(f"the reply has no end; it begins {self._take(20)!r}")
-            searched = max(0, len(self._unread) - len(marker) + 1)
-            chunk = self.wire.receive(_LINE_CHUNK if line else 1, timeout, line=line)
-            self._unread += chunk
-            # Where there is an END signal, a short read is the whole reply even without a line feed.
-            if line and not self._is_stream and len(chunk) < _LINE_CHUNK:
-                return self._take(len(self._unread))
-        return self._take(found + len(marker))
-
-    def has_reply(self, within: float) -> bool:
-        if not self._unread:
-            with suppress(TimeoutError):
-                self._unread += self.wire.receive(1, within)
-        return bool(self._unread)
-
-    def drain(self, quiet: float, timeout: float) -> bytes:
-        deadline = time.monotonic() + timeout
-        while True:
-            try:
-                self._unread += self.wire.receive(1, quiet)
-            except TimeoutError:
-                return self._take(len(self._unread))
-            if len(self._unread) > _LONGEST_REPLY or time.monotonic() > deadline:
-                raise FramingError(f"the instrument does not stop sending; it began {self._take(20)!r}")
-
-    def read_line(self, timeout: float) -> str:
-        line = self.read_until(b"\n", timeout, line=True)
-        if self._after_block and line in (b"\n", b"\r\n"):
-            line = self.read_until(b"\n", timeout, line=True)
-        self._after_block = False
-        text = line.decode("latin-1").strip()
-        if not text.replace("\t", " ").isprintable():
-            raise FramingError(f"expected text, but the reply begins {line[:20]!r}")
-        return text
-
-    def read_block(self, size: int, timeout: float) -> bytes:
-        # The payload may hold line feeds, and one may or may not follow it: only lengths count.
-        shortest = 2 + len(str(size))
-        header = self.read_exactly(shortest, timeout)
-        if self._after_block:
-            header = header.lstrip(b"\r\n")
-            header += self.read_exactly(shortest - len(header), timeout)
-        if header[:1] != b"#" or header[1:2] not in b"123456789":
-            raise FramingError(f"expected a binary block, but the reply begins {header!r}")
-        digits = int(header[1:2])
-        header += self.read_exactly(max(0, 2 + digits - shortest), timeout)
-        if header[2:] != b"%0*d" % (digits, size) or len(header) != 2 + digits:
-            raise FramingError(f"expected a block of {size} bytes, but the reply begins {header!r}")
-        # On a stream, the next read skips the terminator. Elsewhere it must be taken now, up to END.
-        payload = self.read_exactly(size, timeout, spare=0 if self._is_stream else 2)
-        if not self._is_stream:
-            self._unread.clear()
-        self._after_block = self._is_stream
-        return payload
 
 
 class Transport:
@@ -142,9 +65,7 @@ class Transport:
             raise SettingError(self.name, f"no serial port runs at {baud_rate} baud; usual rates are 9600 to 115200")
         self.lock = threading.RLock()
         self.is_serial = parsed.interface_type == "ASRL"
-        self.is_stream = is_stream(parsed)
-        self.connections = 0
-        """How many have been opened. Another one may be to another instrument."""
+        self.is_socket = parsed.resource_class == "SOCKET"
         self._resource = resource
         self._timeout = timeout
         self._serial_line = SerialLine(baud_rate, parity)
@@ -219,18 +140,23 @@ class Transport:
         self.close()
         return LinkError(self.name, f"cannot understand the reply {reply[:80]!r}", command)
 
+    def _open_wire(self) -> Wire:
+        parsed = parse_resource(self._resource)
+        if isinstance(parsed, rname.ASRLInstr) and not needs_system_visa(parsed):
+            return SerialWire(parsed.board, self._timeout, self._serial_line)
+        return VisaWire(self._resource, self._timeout, self._serial_line)
+
     def _connected(self) -> _Connection:
         if self._connection is None:
             try:
-                wire = open_wire(self._resource, self._timeout, self._serial_line)
+                wire = open_through_taps(self._resource, self._open_wire)
             except LabctlError:
                 raise
             except Exception as error:  # pyvisa-py raises bare Exceptions
                 reason = " ".join(str(error).split())
                 advice = "; check the port's name and that no other program has it" if self.is_serial else ""
                 raise LinkError(self.name, f"cannot connect: {reason}{advice}") from error
-            self._connection = _Connection(wire, self.is_stream)
-            self.connections += 1
+            self._connection = _Connection(wire, stream=self.is_serial or self.is_socket)
             self._last_sent = None
             try:
                 self._on_connect()
@@ -239,7 +165,7 @@ class Transport:
                 raise
         return self._connection
 
-    def _use(self, action: Callable[[_Connection, float], T], wait: float = 0.0) -> T:
+    def _use(self, action: Callable[[_Connection, float], _T], wait: float = 0.0) -> _T:
         timeout = min(self._timeout + wait, _LONGEST_WAIT)
         with self.lock:
             connection = self._connected()

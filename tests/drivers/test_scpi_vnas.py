@@ -179,7 +179,7 @@ def test_a_power_out_of_range_is_refused(driver):
 
 
 def test_copper_mountain_sends_binary_only_where_it_is_sure_to_work():
-    assert CopperMountain("TCPIP::127.0.0.1::hislip0::INSTR").dialects[0].binary
+    assert CopperMountain("TCPIP::127.0.0.1::hislip0::INSTR")._dialects[0].binary
     with vna_bench("copper-mountain", binary=True) as b, pytest.raises(LinkError, match="expected a binary block"):
         b.vna.configure(HF)
 

@@ -10,10 +10,9 @@ from pyvisa.constants import StatusCode
 from pyvisa.resources import MessageBasedResource
 
 from labctl.sim.servers.tcp import LineServer
-from labctl_drivers import wires
+from labctl_drivers import _visa_wire
 from labctl_drivers.errors import InstrumentError, LinkError, SettingError
 from labctl_drivers.transport import Transport, parse_resource
-from labctl_drivers.wires import visa_library
 from tests.support.instruments import conversation, refusing_resource
 
 
@@ -81,7 +80,7 @@ def test_ctrl_c_between_query_and_reply_drops_the_connection(monkeypatch):
     with conversation(("A?", lambda: asked.set() or "old"), ("B?", "new")) as server:  # noqa: SIM117
         with link_to(server.resource) as link:
             with monkeypatch.context() as patch:
-                patch.setattr(wires.VisaWire, "receive", interrupted)
+                patch.setattr(_visa_wire.VisaWire, "receive", interrupted)
                 with pytest.raises(KeyboardInterrupt):
                     link.query("A?")
             assert link.query("B?") == "new"
@@ -93,6 +92,13 @@ def test_wait_extends_the_timeout():
         link_to(server.resource, 0.05) as link,
     ):
         assert link.query("SLOW?", wait=5) == "done"
+
+
+def test_looking_for_a_reply_without_waiting_keeps_the_connection():
+    connections = []
+    with conversation() as server, link_to(server.resource, on_connect=lambda: connections.append(1)) as link:
+        assert (link.has_reply(0.002), link.has_reply(0), link.drain(0)) == (False, False, b"")
+    assert len(connections) == 1
 
 
 def test_a_refused_connection_says_so():
@@ -185,28 +191,28 @@ class Bus(MessageBasedResource):
 def test_on_a_bus_each_reply_is_read_to_its_end(monkeypatch, end):
     bus = Bus([b"#14abc\n" + end, b"a" + end])
     manager = SimpleNamespace(open_resource=lambda *name, **settings: bus)
-    monkeypatch.setattr(wires.pyvisa, "ResourceManager", lambda library: manager)
+    monkeypatch.setattr(_visa_wire.pyvisa, "ResourceManager", lambda library: manager)
     with link_to("GPIB0::16::INSTR") as link:
         assert link.query_block("B?", 4) == b"abc\n"
         assert link.query("A?") == "a"
 
 
 @pytest.mark.parametrize(
-    ("resource", "library"),
+    ("resource", "needed"),
     [
-        ("TCPIP::vna.example::5025::SOCKET", "@py"),
-        ("TCPIP0::vna.example::hislip0::INSTR", "@py"),
-        ("TCPIP::vna.example::INSTR", "@py"),
-        ("ASRL3::INSTR", "@py"),
-        ("GPIB0::16::INSTR", ""),
-        ("USB0::0x0957::0x0507::MY1::INSTR", ""),
+        ("TCPIP::vna.example::5025::SOCKET", False),
+        ("TCPIP0::vna.example::hislip0::INSTR", False),
+        ("TCPIP::vna.example::INSTR", False),
+        ("ASRL3::INSTR", False),
+        ("GPIB0::16::INSTR", True),
+        ("USB0::0x0957::0x0507::MY1::INSTR", True),
     ],
 )
-def test_the_system_visa_is_used_where_needed_or_asked_for(monkeypatch, resource, library):
+def test_the_system_visa_is_used_where_needed_or_asked_for(monkeypatch, resource, needed):
     monkeypatch.delenv("PYVISA_LIBRARY", raising=False)
-    assert visa_library(parse_resource(resource)) == library
+    assert _visa_wire.needs_system_visa(parse_resource(resource)) == needed
     monkeypatch.setenv("PYVISA_LIBRARY", "@ivi")
-    assert visa_library(parse_resource(resource)) == ""
+    assert _visa_wire.needs_system_visa(parse_resource(resource))
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""What labctl needs from a radio."""
+"""Internal: what labctl needs from a radio."""
 
 from abc import abstractmethod
 

@@ -2,9 +2,12 @@
 
 import re
 
+from labctl_drivers._linked_driver import LinkedDriver
 from labctl_drivers.errors import InstrumentError
 from labctl_drivers.rig.interface import Rig
 from labctl_drivers.transport import Transport
+
+__all__ = ["Rigctld"]
 
 _UNSUPPORTED = (4, 11)
 _PROBLEMS = {
@@ -23,11 +26,12 @@ class _RefusalError(InstrumentError):
         self.code = code
 
 
-class Rigctld(Rig):
+class Rigctld(LinkedDriver, Rig):
     """Uses the one-line extended replies, which name their command, so no reply can pass for another."""
 
     description = "A radio behind Hamlib's rigctld, version 4 or later"
     checked_against = "rigctld 4.5 with its dummy rig; no real radio"
+    _identity = "Hamlib rigctld"
 
     def __init__(self, resource: str, *, timeout: float = 10.0) -> None:
         super().__init__(resource, timeout=timeout)
@@ -57,15 +61,6 @@ class Rigctld(Rig):
         with self._link.lock:
             self._link.connect()
             return self._ask(name, self._vfo, values)
-
-    def open(self) -> str:
-        with self._link.lock:
-            self._link.close()
-            self._link.connect()
-        return "Hamlib rigctld"
-
-    def close(self) -> None:
-        self._link.close()
 
     def transmitting(self) -> bool:
         return self._get("get_ptt", r"PTT: (\d+);") != "0"

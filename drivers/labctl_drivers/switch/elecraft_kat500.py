@@ -6,8 +6,10 @@ import time
 from collections.abc import Mapping, Sequence
 
 from labctl_drivers.errors import InstrumentError, LinkError
-from labctl_drivers.switch.relay_unit import NamedRelays, relay_index
+from labctl_drivers.switch._relay_unit import NamedRelays, relay_index
 from labctl_drivers.transport import Transport
+
+__all__ = ["ElecraftKat500"]
 
 _RELAYS = (*(f"{bank}{number}" for bank in "cl" for number in range(1, 9)), "side", "bypass")
 _BITS = {relay: 1 << bit for bit, relay in enumerate(_RELAYS)}
@@ -25,8 +27,9 @@ _ANSWERS = {
     "BYP": "BYP([BN])",
 }
 _UNASKED = ("", "FT")  # late answers to waking, and the end of a tune
+_MOST_UNASKED = 100
 _OLDEST_FIRMWARE = "01.42"  # the first with TP
-_WAKE_INTERVAL = 0.1
+_WAKE_INTERVAL = 0.1  # seconds
 _READ_BACK_PAUSES = (0.0, 0.01, 0.03, 0.06, 0.1)
 
 
@@ -54,10 +57,7 @@ class ElecraftKat500(NamedRelays):
         if model == "kat500":
             raise self._refusal("the tuner is in its boot loader; load its firmware with the KAT500 Utility")
         if model != "KAT500":
-            raise self._refusal(
-                f"this driver is not for the instrument that answers, {model[:100]!r}; "
-                "check the `driver` and the `resource`"
-            )
+            raise self._wrong_family("I;", model)
         (firmware,) = self._ask("RV")
         if firmware < _OLDEST_FIRMWARE:
             raise self._refusal(f"the firmware is {firmware}; update it to {_OLDEST_FIRMWARE} or later")
@@ -92,24 +92,24 @@ class ElecraftKat500(NamedRelays):
             self._take_control()
             state = self._state()
             wanted = self._with_held(state) & ~named | closing
-            if wanted & _BYPASS:
-                if closing and not named & _BYPASS:
-                    raise InstrumentError(
-                        self._link.name,
-                        "the tuner is in bypass, where it ignores its other relays; open the channel bypass too",
-                    )
+            if not wanted & _BYPASS:
+                self._tune(state, wanted)
+            elif closing and not named & _BYPASS:
+                problem = "the tuner is in bypass, where it ignores its other relays; open the channel bypass too"
+                raise InstrumentError(self._link.name, problem)
+            else:
                 if not state & _BYPASS:
                     self._set("BYPB;", _BYPASS, _BYPASS)
                 self._held = wanted
-                return
-            if state & _BYPASS:
-                # The firmware may bring back a setting of its own.
-                state = self._set("BYPN;", 0, _BYPASS)
-            for step in (state & wanted, wanted):
-                if step != state:
-                    side = "A" if step & _SIDE else "T"
-                    state = self._set(f"C{step & 0xFF:02X};L{step >> 8 & 0xFF:02X};SIDE{side};", step)
-            self._held = 0
+
+    def _tune(self, state: int, wanted: int) -> None:
+        if state & _BYPASS:
+            state = self._set("BYPN;", 0, _BYPASS)  # The firmware may bring back a setting of its own.
+        for step in (state & wanted, wanted):  # Open, then close.
+            if step != state:
+                side = "A" if step & _SIDE else "T"
+                state = self._set(f"C{step & 0xFF:02X};L{step >> 8 & 0xFF:02X};SIDE{side};", step)
+        self._held = 0
 
     def _with_held(self, state: int) -> int:
         if state & _BYPASS:
@@ -140,6 +140,7 @@ class ElecraftKat500(NamedRelays):
                 raise self._ignored("MDM;")
 
     def _set(self, commands: str, wanted: int, mask: int = -1) -> int:
+        """The state, once its bits under `mask` read back as `wanted`."""
         # Every set is followed by queries, so at most 28 bytes of the tuner's 64 are ever queued.
         self._link.send(commands.encode())
         for pause in _READ_BACK_PAUSES:
@@ -151,7 +152,9 @@ class ElecraftKat500(NamedRelays):
     def _ignored(self, commands: str) -> InstrumentError:
         (fault,) = self._ask("FLT")
         problem = "the tuner ignored the command, as it does while RF is applied; stop transmitting"
-        return InstrumentError(self._link.name, problem + (f", and clear fault {fault}" * (fault != "0")), commands)
+        if fault != "0":
+            problem += f", and clear fault {fault}"
+        return InstrumentError(self._link.name, problem, commands)
 
     def _state(self) -> int:
         capacitors, coils, side, bypass = self._ask("C", "L", "SIDE", "BYP")
@@ -162,7 +165,7 @@ class ElecraftKat500(NamedRelays):
         return [self._answer(query) for query in queries]
 
     def _answer(self, query: str) -> str:
-        for _ in range(100):
+        for _ in range(_MOST_UNASKED):
             if (reply := self._link.read_until(b";").decode("latin-1").strip()) not in _UNASKED:
                 break
         if not (found := re.fullmatch(_ANSWERS[query], reply)):

@@ -8,7 +8,9 @@ from typing import TypeVar
 from labctl_drivers.errors import InstrumentError, LinkError, SettingError
 from labctl_drivers.interfaces import Switch
 
-T = TypeVar("T")
+__all__ = ["SwitchGroup"]
+
+_T = TypeVar("_T")
 
 _NAME = "the switch boards"
 
@@ -70,7 +72,7 @@ class SwitchGroup(Switch):
             )
         return self.boards[name]
 
-    def _on_each(self, names: Iterable[str], action: Callable[[str], T]) -> dict[str, T]:
+    def _on_each(self, names: Iterable[str], action: Callable[[str], _T]) -> dict[str, _T]:
         results, failures = {}, {}
         for name in names:
             try:

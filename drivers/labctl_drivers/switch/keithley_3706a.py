@@ -3,19 +3,30 @@
 import re
 from collections.abc import Sequence
 
-from labctl_drivers.errors import InstrumentError
-from labctl_drivers.switch.mainframe import Chassis, Mainframe, matrix_card, relay_card
+from labctl_drivers._scpi import ScpiLink
+from labctl_drivers.switch._mainframe import Chassis, Mainframe, matrix_card, relay_card
 
-_NEXT_ERROR = "print(errorqueue.next())"
-_MOST_ERRORS = 100
+__all__ = ["Keithley3706A"]
+
 _CHANNEL = r"[0-9]{4}(?:\([0-9]{4}\))?"  # with its partner, if it is set to four poles
 _CLOSED = re.compile(rf"nil|{_CHANNEL}(?:\s*[,;]\s*{_CHANNEL})*")
+
+
+class _TspLink(ScpiLink):
+    _next_error = "print(errorqueue.next())"
+
+    def _parse_error(self, entry: str) -> tuple[int, str] | None:
+        """An entry is a code, a message, a severity and a node."""
+        code_text, _, rest = entry.replace("\t", " ", 1).partition(" ")
+        code, message = round(self.number(self._next_error, code_text)), rest.partition("\t")[0]
+        return (code, f"{code}, {message}") if code else None
 
 
 class Keithley3706A(Mainframe):
     description = "Keithley 3706A with 3740 relay cards or 3730 matrix cards"
     checked_against = "labctl's simulator only, which QCoDeS's Keithley3706A also drives"
-    chassis = Chassis(
+    _link_type = _TspLink
+    _chassis = Chassis(
         family="Keithley 3706A",
         models=r"(?i)MODEL 3706A?(-\w+)?",
         slots=6,
@@ -26,7 +37,7 @@ class Keithley3706A(Mainframe):
 
     def _find_cards(self) -> dict[int, str]:
         fitted = {}
-        for slot in range(1, self.chassis.slots + 1):
+        for slot in range(1, self._chassis.slots + 1):
             query = f"print(slot[{slot}].idn)"
             if (reply := self._link.query(query)) != "Empty Slot":
                 if "," not in reply:
@@ -39,16 +50,7 @@ class Keithley3706A(Mainframe):
         command = f'channel.{"close" if close else "open"}("{",".join(relays)}")'
         self._link.write(command)
         # The command includes the relays' settling time, so any later reply means that they have moved.
-        errors: list[str] = []
-        while len(errors) < _MOST_ERRORS:
-            code, _, text = self._link.query(_NEXT_ERROR).replace("\t", " ", 1).partition(" ")
-            if not (number := self._link.number(_NEXT_ERROR, code)):
-                break
-            message = text.partition("\t")[0]
-            errors.append(f"{number:.0f}, {message}")
-        if errors:
-            entries = "; ".join(dict.fromkeys(errors))
-            raise InstrumentError(self._link.name, f"the instrument reports {entries}", command)
+        self._link.check_errors(command)
 
     def _states(self, relays: Sequence[str]) -> list[bool]:
         query = f'print(channel.getclose("{",".join(relays)}"))'

@@ -1,15 +1,17 @@
 """Keysight (HP, Agilent) 34970A and 34972A, with relay and matrix cards."""
 
-from labctl_drivers.switch.mainframe import Chassis, matrix_card, relay_card
-from labctl_drivers.switch.scpi_switch import ScpiSwitch
+from labctl_drivers.switch._mainframe import Chassis, matrix_card, relay_card
+from labctl_drivers.switch._scpi_switch import ScpiSwitch
+
+__all__ = ["Keysight34970A"]
 
 
 class Keysight34970A(ScpiSwitch):
     description = "Keysight 34970A or 34972A with 34903A relay cards or 34904A matrix cards"
     checked_against = "labctl's simulator only"
-    card_query = "SYST:CTYP? {slot}00"
-    done_query = "ROUT:DONE?"
-    chassis = Chassis(
+    _card_query = "SYST:CTYP? {slot}00"
+    _done_query = "ROUT:DONE?"
+    _chassis = Chassis(
         family="Keysight 34970A",
         models="3497[02]A",
         slots=3,

@@ -1,15 +1,17 @@
 """Keysight (Agilent) 34980A, with relay and matrix cards."""
 
-from labctl_drivers.switch.mainframe import Chassis, matrix_card, relay_card
-from labctl_drivers.switch.scpi_switch import ScpiSwitch
+from labctl_drivers.switch._mainframe import Chassis, matrix_card, relay_card
+from labctl_drivers.switch._scpi_switch import ScpiSwitch
+
+__all__ = ["Keysight34980A"]
 
 
 class Keysight34980A(ScpiSwitch):
     description = "Keysight 34980A with 34937A or 34938A relay cards, or 34931A or 34932A matrix cards"
     checked_against = "labctl's simulator only, which QCoDeS's Keysight34980A also drives"
-    card_query = "SYST:CTYP? {slot}"
-    done_query = "*OPC?"
-    chassis = Chassis(
+    _card_query = "SYST:CTYP? {slot}"
+    _done_query = "*OPC?"
+    _chassis = Chassis(
         family="Keysight 34980A",
         models="34980A",
         slots=8,

@@ -5,8 +5,10 @@ import string
 from collections.abc import Sequence
 from typing import Literal
 
-from labctl_drivers.switch.relay_unit import RelayUnit, relay_index
+from labctl_drivers.switch._relay_unit import RelayUnit, relay_index
 from labctl_drivers.transport import Transport
+
+__all__ = ["Numato"]
 
 _CHARACTERS = string.digits + string.ascii_uppercase[:22]
 _PROMPT = b">"
@@ -31,12 +33,11 @@ class Numato(RelayUnit):
     ) -> None:
         super().__init__(resource, timeout=timeout)
         self._link = Transport("Numato board", resource, timeout, self._greet, baud_rate=baud_rate)
-        self.relays = relays
-        self.numbering = numbering
-        self.bit_order = bit_order
+        self._size = relays
+        self._numbering = numbering
+        self._bit_order = bit_order
         self._most = len(_CHARACTERS) if numbering == "letters" else 64
-        if relays is not None:
-            self._check_option("relays", relays, 1, self._most)
+        self._check_option("relays", relays, 1, self._most)
         self._width = 0  # of `relay readall`, in bits
 
     def _greet(self) -> None:
@@ -46,7 +47,8 @@ class Numato(RelayUnit):
         self._link.drain()
         version, name = self._ask("ver", "[ -~]{1,40}"), self._ask("id get", "[ -~]{0,40}")
         self._identity = f"Numato,USB relay board,{name},{version}"
-        if self.relays is None or self.bit_order:
+        self._checked.clear()
+        if self._size is None or self._bit_order:
             self._width = 4 * len(self._ask("relay readall", "[0-9A-Fa-f]{1,16}"))
 
     def _ask(self, command: str, answer: str = "") -> str:
@@ -71,12 +73,12 @@ class Numato(RelayUnit):
         return str(number)
 
     def _check_fitted(self, relay: str, channel: str) -> None:
-        count = min(self.relays or self._most, self._width or self._most)
+        count = min(self._size or self._most, self._width or self._most)
         if int(relay) >= count:
             raise self._refusal(f"there is no channel {channel}: the board has 0 to {count - 1}, or r1 to r{count}")
 
     def _move(self, relays: Sequence[str], *, close: bool) -> None:
-        if not self.bit_order:
+        if not self._bit_order:
             for relay in relays:
                 self._ask(f"relay {'on' if close else 'off'} {self._address(relay)}")
             return
@@ -86,19 +88,21 @@ class Numato(RelayUnit):
         # The wrong order would read back just as it was written; a relay asked for by number tells.
         witness = next((relay for relay in relays if self._bit(relay) & (before ^ after)), relays[0])
         if self._is_on(witness) != bool(self._read_all() & self._bit(witness)):
-            raise self._refusal(f"relay {witness} is not where bit_order {self.bit_order} puts it; try the other order")
+            raise self._refusal(
+                f"relay {witness} is not where bit_order {self._bit_order} puts it; try the other order"
+            )
 
     def _states(self, relays: Sequence[str]) -> list[bool]:
-        if not self.bit_order:
+        if not self._bit_order:
             return [self._is_on(relay) for relay in relays]
         closed = self._read_all()
         return [bool(closed & self._bit(relay)) for relay in relays]
 
     def _address(self, relay: str) -> str:
-        return _CHARACTERS[int(relay)] if self.numbering == "letters" else relay.zfill(2)
+        return _CHARACTERS[int(relay)] if self._numbering == "letters" else relay.zfill(2)
 
     def _bit(self, relay: str) -> int:
-        return 1 << (int(relay) if self.bit_order == "low-first" else self._width - 1 - int(relay))
+        return 1 << (int(relay) if self._bit_order == "low-first" else self._width - 1 - int(relay))
 
     def _is_on(self, relay: str) -> bool:
         return self._ask(f"relay read {self._address(relay)}", "on|off") == "on"

@@ -2,8 +2,10 @@
 
 from dataclasses import replace
 
-from labctl_drivers.transport import parse_resource
-from labctl_drivers.vna.scpi_vna import Dialect, ScpiVna, numbered_traces
+from labctl_drivers.vna._dialect import Dialect, numbered_traces
+from labctl_drivers.vna._scpi_vna import ScpiVna
+
+__all__ = ["CopperMountain"]
 
 _PREPARE = ("TRIG:SOUR BUS", "INIT1:CONT ON", "ABOR", "SENS1:AVER:STAT OFF")
 _TEXT = Dialect(
@@ -27,7 +29,7 @@ class CopperMountain(ScpiVna):
 
     description = "Copper Mountain two-port VNAs, through S2VNA"
     checked_against = "labctl's simulator only, which QCoDeS's M5180 driver also reads"
-    family = "Copper Mountain VNA"
+    _family = "Copper Mountain VNA"
 
     def __init__(
         self,
@@ -38,7 +40,7 @@ class CopperMountain(ScpiVna):
         max_points: int | None = None,
         binary: bool | None = None,
     ) -> None:
-        if binary is None:
-            binary = parse_resource(resource).resource_class != "SOCKET"
-        self.dialects = (_BINARY if binary else _TEXT,)
         super().__init__(resource, timeout=timeout, max_magnitude=max_magnitude, max_points=max_points)
+        if binary is None:
+            binary = not self._link.is_socket
+        self._dialects = (_BINARY if binary else _TEXT,)

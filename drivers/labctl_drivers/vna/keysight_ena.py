@@ -2,7 +2,10 @@
 
 import math
 
-from labctl_drivers.vna.scpi_vna import Dialect, ScpiVna, numbered_traces
+from labctl_drivers.vna._dialect import Dialect, numbered_traces
+from labctl_drivers.vna._scpi_vna import ScpiVna
+
+__all__ = ["KeysightEna"]
 
 _ENA = Dialect(
     models=r"E50[67]\d[A-C]",
@@ -20,5 +23,5 @@ _ENA = Dialect(
 class KeysightEna(ScpiVna):
     description = "Keysight ENA E5061B and E5071C"
     checked_against = "labctl's simulator only, which PyMeasure's E5062A driver also reads"
-    family = "Keysight ENA"
-    dialects = (_ENA,)
+    _family = "Keysight ENA"
+    _dialects = (_ENA,)

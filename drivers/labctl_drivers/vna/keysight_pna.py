@@ -1,10 +1,15 @@
 """Keysight (Agilent) PNA, PNA-L and PNA-X, and the E5080, which shares their commands."""
 
 from dataclasses import replace
+from itertools import pairwise
 
+from labctl_drivers._scpi import Identity
 from labctl_drivers.errors import SettingError
-from labctl_drivers.vna.scpi_vna import Dialect, ScpiVna, Traces
-from labctl_drivers.vna.segmented import PARAMETERS
+from labctl_drivers.vna._dialect import Dialect, Traces
+from labctl_drivers.vna._scpi_vna import ScpiVna
+from labctl_drivers.vna._segmented import PARAMETERS
+
+__all__ = ["KeysightPna"]
 
 _PNA = Dialect(
     models=r"(N52\d\d|E83[56]\d|E880\d|N338\d|[MP]937\d)[A-Z]",
@@ -33,8 +38,8 @@ class KeysightPna(ScpiVna):
 
     description = "Keysight PNA, PNA-L, PNA-X and E5080"
     checked_against = "labctl's simulator only, which scikit-rf's PNA client also reads"
-    family = "Keysight PNA"
-    dialects = (_PNA, _E5080)
+    _family = "Keysight PNA"
+    _dialects = (_PNA, _E5080)
 
     def __init__(
         self,
@@ -49,18 +54,19 @@ class KeysightPna(ScpiVna):
         self._display = display
         self._numbers: dict[str, str] = {}
 
-    def _choose_dialect(self, model: str) -> None:
+    def _greet(self, identity: Identity) -> None:
         self._numbers.clear()
-        super()._choose_dialect(model)
+        super()._greet(identity)
 
     def _traces(self, ports: int) -> Traces:
         parameters = PARAMETERS[ports]
         entries = self._link.query(_LIST_TRACES).strip('"').split(",")
+        measuring = dict(pairwise(entries))  # Each name is followed by its parameter.
         names = [f"labctl_{parameter}" for parameter in parameters]
         for name, parameter in zip(names, parameters, strict=True):
-            if name not in entries:
+            if name not in measuring:
                 self._create_trace(name, parameter)
-            elif entries[entries.index(name) + 1 :][:1] != [parameter]:  # changed on the front panel
+            elif measuring[name] != parameter:  # changed on the front panel
                 self._link.run([f"CALC1:PAR:DEL '{name}'"])
                 self._create_trace(name, parameter)
         # Old PNA firmware reads traces only by name; the E5080 is only known to read them by number.
@@ -84,7 +90,7 @@ class KeysightPna(ScpiVna):
                 link.run([f"DISP:WIND1:TRAC{free}:FEED '{name}'"])
             except SettingError as error:
                 problem = f"{error.problem}; make room in window 1, or set the option display to false"
-                raise SettingError(link.name, problem, error.command) from None
+                raise self._refusal(problem, error.command) from None
 
     def _number(self, name: str) -> str:
         if name not in self._numbers:

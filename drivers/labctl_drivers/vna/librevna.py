@@ -1,21 +1,24 @@
 """LibreVNA, through the SCPI server of its GUI."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from labctl_drivers.errors import InstrumentError, LinkError, SettingError
-from labctl_drivers.interfaces import VnaState
-from labctl_drivers.scpi import ScpiLink, compound
-from labctl_drivers.vna.scpi_vna import Dialect, ScpiVna, Traces
-from labctl_drivers.vna.segmented import PARAMETERS
+from labctl_drivers._scpi import Identity, ScpiLink, compound
+from labctl_drivers.errors import InstrumentError, LinkError
+from labctl_drivers.interfaces import Sweep, VnaState
+from labctl_drivers.vna._dialect import Dialect, Traces
+from labctl_drivers.vna._scpi_vna import ScpiVna
+from labctl_drivers.vna._segmented import PARAMETERS
+
+__all__ = ["LibreVna"]
 
 _STOP = "VNA:ACQ:STOP"
 _DEVICE = "DEV:CONN"
 _NO_DEVICE = "Not connected"
-_ERROR_BITS = 0b111100
+_ERROR_BITS = 0b111100  # of *ESR?: query, device, execution and command errors
 _POINTS = re.compile(r"\[[^\[\],]+,[^\[\],]+,[^\[\],]+\](,\[[^\[\],]+,[^\[\],]+,[^\[\],]+\])*")
 _LIBREVNA = Dialect(
     maker="LibreVNA",
@@ -63,17 +66,16 @@ class _GuiLink(ScpiLink):
 class LibreVna(ScpiVna):
     description = "LibreVNA, through its GUI 1.6.0 or later"
     checked_against = "labctl's simulator only"
-    family = "LibreVNA"
-    dialects = (_LIBREVNA,)
-    link_type = _GuiLink
+    _family = "LibreVNA"
+    _dialects = (_LIBREVNA,)
+    _link_type = _GuiLink
 
-    def _choose_dialect(self, model: str) -> None:
-        super()._choose_dialect(model)
-        link = self._link
-        version = link.identity.split(",")[-1]
+    def _greet(self, identity: Identity) -> None:
+        super()._greet(identity)
+        link, version = self._link, identity.firmware
         if [int(number) for number in re.findall(r"\d{1,9}", version)[:2]] < [1, 6]:
             problem = f"version {version[:40]} of the GUI cannot tell when a sweep has ended; install 1.6.0 or later"
-            raise SettingError(link.name, problem)
+            raise self._refusal(problem)
         if link.query(f"{_DEVICE}?") == _NO_DEVICE:
             link.write(_DEVICE)
             if link.query(f"{_DEVICE}?") == _NO_DEVICE:
@@ -84,9 +86,14 @@ class LibreVna(ScpiVna):
         define = [f"VNA:TRAC:NEW {name}" for name in names if name not in listed]
         for name in names:
             define += [f"VNA:TRAC:PARAM {name} {name}", f"VNA:TRAC:RESUME {name}"]
-        return Traces(tuple(define), tuple(f"VNA:TRAC:DATA? {name}" for name in names), None)
+        return Traces(tuple(define), tuple(f"VNA:TRAC:DATA? {name}" for name in names))
 
-    def _is_corrected(self, reply: str) -> bool:
+    def _axis(self, sweep: Sweep, query: str) -> NDArray[np.float64]:
+        """It cannot be asked before a sweep. Each sweep's data is checked against this."""
+        return sweep.start + (sweep.stop - sweep.start) * np.arange(sweep.points) // (sweep.points - 1)
+
+    def _is_corrected(self, replies: Mapping[str, str]) -> bool:
+        reply = replies[self._dialect.correction]
         if not re.fullmatch(r"(?i)None|[A-Z]+_\d+", reply):
             raise self._link.garbled(f"{self._dialect.correction}?", reply)
         return reply.upper() != "NONE"

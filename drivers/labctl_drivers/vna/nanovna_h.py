@@ -6,11 +6,12 @@ import struct
 import numpy as np
 from numpy.typing import NDArray
 
-from labctl_drivers.errors import SettingError
 from labctl_drivers.interfaces import Sweep, VnaState
 from labctl_drivers.transport import Transport
-from labctl_drivers.vna.segmented import SegmentedVna, forward_columns
-from labctl_drivers.vna.segments import Limits
+from labctl_drivers.vna._segmented import SWEEP_MARGIN, SegmentedVna, forward_columns
+from labctl_drivers.vna._segments import Limits
+
+__all__ = ["NanoVnaH"]
 
 _PROMPT = b"ch> "
 _MASKS = {1: 3, 2: 7}  # by ports: the frequency and S11, and S21 too
@@ -20,7 +21,6 @@ _UNDIVIDED_BANDWIDTH = 4000
 _MOST_DIVIDER = 512
 _ORIGINAL_BANDWIDTHS = (10, 30, 100, 300, 1000)
 _POINT_TIME = 0.005  # seconds, beyond what the bandwidth takes
-_SWEEP_MARGIN = 4
 
 
 class NanoVnaH(SegmentedVna):
@@ -40,24 +40,18 @@ class NanoVnaH(SegmentedVna):
         binary: bool | None = None,
         baud_rate: int = 115_200,
     ) -> None:
-        link = Transport("NanoVNA-H", resource, timeout, self._identify, baud_rate=baud_rate)
+        link = Transport("NanoVNA-H", resource, timeout, self._greet, baud_rate=baud_rate)
         super().__init__(link, resource, timeout, max_magnitude, max_points)
         self._binary_option = binary
         self._binary = self._divides = self._has_bandwidth = False
-        self._identity = ""
         self._most_points = 101
-        self._wait = 0.0
 
-    def open(self) -> str:
-        self._link.reconnect()
-        return self._identity
-
-    def _identify(self) -> None:
+    def _greet(self) -> None:
         link = self._link
         self._applied = None
         link.send(b"\r", "CR")
         if link.read_exactly(1, wait=self._wait) == b"2" and not link.drain():
-            raise SettingError(link.name, "a NanoVNA V2 or LiteVNA answers; use the driver nanovna-v2")
+            raise self._refusal("a NanoVNA V2 or LiteVNA answers; use the driver nanovna-v2")
         # A banner, or the end of an abandoned scan, may come before the echo.
         link.send(b"version\r")
         link.read_until(b"version\r\n", wait=self._wait)
@@ -65,11 +59,10 @@ class NanoVnaH(SegmentedVna):
         link.drain(0.02)
         info = self._ask("info")
         if "nanovna" not in info.lower():
-            problem = f"this driver is not for the instrument that answers, {info[:100]!r}"
-            raise SettingError(link.name, f"{problem}; check the `driver` and the `resource`", "info")
+            raise self._wrong_family("info", info)
         release = [int(number) for number in re.findall(r"\d{1,9}", version)[:3]]
         if release and release < [0, 7, 1]:
-            raise SettingError(link.name, f"firmware {version[:40]!r} cannot send a scan; install 0.7.1 or later")
+            raise self._refusal(f"firmware {version[:40]!r} cannot send a scan; install 0.7.1 or later")
         board, points = re.search(r"Board: *([ -~]+)", info), re.search(r"\bp:(\d{2,4})\b", info)
         self._identity = f"{board[1] if board else 'NanoVNA'}, firmware {version}"
         self._most_points = int(points[1]) if points else 101
@@ -96,7 +89,7 @@ class NanoVnaH(SegmentedVna):
 
     def _apply(self, sweep: Sweep) -> VnaState:
         bandwidth = self._set_bandwidth(sweep.if_bandwidth)
-        self._wait = _SWEEP_MARGIN * sweep.points * (_POINT_TIME + 1 / (bandwidth or _ORIGINAL_BANDWIDTHS[0]))
+        self._wait = SWEEP_MARGIN * sweep.points * (_POINT_TIME + 1 / (bandwidth or _ORIGINAL_BANDWIDTHS[0]))
         steps = sweep.points - 1
         frequency = sweep.start + ((sweep.stop - sweep.start) * np.arange(sweep.points) + steps // 2) // steps
         return VnaState(frequency, bandwidth, None, self._is_corrected())

@@ -7,11 +7,17 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from labctl_drivers.errors import InstrumentError, SettingError
+from labctl_drivers.errors import InstrumentError
 from labctl_drivers.interfaces import Sweep, VnaState
 from labctl_drivers.transport import Transport
-from labctl_drivers.vna.segmented import SegmentedVna, forward_columns
-from labctl_drivers.vna.segments import Limits
+from labctl_drivers.vna._segmented import SegmentedVna, forward_columns
+from labctl_drivers.vna._segments import Limits
+
+__all__ = ["NanoVnaV2"]
+
+# Opcodes, by the number of bytes that they move.
+_READS = {1: 0x10, 2: 0x11, 4: 0x12}
+_WRITES = {1: 0x20, 2: 0x21, 4: 0x22, 8: 0x23}
 
 
 class _Register(NamedTuple):
@@ -20,11 +26,11 @@ class _Register(NamedTuple):
     size: int
 
     def write(self, value: int) -> bytes:
-        return bytes([0x1F + self.size.bit_length(), self.address]) + value.to_bytes(self.size, "little")
+        return bytes([_WRITES[self.size], self.address]) + value.to_bytes(self.size, "little")
 
     def read(self) -> bytes:
         """The widest read takes four bytes."""
-        opcode = 0x0F + min(self.size, 4).bit_length()
+        opcode = _READS[min(self.size, 4)]
         return b"".join(bytes([opcode, self.address + offset]) for offset in range(0, self.size, 4))
 
 
@@ -45,6 +51,7 @@ _AVERAGING = _Register("averaging", 0x40, 1)
 _IDENTITY = b"".join(_Register("identity", address, 1).read() for address in range(0xF0, 0xF5))
 _RAW, _SCREEN, _CORRECTED = 0, 2, 3
 _READ_FIFO = 0x18
+_BOOTLOADER = 0xFF  # as the firmware's major version
 _MOST_RECORDS = 255  # in one request
 _POINT_TIME = 0.035  # seconds, at most
 _RECORD = np.dtype([("waves", "<i4", (3, 2)), ("index", "<u2"), ("spare", "V5"), ("checksum", "u1")])
@@ -75,25 +82,17 @@ class NanoVnaV2(SegmentedVna):
         checksum: bool | None = None,
         read_back: bool | None = None,
     ) -> None:
-        link = Transport("NanoVNA V2", resource, timeout, self._identify, baud_rate=115_200)
+        link = Transport("NanoVNA V2", resource, timeout, self._greet, baud_rate=115_200)
         super().__init__(link, resource, timeout, max_magnitude, max_points)
-        if not 1 <= averaging <= 255:
-            raise SettingError(link.name, "the option averaging must be from 1 to 255")
-        if (max_points or 0) > 65_535:
-            raise SettingError(link.name, "the option max_points must be at most 65535")
+        self._check_option("averaging", averaging, 1, 255)
+        self._check_option("max_points", max_points, 2, 65_535)
         self._named_model = model
         self._model = _MODELS[model or "v2"]
         self._averaging = averaging
         self._device_calibration = device_calibration
         self._checksum = checksum
         self._read_back = read_back
-        self._identity = ""
         self._settings: dict[_Register, int] = {}
-        self._wait = 0.0
-
-    def open(self) -> str:
-        self._link.reconnect()
-        return self._identity
 
     def close(self) -> None:
         with self._link.lock:
@@ -102,7 +101,7 @@ class NanoVnaV2(SegmentedVna):
                     self._link.send(_MODE.write(_SCREEN))
             super().close()
 
-    def _identify(self) -> None:
+    def _greet(self) -> None:
         link = self._link
         self._applied = None
         self._synchronise()
@@ -110,10 +109,9 @@ class NanoVnaV2(SegmentedVna):
         variant, protocol, hardware, major, minor = reply = link.read_exactly(5)
         if (variant, protocol) != (2, 1):
             raise link.garbled("identity registers", reply)
-        if major == 0xFF:
-            raise SettingError(link.name, "it is in its bootloader; switch it off and on again")
-        detected = "litevna" if (hardware, major, minor) == (2, 2, 2) else "plus4" if hardware == 4 else "v2"
-        self._model = _MODELS[self._named_model or detected]
+        if major == _BOOTLOADER:
+            raise self._refusal("it is in its bootloader; switch it off and on again")
+        self._model = _MODELS[self._named_model or _detect_model(hardware, (major, minor))]
         self._identity = f"{self._model.name}, hardware {hardware}, firmware {major}.{minor}"
 
     def _synchronise(self) -> None:
@@ -124,7 +122,7 @@ class NanoVnaV2(SegmentedVna):
         received = b""
         while not received.endswith(b"2222"):
             if b"ch> " in received:
-                raise SettingError(link.name, "a NanoVNA with a text shell answers; use the driver nanovna-h")
+                raise self._refusal("a NanoVNA with a text shell answers; use the driver nanovna-h")
             if time.monotonic() > deadline:
                 raise link.garbled("CR", received)
             received += link.read_exactly(1, wait=self._wait) + link.drain(0.02)
@@ -187,6 +185,12 @@ class NanoVnaV2(SegmentedVna):
 
     def _silence(self) -> None:
         """It has no command for that, and sweeps for as long as it is on."""
+
+
+def _detect_model(hardware: int, firmware: tuple[int, int]) -> str:
+    if (hardware, firmware) == (2, (2, 2)):
+        return "litevna"
+    return "plus4" if hardware == 4 else "v2"
 
 
 def _checksums(records: NDArray[np.void]) -> NDArray[np.uint8]:

@@ -1,6 +1,9 @@
 """Rohde & Schwarz ZNB, ZNL and ZNLE."""
 
-from labctl_drivers.vna.scpi_vna import Dialect, ScpiVna, Traces
+from labctl_drivers.vna._dialect import Dialect, Traces
+from labctl_drivers.vna._scpi_vna import ScpiVna
+
+__all__ = ["RsZnb"]
 
 _DEFINE = ("CALC1:PAR:SDEF 'labctl_S11','S11'", "CALC1:PAR:SEL 'labctl_S11'")
 _AXIS = "CALC1:DATA:STIM?"
@@ -31,5 +34,5 @@ _ZNB = Dialect(
 class RsZnb(ScpiVna):
     description = "Rohde & Schwarz ZNB, ZNL and ZNLE"
     checked_against = "labctl's simulator only, which QCoDeS's ZNB driver also reads"
-    family = "R&S ZNB"
-    dialects = (_ZNB,)
+    _family = "R&S ZNB"
+    _dialects = (_ZNB,)

@@ -18,39 +18,46 @@ from labctl_drivers.registry import create_driver
 SimulatedSwitch: TypeAlias = (
     Simulated34980A | Simulated34970A | Simulated3706A | SimulatedNumato | SimulatedModbusBoard | SimulatedKat500
 )
-_Builder: TypeAlias = Callable[[RelayWorld, Collection[str], Any], SimulatedSwitch]
-"""Takes the world, the relays in use, and the driver that will talk to the unit."""
+_Builder: TypeAlias = Callable[[RelayWorld, Collection[str], Mapping[str, Any]], SimulatedSwitch]
+"""Takes the world, the relays in use, and the options of the driver that will talk to the unit."""
 
 _NEVER_OPENED = "TCPIP::127.0.0.1::1::SOCKET"
+_USUAL_BOARD = 32  # relays
 
 
 def _mainframe(kind: type[Simulated34980A | Simulated34970A | Simulated3706A]) -> _Builder:
-    return lambda world, relays, driver: kind(world, kind.slots.fit(relays))
+    return lambda world, relays, options: kind(world, kind.slots.fit(relays))
 
 
-def _board_size(size: int, relays: Collection[str]) -> int:
+def _board_size(relays: Collection[str], options: Mapping[str, Any]) -> int:
+    size: int = options.get("relays") or _USUAL_BOARD
     if (last := max(map(int, relays), default=0)) >= size:
         raise InputError(f"the bench uses r{last + 1} (relay {last}) of a board of {size}; set the option relays")
     return size
 
 
-def _numato(world: RelayWorld, relays: Collection[str], driver: Any) -> SimulatedSwitch:
-    size = _board_size(driver.relays or 32, relays)
+def _numato(world: RelayWorld, relays: Collection[str], options: Mapping[str, Any]) -> SimulatedSwitch:
     return SimulatedNumato(
-        world, size, decimal=driver.numbering == "decimal", high_first=driver.bit_order == "high-first"
+        world,
+        _board_size(relays, options),
+        decimal=options.get("numbering") == "decimal",
+        high_first=options.get("bit_order") == "high-first",
     )
 
 
-def _modbus(world: RelayWorld, relays: Collection[str], driver: Any) -> SimulatedSwitch:
-    size = _board_size(driver.relays, relays)
+def _modbus(world: RelayWorld, relays: Collection[str], options: Mapping[str, Any]) -> SimulatedSwitch:
     return SimulatedModbusBoard(
-        world, size, unit=driver.unit, rtu=driver.framing != "tcp", reversed_bytes=driver.byte_order == "reversed"
+        world,
+        _board_size(relays, options),
+        unit=options.get("unit", 1),
+        rtu=options.get("framing") != "tcp",
+        reversed_bytes=options.get("byte_order") == "reversed",
     )
 
 
 SWITCHES: Mapping[str, _Builder] = {
     # A bench that leaves the bypass unwired could never bring the tuner out of it.
-    "elecraft-kat500": lambda world, relays, driver: SimulatedKat500(world, resets_to_bypass="bypass" in relays),
+    "elecraft-kat500": lambda world, relays, options: SimulatedKat500(world, resets_to_bypass="bypass" in relays),
     "keithley-3706a": _mainframe(Simulated3706A),
     "keysight-34970a": _mainframe(Simulated34970A),
     "keysight-34980a": _mainframe(Simulated34980A),
@@ -72,4 +79,4 @@ def simulated_switch(
             raise InputError(f"{name}: {error.problem}") from None
         if (twin := channel_of.setdefault(relay, channel)) != channel:
             raise InputError(f"{name}: {twin} and {channel} are the same relay; give each job a relay of its own")
-    return SWITCHES[name](Wiring(world, channel_of, prefix), channel_of, driver)
+    return SWITCHES[name](Wiring(world, channel_of, prefix), channel_of, options)

@@ -6,8 +6,8 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import ClassVar
 
-from labctl_drivers.scpi import ScpiLink
-from labctl_drivers.switch.relay_unit import RelayUnit, relay_index
+from labctl_drivers._scpi import Identity, ScpiLink
+from labctl_drivers.switch._relay_unit import RelayUnit, relay_index
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,8 @@ class Chassis:
 class Mainframe(RelayUnit):
     """Never resets and never closes exclusively: either would move relays that were not named."""
 
-    chassis: ClassVar[Chassis]
+    _chassis: ClassVar[Chassis]
+    _link_type: ClassVar[type[ScpiLink]] = ScpiLink
     _link: ScpiLink
     _if_unmoved = "check the card, its terminal block and its interlock"
 
@@ -57,12 +58,12 @@ class Mainframe(RelayUnit):
         baud_rate: int = 9600,
     ) -> None:
         super().__init__(resource, timeout=timeout)
-        self._link = ScpiLink(self.chassis.family, resource, timeout, self._greet, baud_rate=baud_rate)
+        self._link = self._link_type(self._chassis.family, resource, timeout, self._greet, baud_rate=baud_rate)
         self._other_cards = other_cards
         self._first_slot = first_slot
         # Not counted from the fitted cards: pulling one would silently renumber the relays after it.
-        self._relays_per_slot = self.chassis.relays_per_slot if relays_per_slot is None else relays_per_slot
-        self._check_option("first_slot", first_slot, 1, self.chassis.slots)
+        self._relays_per_slot = self._chassis.relays_per_slot if relays_per_slot is None else relays_per_slot
+        self._check_option("first_slot", first_slot, 1, self._chassis.slots)
         self._check_option("relays_per_slot", self._relays_per_slot, 1, 99)
         self._fitted: dict[int, str] = {}
 
@@ -70,14 +71,15 @@ class Mainframe(RelayUnit):
     def _find_cards(self) -> dict[int, str]:
         """The model in each slot that is not empty."""
 
-    def _greet(self, model: str) -> None:
-        if not re.fullmatch(self.chassis.models, model):
-            raise self._link.wrong_family()
-        self._identity = self._link.identity
+    def _greet(self, identity: Identity) -> None:
+        if not re.fullmatch(self._chassis.models, identity.model):
+            raise self._wrong_family("*IDN?", identity.reply)
+        self._identity = identity.reply
+        self._checked.clear()
         self._fitted = self._find_cards()
 
     def relay(self, channel: str) -> str:
-        slots, digits = self.chassis.slots, self.chassis.digits
+        slots, digits = self._chassis.slots, self._chassis.digits
         if (index := relay_index(channel)) is not None:
             card, number = divmod(index, self._relays_per_slot)
             if (slot := self._first_slot + card) > slots:
@@ -98,10 +100,10 @@ class Mainframe(RelayUnit):
         if (model := self._fitted.get(slot)) is None:
             cards = ", ".join(f"{card} in slot {place}" for place, card in self._fitted.items())
             raise self._refusal(f"{missing}: slot {slot} is empty; the unit has {cards or 'no cards'}{advice}")
-        if (card := self.chassis.cards.get(model)) is None:
+        if (card := self._chassis.cards.get(model)) is None:
             if not self._other_cards:
                 raise self._refusal(
-                    f"channel {channel} is on a {model}, and this driver knows only {', '.join(self.chassis.cards)}; "
+                    f"channel {channel} is on a {model}, and this driver knows only {', '.join(self._chassis.cards)}; "
                     "set the option other_cards to true to use it all the same"
                 )
         elif number not in card.channels:

@@ -7,31 +7,32 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from labctl_drivers._linked_driver import LinkedDriver
 from labctl_drivers.errors import InstrumentError, LinkError, SettingError
 from labctl_drivers.interfaces import Sweep, Vna, VnaState
 from labctl_drivers.transport import Transport
-from labctl_drivers.vna.segments import Limits, Segment, plan_segments
+from labctl_drivers.vna._segments import Limits, Segment, plan_segments
 
 PARAMETERS = {1: ("S11",), 2: ("S11", "S12", "S21", "S22")}  # row by row, as in the matrix
 FREQUENCY_TOLERANCE = 1.0  # Hz, the step of the instruments' synthesisers
+SWEEP_MARGIN = 4  # times a sweep's nominal length: one pass for each source port, and as long again
 
 
-class SegmentedVna(Vna):
+class SegmentedVna(LinkedDriver, Vna):
     """A subclass deals with one sweep that is within its instrument's `Limits`."""
 
     def __init__(
         self, link: Transport, resource: str, timeout: float, max_magnitude: float, max_points: int | None
     ) -> None:
         super().__init__(resource, timeout=timeout)
-        if not 1 <= max_magnitude < 1e30:
-            raise SettingError(link.name, "the option max_magnitude must be from 1 to 1e30")
-        if max_points is not None and not 2 <= max_points <= 200_001:
-            raise SettingError(link.name, "the option max_points must be from 2 to 200001")
         self._link = link
+        self._check_option("max_magnitude", max_magnitude, 1, 1e30)
+        self._check_option("max_points", max_points, 2, 200_001)
         self._max_magnitude = max_magnitude
         self._max_points = max_points
         self._plan: list[tuple[Segment, VnaState]] = []
         self._applied: Sweep | None = None  # None whenever the instrument's settings are in doubt
+        self._wait = 0.0  # seconds that a sweep may take, on top of the timeout
 
     @abstractmethod
     def _limits(self) -> Limits:
@@ -64,7 +65,8 @@ class SegmentedVna(Vna):
             # Backwards, so that the instrument is left ready for the first.
             self._plan = [(segment, self._set_up(segment.sweep)) for segment in reversed(segments)][::-1]
             frequency = np.concatenate([state.frequency[segment.wanted] for segment, state in self._plan])
-            corrected = min((state.corrected for _, state in self._plan), key=bool)
+            # The sweep is corrected only if every segment is.
+            corrected = next((state.corrected for _, state in self._plan if not state.corrected), True)
             return replace(self._plan[0][1], frequency=frequency, corrected=corrected)
 
     def measure(self) -> NDArray[np.complex128]:
@@ -101,9 +103,14 @@ class SegmentedVna(Vna):
         if self._applied != sweep and (corrected := self._set_up(sweep).corrected) != state.corrected:
             self._applied = None
             problem = f"its calibration went {'on' if corrected else 'off'} between two sweeps"
-            raise SettingError(self._link.name, f"{problem}; restore it on the instrument")
+            raise self._refusal(f"{problem}; restore it on the instrument")
         self._applied = None
         s = self._acquire(sweep, state)
+        self._check_plausible(s, sweep, state)
+        self._applied = sweep
+        return s.reshape(sweep.points, sweep.ports, sweep.ports)
+
+    def _check_plausible(self, s: NDArray[np.complex128], sweep: Sweep, state: VnaState) -> None:
         with np.errstate(invalid="ignore", over="ignore"):
             plausible = np.abs(s) <= self._max_magnitude
         if not plausible.all():
@@ -114,8 +121,6 @@ class SegmentedVna(Vna):
                 f"{state.frequency[point] / 1e6:g} MHz, which is corrupt or unmeasured; "
                 "for a network with that much gain, raise the option max_magnitude",
             )
-        self._applied = sweep
-        return s.reshape(sweep.points, sweep.ports, sweep.ports)
 
     def _changed(self, query: str, before: object, now: object) -> InstrumentError:
         """The error for a setting that no longer holds. The next exchange starts afresh."""

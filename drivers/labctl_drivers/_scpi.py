@@ -3,11 +3,11 @@
 import math
 import re
 from collections.abc import Callable, Sequence
+from typing import ClassVar, NamedTuple
 
 from labctl_drivers.errors import InstrumentError, SettingError
 from labctl_drivers.transport import Transport
 
-_NEXT_ERROR = "SYST:ERR?"
 _ERROR = re.compile(r"([+-]?\d{1,6})\s*,.*")
 _MOST_ERRORS = 100
 _BAD_SETTINGS = range(-224, -220)  # settings conflict, out of range, too much data, illegal value
@@ -19,38 +19,34 @@ def compound(commands: Sequence[str]) -> str:
     return ";".join([first, *(command if command[0] == "*" else f":{command}" for command in others)])
 
 
+class Identity(NamedTuple):
+    """The reply to `*IDN?`, and its fields. Those that it lacks are empty."""
+
+    reply: str
+    maker: str
+    model: str
+    firmware: str
+
+
 class ScpiLink(Transport):
-    """Calls `on_model` with the model from `*IDN?` on every new connection."""
+    """Calls `greet` on every new connection. It raises if the instrument is the wrong one."""
+
+    _next_error: ClassVar[str] = "SYST:ERR?"
 
     def __init__(
-        self, kind: str, resource: str, timeout: float, on_model: Callable[[str], None], *, baud_rate: int = 9600
+        self, kind: str, resource: str, timeout: float, greet: Callable[[Identity], None], *, baud_rate: int = 9600
     ) -> None:
         super().__init__(kind, resource, timeout, self._identify, baud_rate=baud_rate)
-        self.identity = ""
-        self._on_model = on_model
-
-    def open(self) -> str:
-        """Start a new connection and return the instrument's identity."""
-        with self.lock:
-            self.reconnect()
-            return self.identity
+        self._greet = greet
 
     def _identify(self) -> None:
         if self.is_serial:
             self.drain()
         # A refused socket seems to open; only this first query tells.
-        self.identity = self.query("*IDN?")
-        fields = self.identity.split(",")
-        self._on_model(fields[1].strip() if len(fields) > 1 else "")
+        reply = self.query("*IDN?")
+        maker, model, _, firmware, *_ = (field.strip() for field in f"{reply},,,".split(","))
+        self._greet(Identity(reply, maker, model, firmware))
         self.write("*CLS")
-
-    def wrong_family(self) -> SettingError:
-        return SettingError(
-            self.name,
-            f"this driver is not for the instrument that answers, {self.identity[:100]!r}; "
-            "check the `driver` and the `resource`",
-            "*IDN?",
-        )
 
     def ask(self, queries: Sequence[str], *, wait: float = 0.0) -> list[str]:
         """The reply to each query, in one round trip. Only the last reply may hold a semicolon."""
@@ -68,28 +64,31 @@ class ScpiLink(Transport):
         with self.lock:
             # Two lines, because an instrument may drop the rest of a line after a bad command.
             self.write(line)
-            *answers, error = self.ask([*queries, _NEXT_ERROR])
-            self._drain(error, line)
+            *answers, error = self.ask([*queries, self._next_error])
+            self._raise_errors(error, line)
         return answers
 
     def check_errors(self, command: str) -> None:
         """Empty the error queue, and blame `command` for whatever it held."""
         with self.lock:
-            self._drain(self.query(_NEXT_ERROR), command)
+            self._raise_errors(self.query(self._next_error), command)
 
-    def _drain(self, entry: str, command: str) -> None:
+    def _raise_errors(self, entry: str, command: str) -> None:
+        """Those of the error queue, whose first `entry` has been read."""
         errors: list[tuple[int, str]] = []
-        while len(errors) < _MOST_ERRORS:
-            if not (found := _ERROR.fullmatch(entry)):
-                raise self.garbled(_NEXT_ERROR, entry)
-            if int(found[1]) == 0:
-                break
-            errors.append((int(found[1]), entry))
-            entry = self.query(_NEXT_ERROR)
+        while (error := self._parse_error(entry)) and len(errors) < _MOST_ERRORS:
+            errors.append(error)
+            entry = self.query(self._next_error)
         if errors:
             kind = SettingError if all(code in _BAD_SETTINGS for code, _ in errors) else InstrumentError
             entries = "; ".join(dict.fromkeys(text for _, text in errors))
             raise kind(self.name, f"the instrument reports {entries}", command)
+
+    def _parse_error(self, entry: str) -> tuple[int, str] | None:
+        """Its code and how to show it; None if the queue is empty."""
+        if not (found := _ERROR.fullmatch(entry)):
+            raise self.garbled(self._next_error, entry)
+        return (code, entry) if (code := int(found[1])) else None
 
     def number(self, query: str, reply: str) -> float:
         """The finite number in the `reply` to `query`."""

@@ -5,9 +5,9 @@ from abc import abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from typing import ClassVar
 
+from labctl_drivers._linked_driver import LinkedDriver
 from labctl_drivers.errors import InstrumentError, SettingError
 from labctl_drivers.interfaces import Switch
-from labctl_drivers.transport import Transport
 
 
 def relay_index(channel: str) -> int | None:
@@ -15,13 +15,12 @@ def relay_index(channel: str) -> int | None:
     return int(channel[1:]) - 1 if re.fullmatch("r[1-9][0-9]{0,4}", channel) else None
 
 
-class NamedRelays(Switch):
+class NamedRelays(LinkedDriver, Switch):
     """A channel is what the user calls a relay. A relay has one name inside the driver."""
 
-    _link: Transport
-    _identity = ""
-    _checked: dict[str, str]
-    _checked_on = 0  # the connection for which `_checked` holds
+    def __init__(self, resource: str, *, timeout: float) -> None:
+        super().__init__(resource, timeout=timeout)
+        self._checked: dict[str, str] = {}  # each channel's relay; clear it when another unit may have connected
 
     @abstractmethod
     def relay(self, channel: str) -> str:
@@ -33,23 +32,15 @@ class NamedRelays(Switch):
     def _check_fitted(self, relay: str, channel: str) -> None:
         """SettingError unless the connected unit has this relay, which the user calls `channel`."""
 
-    def open(self) -> str:
-        self._link.reconnect()
-        return self._identity
-
-    def close(self) -> None:
-        self._link.close()
-
     def check_channels(self, channels: Sequence[str]) -> None:
         self._relays(channels)
 
     def _relays(self, channels: Iterable[str]) -> dict[str, str]:
+        """The relay of each channel, once all are known to be fitted and to differ."""
         channel_of: dict[str, str] = {}
         problems = []
         with self._link.lock:
             self._link.connect()
-            if self._checked_on != self._link.connections:
-                self._checked, self._checked_on = {}, self._link.connections
             for channel in channels:
                 try:
                     relay = self._checked.get(channel) or self._check(channel)
@@ -68,13 +59,6 @@ class NamedRelays(Switch):
         self._check_fitted(relay, channel if relay == channel else f"{channel} ({relay})")
         self._checked[channel] = relay
         return relay
-
-    def _refusal(self, problem: str) -> SettingError:
-        return SettingError(self._link.name, problem)
-
-    def _check_option(self, name: str, value: int, lowest: int, highest: int) -> None:
-        if not lowest <= value <= highest:
-            raise self._refusal(f"the option {name} must be from {lowest} to {highest}, not {value}")
 
 
 class RelayUnit(NamedRelays):
@@ -95,14 +79,15 @@ class RelayUnit(NamedRelays):
             # Nothing closes until the others are known to be open, so two paths never meet.
             for close in (False, True):
                 if moving := {channel: relay for channel, relay in relays.items() if bool(closed[channel]) == close}:
-                    self._move(list(moving.values()), close=close)
-                    states = zip(moving, self._states(list(moving.values())), strict=True)
-                    if unmoved := [channel for channel, state in states if state != close]:
-                        raise InstrumentError(
-                            self._link.name,
-                            f"channel {', '.join(unmoved)} still reads {'open' if close else 'closed'}; "
-                            + self._if_unmoved,
-                        )
+                    self._move_and_check(moving, close=close)
+
+    def _move_and_check(self, relay_of: Mapping[str, str], *, close: bool) -> None:
+        relays = list(relay_of.values())
+        self._move(relays, close=close)
+        states = zip(relay_of, self._states(relays), strict=True)
+        if unmoved := [channel for channel, state in states if state != close]:
+            problem = f"channel {', '.join(unmoved)} still reads {'open' if close else 'closed'}"
+            raise InstrumentError(self._link.name, f"{problem}; {self._if_unmoved}")
 
     def read(self, channels: Sequence[str]) -> list[bool]:
         with self._link.lock:

@@ -6,18 +6,18 @@ from collections.abc import Sequence
 from typing import ClassVar
 
 from labctl_drivers.errors import InstrumentError
-from labctl_drivers.switch.mainframe import Mainframe
+from labctl_drivers.switch._mainframe import Mainframe
 
-_POLL = 0.005
+_POLL = 0.005  # seconds
 
 
 class ScpiSwitch(Mainframe):
-    card_query: ClassVar[str]  # with {slot}
-    done_query: ClassVar[str]  # answers 1 once the relays have moved
+    _card_query: ClassVar[str]  # with {slot}
+    _done_query: ClassVar[str]  # answers 1 once the relays have moved
 
     def _find_cards(self) -> dict[int, str]:
         fitted = {}
-        queries = [self.card_query.format(slot=slot + 1) for slot in range(self.chassis.slots)]
+        queries = [self._card_query.format(slot=slot + 1) for slot in range(self._chassis.slots)]
         for slot, reply in enumerate(self._link.ask(queries)):
             fields = reply.strip('"').split(",")
             if len(fields) < 2:
@@ -27,7 +27,7 @@ class ScpiSwitch(Mainframe):
         return fitted
 
     def _move(self, relays: Sequence[str], *, close: bool) -> None:
-        link, done = self._link, self.done_query
+        link, done = self._link, self._done_query
         command = f"ROUT:{'CLOS' if close else 'OPEN'} (@{','.join(relays)})"
         (reply,) = link.run([command], [done])
         # Counted and not timed, so that a recording replays alike.
