@@ -8,7 +8,9 @@ from labctl.errors import InputError
 from labctl.files.bench_file import BenchFile
 from labctl.files.simulation_file import Simulation
 from labctl.sim.faults import FaultInjector
-from labctl.sim.servers.serving import Instrument, Server, serve
+from labctl.sim.servers.instrument import Instrument
+from labctl.sim.servers.server import Server
+from labctl.sim.servers.serving import serve
 from labctl.sim.servers.switches import SWITCHES, simulated_switch
 from labctl.sim.servers.vnas import VNAS
 from labctl.sim.world import World

@@ -9,11 +9,10 @@ import numpy as np
 
 from labctl.errors import InputError
 from labctl.files.simulation_file import FaultKind, Faults
+from labctl.sim.servers.instrument import ByteInstrument, Instrument
 from labctl.sim.servers.scpi_instrument import ScpiInstrument
 from labctl.sim.servers.scpi_syntax import ScpiError
 from labctl.sim.servers.scpi_vna import AnalyserInstrument
-from labctl.sim.servers.serving import Instrument
-from labctl.sim.servers.tcp import ByteInstrument
 from labctl.sim.world import World
 
 # A late reply comes after this many of the instrument's timeouts.
@@ -102,12 +101,10 @@ class FaultInjector:
     ) -> None:
         self.rate = faults.rate
         self.injected: Counter[str] = Counter()
-        self.links = {
-            role: (_ByteLink if isinstance(each, ByteInstrument) else _LineLink)(
-                each, timeouts[role], self, [seed, 5, n]
-            )
-            for n, (role, each) in enumerate(instruments.items())
-        }
+        self.links: dict[str, _ByteLink | _LineLink] = {}
+        for index, (role, instrument) in enumerate(instruments.items()):
+            link_type = _ByteLink if isinstance(instrument, ByteInstrument) else _LineLink
+            self.links[role] = link_type(instrument, timeouts[role], self, [seed, 5, index])
         self._world, self._kinds = world, faults.kinds
         self._random = np.random.default_rng([seed, 4])
         self._at_last_sweep = dict.fromkeys(self.links, 0)

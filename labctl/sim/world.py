@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from labctl.errors import InputError
-from labctl.files.bench_file import TUNER, BenchFile, Bit
+from labctl.files.bench_file import BenchFile, Bit
+from labctl.files.rf_paths import TUNER
 from labctl.files.simulation_file import Simulation
 from labctl.rf.arrays import Complexes, Reals
 from labctl.rf.nodal import frequency_grid
@@ -27,9 +28,12 @@ class _State(NamedTuple):
 
 
 class World:
-    """A tuner and an antenna, wired as a bench file says. Safe to use from several threads."""
+    """A tuner and an antenna, wired as a bench file says. Safe to use from several threads.
 
-    def __init__(self, tuner: Tuner, bench: BenchFile, *, clock: Callable[[], float] = time.monotonic) -> None:
+    The `clock` is not `time.monotonic`, which on Windows may tick more slowly than a relay settles.
+    """
+
+    def __init__(self, tuner: Tuner, bench: BenchFile, *, clock: Callable[[], float] = time.perf_counter) -> None:
         if len(bench.bits) < tuner.bits:
             raise InputError(
                 f"{tuner.name} has {tuner.bits} bits, and the bench wires only {len(bench.bits)}; "
@@ -131,9 +135,12 @@ class World:
 
     def _seen(self, state: _State, grid: Reals) -> Complexes:
         def antenna() -> Complexes:
-            wires = self._antenna
-            return (wires.in_state(state.antenna_state) if isinstance(wires, SwitchedAntenna) else wires).reflection(
-                grid
-            )
+            load = self._antenna
+            if isinstance(load, SwitchedAntenna):
+                load = load.in_state(state.antenna_state)
+            return load.reflection(grid)
 
-        return self.cables.seen(state.path, grid, lambda: np.asarray(self.circuit.s([state.code], grid)[0]), antenna)
+        def tuner() -> Complexes:
+            return np.asarray(self.circuit.s([state.code], grid)[0])
+
+        return self.cables.seen(state.path, grid, tuner, antenna)

@@ -9,12 +9,17 @@ from tests.support.switches import byte_conversation
 DONE = "ROUT:DONE?;:SYST:ERR?"
 GREETING = [
     ("*IDN?", "HEWLETT-PACKARD,34970A,0,13-2-2"),
-    (
-        "SYST:CTYP? 100;:SYST:CTYP? 200;:SYST:CTYP? 300",
-        "HEWLETT-PACKARD,34903A,0,1.0;HEWLETT-PACKARD,34904A,0,1.0;HEWLETT-PACKARD,0,0,0",
-    ),
+    ("SYST:CTYP? 100", "HEWLETT-PACKARD,34903A,0,1.0"),
+    ("SYST:CTYP? 200", "HEWLETT-PACKARD,34904A,0,1.0"),
+    ("SYST:CTYP? 300", "HEWLETT-PACKARD,0,0,0"),
     ("*CLS", None),
 ]
+
+
+def on_rs_232(steps):
+    return byte_conversation(
+        *((f"{line}\n".encode(), f"{reply}\r\n".encode() if reply else b"") for line, reply in GREETING + steps)
+    )
 
 
 def test_conversation_on_rs_232_with_slow_relays():
@@ -28,11 +33,29 @@ def test_conversation_on_rs_232_with_slow_relays():
         ("ROUT:DONE?", "1"),
         ("ROUT:CLOS? (@103,120)", "1,1"),
     ]
-    lines = [(f"{line}\n".encode(), f"{reply}\r\n".encode() if reply else b"") for line, reply in GREETING + steps]
-    with byte_conversation(*lines) as server, Keysight34970A(server.resource, timeout=2, baud_rate=57600) as switch:
+    with on_rs_232(steps) as server, Keysight34970A(server.resource, timeout=2, baud_rate=57600) as switch:
         switch.write({"103": True, "234": False, "r20": True})
         with pytest.raises(SettingError, match=r"r21 \(201\): the 34904A in slot 2 has rows 1 to 4.*first_slot"):
             switch.read(["r21"])
+
+
+def test_on_rs_232_a_long_list_goes_in_parts_that_fit_the_input_buffer():
+    channels = [str(channel) for channel in range(101, 121)]
+    first, second = ",".join(channels[:12]), ",".join(channels[12:])
+    steps = [
+        (f"ROUT:CLOS (@{first})", None),
+        (DONE, '1;+0,"No error"'),
+        (f"ROUT:CLOS (@{second})", None),
+        (DONE, '1;+0,"No error"'),
+        (f"ROUT:CLOS? (@{first})", ",".join("1" * 12)),
+        (f"ROUT:CLOS? (@{second})", ",".join("1" * 7 + "0")),
+    ]
+    with (
+        on_rs_232(steps) as server,
+        Keysight34970A(server.resource, timeout=2) as switch,
+        pytest.raises(InstrumentError, match="channel 120 still reads open"),
+    ):
+        switch.write(dict.fromkeys(channels, True))
 
 
 def test_relays_that_never_finish():

@@ -10,10 +10,7 @@ DONE = ("*OPC?;:SYST:ERR?", '+1;+0,"No error"')
 CARDS = ["34937A", "0", "34934A-8x64", "0", "0", "0", "0", "0"]
 GREETING = [
     ("*IDN?", "Agilent Technologies,34980A,MY12345678,1.00-1.00-2.00-1.00"),
-    (
-        ";:".join(f"SYST:CTYP? {slot}" for slot in range(1, 9)),
-        ";".join(f'"Agilent Technologies,{card},0,0"' for card in CARDS),
-    ),
+    *((f"SYST:CTYP? {slot}", f'"Agilent Technologies,{card},0,0"') for slot, card in enumerate(CARDS, 1)),
     ("*CLS", None),
 ]
 

@@ -75,7 +75,7 @@ def test_conversation_with_a_v2():
     read_back = hexadecimal("1200 1204 1210 1214 1120 1122 1040"), hexadecimal(f"{start} {step} 0200 0100 04")
     old, second, first = record(0, 8, 0, 8, 8, 8, 8), record(1, 0, 8, 4, 0, 0, 2), record(0, 8, 0, 4, 0, 0, 2)
     steps = [
-        (hexadecimal("0000000000000000 0d0d0d0d"), b"2222"),
+        (hexadecimal("000000000000000000 0d0d0d0d"), b"2222"),
         (hexadecimal("10f0 10f1 10f2 10f3 10f4"), hexadecimal("02 01 04 01 03")),
         (hexadecimal(f"202600 2300 {start} 2310 {step} 2120 0200 2122 0100 2040 04"), b""),
         read_back,
@@ -103,6 +103,13 @@ def test_wrong_numbers_in_a_text_scan(old, new, complaint):
         b.spoil = lambda reply: reply.replace(old, new)
         with pytest.raises(InstrumentError, match=complaint):
             b.vna.measure()
+
+
+@pytest.mark.parametrize("model", ["H4", "H-1.0"])
+def test_the_bandwidth_is_met_whatever_the_builds_sampling_rate(model):
+    with vna_bench("nanovna-h", {"model": model}) as b:
+        b.instrument.feed(b"bandwidth 511\r")
+        assert [b.vna.configure(replace(HF, if_bandwidth=hertz)).if_bandwidth for hertz in (1000, 100)] == [1000, 100]
 
 
 def test_a_calibration_switched_off_on_the_screen_stops_the_measurements():
@@ -136,6 +143,8 @@ def test_the_simulated_fifo_is_old_until_cleared_and_wraps():
     world.gain = 0.5
     assert read("183004")[1] == [0.7] * 4
     assert read("203000 183004")[1] == [0.7, 0.35, 0.35, 0.35]
+    assert len(read("183000")[0]) == 4, "a count of 0 is a whole sweep"
+    assert v2.feed(b"x\r\r\r") == b"2", "an unknown opcode swallows two more bytes"
 
 
 def test_one_wrong_bit_in_a_v2_record_is_noticed():
@@ -148,7 +157,7 @@ def test_one_wrong_bit_in_a_v2_record_is_noticed():
 
 def test_a_half_sent_command_does_not_upset_a_v2():
     with vna_bench("nanovna-v2") as b:
-        b.instrument.feed(hexadecimal("2300"))
+        b.instrument.feed(hexadecimal("23"))
         assert b.vna.open() == "NanoVNA V2, hardware 3, firmware 1.4"
 
 

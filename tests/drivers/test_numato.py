@@ -55,6 +55,15 @@ def test_another_commands_reply_or_an_empty_one_is_no_state(reply):
         switch.read(["0"])
 
 
+@pytest.mark.parametrize(("states", "mend"), [("", "set the option relays"), ("0" * 16, "numbering to decimal")])
+def test_a_board_that_needs_an_option_says_which(states, mend):
+    with (
+        byte_conversation(*GREETING, typed("relay readall", states)) as server,
+        pytest.raises(SettingError, match=mend),
+    ):
+        Numato(server.resource, timeout=2).write({"r2": True})
+
+
 def test_the_wrong_bit_order_is_noticed():
     with on_simulator(UNITS["numato"], bit_order="high-first") as rig, pytest.raises(SettingError, match="other order"):
         rig.switch.write({"r1": True})

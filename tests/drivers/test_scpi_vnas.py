@@ -3,13 +3,14 @@
 import numpy as np
 import pytest
 
+from labctl.sim.servers.librevna import SimulatedLibreVna
 from labctl_drivers.errors import InstrumentError, LinkError, SettingError
 from labctl_drivers.interfaces import Sweep
 from labctl_drivers.vna.copper_mountain import CopperMountain
 from labctl_drivers.vna.keysight_ena import KeysightEna
 from labctl_drivers.vna.librevna import LibreVna
 from labctl_drivers.vna.rs_znb import RsZnb
-from tests.support.instruments import block, conversation, error_codes, say
+from tests.support.instruments import TinyWorld, block, conversation, error_codes, say
 from tests.support.vnas import expected, vna_bench
 
 HF = Sweep(3e6, 30e6, 28)
@@ -212,8 +213,11 @@ def test_the_simulated_librevna_ignores_a_trigger_just_after_a_sweep():
         assert b.world.sweeps == 1
         say(b.instrument, "VNA:ACQ:STOP;SINGLE TRUE")
         assert b.world.sweeps == 2
-        for line in ("VNA:FREQ:STAR 1e6", "VNA:FREQ:START 1MHZ", "SYST:ERR?"):
-            assert (say(b.instrument, line), say(b.instrument, "*ESR?")) == ("", "32")
+
+
+@pytest.mark.parametrize("command", ["VNA:FREQ:STAR 1e6", "VNA:FREQ:START 1MHZ", "VNA:SWEEPTYPE CW", "SYST:ERR?"])
+def test_the_simulated_librevna_flags_a_bad_command_and_goes_on_with_the_line(command):
+    assert say(SimulatedLibreVna(TinyWorld()), f"{command};*ESR?") == "32"
 
 
 def test_the_simulated_ena_must_be_armed_and_waits_only_for_trig_sing():

@@ -49,7 +49,15 @@ class Numato(RelayUnit):
         self._identity = f"Numato,USB relay board,{name},{version}"
         self._checked.clear()
         if self._size is None or self._bit_order:
-            self._width = 4 * len(self._ask("relay readall", "[0-9A-Fa-f]{1,16}"))
+            self._width = self._ask_width()
+
+    def _ask_width(self) -> int:
+        if not (width := 4 * len(self._ask("relay readall", "[0-9A-Fa-f]{0,16}"))):
+            problem = "the board cannot read all its relays at once; set the option relays, and leave out bit_order"
+            raise self._refusal(problem, "relay readall")
+        if width > self._most:  # It expects two digits, and might take one for another relay.
+            raise self._refusal(f"the board has {width} relays; set the option numbering to decimal")
+        return width
 
     def _ask(self, command: str, answer: str = "") -> str:
         """What follows the echo, which must match the pattern `answer`."""

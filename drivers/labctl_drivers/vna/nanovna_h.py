@@ -1,5 +1,6 @@
 """NanoVNA, NanoVNA-H and H4, through the firmware's text shell."""
 
+import math
 import re
 import struct
 
@@ -16,8 +17,8 @@ __all__ = ["NanoVnaH"]
 _PROMPT = b"ch> "
 _MASKS = {1: 3, 2: 7}  # by ports: the frequency and S11, and S21 too
 _BINARY = 128
-_DIVIDED = re.compile(r"bandwidth \d+ \((\d+)Hz\)")
-_UNDIVIDED_BANDWIDTH = 4000
+_DIVIDED = re.compile(r"bandwidth (\d{1,3}) \((\d{1,6})Hz\)")
+_FEWEST_POINTS = 101  # that a firmware takes; those that take more say so
 _MOST_DIVIDER = 512
 _ORIGINAL_BANDWIDTHS = (10, 30, 100, 300, 1000)
 _POINT_TIME = 0.005  # seconds, beyond what the bandwidth takes
@@ -43,20 +44,13 @@ class NanoVnaH(SegmentedVna):
         link = Transport("NanoVNA-H", resource, timeout, self._greet, baud_rate=baud_rate)
         super().__init__(link, resource, timeout, max_magnitude, max_points)
         self._binary_option = binary
-        self._binary = self._divides = self._has_bandwidth = False
-        self._most_points = 101
+        self._binary = self._has_bandwidth = False
+        self._undivided: int | None = None  # the bandwidth that DiSlord's firmware divides; None with the original
+        self._most_points = _FEWEST_POINTS
 
     def _greet(self) -> None:
-        link = self._link
         self._applied = None
-        link.send(b"\r", "CR")
-        if link.read_exactly(1, wait=self._wait) == b"2" and not link.drain():
-            raise self._refusal("a NanoVNA V2 or LiteVNA answers; use the driver nanovna-v2")
-        # A banner, or the end of an abandoned scan, may come before the echo.
-        link.send(b"version\r")
-        link.read_until(b"version\r\n", wait=self._wait)
-        version = link.read_until(_PROMPT).decode("latin-1").strip()
-        link.drain(0.02)
+        version = self._synchronise()
         info = self._ask("info")
         if "nanovna" not in info.lower():
             raise self._wrong_family("info", info)
@@ -65,10 +59,23 @@ class NanoVnaH(SegmentedVna):
             raise self._refusal(f"firmware {version[:40]!r} cannot send a scan; install 0.7.1 or later")
         board, points = re.search(r"Board: *([ -~]+)", info), re.search(r"\bp:(\d{2,4})\b", info)
         self._identity = f"{board[1] if board else 'NanoVNA'}, firmware {version}"
-        self._most_points = int(points[1]) if points else 101
+        self._most_points = int(points[1]) if points else _FEWEST_POINTS
         bandwidth = self._ask("bandwidth")
-        self._divides, self._has_bandwidth = bool(_DIVIDED.fullmatch(bandwidth)), bandwidth != "bandwidth?"
-        self._binary = self._divides and release >= [1, 2] if self._binary_option is None else self._binary_option
+        self._undivided, self._has_bandwidth = _undivided_bandwidth(bandwidth), bandwidth != "bandwidth?"
+        sends_binary = self._undivided is not None and release >= [1, 2]
+        self._binary = sends_binary if self._binary_option is None else self._binary_option
+
+    def _synchronise(self) -> str:
+        """Asks for the version, and returns it. A banner, or the end of an abandoned scan, may come before its echo."""
+        link = self._link
+        link.send(b"\r", "CR")
+        if link.read_exactly(1, wait=self._wait) == b"2" and not link.drain():
+            raise self._refusal("a NanoVNA V2 or LiteVNA answers; use the driver nanovna-v2")
+        link.send(b"version\r")
+        link.read_until(b"version\r\n", wait=self._wait)
+        version = link.read_until(_PROMPT).decode("latin-1").strip()
+        link.drain(0.02)
+        return version
 
     def _send(self, command: str, wait: float = 0.0) -> None:
         self._link.send(f"{command}\r".encode())
@@ -84,7 +91,7 @@ class NanoVnaH(SegmentedVna):
             raise self._link.garbled(command, reply)
 
     def _limits(self) -> Limits:
-        lowest = 600 if self._divides else 50e3
+        lowest = 600 if self._undivided else 50e3
         return Limits(lowest, 2.7e9, self._most_points, spot_span=0, whole_hertz="ends")
 
     def _apply(self, sweep: Sweep) -> VnaState:
@@ -95,8 +102,8 @@ class NanoVnaH(SegmentedVna):
         return VnaState(frequency, bandwidth, None, self._is_corrected())
 
     def _set_bandwidth(self, wanted: float) -> float | None:
-        if self._divides:  # The argument is not in hertz: `bandwidth 1000` would select about 8 Hz.
-            divider = max(1, round(min(_UNDIVIDED_BANDWIDTH / wanted, _MOST_DIVIDER)))
+        if self._undivided:  # The argument is not in hertz: `bandwidth 1000` would select about 8 Hz.
+            divider = max(1, round(min(self._undivided / wanted, _MOST_DIVIDER)))
             return self._divided_bandwidth(f"bandwidth {divider - 1}")
         if not self._has_bandwidth:
             return None
@@ -107,7 +114,7 @@ class NanoVnaH(SegmentedVna):
     def _divided_bandwidth(self, command: str) -> float:
         if not (found := _DIVIDED.fullmatch(reply := self._ask(command))):
             raise self._link.garbled(command, reply)
-        return float(found[1])
+        return float(found[2])
 
     def _is_corrected(self) -> bool:
         if not re.fullmatch(r"[A-Za-z' ]*", reply := self._ask("cal")):
@@ -115,13 +122,13 @@ class NanoVnaH(SegmentedVna):
         return "cal'ed" in reply.split()
 
     def _acquire(self, sweep: Sweep, state: VnaState) -> NDArray[np.complex128]:
-        if not self._divides:  # It cannot be read back, and a restart would have lost it.
+        if not self._undivided:  # It cannot be read back, and a restart would have lost it.
             self._set_bandwidth(sweep.if_bandwidth)
         mask = _MASKS[sweep.ports] | _BINARY * self._binary
         command = f"scan {sweep.start:.0f} {sweep.stop:.0f} {sweep.points} {mask}"
         rows = self._scan_binary(command, sweep, mask) if self._binary else self._scan_text(command, sweep)
         self._check_axis(command, rows[:, 0], state)
-        if self._divides and (bandwidth := self._divided_bandwidth("bandwidth")) != state.if_bandwidth:
+        if self._undivided and (bandwidth := self._divided_bandwidth("bandwidth")) != state.if_bandwidth:
             raise self._changed("bandwidth", state.if_bandwidth, bandwidth)
         if (corrected := self._is_corrected()) != state.corrected:
             raise self._changed("cal", state.corrected, corrected)
@@ -153,3 +160,10 @@ class NanoVnaH(SegmentedVna):
 
     def _silence(self) -> None:
         self._tell("pause")
+
+
+def _undivided_bandwidth(reply: str) -> int | None:
+    """It follows the build's sampling rate, in whole kilohertz. The reply has the divided one, rounded down."""
+    if not (found := _DIVIDED.fullmatch(reply)):
+        return None
+    return 1000 * math.ceil((int(found[1]) + 1) * int(found[2]) / 1000)

@@ -52,6 +52,7 @@ _IDENTITY = b"".join(_Register("identity", address, 1).read() for address in ran
 _RAW, _SCREEN, _CORRECTED = 0, 2, 3
 _READ_FIFO = 0x18
 _BOOTLOADER = 0xFF  # as the firmware's major version
+_LONGEST_OPERANDS = 9  # an address and eight bytes
 _MOST_RECORDS = 255  # in one request
 _POINT_TIME = 0.035  # seconds, at most
 _RECORD = np.dtype([("waves", "<i4", (3, 2)), ("index", "<u2"), ("spare", "V5"), ("checksum", "u1")])
@@ -117,7 +118,7 @@ class NanoVnaV2(SegmentedVna):
     def _synchronise(self) -> None:
         """Zeros end any half-sent command, and each CR is answered with 2, after any records still due."""
         link = self._link
-        link.send(bytes(8) + b"\r" * 4)
+        link.send(bytes(_LONGEST_OPERANDS) + b"\r" * 4)
         deadline = time.monotonic() + self.timeout + self._wait
         received = b""
         while not received.endswith(b"2222"):

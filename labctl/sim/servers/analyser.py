@@ -97,13 +97,21 @@ class Analyser:
             return np.geomspace(self._start, self._stop, self.points)
         return np.linspace(self._start, self._stop, self.points)
 
+    def axis(self) -> Reals:
+        """What the points are plotted against: time in a CW sweep, and the point's number in a POIN sweep."""
+        if self.sweep_type == "CW":
+            return np.linspace(0, self.sweep_time, self.points)
+        if self.sweep_type == "POIN":
+            return np.arange(1.0, self.points + 1)
+        return self.frequency()
+
     def clear_average(self) -> None:
         self._averaged = 0
 
     def trigger(self) -> None:
         """Start a sweep, in place of any that is running."""
         self.abort()
-        self._ends = time.monotonic() + self.sweep_time
+        self._ends = time.perf_counter() + self.sweep_time
         s = self._world.sweep(self.frequency(), source_on=self.source_on)
         self._running = [
             (trace, s[:, int(trace.parameter[1]) - 1, int(trace.parameter[2]) - 1]) for trace in self.traces.values()
@@ -117,7 +125,7 @@ class Analyser:
         """Of the running sweep. One that has ended goes into its traces."""
         if self._running is None:
             return 0.0
-        if (left := self._ends - time.monotonic()) > 0:
+        if (left := self._ends - time.perf_counter()) > 0:
             return left
         self._averaged = min(self._averaged + 1, self.average_count) if self.averaging else 1
         for trace, data in self._running:
@@ -130,12 +138,12 @@ class Analyser:
         """What the trace holds: old data until a sweep ends, and `missing` where it has none."""
         if not self.time_left() and self.continuous:
             # Free-running sweeps are computed only when someone looks.
-            whole_sweep_missed = time.monotonic() >= self._ends + self.sweep_time
+            whole_sweep_missed = time.perf_counter() >= self._ends + self.sweep_time
             self.trigger()
             if whole_sweep_missed:
                 self._ends = 0.0
                 self.time_left()
-                self._ends = time.monotonic()
+                self._ends = time.perf_counter()
         if len(trace.data) == self.points:
             return trace.data
         return np.append(trace.data[: self.points], np.full(max(0, self.points - len(trace.data)), missing))

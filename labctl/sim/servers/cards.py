@@ -1,9 +1,11 @@
 """The slots and cards of a simulated mainframe."""
 
-from collections.abc import Iterable, Mapping
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 
 from labctl.errors import InputError
+from labctl.sim.servers.relay_bank import RelayWorld, move
 
 
 @dataclass(frozen=True)
@@ -19,8 +21,8 @@ class Slots:
     def slot(self, channel: int) -> int:
         return int(channel // 10**self.digits)
 
-    def channels(self, cards: Mapping[int, str]) -> set[int]:
-        return {10**self.digits * slot + relay for slot, model in cards.items() for relay in self.cards[model]}
+    def channel(self, slot: int, relay: int) -> int:
+        return int(10**self.digits * slot + relay)
 
     def fit(self, channels: Iterable[str]) -> dict[int, str]:
         """A card for each slot, such that all of these well-formed channels exist."""
@@ -37,6 +39,34 @@ class Slots:
                 )
             cards[slot] = fitting[0]
         return cards
+
+
+class FittedCards:
+    """The relays of a mainframe that has these `models` of card, by slot."""
+
+    def __init__(self, world: RelayWorld, slots: Slots, models: Mapping[int, str]) -> None:
+        self.models = dict(models)
+        self.channels = {slots.channel(slot, relay) for slot, model in models.items() for relay in slots.cards[model]}
+        self.cycles: Counter[int] = Counter()
+        self._world = world
+        self._slots = slots
+
+    def in_slots(self, slots: Collection[int]) -> list[int]:
+        return sorted(channel for channel in self.channels if self._slots.slot(channel) in slots)
+
+    def between(self, first: int, last: int) -> list[int]:
+        """Both included, in either direction."""
+        step = 1 if first <= last else -1
+        return [channel for channel in range(first, last + step, step) if channel in self.channels]
+
+    def is_closed(self, channel: int) -> bool:
+        return self._world.is_closed(str(channel))
+
+    def open(self, channels: Iterable[int]) -> None:
+        move(self._world, dict.fromkeys(map(str, channels), False))
+
+    def close(self, channels: Iterable[int]) -> None:
+        self.cycles.update(map(int, move(self._world, dict.fromkeys(map(str, channels), True))))
 
 
 def crosspoints(rows: int, columns: int, row_step: int = 100) -> frozenset[int]:

@@ -1,10 +1,10 @@
 """A simulated Elecraft KAT500. Its relays are c1 to c8, l1 to l8, side and bypass."""
 
 import re
-import threading
 import time
 from collections.abc import Mapping
 
+from labctl.sim.servers.instrument import Interruptible
 from labctl.sim.servers.relay_bank import RelayWorld, move
 
 _BANKS = {bank: [f"{bank.lower()}{number}" for number in range(1, 9)] for bank in "CL"}
@@ -13,12 +13,13 @@ _QUEUE = 64
 _WAKING_TIME = 0.1
 
 
-class SimulatedKat500:
+class SimulatedKat500(Interruptible):
     """Set `transmitting`, `tuning` or `asleep` to see how a client copes."""
 
     serial = True
 
     def __init__(self, world: RelayWorld, *, resets_to_bypass: bool = True) -> None:
+        super().__init__()
         self.transmitting = False
         self.tuning = False
         self.asleep = False
@@ -28,7 +29,6 @@ class SimulatedKat500:
         self._on = True
         self._deaf_until = 0.0
         self._queued = b""
-        self._lock = threading.Lock()
 
     def reset(self) -> None:
         """As after a power cycle."""
@@ -39,17 +39,14 @@ class SimulatedKat500:
     def feed(self, data: bytes) -> bytes:
         with self._lock:
             if self.asleep:
-                self.asleep, self._deaf_until = False, time.monotonic() + _WAKING_TIME
-            if time.monotonic() < self._deaf_until:
+                self.asleep, self._deaf_until = False, time.perf_counter() + _WAKING_TIME
+            if time.perf_counter() < self._deaf_until:
                 return b""
             # What comes in one burst outruns the firmware, and is lost once the queue is full.
             *commands, rest = (self._queued + data)[:_QUEUE].split(b";")
             self._queued = rest if len(rest) < _QUEUE else b""
             replies = [self._run(command.decode("latin-1").strip().upper()) for command in commands]
         return "".join(f"{reply};" for reply in replies if reply is not None).encode()
-
-    def interrupt(self) -> None:
-        """Nothing ever waits."""
 
     def _run(self, command: str) -> str | None:
         closed = self._world.is_closed

@@ -1,12 +1,12 @@
 """A simulated Keithley 3706A. It knows TSP's switching statements, one to a line, and runs no Lua."""
 
 import re
-import threading
-from collections import Counter, deque
-from collections.abc import Callable, Iterable, Mapping
+from collections import deque
+from collections.abc import Callable, Mapping
 
-from labctl.sim.servers.cards import Slots, crosspoints
-from labctl.sim.servers.relay_bank import RelayWorld, move
+from labctl.sim.servers.cards import FittedCards, Slots, crosspoints
+from labctl.sim.servers.instrument import Interruptible
+from labctl.sim.servers.relay_bank import RelayWorld
 
 _IDENTITY = "KEITHLEY INSTRUMENTS INC.,MODEL 3706A,SIMULATED,01.56a"
 _CARD_NAMES = {"3740": "32 Channel Isolated Switch", "3730": "6x16 High Density Matrix"}
@@ -22,7 +22,7 @@ def _number(value: float) -> str:
     return f"{value:.5e}"
 
 
-class Simulated3706A:
+class Simulated3706A(Interruptible):
     """`separator` stands between closed channels: the manual has commas, and other drivers expect semicolons."""
 
     slots = Slots(
@@ -34,14 +34,11 @@ class Simulated3706A:
     )
 
     def __init__(self, world: RelayWorld, cards: Mapping[int, str], *, separator: str = ";") -> None:
-        self._world = world
-        self._cards = dict(cards)
-        self._channels = sorted(self.slots.channels(cards))
+        super().__init__()
+        self._cards = FittedCards(world, self.slots, cards)
         self._separator = separator
-        self._lock = threading.Lock()
         self._errors: deque[tuple[int, str]] = deque(maxlen=100)
         self._forbidden: set[int] = set()
-        self._cycles: Counter[int] = Counter()
         self._plain: dict[str, Callable[[], str | None]] = {
             "errorqueue.next": self._next_error,
             "errorqueue.clear": self._errors.clear,
@@ -49,11 +46,11 @@ class Simulated3706A:
             "reset": self._preset,
         }
         self._on_channels: dict[str, Callable[[str], str | None]] = {
-            "channel.close": lambda text: self._move(self._closable(text), close=True),
-            "channel.open": lambda text: self._move(self._listed(text), close=False),
+            "channel.close": lambda text: self._cards.close(self._closable(text)),
+            "channel.open": lambda text: self._cards.open(self._listed(text)),
             "channel.exclusiveclose": self._close_exclusively,
-            "channel.getclose": lambda text: self._those(text, self._is_closed, self._separator),
-            "channel.getcount": lambda text: ",".join(str(self._cycles[channel]) for channel in self._listed(text)),
+            "channel.getclose": lambda text: self._those(text, self._cards.is_closed, self._separator),
+            "channel.getcount": self._cycle_counts,
             "channel.setforbidden": lambda text: self._forbidden.update(self._listed(text)),
             "channel.clearforbidden": lambda text: self._forbidden.difference_update(self._listed(text)),
             "channel.getforbidden": lambda text: self._those(text, self._forbidden.__contains__, ","),
@@ -77,9 +74,6 @@ class Simulated3706A:
     def overrun(self) -> None:
         self._errors.append((-363, "Input buffer overrun"))
 
-    def interrupt(self) -> None:
-        """Nothing ever waits."""
-
     def _run(self, statement: str) -> str | None:
         if answer := {"*IDN?": _IDENTITY, "*OPC?": "1"}.get(statement.upper()):
             return answer
@@ -95,7 +89,7 @@ class Simulated3706A:
             return _number(len(self._errors))
         if not (found := _SLOT.fullmatch(expression)):
             return self._call(expression)
-        model = self._cards.get(int(found[1]))
+        model = self._cards.models.get(int(found[1]))
         if found[2] == "idn":
             return f"{model},{_CARD_NAMES[model]},01.40h,SIMULATED" if model else "Empty Slot"
         matrix = {"rows.matrix": 6, "columns.matrix": 16, "interlock.state": 3}
@@ -116,15 +110,15 @@ class Simulated3706A:
         channels = []
         for item in map(str.strip, re.split("[,;]", text)):
             if item == "allslots":
-                channels += self._channels
-            elif item in [f"slot{slot}" for slot in self._cards]:
-                channels += [channel for channel in self._channels if self.slots.slot(channel) == int(item[-1])]
+                channels += self._cards.in_slots(self._cards.models)
+            elif item in [f"slot{slot}" for slot in self._cards.models]:
+                channels += self._cards.in_slots([int(item[-1])])
             else:
                 found = re.fullmatch("([0-9]{4})(?::([0-9]{4}))?", item)
                 first, last = (int(found[1]), int(found[2] or found[1])) if found else (0, 0)
-                if first > last or first not in self._channels or last not in self._channels:
+                if first > last or not {first, last} <= self._cards.channels:
                     raise _TspError(1115, "Parameter error: invalid channel in list")
-                channels += [channel for channel in self._channels if first <= channel <= last]
+                channels += self._cards.between(first, last)
         return channels
 
     def _closable(self, text: str) -> list[int]:
@@ -134,21 +128,16 @@ class Simulated3706A:
             raise _TspError(1115, "Parameter error: forbidden channel in list")
         return channels
 
-    def _is_closed(self, channel: int) -> bool:
-        return self._world.is_closed(str(channel))
-
     def _those(self, text: str, wanted: Callable[[int], bool], separator: str) -> str:
         return separator.join(str(channel) for channel in sorted(set(self._listed(text))) if wanted(channel))
 
-    def _move(self, channels: Iterable[int], *, close: bool) -> None:
-        moved = move(self._world, dict.fromkeys(map(str, channels), close))
-        if close:
-            self._cycles.update(map(int, moved))
+    def _cycle_counts(self, text: str) -> str:
+        return ",".join(str(self._cards.cycles[channel]) for channel in self._listed(text))
 
     def _close_exclusively(self, text: str) -> None:
         channels = self._closable(text) if text else []
-        self._move(set(self._channels).difference(channels), close=False)
-        self._move(channels, close=True)
+        self._cards.open(self._cards.channels.difference(channels))
+        self._cards.close(channels)
 
     def _next_error(self) -> str:
         code, text = self._errors.popleft() if self._errors else (0, "Queue Is Empty")
@@ -156,4 +145,4 @@ class Simulated3706A:
 
     def _preset(self) -> None:
         self._forbidden.clear()
-        self._move(self._channels, close=False)
+        self._cards.open(self._cards.channels)

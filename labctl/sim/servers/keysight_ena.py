@@ -1,11 +1,10 @@
 """A simulated Keysight E5071C, and Copper Mountain's S2VNA program, which follows its commands."""
 
-from typing import ClassVar
-
 import numpy as np
 
 from labctl.rf.twoport import decibels
 from labctl.sim.servers.analyser import RfWorld, Trace
+from labctl.sim.servers.scpi_instrument import BARE_NUMBERS
 from labctl.sim.servers.scpi_syntax import ScpiError, boolean, choice
 from labctl.sim.servers.scpi_vna import Model, SimulatedScpiVna, parameter_name
 
@@ -56,6 +55,7 @@ class _NumberedTraces(SimulatedScpiVna):
         self.on("SENSe#:FREQuency:DATA?", lambda: self._numbers(self.analyser.frequency()))
 
     def _preset(self) -> None:
+        super()._preset()
         self.analyser.traces[1] = Trace("", "S11")
         self._rearms = self._armed = True
         self._awaited = False
@@ -125,7 +125,7 @@ class SimulatedEna(_NumberedTraces):
 class SimulatedS2vna(_NumberedTraces):
     """Sources disagree on whether its socket carries `binary` data; without, it stays with text."""
 
-    number_formats: ClassVar = {int: "d", float: ".15g"}
+    number_formats = BARE_NUMBERS
 
     def __init__(self, world: RfWorld, *, clamps: bool = True, binary: bool = False) -> None:
         super().__init__(world, _M5180, clamps=clamps)

@@ -40,6 +40,7 @@ class SimulatedPna(SimulatedScpiVna):
         self._add_data(model)
 
     def _preset(self) -> None:
+        super()._preset()
         self.analyser.traces[1] = Trace("CH1_S11_1", "S11")
         self._window = {1: 1}  # the measurement behind each displayed trace
         self._snp_format = "MA"
@@ -79,7 +80,7 @@ class SimulatedPna(SimulatedScpiVna):
 
     def _add_traces(self) -> None:
         self.on("CALCulate#:PARameter[:DEFine]:EXTended", self._define)
-        self.on("CALCulate#:PARameter:CATalog[:EXTended]?", self._catalogue)
+        self.on("CALCulate#:PARameter:CATalog[:EXTended]?", lambda: f'"{self._names_and_parameters() or "NO CATALOG"}"')
         self.on("CALCulate#:PARameter:DELete[:NAME]", lambda name: self._delete([self._named(name)]))
         self.on("CALCulate#:PARameter:DELete:ALL", lambda: self._delete(list(self.analyser.traces)))
         self.on("CALCulate#:PARameter:SELect", lambda name, fast="FAST": self._select(self._named(name), fast))
@@ -107,10 +108,6 @@ class SimulatedPna(SimulatedScpiVna):
 
     def _modify(self, measurement: int, parameter: str) -> None:
         self._trace(measurement).parameter = parameter_name(parameter)
-
-    def _catalogue(self) -> str:
-        entries = ",".join(f"{trace.name},{trace.parameter}" for trace in self.analyser.traces.values())
-        return f'"{entries or "NO CATALOG"}"'
 
     def _delete(self, measurements: list[int]) -> None:
         for measurement in measurements:
@@ -155,10 +152,7 @@ class SimulatedPna(SimulatedScpiVna):
 
     def _axis(self, measurement: int) -> bytes:
         self._trace(measurement)
-        analyser = self.analyser
-        if analyser.sweep_type == "CW":  # The axis of a CW sweep is time.
-            return self._numbers(np.linspace(0, analyser.sweep_time, analyser.points))
-        return self._numbers(analyser.frequency())
+        return self._numbers(self.analyser.axis())
 
     def _snp(self, text: str) -> bytes:
         ports = string(text).replace(",", " ").split()

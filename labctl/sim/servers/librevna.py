@@ -3,12 +3,12 @@
 import math
 import time
 from collections.abc import Callable
-from typing import ClassVar
 
 import numpy as np
 
 from labctl.rf.arrays import Reals
 from labctl.sim.servers.analyser import Analyser, RfWorld, Trace
+from labctl.sim.servers.scpi_instrument import BARE_NUMBERS
 from labctl.sim.servers.scpi_syntax import ScpiError, choice, number, parse_line
 from labctl.sim.servers.scpi_vna import AnalyserInstrument, parameter_name
 
@@ -35,7 +35,7 @@ class SimulatedLibreVna(AnalyserInstrument):
     Clear `plugged_in` to take the hardware away from the GUI.
     """
 
-    number_formats: ClassVar = {int: "d", float: ".15g"}
+    number_formats = BARE_NUMBERS
     analyser_type = _WholeHertz
 
     def __init__(self, world: RfWorld, version: str = "1.6.5") -> None:
@@ -62,6 +62,7 @@ class SimulatedLibreVna(AnalyserInstrument):
         self.on("VNA:TRACe:DATA?", self._data)
 
     def _preset(self) -> None:
+        super()._preset()
         self.analyser.traces = {n: Trace(name, name) for n, name in enumerate(("S11", "S12", "S21", "S22"))}
         self.analyser.start, self.analyser.if_bandwidth, self.analyser.power = 1e6, 1000, -10
         self._mode, self._swept = "VNA", "FREQUENCY"
@@ -87,18 +88,29 @@ class SimulatedLibreVna(AnalyserInstrument):
         self.setting("VNA:SWEEP", self, "_swept", lambda text: choice(text, "FREQUENCY", "POWER"))
 
     def respond(self, line: bytes) -> bytes:
-        """Each query gets a line of its own."""
+        """Each query gets a line of its own, and a bad command does not end the line."""
         replies = []
         with self._lock:
             try:
                 for header, parameters in parse_line(line.decode("latin-1")):
-                    reply = self._execute(header, ",".join(parameters).split())
-                    if reply is not None or self._old:
-                        replies.append(self._encoded("" if reply is None else reply))
+                    replies += self._replies_to(header, ",".join(parameters).split())
             except ScpiError as error:
                 self.report(error)
-                replies += [b"ERROR"] * self._old
         return b"".join(reply + b"\n" for reply in replies)
+
+    def _replies_to(self, header: str, parameters: list[str]) -> list[bytes]:
+        try:
+            reply = self._execute(header, parameters)
+        except ScpiError as error:
+            self.report(error)
+            return [b"ERROR"] if self._old else []
+        if reply is None:
+            return [b""] if self._old else []
+        return [self._encoded(reply)]
+
+    def report(self, error: ScpiError) -> None:
+        """Whatever is wrong, the GUI flags a command error."""
+        super().report(ScpiError(-102))
 
     def wait(self) -> None:
         if not self._old:
@@ -116,15 +128,15 @@ class SimulatedLibreVna(AnalyserInstrument):
     def _set_single(self, text: str) -> None:
         single = choice(text, "TRUE", "FALSE") == "TRUE"
         self.analyser.continuous = not single
-        if single and self.plugged_in and self._mode == "VNA" and time.monotonic() >= self._runs_until:
+        if single and self.plugged_in and self._mode == "VNA" and time.perf_counter() >= self._runs_until:
             for trace in self.analyser.traces.values():
                 trace.data = trace.data[:0]
             self._trigger()
-            self._triggered = time.monotonic()
+            self._triggered = time.perf_counter()
             self._runs_until = self._triggered + self.analyser.sweep_time + _LAST_POINT
 
     def _finished(self) -> str:
-        lagging = self._old and time.monotonic() < self._triggered + _FINISHED_LAG
+        lagging = self._old and time.perf_counter() < self._triggered + _FINISHED_LAG
         return "TRUE" if lagging or not self.analyser.time_left() else "FALSE"
 
     def _named(self, name: str) -> int:

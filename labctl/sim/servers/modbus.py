@@ -4,9 +4,9 @@ It frames without pymodbus, so that the driver is not checked against its own li
 """
 
 import struct
-import threading
 import time
 
+from labctl.sim.servers.instrument import Interruptible
 from labctl.sim.servers.relay_bank import RelayWorld, move
 
 _EVERY_RELAY = 0xFF
@@ -28,12 +28,13 @@ def _crc(data: bytes) -> bytes:
     return crc.to_bytes(2, "little")
 
 
-class SimulatedModbusBoard:
+class SimulatedModbusBoard(Interruptible):
     """Speaks RTU on a serial port, or else Modbus TCP. It is silent to other units' frames and to damaged ones."""
 
     def __init__(
         self, world: RelayWorld, relays: int = 32, *, unit: int = 1, rtu: bool = True, reversed_bytes: bool = False
     ) -> None:
+        super().__init__()
         self.serial = rtu
         self._rtu = rtu
         self._world = world
@@ -42,7 +43,6 @@ class SimulatedModbusBoard:
         self._byte_step = -1 if reversed_bytes else 1
         self._pending = b""
         self._last_fed = 0.0
-        self._lock = threading.Lock()
 
     def reset(self) -> None:
         """As after a power cycle."""
@@ -52,18 +52,15 @@ class SimulatedModbusBoard:
 
     def feed(self, data: bytes) -> bytes:
         with self._lock:
-            if time.monotonic() - self._last_fed > _FRAME_GAP:
+            if time.perf_counter() - self._last_fed > _FRAME_GAP:
                 self._pending = b""
             self._pending += data
             replies = b""
             while len(self._pending) >= 8 and len(self._pending) >= (size := self._frame_size()):
                 frame, self._pending = self._pending[:size], self._pending[size:]
                 replies += self._answer_rtu(frame) if self._rtu else self._answer_tcp(frame)
-            self._last_fed = time.monotonic()
+            self._last_fed = time.perf_counter()
             return replies
-
-    def interrupt(self) -> None:
-        """Nothing ever waits."""
 
     def _frame_size(self) -> int:
         if not self._rtu:

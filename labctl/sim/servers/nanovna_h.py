@@ -15,17 +15,24 @@ class Model(NamedTuple):
     board: str
     version: str
     most_points: int
-    dislord: bool  # or else the original firmware
+    undivided: int | None  # the bandwidth that DiSlord's firmware divides; None for the original firmware
+
+    @property
+    def dislord(self) -> bool:
+        return self.undivided is not None
 
 
 MODELS = {
-    "H4": Model("NanoVNA-H 4", "1.2.52", 401, True),
-    "H": Model("NanoVNA-H", "1.2.52", 101, True),
-    "original": Model("NanoVNA", "0.8.0", 101, False),
+    "H4": Model("NanoVNA-H 4", "1.2.52", 401, 4000),
+    "H": Model("NanoVNA-H", "1.2.52", 101, 4000),
+    "H-1.0": Model("NanoVNA-H", "1.0.45", 101, 2000),
+    "original": Model("NanoVNA", "0.8.0", 101, None),
 }
 _PROMPT = b"ch> "
 _LONGEST_COMMAND = 63
 _MOST_ARGUMENTS = 4
+_HERTZ, _S11, _S21, _BINARY = 1, 2, 4, 128  # the bits of a scan's mask
+_COLUMNS = _HERTZ | _S11 | _S21
 _ORIGINAL_BANDWIDTHS = (1000, 300, 100, 30, 10)
 
 
@@ -63,7 +70,6 @@ class SimulatedNanoVnaH(SerialVna):
         }
 
     def _preset(self) -> None:
-        self.if_bandwidth = 1000
         self.corrected = True
         self._divider = 3
         self._frequency = np.linspace(50e3, 900e6, 101).astype(np.int64)
@@ -91,14 +97,12 @@ class SimulatedNanoVnaH(SerialVna):
         return _lines(f"Board: {model.board}", "SIMULATED", f"Version: {model.version}{details}")
 
     def _bandwidth(self, arguments: list[str]) -> bytes:
-        if self._model.dislord:
+        if undivided := self._model.undivided:
             if arguments:
                 self._divider = _number(arguments[0]) & 511
-                self.if_bandwidth = 4000 // (self._divider + 1)
-            return _lines(f"bandwidth {self._divider} ({self.if_bandwidth}Hz)")
+            return _lines(f"bandwidth {self._divider} ({undivided // (self._divider + 1)}Hz)")
         if not arguments or _number(arguments[0]) not in _ORIGINAL_BANDWIDTHS:
             return _lines("usage: bandwidth {1000|300|100|30|10}")
-        self.if_bandwidth = _number(arguments[0])
         return b""
 
     def _cal(self, arguments: list[str]) -> bytes:
@@ -121,7 +125,9 @@ class SimulatedNanoVnaH(SerialVna):
     def _scan(self, arguments: list[str]) -> bytes:
         if len(arguments) < 2:
             return _lines("usage: scan {start(Hz)} {stop(Hz)} [points] [outmask]")
-        start, stop, points, mask = [*map(_number, arguments), *(len(self._frequency), 0)[len(arguments) - 2 :]]
+        start, stop = _number(arguments[0]), _number(arguments[1])
+        points = _number(arguments[2]) if len(arguments) > 2 else len(self._frequency)
+        mask = _number(arguments[3]) if len(arguments) > 3 else 0
         if not 0 < start <= stop:
             return _lines("frequency range is invalid")
         if not 0 < points <= self._model.most_points:
@@ -133,14 +139,16 @@ class SimulatedNanoVnaH(SerialVna):
             self._measured = self._sweep(self._frequency.astype(np.float64))
         except LabctlError as error:
             return _lines(error)
-        return self._printed(mask if self._model.dislord else mask & 7)
+        return self._printed(mask if self._model.dislord else mask & _COLUMNS)
 
     def _printed(self, mask: int) -> bytes:
-        channels = self._measured[:, [channel for channel in (0, 1) if mask & 2 << channel]]
+        channels = self._measured[:, [channel for channel, bit in enumerate((_S11, _S21)) if mask & bit]]
         rows = list(zip(self._frequency.tolist(), channels, strict=True))
-        if mask & 128:
-            points = (struct.pack("<I", hertz) * (mask & 1) + row.astype("<c8").tobytes() for hertz, row in rows)
+        if mask & _BINARY:
+            points = (struct.pack("<I", hertz) * (mask & _HERTZ) + row.astype("<c8").tobytes() for hertz, row in rows)
             return struct.pack("<HH", mask & 0xFFFF, len(rows)) + b"".join(points)
-        if not mask & 7:
+        if not mask & _COLUMNS:
             return b""
-        return _lines(*(f"{hertz} " * (mask & 1) + "".join(f"{self._pair(s)} " for s in row) for hertz, row in rows))
+        return _lines(
+            *(f"{hertz} " * (mask & _HERTZ) + "".join(f"{self._pair(s)} " for s in row) for hertz, row in rows)
+        )

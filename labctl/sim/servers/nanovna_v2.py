@@ -26,10 +26,16 @@ MODELS = {
     "litevna": Model((2, 1, 2, 2, 2), 65_535, 2**28 * (1 + 2j), checksums=False, reads_back=False),
     "bootloader": Model((2, 1, 0, 0xFF, 0), 1024, 0),
 }
-_INDICATE, _READ_FIFO = 0x0D, 0x18
+_NO_OPERATION, _INDICATE, _READ_FIFO = 0x00, 0x0D, 0x18
 _READS = {0x10: 1, 0x11: 2, 0x12: 4}
 _WRITES = {0x20: 1, 0x21: 2, 0x22: 4, 0x23: 8}
-_LENGTHS = {**dict.fromkeys(_READS, 2), _READ_FIFO: 3, **{opcode: 2 + size for opcode, size in _WRITES.items()}}
+_LENGTHS = {
+    _NO_OPERATION: 1,
+    _INDICATE: 1,
+    **dict.fromkeys(_READS, 2),
+    **{opcode: 2 + size for opcode, size in _WRITES.items()},
+}
+_OTHER_LENGTH = 3  # of reading the FIFO, and of any unknown opcode
 _START, _STEP, _POINTS, _REPEATS, _FIFO, _IDENTITY = 0x00, 0x10, 0x20, 0x22, 0x30, 0xF0
 _FIFO_DEPTH = 127
 _PASSED_UNREAD = 19  # points between two commands, so that a sweep seldom starts at index 0
@@ -52,14 +58,15 @@ class SimulatedNanoVnaV2(SerialVna):
 
     def _take(self, byte: int) -> bytes:
         self._command.append(byte)
-        if len(self._command) < _LENGTHS.get(self._command[0], 1):
+        if len(self._command) < _LENGTHS.get(self._command[0], _OTHER_LENGTH):
             return b""
         (opcode, *rest), self._command = self._command, bytearray()
         if opcode in _READS:
             readable = self._model.reads_back or rest[0] >= _IDENTITY
             return bytes(self.registers[rest[0] : rest[0] + _READS[opcode]] if readable else _READS[opcode])
         if opcode == _READ_FIFO and rest[0] == _FIFO:
-            return b"".join(self._fifo.popleft() if self._fifo else self._next() for _ in range(rest[1]))
+            count = rest[1] or int.from_bytes(self.registers[_POINTS : _POINTS + 2], "little")
+            return b"".join(self._fifo.popleft() if self._fifo else self._next() for _ in range(count))
         if opcode in _WRITES:
             self._write(rest[0], bytes(rest[1:]))
         return b"2" if opcode == _INDICATE else b""

@@ -1,27 +1,27 @@
 """A simulated Numato USB relay board. Its relays are "0", "1" and so on."""
 
 import re
-import threading
 
+from labctl.sim.servers.instrument import Interruptible
 from labctl.sim.servers.relay_bank import RelayWorld, move
 
 _LINE_END = b"\n\r"
 _LONGEST_LINE = 80
 
 
-class SimulatedNumato:
+class SimulatedNumato(Interruptible):
     """Echoes as it is typed to, and answers a command that it does not know with the prompt alone."""
 
     serial = True
 
     def __init__(self, world: RelayWorld, relays: int = 32, *, decimal: bool = False, high_first: bool = False) -> None:
+        super().__init__()
         self._world = world
         self._relays = [str(relay) for relay in range(relays)]
         self._decimal = decimal
         self._digits = 2 * ((relays + 7) // 8)
         self._bits = {str(relay): 4 * self._digits - 1 - relay if high_first else relay for relay in range(relays)}
         self._typed = bytearray()
-        self._lock = threading.RLock()
 
     def reset(self) -> None:
         """As after a power cycle."""
@@ -42,9 +42,6 @@ class SimulatedNumato:
                     if len(self._typed) < _LONGEST_LINE:
                         self._typed.append(byte)
         return bytes(reply)
-
-    def interrupt(self) -> None:
-        """Nothing ever waits."""
 
     def _run(self, words: list[str]) -> str | None:
         match words:

@@ -4,14 +4,16 @@ import os
 import select
 import threading
 from contextlib import suppress
-from typing import Self
 
 from labctl.errors import InputError
-from labctl.sim.servers.tcp import ByteInstrument
+from labctl.sim.servers.instrument import ByteInstrument
+from labctl.sim.servers.server import Server
 
 
-class TerminalServer:
+class TerminalServer(Server):
     """As on a real port, the instrument cannot tell when a client comes or goes."""
+
+    _instrument: ByteInstrument
 
     def __init__(self, instrument: ByteInstrument) -> None:
         try:
@@ -33,20 +35,12 @@ class TerminalServer:
         self._thread = threading.Thread(target=self._serve, name=f"labctl-sim-{self.device}", daemon=True)
         self._thread.start()
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self.stop()
-
     def stop(self) -> None:
         if self._stopped:
             return
         self._stopped = True
         os.close(self._alarm)
-        while self._thread.is_alive():
-            self._instrument.interrupt()
-            self._thread.join(0.01)
+        self._join(self._thread)
         for descriptor in (self._ours, self._theirs, self._woken):
             os.close(descriptor)
 

@@ -1,10 +1,9 @@
 """A simulated Rohde & Schwarz ZNB8."""
 
-from typing import ClassVar
-
 import numpy as np
 
 from labctl.sim.servers.analyser import RfWorld, Trace
+from labctl.sim.servers.scpi_instrument import BARE_NUMBERS
 from labctl.sim.servers.scpi_syntax import ScpiError, boolean, choice, number, string
 from labctl.sim.servers.scpi_vna import Model, SimulatedScpiVna, parameter_name
 
@@ -23,7 +22,7 @@ _ZNB8 = Model(
 
 
 class SimulatedZnb(SimulatedScpiVna):
-    number_formats: ClassVar = {int: "d", float: ".15g"}
+    number_formats = BARE_NUMBERS
 
     def __init__(self, world: RfWorld, *, clamps: bool = False) -> None:
         super().__init__(world, _ZNB8, clamps=clamps)
@@ -37,19 +36,20 @@ class SimulatedZnb(SimulatedScpiVna):
         self.on("CALCulate#:PARameter:SDEFine", self._define)
         self.on("CALCulate#:PARameter:SELect", lambda name: setattr(self, "_selected", self._named(name)))
         self.on("CALCulate#:PARameter:MEASure?", lambda name: f"'{self._trace(self._named(name)).parameter}'")
-        self.on("CALCulate#:PARameter:CATalog?", self._catalogue)
+        self.on("CALCulate#:PARameter:CATalog?", lambda: f"'{self._names_and_parameters()}'")
         self.on("CALCulate#:PARameter:DELete:ALL", lambda: analyser.traces.clear())
         self.on("CALCulate#:PARameter:DEFine:SGRoup", self._define_group)
         self.setting("CALCulate#:FORMat", self, "_display", lambda text: choice(text, "MLOGarithmic", "COMPlex"))
         self.on("CALCulate#:DATA?", lambda kind: self._traces_data(kind, [self._selected]))
         self.on("CALCulate#:DATA:SGRoup?", lambda kind: self._traces_data(kind, self._group))
-        self.on("CALCulate#:DATA:STIMulus?", self._stimulus)
+        self.on("CALCulate#:DATA:STIMulus?", lambda: self._numbers(analyser.axis()))
         self._ignore("SENSe#:SWEep:TIME:AUTO", boolean)
         self._ignore("SYSTem:DISPlay:UPDate", boolean)
         self._ignore("DISPlay:LAYout", lambda text: choice(text, "GRID"))
         self.on("DISPlay:LAYout:GRID", lambda rows, columns: None)
 
     def _preset(self) -> None:
+        super()._preset()
         self.analyser.traces[1] = Trace("Trc1", "S21")
         self._group: list[int] = []
         self._sweep_count = 1
@@ -76,19 +76,8 @@ class SimulatedZnb(SimulatedScpiVna):
         ports = [round(number(port, 1, 2)) for port in (first, second) if port]
         self._group = [self._put(f"Ch1_SG_S{i}{j}", f"S{i}{j}") for i in ports for j in ports]
 
-    def _catalogue(self) -> str:
-        return "'{}'".format(",".join(f"{trace.name},{trace.parameter}" for trace in self.analyser.traces.values()))
-
     def _traces_data(self, kind: str, traces: list[int]) -> bytes:
         choice(kind, "SDATa")
         if not traces:
             raise ScpiError(-221)
         return self._pairs(np.concatenate([self._values(trace) for trace in traces]))
-
-    def _stimulus(self) -> bytes:
-        analyser = self.analyser
-        if analyser.sweep_type == "CW":  # a sweep over time
-            return self._numbers(np.linspace(0, analyser.sweep_time, analyser.points))
-        if analyser.sweep_type == "POIN":
-            return self._numbers(np.arange(1.0, analyser.points + 1))
-        return self._numbers(analyser.frequency())

@@ -2,16 +2,17 @@
 
 import inspect
 import re
-import threading
 from collections.abc import Callable, Mapping
 from functools import lru_cache
 from typing import Any, ClassVar, NamedTuple, TypeAlias
 
+from labctl.sim.servers.instrument import Interruptible
 from labctl.sim.servers.scpi_syntax import ScpiError, header_pattern, parse_line
 
 Reply: TypeAlias = str | bytes | bool | int | float | None
 
 _COMMAND_ERRORS = range(-199, -99)
+BARE_NUMBERS: Mapping[type, str] = {int: "d", float: ".15g"}
 _EVENT_BITS = {1: 32, 2: 16, 4: 4}  # by the hundreds of a negative code; all others are device errors
 
 
@@ -23,21 +24,21 @@ class _Command(NamedTuple):
     most: int
 
 
-class ScpiInstrument:
+class ScpiInstrument(Interruptible):
     """Runs lines against a table of commands. A command that fails queues an error and never answers."""
 
     number_formats: ClassVar[Mapping[type, str]] = {int: "+d", float: "+.11E"}
 
     def __init__(self, identity: str, queue_depth: int) -> None:
+        super().__init__()
         self.identity = identity
         self._queue_depth = queue_depth
         self._errors: list[str] = []
         self._events = 0
-        self._lock = threading.Condition()
         self._commands: list[_Command] = []
         self._find = lru_cache(maxsize=256)(self._search)
         self.on("*IDN?", lambda: self.identity)
-        self.on("*RST", self.reset)
+        self.on("*RST", self._preset)
         self.on("*CLS", self._clear_status)
         self.on("*WAI", self.wait)
         self.on("*OPC?", self._operation_complete)
@@ -67,10 +68,15 @@ class ScpiInstrument:
         self.on(f"{notation}?", read)
 
     def reset(self) -> None:
+        """As after a power cycle."""
+        with self._lock:
+            self._preset()
+
+    def _preset(self) -> None:
         """Return to the state after `*RST`."""
 
     def wait(self) -> None:
-        """Return once no operation is pending. Wait on `_lock`, so that other clients are served."""
+        """Return once no operation is pending."""
 
     def respond(self, line: bytes) -> bytes:
         replies = []
@@ -85,10 +91,6 @@ class ScpiInstrument:
 
     def overrun(self) -> None:
         self.report(ScpiError(-363))
-
-    def interrupt(self) -> None:
-        with self._lock:
-            self._lock.notify_all()
 
     def report(self, error: ScpiError) -> None:
         """Queue an error."""

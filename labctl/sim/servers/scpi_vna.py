@@ -43,14 +43,8 @@ class AnalyserInstrument(ScpiInstrument):
         self.reset()
         self.analyser.corrected = True
 
-    def reset(self) -> None:
-        """Lose every setting, as after a power cycle."""
-        with self._lock:
-            self.analyser.preset()
-            self._preset()
-
     def _preset(self) -> None:
-        """Set what the family has beyond the analyser."""
+        self.analyser.preset()
 
     def _trigger(self) -> None:
         try:
@@ -82,20 +76,19 @@ class SimulatedScpiVna(AnalyserInstrument):
         self._clamps = clamps
         super().__init__(world, model.identity, *model.frequencies)
         self._add_stimulus()
-        self.on("SYSTem:PRESet", self.reset)
+        self.on("SYSTem:PRESet", self._preset)
         self.on("TRIGger#[:SEQuence]:SOURce", self._set_trigger_source)
         self.on("TRIGger#[:SEQuence]:SOURce?", lambda: self._trigger_source)
         self.on("FORMat[:DATA]", self._set_format)
         self.on("FORMat[:DATA]?", lambda: self._format)
         self.setting("FORMat:BORDer", self, "_byte_order", lambda text: choice(text, "NORMal", "SWAPped"))
 
-    def reset(self) -> None:
-        with self._lock:
-            self._selected = 1
-            self._format = next(iter(self._model.formats))
-            self._byte_order = self._model.byte_order
-            self._trigger_source = choice(self._model.trigger_sources[0], *self._model.trigger_sources)
-            super().reset()
+    def _preset(self) -> None:
+        super()._preset()
+        self._selected = 1
+        self._format = next(iter(self._model.formats))
+        self._byte_order = self._model.byte_order
+        self._trigger_source = choice(self._model.trigger_sources[0], *self._model.trigger_sources)
 
     def respond(self, line: bytes) -> bytes:
         reply = super().respond(line)
@@ -164,6 +157,9 @@ class SimulatedScpiVna(AnalyserInstrument):
             if trace.name == name:
                 return measurement
         raise ScpiError(106, "Requested measurement not found")
+
+    def _names_and_parameters(self) -> str:
+        return ",".join(f"{trace.name},{trace.parameter}" for trace in self.analyser.traces.values())
 
     def _values(self, measurement: int) -> Complexes:
         return self.analyser.read(self._trace(measurement), self._model.unmeasured)

@@ -1,21 +1,21 @@
 """What the simulated NanoVNAs share."""
 
-import threading
 import time
 from abc import ABC, abstractmethod
 
 from labctl.rf.arrays import Complexes, Reals
 from labctl.sim.servers.analyser import RfWorld
+from labctl.sim.servers.instrument import Interruptible
 
 
-class SerialVna(ABC):
+class SerialVna(Interruptible, ABC):
     """Drives port 1 only, and cannot switch its source off."""
 
     serial = True
 
     def __init__(self, world: RfWorld) -> None:
+        super().__init__()
         self._world = world
-        self._lock = threading.Condition()
         self.reset()
 
     @abstractmethod
@@ -35,14 +35,10 @@ class SerialVna(ABC):
         with self._lock:
             return b"".join(map(self._take, data))
 
-    def interrupt(self) -> None:
-        with self._lock:
-            self._lock.notify_all()
-
     def _sweep(self, frequency: Reals) -> Complexes:
         """Columns of S11 and S21, as the bench was at the sweep's start."""
-        ends = time.monotonic() + self._world.sweep_time
+        ends = time.perf_counter() + self._world.sweep_time
         s = self._world.sweep(frequency)[:, :, 0]
-        if (left := ends - time.monotonic()) > 0:
+        if (left := ends - time.perf_counter()) > 0:
             self._lock.wait(left)
         return s

@@ -1,12 +1,9 @@
 """The right server for each kind of simulated instrument."""
 
-from typing import TypeAlias
-
+from labctl.sim.servers.instrument import ByteInstrument, Instrument
 from labctl.sim.servers.pseudo_terminal import TerminalServer
-from labctl.sim.servers.tcp import ByteInstrument, ByteServer, LineInstrument, LineServer
-
-Instrument: TypeAlias = LineInstrument | ByteInstrument
-Server: TypeAlias = LineServer | ByteServer | TerminalServer
+from labctl.sim.servers.server import Server
+from labctl.sim.servers.tcp import ByteServer, LineServer
 
 
 def serve(instrument: Instrument) -> Server:

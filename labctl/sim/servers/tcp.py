@@ -3,58 +3,32 @@
 import select
 import socket
 import threading
-from abc import ABC, abstractmethod
-from collections.abc import Callable
+from abc import abstractmethod
+from collections.abc import Iterator
 from contextlib import suppress
-from typing import Protocol, Self, runtime_checkable
+
+from labctl.sim.servers.instrument import ByteInstrument, Instrument, LineInstrument
+from labctl.sim.servers.server import Server
 
 LONGEST_LINE = 1 << 16
 _HOST = "127.0.0.1"
+_POLL = 0.2  # seconds
 
 
-class LineInstrument(Protocol):
-    def respond(self, line: bytes) -> bytes:
-        """Carry out one line and return the reply with its terminator, or nothing."""
+class _TcpServer(Server):
+    """Listens on a free port, with a thread for each client."""
 
-    def overrun(self) -> None:
-        """A line was too long and has been dropped."""
-
-    def interrupt(self) -> None:
-        """End any waiting in `respond`."""
-
-
-@runtime_checkable
-class ByteInstrument(Protocol):
-    @property
-    def serial(self) -> bool:
-        """Whether the bench serves it on a pseudo-terminal rather than on TCP."""
-
-    def feed(self, data: bytes) -> bytes:
-        """Take the next bytes, cut anywhere, and return whatever the instrument sends back."""
-
-    def interrupt(self) -> None:
-        """End any waiting in `feed`."""
-
-
-class _TcpServer(ABC):
-    """Serves one instrument on a free port, with a thread for each client."""
-
-    def __init__(self, interrupt: Callable[[], None]) -> None:
-        self._interrupt = interrupt
+    def __init__(self, instrument: Instrument) -> None:
+        self._instrument = instrument
         self._listener = socket.create_server((_HOST, 0))
         self._listener.setblocking(False)
         self.port: int = self._listener.getsockname()[1]
         self.resource = f"TCPIP::{_HOST}::{self.port}::SOCKET"
         self._alarm, self._woken = socket.socketpair()
         self._clients: dict[socket.socket, threading.Thread] = {}
+        self._dropped: set[socket.socket] = set()
         self._acceptor = threading.Thread(target=self._accept, name=f"labctl-sim-{self.port}", daemon=True)
         self._acceptor.start()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self.stop()
 
     def stop(self) -> None:
         self._alarm.close()
@@ -66,13 +40,12 @@ class _TcpServer(ABC):
     def disconnect(self) -> None:
         """Drop every client, as a pulled cable would."""
         clients = self._clients.copy()
+        self._dropped = set(clients)
         for client in clients:
             with suppress(OSError):
                 client.shutdown(socket.SHUT_RDWR)
         for thread in clients.values():
-            while thread.is_alive():
-                self._interrupt()
-                thread.join(0.01)
+            self._join(thread)
 
     def _accept(self) -> None:
         while self._woken not in select.select([self._listener, self._woken], [], [])[0]:
@@ -91,38 +64,44 @@ class _TcpServer(ABC):
         finally:
             del self._clients[client]
 
+    def _received(self, client: socket.socket) -> Iterator[bytes]:
+        # On Windows, shutting a socket down does not wake a thread that waits on it.
+        while client not in self._dropped:
+            if select.select([client], [], [], _POLL)[0]:
+                if not (data := client.recv(LONGEST_LINE)):
+                    return
+                yield data
+
     @abstractmethod
     def _converse(self, client: socket.socket) -> None: ...
 
 
 class LineServer(_TcpServer):
-    def __init__(self, instrument: LineInstrument) -> None:
-        self._instrument = instrument
-        super().__init__(instrument.interrupt)
+    _instrument: LineInstrument
 
     def _converse(self, client: socket.socket) -> None:
-        with client.makefile("rb") as lines:
-            too_long = False
-            while line := lines.readline(LONGEST_LINE):
-                if not line.endswith(b"\n"):
-                    too_long = True
-                elif too_long:
-                    too_long = False
+        unfinished = b""
+        for data in self._received(client):
+            *lines, unfinished = (unfinished + data).split(b"\n")
+            unfinished = unfinished[:LONGEST_LINE]
+            for line in lines:
+                if len(line) >= LONGEST_LINE:
                     self._instrument.overrun()
-                elif reply := self._instrument.respond(line):
+                elif reply := self._instrument.respond(line + b"\n"):
                     client.sendall(reply)
 
 
 class ByteServer(_TcpServer):
     """Like a serial-to-Ethernet adapter: all clients feed the one stream."""
 
+    _instrument: ByteInstrument
+
     def __init__(self, instrument: ByteInstrument) -> None:
-        self._instrument = instrument
         self._feeding = threading.Lock()
-        super().__init__(instrument.interrupt)
+        super().__init__(instrument)
 
     def _converse(self, client: socket.socket) -> None:
-        while data := client.recv(LONGEST_LINE):
+        for data in self._received(client):
             with self._feeding:
                 reply = self._instrument.feed(data)
             if reply:

@@ -117,3 +117,13 @@ def test_a_long_sweep_holds_up_neither_other_clients_nor_stopping():
             server.stop()
             assert waiting.recv(100) == b""
     assert not [thread for thread in threading.enumerate() if thread.name == f"labctl-sim-{server.port}"]
+
+
+def test_a_server_stops_where_shutdown_wakes_no_thread_as_on_windows(pna, monkeypatch):
+    monkeypatch.setattr(socket.socket, "shutdown", lambda *how: None)
+    with LineServer(pna) as server, socket.create_connection(("127.0.0.1", server.port), 5) as idle:
+        idle.sendall(b"*OPC?\n")
+        assert idle.recv(100) == b"+1\n"
+        (stopping := threading.Thread(target=server.stop)).start()
+        stopping.join(10)
+        assert not stopping.is_alive()
