@@ -2,10 +2,12 @@
 
 import difflib
 import inspect
+import sys
 import types
 import typing
 from collections.abc import Collection, Mapping
 from contextlib import suppress
+from functools import lru_cache
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any, Literal, TypeVar
 
@@ -25,22 +27,33 @@ _TYPE_NAMES = {
 
 
 def available_drivers() -> dict[str, type[Driver]]:
-    """Every installed driver that loads, by name. `load_driver` tells why another does not."""
+    """Every installed driver that loads, by name."""
     drivers = {}
-    for name, entry in sorted(_entries().items()):
+    for name in _entries():
         with suppress(LabctlError):
-            drivers[name] = _load(entry)
+            drivers[name] = _load(name)
     return drivers
 
 
+def loading_problems() -> list[str]:
+    """Why each of the other installed drivers does not load."""
+    problems = []
+    for name in _entries():
+        try:
+            _load(name)
+        except LabctlError as error:
+            problems.append(str(error))
+    return problems
+
+
 def load_driver(name: str, kind: type[T]) -> type[T]:
-    """The driver of that name, which must be of this kind: `Vna` or `Switch`."""
-    entry = _entries().get(name)
-    if entry is not None and issubclass(driver := _load(entry), kind):
+    """The driver of that name, which must be of this kind: `Vna`, `Switch` or `Rig`."""
+    is_installed = name in _entries()
+    if is_installed and issubclass(driver := _load(name), kind):
         return driver
     role = kind.__name__.lower()
     names = [other for other, found in available_drivers().items() if issubclass(found, kind)]
-    problem = f"there is no {role} driver {name!r}" if entry is None else f"{name!r} is not a {role} driver"
+    problem = f"{name!r} is not a {role} driver" if is_installed else f"there is no {role} driver {name!r}"
     raise LabctlError(f"{problem}; {_choices(name, names, f'the {role} drivers')}")
 
 
@@ -59,11 +72,24 @@ def create_driver(name: str, kind: type[T], resource: str, timeout: float, optio
         raise LabctlError(f"the driver {name} refuses its settings: {error}") from error
 
 
-def _entries() -> dict[str, EntryPoint]:
-    return {entry.name: entry for entry in entry_points(group=_GROUP)}
+def _entries() -> dict[str, list[EntryPoint]]:
+    return _scan(tuple(sys.path))
 
 
-def _load(entry: EntryPoint) -> type[Driver]:
+@lru_cache(maxsize=1)
+def _scan(search_path: tuple[str, ...]) -> dict[str, list[EntryPoint]]:
+    """This reads a file of every installed package, so it is done again only if the `search_path` changes."""
+    entries: dict[str, list[EntryPoint]] = {}
+    for entry in sorted(entry_points(group=_GROUP), key=lambda entry: entry.name):
+        entries.setdefault(entry.name, []).append(entry)
+    return entries
+
+
+def _load(name: str) -> type[Driver]:
+    entries = _entries()[name]
+    if len(classes := sorted({entry.value for entry in entries})) > 1:
+        raise LabctlError(f"the driver {name} is both {' and '.join(classes)}; rename or uninstall one")
+    entry = entries[0]
     try:
         driver = entry.load()
     except (Exception, SystemExit) as error:  # A third party's module can fail in any way.

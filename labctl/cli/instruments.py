@@ -37,7 +37,10 @@ def _recable_as_typed(world: "World") -> None:
 def drivers(as_json: Json = False) -> None:
     """List the installed drivers, and what each has been checked against."""
     from labctl.report.page import Table
+    from labctl_drivers.registry import loading_problems
 
+    for problem in loading_problems():
+        complain(problem)
     found = labctl.list_drivers()
     if as_json:
         return print_json({"drivers": found})

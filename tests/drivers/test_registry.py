@@ -8,6 +8,7 @@ from labctl_drivers.interfaces import Switch, Vna
 from labctl_drivers.registry import available_drivers, create_driver, load_driver
 from labctl_drivers.switch.keysight_34980a import Keysight34980A
 from labctl_drivers.vna.keysight_pna import KeysightPna
+from tests.support.experiments import cli
 from tests.support.instruments import conversation
 
 RESOURCE = "TCPIP::vna.example::5025::SOCKET"
@@ -32,6 +33,7 @@ def third_party(tmp_path, monkeypatch):
     (info / "METADATA").write_text("Name: acme\nVersion: 1\n")
     (info / "entry_points.txt").write_text(
         "[labctl.drivers]\nacme = acme_boards:Board\nbroken = acme_broken:X\nodd = acme_boards:Literal\n"
+        "numato = acme_boards:Board\n"
     )
     monkeypatch.syspath_prepend(tmp_path)
 
@@ -61,6 +63,17 @@ def test_a_broken_third_party_driver_harms_only_itself(third_party):
         load_driver("broken", Switch)
     with pytest.raises(LabctlError, match="not a complete subclass"):
         load_driver("odd", Switch)
+
+
+def test_a_name_that_two_packages_use_is_neithers(third_party):
+    with pytest.raises(LabctlError, match=r"both acme_boards:Board and labctl_drivers\.switch\.numato:Numato"):
+        load_driver("numato", Switch)
+
+
+def test_the_list_of_drivers_says_why_one_is_missing(third_party):
+    listing = cli("drivers")
+    assert "acme" in listing.stdout
+    assert "no licence" in " ".join(listing.stderr.split())
 
 
 def test_creating_touches_nothing():
