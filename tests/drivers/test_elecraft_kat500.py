@@ -4,8 +4,8 @@ from labctl.sim.servers.elecraft_kat500 import SimulatedKat500
 from labctl_drivers.errors import InstrumentError, SettingError
 from labctl_drivers.switch.elecraft_kat500 import ElecraftKat500
 from labctl_drivers.switch.group import SwitchGroup
-from tests.support.instruments import TinyWorld
-from tests.support.switches import UNITS, byte_conversation, on_simulator
+from tests.support.instruments import TinyWorld, byte_conversation
+from tests.support.switches import UNITS, on_simulator
 
 WAKE = (b";", b";")
 STATE = b"C;L;SIDE;BYP;"

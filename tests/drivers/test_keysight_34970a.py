@@ -3,8 +3,7 @@ import pytest
 from labctl.sim.servers.keysight_34970a import Simulated34970A
 from labctl_drivers.errors import InstrumentError, SettingError
 from labctl_drivers.switch.keysight_34970a import Keysight34970A
-from tests.support.instruments import TinyWorld, conversation, error_codes, say
-from tests.support.switches import byte_conversation
+from tests.support.instruments import TinyWorld, byte_conversation, conversation, error_codes, say
 
 DONE = "ROUT:DONE?;:SYST:ERR?"
 GREETING = [

@@ -12,8 +12,8 @@ from labctl.sim.servers.modbus import SimulatedModbusBoard
 from labctl.sim.servers.serving import serve
 from labctl_drivers.errors import InstrumentError, LinkError, SettingError
 from labctl_drivers.switch.modbus import ModbusRelays
-from tests.support.instruments import TinyWorld
-from tests.support.switches import UNITS, byte_conversation, on_simulator
+from tests.support.instruments import TinyWorld, byte_conversation
+from tests.support.switches import UNITS, on_simulator
 
 
 def frames(*pairs):

@@ -12,8 +12,8 @@ from labctl_drivers.errors import InstrumentError, SettingError
 from labctl_drivers.interfaces import Sweep
 from labctl_drivers.vna.nanovna_h import NanoVnaH
 from labctl_drivers.vna.nanovna_v2 import NanoVnaV2
-from tests.support.instruments import TinyWorld
-from tests.support.vnas import expected, serial_conversation, vna_bench
+from tests.support.instruments import TinyWorld, byte_conversation
+from tests.support.vnas import expected, vna_bench
 
 HF = Sweep(3e6, 30e6, 28)
 hexadecimal = bytes.fromhex
@@ -39,7 +39,7 @@ def test_conversation_with_dislords_firmware():
         shell("cal", "Es Er Et cal'ed "),
         shell("pause"),
     ]
-    with serial_conversation(*steps) as server, NanoVnaH(server.resource) as vna:
+    with byte_conversation(*steps) as server, NanoVnaH(server.resource) as vna:
         state = vna.configure(Sweep(3e6, 4e6, 2))
         assert (state.if_bandwidth, state.power, state.corrected) == (1000, None, True)
         assert vna.measure().tolist() == [[[0.5 + 1j * spells_the_prompt, 0], [0.25j, 0]], [[-0.5, 0], [1, 0]]]
@@ -58,7 +58,7 @@ def test_conversation_with_the_original_firmware():
         shell("scan 7100000 7100000 2 3", "7100000 0.500000000 -0.250000000 ", "7100000 0.500000001 -0.250000000 "),
         shell("cal", ""),
     ]
-    with serial_conversation(*steps) as server, NanoVnaH(server.resource) as vna:
+    with byte_conversation(*steps) as server, NanoVnaH(server.resource) as vna:
         state = vna.configure(Sweep(7.1e6, 7.1e6, 1, if_bandwidth=250, ports=1))
         assert (state.if_bandwidth, state.corrected) == (300, False)
         assert vna.measure().tolist() == [[[0.5 - 0.25j]]]
@@ -83,7 +83,7 @@ def test_conversation_with_a_v2():
         read_back,
         (hexadecimal("202602"), b""),
     ]
-    with serial_conversation(*steps) as server, NanoVnaV2(server.resource, averaging=4) as vna:
+    with byte_conversation(*steps) as server, NanoVnaV2(server.resource, averaging=4) as vna:
         assert vna.configure(Sweep(3e6, 4e6, 2)).corrected is False
         assert vna.measure()[:, :, 0].tolist() == [[0.5, 0.25j], [-0.5j, 0.25]]
 

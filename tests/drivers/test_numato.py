@@ -2,7 +2,8 @@ import pytest
 
 from labctl_drivers.errors import LinkError, SettingError
 from labctl_drivers.switch.numato import Numato
-from tests.support.switches import UNITS, byte_conversation, on_simulator
+from tests.support.instruments import byte_conversation
+from tests.support.switches import UNITS, on_simulator
 
 
 def typed(command, value="", end="\n\r"):

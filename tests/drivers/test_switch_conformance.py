@@ -11,8 +11,13 @@ from labctl_drivers.errors import InstrumentError, LinkError, SettingError
 from labctl_drivers.interfaces import Switch
 from labctl_drivers.registry import available_drivers
 from labctl_drivers.trace import record_trace, replay_trace
-from tests.support.instruments import TinyWorld
-from tests.support.switches import CHANNELS, UNITS, on_simulator, replies_changed
+from tests.support.instruments import TinyWorld, replies_changed
+from tests.support.switches import CHANNELS, UNITS, on_simulator
+
+# For what the other options have no part in.
+once_for_each_link = pytest.mark.parametrize(
+    "unit", ["34980a", "34970a", "3706a", "numato", "modbus-rtu", "modbus-tcp", "kat500"], indirect=True
+)
 
 
 @pytest.fixture(params=UNITS)
@@ -31,6 +36,7 @@ def test_every_driver_is_here_and_has_a_simulator():
     assert ours == set(SWITCHES) == {unit.driver for unit in UNITS.values()}
 
 
+@once_for_each_link
 def test_only_writing_moves_relays(rig):
     rig.world.closed = {"r2"}
     rig.switch.close()
@@ -68,6 +74,7 @@ def test_both_notations_reach_the_same_relays(unit, wired_portably):
             assert rig.world.closed == {wired}
 
 
+@once_for_each_link
 def test_two_names_for_one_relay_are_caught(unit, rig):
     twins = ["r1", unit.own_names["r1"]]
     for attempt in (rig.switch.check_channels, rig.switch.read, rig.switch.write):
@@ -78,6 +85,7 @@ def test_two_names_for_one_relay_are_caught(unit, rig):
         simulated_switch(unit.driver, unit.options, TinyWorld(), twins)
 
 
+@once_for_each_link
 def test_one_bad_channel_and_nothing_moves(unit, rig):
     rig.world.closed = {"r2"}
     for channel in [
@@ -119,20 +127,22 @@ FAULTS = {
 }
 
 
-@pytest.mark.parametrize("fault", FAULTS)
-def test_the_driver_works_again_after_a_fault(unit, fault):
-    with on_simulator(unit) as rig:
-        rig.switch.open()
+@once_for_each_link
+def test_the_driver_works_again_after_a_fault(rig):
+    rig.switch.open()
+    for fault in FAULTS.values():
         rig.switch.timeout = rig.switch._link._timeout = 0.03
-        with replies_changed(rig.simulator, FAULTS[fault]), pytest.raises(LinkError):
+        with replies_changed(rig.simulator, fault), pytest.raises(LinkError):
             rig.switch.write({"r1": True})
         rig.switch.timeout = rig.switch._link._timeout = 5
+        rig.world.closed = {"r1"}
         rig.switch.close()
         rig.switch.open()
         rig.switch.write({"r1": False, "r12": True})
         assert rig.world.closed == {"r12"}
 
 
+@once_for_each_link
 def test_a_power_cycle_loses_the_relays_and_the_same_write_restores_them(rig):
     code = {"r1": True, "r2": False, "r16": True}
     rig.switch.write(code)
@@ -142,6 +152,7 @@ def test_a_power_cycle_loses_the_relays_and_the_same_write_restores_them(rig):
     assert rig.world.closed == {"r1", "r16"}
 
 
+@once_for_each_link
 def test_an_absent_unit_is_a_link_error(rig):
     rig.switch.open()
     rig.server.stop()
@@ -150,6 +161,7 @@ def test_an_absent_unit_is_a_link_error(rig):
             attempt()
 
 
+@once_for_each_link
 def test_a_recording_replays_without_the_unit(unit, tmp_path):
     def session(switch):
         with switch:

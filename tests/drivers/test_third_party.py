@@ -6,7 +6,7 @@ import numpy as np
 
 import labctl
 from labctl.sim.servers.tcp import LineServer
-from tests.support.experiments import real_bench_overrides, small_experiment, start_cli
+from tests.support.experiments import cli, real_bench_overrides, small_experiment
 from tests.support.plugins import DOCS, blocks, installed_from
 
 PAGE = DOCS / "writing-a-driver.md"
@@ -29,8 +29,8 @@ def test_the_driver_is_short():
     assert len(blocks(PAGE, "python")[0].splitlines()) < 50
 
 
-def test_the_driver_installs_and_runs_a_sweep(tmp_path):
-    environment = installed_from(PAGE, "relay_box.py", tmp_path)
+def test_the_driver_installs_and_runs_a_sweep(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(installed_from(PAGE, "relay_box.py", tmp_path)["PYTHONPATH"])
     wiring = [f"bench.bits=[{', '.join(f'r{n}' for n in range(1, 12))}]", "bench.paths={transmit: [], tuner: [r16]}"]
     with (
         labctl.simulator(small_experiment(tmp_path, "[sweep]", *wiring), path=None) as bench,
@@ -38,8 +38,6 @@ def test_the_driver_installs_and_runs_a_sweep(tmp_path):
     ):
         real = real_bench_overrides(bench.resources | {"switch": box.resource})
         settings = [f"--set={setting}" for setting in (*wiring, *real, "bench.switch.driver=relay-box")]
-        run = start_cli("run", tmp_path / "small.yaml", "--out", tmp_path / "out", *settings, env=environment)
-        complaints = run.communicate()[1]
-        assert run.returncode == 0, complaints
+        cli("run", tmp_path / "small.yaml", "--out", tmp_path / "out", *settings)
     cube = labctl.open_cube(tmp_path / "out" / "cube.h5")
     np.testing.assert_allclose(cube.read(), bench.world.circuit.s(cube.codes, cube.frequency), atol=0.01)

@@ -1,9 +1,10 @@
 import errno
-from contextlib import closing, suppress
+from contextlib import closing, nullcontext, suppress
 
 import numpy as np
 import pytest
 
+from labctl.errors import LabctlWarning
 from labctl.experiment.connecting import connect, simulator
 from labctl.experiment.experiment_file import load_experiment
 from labctl.sim.servers.serving import serve
@@ -14,8 +15,8 @@ from labctl_drivers.switch.numato import Numato
 from labctl_drivers.trace import TraceError, record_trace, replay_trace
 from labctl_drivers.transport import Transport
 from tests.support.experiments import real_bench_overrides, write_experiment
+from tests.support.instruments import ByteScript, byte_conversation
 from tests.support.paths import DATA
-from tests.support.switches import ByteScript, byte_conversation
 
 VERSION_1 = DATA / "numato-v1.trace"
 
@@ -39,7 +40,9 @@ def test_version_1_replays_however_it_was_saved(tmp_path, encoding, newline):
 @pytest.mark.parametrize("vna", VNAS)
 def test_a_whole_bench_replays(tmp_path, vna):
     def measure():
-        with connect(experiment) as bench:
+        # A V2's data is raw, and this bench has no calibration.
+        warning = pytest.warns(LabctlWarning, match="uncorrected") if vna == "nanovna-v2" else nullcontext()
+        with warning, connect(experiment) as bench:
             bench.switch.set_path("tuner")
             bench.switch.set_code(1234)
             return bench.vna.driver.measure()

@@ -1,6 +1,7 @@
 """What every VNA driver must do, on each kind of instrument that it serves."""
 
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 
@@ -30,6 +31,10 @@ CASES = {
     "v2": ("nanovna-v2", {}, {}, None, None),
     "litevna": ("nanovna-v2", {"model": "litevna"}, {}, None, None),
 }
+# For what the model and the options have no part in.
+once_for_each_driver = pytest.mark.parametrize(
+    "case", ["pna", "ena", "znb", "s2vna-text", "librevna", "h4", "v2"], indirect=True
+)
 
 
 @pytest.fixture(params=CASES)
@@ -125,6 +130,7 @@ def test_an_impossible_sweep_is_refused_and_the_old_one_forgotten(start):
             b.vna.measure()
 
 
+@once_for_each_driver
 def test_rf_off_holds_until_configure(start):
     b = start()
     b.vna.configure(HF)
@@ -136,11 +142,14 @@ def test_rf_off_holds_until_configure(start):
     assert_measures(b, b.vna.configure(HF))
 
 
-@pytest.mark.parametrize("driver", VNAS)
-def test_a_sweep_may_outlast_the_timeout(driver):
-    with vna_bench(driver, timeout=0.4) as b:
-        b.world.sweep_time = 0.45
-        assert_measures(b, b.vna.configure(replace(HF, if_bandwidth=30)))
+def test_a_sweep_may_outlast_the_timeout():
+    def measure_slowly(driver):
+        with vna_bench(driver, timeout=1.0) as b:
+            b.world.sweep_time = 1.1
+            assert_measures(b, b.vna.configure(replace(HF, if_bandwidth=30)))
+
+    with ThreadPoolExecutor(len(VNAS)) as together:
+        list(together.map(measure_slowly, VNAS))
 
 
 def test_a_reset_never_gives_a_sweep_with_other_settings(start, case):
@@ -156,6 +165,7 @@ def test_a_reset_never_gives_a_sweep_with_other_settings(start, case):
     assert_recovers(b)
 
 
+@once_for_each_driver
 def test_a_reset_between_two_segmented_sweeps(start):
     b = start(max_points=10)
     state = b.vna.configure(HF)
@@ -202,6 +212,7 @@ def test_damaged_data_raises_and_the_driver_recovers(start):
         assert_recovers(b)
 
 
+@once_for_each_driver
 def test_a_late_reply_is_not_taken_for_the_next(start):
     b = start()
     b.vna.configure(HF)

@@ -54,7 +54,12 @@ def test_the_default_needs_a_tuner_and_pi_20_matches_it(configs):
     loads = load_antenna().reflection(spots)
     assert vswr(loads).min() > 1.5
     for frequency, load in zip(spots, loads, strict=True):
-        assert vswr(input_reflection(all_codes_s(tuner, frequency), load)).min() < 1.3
+        # Every setting of each bank, on all that the banks behind it can present.
+        seen = np.array([load])
+        for bank in reversed(tuner.banks):
+            alone = Tuner(name=bank.name, banks=(bank,), relay=tuner.relay)
+            seen = input_reflection(all_codes_s(alone, frequency)[:, None], seen).ravel()
+        assert vswr(np.abs(seen).min()) < 1.3
 
 
 def test_a_file_holds_its_end_values(tmp_path):

@@ -1,12 +1,14 @@
-"""Stand-ins for testing drivers and servers: a tiny world, and an instrument that follows a script."""
+"""Stand-ins for testing drivers and servers: a tiny world, and instruments that follow a script."""
 
 import socket
 import struct
+import time
 from collections import deque
 from contextlib import contextmanager
 
 import numpy as np
 
+from labctl.sim.servers.serving import serve
 from labctl.sim.servers.tcp import LineServer
 
 # About 0.25, with line feeds in six of its eight bytes.
@@ -81,6 +83,53 @@ def conversation(*steps):
         finally:
             assert not script.unexpected, f"expected {script.left[0][0] if script.left else 'nothing'!r}"
     assert not script.left
+
+
+class ByteScript:
+    """Expects exactly these (request, reply) pairs of bytes, however they are cut."""
+
+    def __init__(self, steps, serial):
+        self.serial = serial
+        self.left = deque(steps)
+        self.received = b""
+
+    def feed(self, data):
+        self.received += data
+        replies = b""
+        while self.left and self.received.startswith(self.left[0][0]):
+            request, reply = self.left.popleft()
+            self.received = self.received.removeprefix(request)
+            replies += reply
+        return replies
+
+    def interrupt(self):
+        pass
+
+
+@contextmanager
+def byte_conversation(*steps, serial=True):
+    """A server that fails the test unless it is sent these bytes and no others."""
+    script = ByteScript(steps, serial)
+    with serve(script) as server:
+        try:
+            yield server
+            deadline = time.monotonic() + 2
+            while script.left and time.monotonic() < deadline:  # The last bytes may have no reply to wait for.
+                time.sleep(0.005)
+        finally:
+            assert not script.received, f"expected {script.left[0][0] if script.left else 'nothing'!r}"
+    assert not script.left
+
+
+@contextmanager
+def replies_changed(simulator, change):
+    method = "feed" if hasattr(simulator, "feed") else "respond"
+    original = getattr(simulator, method)
+    setattr(simulator, method, lambda data: (reply := original(data)) and change(reply))
+    try:
+        yield
+    finally:
+        delattr(simulator, method)
 
 
 def say(instrument, line):

@@ -1,11 +1,8 @@
 import numpy as np
 import pytest
-import skrf
 from pyvisa.util import from_ieee_block
-from skrf.vi.vna.keysight import PNA
 
 from labctl.sim.servers.keysight_pna import SimulatedPna
-from labctl.sim.servers.tcp import LineServer
 from tests.support.instruments import TinyWorld, error_codes, say
 
 FREQUENCY = np.linspace(10e6, 30e6, 5)
@@ -25,27 +22,6 @@ def pna(world):
 
 def relays_shown(pna):
     return round(100 * float(say(pna, "CALC:DATA? SDATA").split(",")[0]), 6)
-
-
-def test_scikit_rfs_own_client_reads_the_right_parameters(world):
-    pna = SimulatedPna(world)
-    truth = world.truth(FREQUENCY)
-    with LineServer(pna) as server:
-        client = PNA(server.resource)
-        try:
-            client.timeout = 5000
-            client.ch1.frequency = skrf.Frequency(10, 30, 5, "MHz")
-            s11 = client.ch1.get_active_trace()
-            s21 = client.ch1.get_sdata(2, 1)
-            both = client.ch1.get_snp_network((1, 2))
-        finally:
-            client._resource.close()
-    np.testing.assert_array_equal(s11.f, FREQUENCY)
-    np.testing.assert_array_equal(s11.s.ravel(), truth[:, 0, 0])
-    np.testing.assert_array_equal(s21.s.ravel(), truth[:, 1, 0])
-    # The order of S12 and S21 in SnP data is unconfirmed, so only the reflections are compared.
-    np.testing.assert_array_equal(both.s[:, [0, 1], [0, 1]], truth[:, [0, 1], [0, 1]])
-    assert error_codes(pna) == []
 
 
 def test_data_is_old_until_a_sweep_ends_and_shows_its_start(pna, world):

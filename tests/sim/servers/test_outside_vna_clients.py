@@ -1,4 +1,4 @@
-"""Other people's drivers read the true S-parameters from `labctl sim`, run as a process."""
+"""Other people's drivers read the true S-parameters from the simulated bench."""
 
 import json
 from contextlib import ExitStack, closing
@@ -28,26 +28,37 @@ def sim():
     with ExitStack() as stack:
 
         def start(driver):
-            process = stack.enter_context(start_cli("sim", "--vna", driver, "--set", QUIET))
-            stack.callback(process.terminate)
-            return json.loads(process.stdout.readline())["vna"]
+            experiment = labctl.load_experiment(CONFIGS / "demo.yaml", [QUIET, f"bench.vna.driver={driver}"])
+            return stack.enter_context(labctl.simulator(experiment)).resources["vna"]
 
         yield start
+
+
+@pytest.fixture
+def pna_process():
+    with start_cli("sim", "--vna", "keysight-pna", "--set", QUIET) as process:
+        try:
+            yield json.loads(process.stdout.readline())["vna"]
+        finally:
+            process.terminate()
 
 
 def assert_close(measured, true):
     np.testing.assert_allclose(np.ravel(measured), true, rtol=0, atol=1e-8)
 
 
-def test_scikit_rf_reads_the_pna(sim, truth):
+def test_scikit_rf_reads_the_pna_of_labctl_sim(pna_process, truth):
     from skrf.vi.vna.keysight import PNA
 
-    client = PNA(sim("keysight-pna"))
+    client = PNA(pna_process)
     with closing(client._resource):
         client.timeout = 10_000
         client.ch1.frequency = skrf.Frequency.from_f(FREQUENCY, unit="Hz")
         assert_close(client.ch1.get_active_trace().s, truth[:, 0, 0])
         assert_close(client.ch1.get_sdata(2, 1).s, truth[:, 1, 0])
+        # The order of S12 and S21 in SnP data is unconfirmed, so only the reflections are compared.
+        assert_close(client.ch1.get_snp_network((1, 2)).s[:, [0, 1], [0, 1]], truth[:, [0, 1], [0, 1]].ravel())
+        assert client.query("SYST:ERR:COUN?") == "+0"
 
 
 def test_scikit_rf_reads_the_nanovna_v2(sim, truth):
