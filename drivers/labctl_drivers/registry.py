@@ -95,9 +95,12 @@ def _load(name: str) -> type[Driver]:
     except (Exception, SystemExit) as error:  # A third party's module can fail in any way.
         problem = f"{type(error).__name__}: {error}"
     else:
-        if isinstance(driver, type) and issubclass(driver, Driver) and not inspect.isabstract(driver):
+        if not (isinstance(driver, type) and issubclass(driver, Driver)):
+            problem = "it is not a subclass of Vna or Switch"
+        elif missing := sorted(driver.__abstractmethods__):
+            problem = f"it lacks {' and '.join(missing)}"
+        else:
             return driver
-        problem = "it is not a complete subclass of Vna or Switch"
     raise LabctlError(f"the driver {entry.name} ({entry.value}) does not load: {problem}; repair its package")
 
 

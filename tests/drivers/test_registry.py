@@ -33,7 +33,7 @@ def third_party(tmp_path, monkeypatch):
     (info / "METADATA").write_text("Name: acme\nVersion: 1\n")
     (info / "entry_points.txt").write_text(
         "[labctl.drivers]\nacme = acme_boards:Board\nbroken = acme_broken:X\nodd = acme_boards:Literal\n"
-        "numato = acme_boards:Board\n"
+        "bare = labctl_drivers.interfaces:Switch\nnumato = acme_boards:Board\n"
     )
     monkeypatch.syspath_prepend(tmp_path)
 
@@ -61,8 +61,10 @@ def test_a_broken_third_party_driver_harms_only_itself(third_party):
     assert not {"broken", "odd"} & names
     with pytest.raises(LabctlError, match="does not load: RuntimeError: no licence"):
         load_driver("broken", Switch)
-    with pytest.raises(LabctlError, match="not a complete subclass"):
+    with pytest.raises(LabctlError, match="not a subclass"):
         load_driver("odd", Switch)
+    with pytest.raises(LabctlError, match="lacks check_channels and close and open and read and write"):
+        load_driver("bare", Switch)
 
 
 def test_a_name_that_two_packages_use_is_neithers(third_party):
