@@ -105,7 +105,7 @@ def create_app(service: Service, settings: TuningSettings, access: Access, closi
     @app.post("/api/tune", response_model=messages.TuneReply, responses=_PROBLEMS)
     async def tune(body: messages.TuneRequest | None = None) -> Response:
         """Read the antenna, command the best code and check it. Resumes automatic tuning."""
-        # Straight to the bench's thread: the way through FastAPI's pool would add a tenth to the service's own time.
+        # The request whose delay matters goes straight to the bench's thread, and not through FastAPI's pool.
         result = await asyncio.wrap_future(service._queue_tune(body.frequency if body else None))
         return _json(result.as_dict())
 
