@@ -13,15 +13,16 @@ from .errors import LabctlWarning as LabctlWarning
 from .errors import StoppedError as StoppedError
 from .errors import StorageError as StorageError
 from .experiment.calibrating import calibrate as calibrate
+from .experiment.checking import check_experiment as check_experiment
 from .experiment.connecting import connect as connect
 from .experiment.connecting import simulate as simulate
 from .experiment.connecting import simulator as simulator
-from .experiment.examples import run_demo as run_demo
+from .experiment.demo import run_demo as run_demo
 from .experiment.examples import write_examples as write_examples
 from .experiment.experiment_file import load_experiment as load_experiment
+from .experiment.fitting import fit_model as fit_model
 from .experiment.json_schema import json_schema as json_schema
 from .experiment.probing import probe as probe
-from .experiment.runner import check_experiment as check_experiment
 from .experiment.runner import run_experiment as run_experiment
 from .experiment.runner import tune_once as tune_once
 from .experiment.steps.base import Forecast as Forecast
@@ -29,7 +30,6 @@ from .experiment.steps.base import Step as Step
 from .experiment.steps.diagnose import DiagnosisError as DiagnosisError
 from .experiment.steps.diagnose import compare_cubes as compare_cubes
 from .experiment.steps.diagnose import diagnose as diagnose
-from .experiment.steps.fit import fit_model as fit_model
 from .files.antenna_file import read_antenna as read_antenna
 from .files.antenna_output import write_antenna_touchstone as write_antenna_touchstone
 from .files.calibration_file import load_calibration as load_calibration

@@ -26,13 +26,7 @@ def _print_run(result: "RunResult", as_json: bool) -> None:
         if result.simulated:
             say("Simulated bench: no hardware was measured.")
         for step in result.steps:
-            if step["step"] == "sweep":
-                say(f"Swept {step['measured']} codes; {step['cube']} has all its {step['rows']} rows.")
-                if step["faults"]:
-                    say(f"It recovered from {step['faults']} failed tries, which {step['events']} lists.")
-                if step["drift"] is not None:
-                    say(f"The reference code drifted by at most {step['drift']:.4f} (rms of S).")
-            elif step["step"] == "fit":
+            if step["step"] == "fit":
                 print_table(model_table(step))
             elif "summary" in step:
                 say(step["summary"])

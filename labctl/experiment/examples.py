@@ -1,52 +1,47 @@
-"""The example configurations that ship with labctl, and the demo that runs one of them."""
+"""The example configurations that ship with labctl."""
 
-import json
+import os
 from pathlib import Path
 
-import labctl
 from labctl.errors import InputError
-from labctl.experiment.experiment_file import load_experiment
-from labctl.experiment.runner import run_experiment
-from labctl.experiment.session import RunResult, TaskProgress
-from labctl.experiment.warming import compiling_search
 from labctl.files.atomic import publishing
-from labctl.files.networks.loads import read_load
-from labctl.rf.bands import spots_within
-from labctl.rf.units import format_frequency
 
 
 def examples_folder() -> Path:
-    package = Path(labctl.__file__).parent
+    """Inside the package when installed from a wheel, and beside it in a checkout."""
+    package = Path(__file__).parents[1]
     return package / "configs" if (package / "configs").is_dir() else package.parent / "configs"
+
+
+def _examples() -> list[Path]:
+    """Their names within the folder."""
+    folder = examples_folder()
+    return sorted(path.relative_to(folder) for path in folder.rglob("*") if path.is_file())
 
 
 def write_examples(folder: str | Path = ".") -> dict[str, list[Path]]:
     """Copy the examples into `folder`/configs. Returns the files "written", and those "kept" as they were."""
-    source = examples_folder()
     result: dict[str, list[Path]] = {"written": [], "kept": []}
-    for example in sorted(path for path in source.rglob("*") if path.is_file()):
-        target = Path(folder, "configs", example.relative_to(source))
+    for name in _examples():
+        target = Path(folder, "configs", name)
         if target.exists():
             result["kept"].append(target)
             continue
         with publishing(target) as temporary:
-            temporary.write_bytes(example.read_bytes())
+            temporary.write_bytes((examples_folder() / name).read_bytes())
         result["written"].append(target)
     return result
 
 
-def run_demo(
-    out: str | Path | None = None, antenna: str | Path | None = None, *, progress: TaskProgress | None = None
-) -> RunResult:
-    """The whole flow on the simulated bench, with a measured antenna or the built-in simulated one."""
-    overrides = []
-    if antenna is not None:
-        low, high = read_load(Path(antenna)).span
-        if not spots_within(low, high):
-            raise InputError(
-                f"{antenna} covers {format_frequency(low)} to {format_frequency(high)}, which holds no amateur "
-                "band from 160 m to 6 m; give an HF antenna, or check the file's frequency unit"
-            )
-        overrides.append(f"bench.simulate.antenna={json.dumps(str(Path(antenna).absolute()), ensure_ascii=False)}")
-    with compiling_search():
-        return run_experiment(load_experiment(examples_folder() / "demo.yaml", overrides), out, progress=progress)
+def init_hint(path: Path) -> str | None:
+    """The mend for a missing file that is named as an example is."""
+    if os.path.lexists(path):
+        return None
+    names = [name for name in _examples() if name.name == path.name]
+    names.sort(key=lambda name: name.parent.name != path.parent.name)
+    return f"`labctl init` writes this example as configs/{names[0].as_posix()}" if names else None
+
+
+def check_not_missing_example(path: Path) -> None:
+    if hint := init_hint(path):
+        raise InputError(f"{path}: there is no such file; {hint}")

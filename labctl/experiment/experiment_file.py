@@ -1,6 +1,5 @@
 """An experiment file, checked whole before any instrument is touched."""
 
-import os
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import AfterValidator, Field, ValidationInfo, create_model, model_validator
 
-from labctl.errors import InputError
+from labctl.experiment.examples import check_not_missing_example
 from labctl.experiment.setup import Setup
 from labctl.experiment.steps.base import Step
 from labctl.experiment.steps.registry import step_types
@@ -78,19 +77,12 @@ class Experiment:
         return Path("runs", re.sub(r"[^\w-]+", "_", self.name)) if out is None else Path(out)
 
 
-def _is_named_like_an_example(path: Path) -> bool:
-    from labctl.experiment.examples import examples_folder  # That module imports this one.
-
-    return path.name in {example.name for example in examples_folder().glob("*.yaml")}
-
-
 def load_experiment(source: Experiment | str | Path, overrides: Sequence[str] = ()) -> Experiment:
     """Read and check an experiment file. `overrides` are as for `--set`, such as "sweep.points=101"."""
     if isinstance(source, Experiment):
         return load_experiment(source.path, [*source.given["overrides"], *overrides]) if overrides else source
     path = Path(source)
-    if not os.path.lexists(path) and _is_named_like_an_example(path):
-        raise InputError(f"{path}: there is no such file; `labctl init` writes this example as configs/{path.name}")
+    check_not_missing_example(path)
     file, texts = load_config_with_sources(path, ExperimentFile, includes=("tuner", "bench"), overrides=overrides)
     given = {key or "experiment": text for key, text in texts.items()} | {"overrides": list(overrides)}
     return Experiment(path, file, tuple(entry.named_step for entry in file.steps), given)

@@ -1,4 +1,4 @@
-"""Checks an experiment against its folder, and runs it."""
+"""Runs the steps of an experiment."""
 
 import threading
 import traceback
@@ -6,15 +6,14 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from labctl.bench.cabling import Operator
-from labctl.bench.correction import calibration_for, terms_for
 from labctl.bench.tuning import Tune
 from labctl.errors import InputError, StoppedError
+from labctl.experiment.checking import check_experiment
 from labctl.experiment.experiment_file import Experiment, load_experiment
 from labctl.experiment.session import RunResult, Session, TaskProgress
-from labctl.experiment.steps.base import MODEL, Step
+from labctl.experiment.steps.base import Step
 from labctl.experiment.steps.calibrate import CalibrateStep
 from labctl.experiment.steps.fit import FitStep
 from labctl.experiment.steps.sweep import SweepStep
@@ -22,40 +21,6 @@ from labctl.experiment.steps.tune import TuneStep
 from labctl.rf.units import parse_quantity
 
 FAILURE_LOG = "failures.log"
-
-
-def check_experiment(experiment: Experiment | str | Path, out: str | Path | None = None) -> dict[str, Any]:
-    """What a run would do, with its codes, seconds and bytes of disk. Touches no instrument."""
-    experiment = load_experiment(experiment)
-    folder, setup = experiment.folder(out), experiment.setup
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file; give a folder for the results")
-    steps: list[dict[str, Any]] = []
-    made: set[Path] = set()
-    will_calibrate = False
-    for number, (name, step) in enumerate(experiment.steps, start=1):
-        forecast, where = step.forecast(setup), f"{experiment.path}: step {number} ({name})"
-        for needed in forecast.needs:
-            if needed not in made and not (folder / needed).exists():
-                raise InputError(f"{where} needs {folder / needed}; add an earlier step that makes it")
-        if twice := made.intersection(forecast.makes):
-            raise InputError(f"{where} would write {twice.pop()}, as an earlier step does; give it another name")
-        made.update(forecast.makes)
-        step.check_folder(setup, folder)
-        will_calibrate |= isinstance(step, CalibrateStep) and not setup.bench.calibration.file_for(folder).exists()
-        if isinstance(step, SweepStep):
-            calibration = None if will_calibrate else calibration_for(setup.bench, folder, bool(setup.bench.simulate))
-            terms_for(setup.bench, calibration, step.path, setup.sweep.frequency, step.ports)
-        figures = {"codes": forecast.codes, "duration": forecast.seconds, "disk_bytes": forecast.disk_bytes}
-        steps.append({"step": name, "summary": forecast.summary, **figures})
-    return {
-        "name": experiment.name,
-        "tuner": setup.tuner.name,
-        "simulated": setup.bench.simulate is not None,
-        "out": folder,
-        "steps": steps,
-        **{key: sum(step[key] for step in steps) for key in ("codes", "duration", "disk_bytes")},
-    }
 
 
 @contextmanager
@@ -106,7 +71,7 @@ def characterisation(experiment: Experiment) -> tuple[Sequence[tuple[str, Step]]
     sweeps = [(name, step) for name, step in experiment.steps if isinstance(step, SweepStep) and step.cube in cubes]
     calibrations = [(name, step) for name, step in experiment.steps if isinstance(step, CalibrateStep)]
     steps = [*calibrations, *(sweeps or [("sweep", SweepStep(cube=fit.cube))]), ("fit", fit)]
-    return steps, fit.output if fits else MODEL
+    return steps, fit.output
 
 
 def tune_once(

@@ -8,7 +8,7 @@ from pydantic import Field, StrictBool, StrictInt, ValidationInfo, field_validat
 
 from labctl.bench.bench import Bench
 from labctl.bench.choosing import TuningSettings
-from labctl.errors import LabctlError
+from labctl.errors import InputError, LabctlError
 from labctl.files.bench_file import TUNER, BenchFile
 from labctl.rf.arrays import Reals
 from labctl.rf.quantities import Duration, Frequency, Level
@@ -19,6 +19,10 @@ from labctl.tuner.spec import Tuner
 from labctl_drivers.interfaces import Sweep
 
 MAX_POINTS = 100_001
+
+# For forecasts: a relay card's own switching time, and a VNA's time beyond 1 / IF bandwidth for each point.
+_SWITCHING_SECONDS = 0.01
+_SWEEP_OVERHEAD = 1.2
 
 _ANY_RESOURCE = "TCPIP::127.0.0.1::1::SOCKET"
 
@@ -97,3 +101,14 @@ class Setup(Section):
     def paths(self) -> tuple[str, ...]:
         """Those that need no person."""
         return tuple(self.bench.paths) or (TUNER,)
+
+    def check_path(self, path: str) -> None:
+        if path not in self.bench.reachable_paths:
+            raise InputError(f"the bench has no path {path!r}; add it to `paths` in the bench file")
+
+    def seconds_per_reading(self, points: int, ports: int) -> float:
+        """About how long it takes to set a code and sweep once."""
+        switching = self.bench.settle + _SWITCHING_SECONDS
+        if self.bench.simulate:
+            return switching + self.bench.simulate.sweep_time
+        return switching + _SWEEP_OVERHEAD * points * ports / self.sweep.if_bandwidth

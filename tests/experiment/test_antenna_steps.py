@@ -8,6 +8,8 @@ from labctl.bench.antenna_tuning import Candidate, antenna_bench, tune_jointly
 from labctl.bench.ptt import TransmittingError
 from labctl.bench.tuning import tune
 from labctl.design.antenna.solution import solve_antenna
+from labctl.experiment.runner import run_steps
+from labctl.experiment.session import Session
 from labctl.files.antenna_file import read_antenna
 from labctl.rf import twoport
 from labctl.sim.stand_in import true_circuit
@@ -49,6 +51,16 @@ def test_state_and_code_together_lose_the_least(run):
         assert chosen < least + 0.1
         assert choice["total_loss_db"] == pytest.approx(chosen, abs=0.1)
         assert choice["measured_vswr"] <= 1.5
+
+
+def test_a_joint_tune_is_made_again_after_a_fault(run):
+    experiment, result = run
+    with Session(experiment.setup, result.out, {}) as session:
+        session.bench.faults.inject("vna", "drop", after=1)
+        run_steps(session, experiment.steps[3:])
+        assert session.bench.faults.injected["drop"] == 1
+    states = [[choice["antenna_state"] for choice in each.steps[-1]["choices"]] for each in (result, session.result)]
+    assert states[0] == states[1]
 
 
 def joint(run, candidates):

@@ -2,6 +2,8 @@ import pytest
 
 import labctl
 from labctl.errors import InputError, LabctlError
+from labctl.experiment.runner import run_steps
+from labctl.experiment.session import Session
 from labctl.files.design_file import load_design
 from tests.support.experiments import cli, small_experiment, write_experiment
 
@@ -38,6 +40,16 @@ def test_a_path_is_measured_kept_and_judged(folder):
     assert sorted(path.name for path in (folder / "out").glob("*.s2p")) == ["comparison-1.s2p", "comparison-2.s2p"]
     again = run(folder, "[compare: {design: l.yaml, file: out/comparison-2.s2p, stop: false}]")
     assert again.steps[0]["summary"].startswith("Failed")
+
+
+def test_a_path_is_measured_again_after_a_fault(folder):
+    step = f"[compare: {{design: l.yaml, path: tuner, code: {CODE}, limits: {{s: 0.03}}}}]"
+    experiment = small_experiment(folder, step, EXACT)
+    with Session(experiment.setup, folder, {}) as session:
+        session.bench.faults.inject("vna", "reset", after=1)
+        run_steps(session, experiment.steps)
+        assert session.bench.faults.injected["reset"] == 1
+    assert session.result.steps[0]["passed"]
 
 
 def test_a_cube_is_judged(folder):

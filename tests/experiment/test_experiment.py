@@ -1,3 +1,5 @@
+import threading
+
 import numpy as np
 import pytest
 
@@ -38,6 +40,8 @@ def test_check_foretells_the_run(tmp_path):
         ("[{sweep: {}, fit: {}}]", [], "one step"),
         ("[fit]", [], r"step 1 \(fit\) needs"),
         ("[sweep, sweep]", [], "another name"),
+        ("[calibrate: {ports: 1}, sweep]", [], r"step 2 \(sweep\) measures two ports"),
+        ("[sweep, fit, tune]", ["bench.calibration.fixtures.antenna.port1=absent.s2p"], "absent.s2p"),
         ("[sweep, fit, tune: {frequencies: [21MHz]}]", [], "outside the sweep"),
         ("[sweep, fit, tune]", ["bench.paths={tuner: [2001]}"], "antenna or through"),
         ("[sweep]", ["bench.bits=[1001]"], "wires only 1"),
@@ -53,6 +57,17 @@ def test_check_foretells_the_run(tmp_path):
 def test_mistakes_are_found_before_any_instrument(tmp_path, steps, overrides, message):
     with pytest.raises(labctl.InputError, match=message):
         labctl.check_experiment(small_experiment(tmp_path, steps, *overrides), tmp_path)
+
+
+def test_a_sweep_resumes_only_on_the_path_that_it_began_on(tmp_path):
+    steps, stop = "[sweep: {plan: random, count: 6}]", threading.Event()
+    wired, rewired = (small_experiment(tmp_path, steps, f"bench.paths={{tuner: [{relay}]}}") for relay in (2001, 2002))
+    with pytest.raises(labctl.StoppedError):
+        labctl.run_experiment(wired, tmp_path, stop=stop, progress=lambda _, done, total: done == 3 and stop.set())
+    with pytest.raises(labctl.InputError, match="path_channels was 2001 and is now 2002"):
+        labctl.run_experiment(rewired, tmp_path)
+    assert 0 < labctl.run_experiment(wired, tmp_path).steps[0]["measured"] < 6
+    assert labctl.run_experiment(rewired, tmp_path).steps[0]["measured"] == 0
 
 
 def test_tune_characterises_only_when_it_must(tmp_path):

@@ -10,12 +10,13 @@ import numpy as np
 from pydantic import Field, StrictInt
 
 from labctl.bench.antenna_tuning import Candidate, antenna_as_tuner, antenna_bench, tune_jointly
+from labctl.bench.recovery import Recovery
 from labctl.bench.tuning import tune
 from labctl.errors import InputError
 from labctl.experiment.session import Session
 from labctl.experiment.setup import Setup
 from labctl.experiment.steps.base import Forecast, Step
-from labctl.experiment.steps.sweep import SweepStep
+from labctl.experiment.steps.sweep import SweepStep, summary_of_sweep
 from labctl.experiment.steps.tune import TuneStep, load_model_for
 from labctl.files.bench_file import ANTENNA
 from labctl.files.config.paths import RelativePath
@@ -24,6 +25,7 @@ from labctl.files.networks.loads import MeasuredLoad
 from labctl.files.tune_log import TUNE_LOG, append_tune
 from labctl.rf import twoport
 from labctl.rf.arrays import Complexes, Integers
+from labctl.rf.units import format_frequency
 
 if TYPE_CHECKING:
     from labctl.design.antenna.structure import Antenna
@@ -58,8 +60,7 @@ class SweepAntennaStep(Step):
         bench, view = antenna_bench(session.bench), copy.copy(session)
         view.setup, view.bench = _antenna_setup(session.setup), bench
         done = self._sweep.run(view)
-        summary = f"Swept {done['measured']} antenna states; {done['cube']} has all its {done['rows']} rows."
-        return done | {"summary": summary}
+        return done | {"summary": summary_of_sweep(done, "antenna states")}
 
 
 def _measured_states(setup: Setup, path: Path, frequencies: list[float]) -> tuple[Integers, Complexes]:
@@ -117,7 +118,8 @@ class TuneAntennaStep(TuneStep):
         for row, frequency in enumerate(frequencies):
             candidates = list(map(Candidate, states.tolist(), loads[row].tolist(), efficiencies[row]))
             live = partial(tune, session.bench, model, frequency, setup.tuning, setup.sweep.for_vna())
-            joint = tune_jointly(session.bench, model, frequency, candidates, setup.tuning, live, self.tries)
+            jointly = partial(tune_jointly, session.bench, model, frequency, candidates, setup.tuning, live, self.tries)
+            joint = Recovery(session.bench, session.stop).attempt(f"tuning at {format_frequency(frequency)}", jointly)
             session.result.tunes.append(joint.tune)
             choices.append(joint.tune.as_dict() | joint.antenna_figures())
             append_tune(session.out / TUNE_LOG, session.stamp() | choices[-1])

@@ -1,7 +1,8 @@
 """What every step of an experiment offers."""
 
 from abc import abstractmethod
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,10 @@ class Forecast:
     disk_bytes: int = 0
     needs: tuple[Path, ...] = ()
     makes: tuple[Path, ...] = ()
+    reads: Mapping[str, int] = field(default_factory=dict, hash=False)
+    """The RF paths that it measures on, each with its number of ports, which the calibration must cover."""
+    calibrates: int = 0
+    """How many ports it calibrates, if the run has no calibration yet."""
 
 
 class Step(Section):

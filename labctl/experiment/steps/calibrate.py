@@ -7,7 +7,6 @@ from labctl.bench.calibrating import calibrate_bench, planes_of
 from labctl.experiment.session import Session
 from labctl.experiment.setup import Setup
 from labctl.experiment.steps.base import Forecast, Step
-from labctl.experiment.steps.sweep import seconds_per_reading
 from labctl.files.calibration_file import load_calibration
 from labctl.files.calibration_kit import REFLECTS
 
@@ -23,7 +22,8 @@ class CalibrateStep(Step):
         methods = ", ".join(f"{'SOLT' if ports == 2 else 'SOL'} on the path {path}" for path, ports in planes.items())
         return Forecast(
             f"{methods}, into {settings.file_for(Path())} unless that is there",
-            seconds=sweeps * seconds_per_reading(setup, setup.sweep.points, self.ports),
+            seconds=sweeps * setup.seconds_per_reading(setup.sweep.points, self.ports),
+            calibrates=self.ports,
         )
 
     def run(self, session: Session) -> dict[str, Any]:

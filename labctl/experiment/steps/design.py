@@ -5,11 +5,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal, Self
 
-import numpy as np
 from pydantic import Field, StrictBool, model_validator
 
+from labctl.bench.recovery import Recovery
 from labctl.design.base import Design
-from labctl.errors import InputError, LabctlError
+from labctl.errors import LabctlError
 from labctl.experiment.session import Session
 from labctl.experiment.setup import Setup
 from labctl.experiment.steps.base import Forecast, Step
@@ -81,12 +81,11 @@ class CompareStep(Step, ComparisonSettings):
 
     def forecast(self, setup: Setup) -> Forecast:
         if self.path is not None:
-            if self.path not in setup.paths:
-                raise InputError(f"the bench has no path {self.path!r}; add it to `paths` in the bench file")
+            setup.check_path(self.path)
             if self.code is not None:
                 setup.tuner.check_code(self.code)
             self.check(self._built, self._analyser_ports)
-            self.rows_in_band(self._built, np.linspace(setup.sweep.start, setup.sweep.stop, setup.sweep.points))
+            self.rows_in_band(self._built, setup.sweep.frequency)
         elif self.file is not None:
             self.compare(self._built, *read_measurement(self.file, self.code))
         what = f"the path {self.path}" if self.path else self.cube or self.file
@@ -95,6 +94,7 @@ class CompareStep(Step, ComparisonSettings):
             codes=int(self.path is not None and self.code is not None),
             needs=(self.cube,) if self.cube else (),
             makes=(self.output,),
+            reads={self.path: self._analyser_ports} if self.path else {},
         )
 
     def check_folder(self, setup: Setup, out: Path) -> None:
@@ -102,14 +102,11 @@ class CompareStep(Step, ComparisonSettings):
 
     def _measure(self, session: Session, path: str) -> tuple[Reals, Complexes, Path]:
         """Each run's reading is kept, under a name of its own."""
-        bench = session.bench
+        bench, sweep = session.bench, session.setup.sweep.for_vna(self._analyser_ports)
+        recovery = Recovery(bench, session.stop)
         with bench.left_safe(park=self.code is not None):
-            bench.vna.rf_off()
-            bench.switch.set_path(path)
-            if self.code is not None:
-                bench.switch.set_code(self.code)
-            frequency = bench.vna.configure(session.setup.sweep.for_vna(self._analyser_ports)).frequency
-            s = bench.vna.read()
+            frequency = recovery.attempt("setting the VNA up", lambda: bench.vna.configure(sweep)).frequency
+            s = bench.vna.correct(recovery.read(path, self.code), path)
         page = session.out / self.output
         names = (page.with_name(f"{page.stem}-{number}.s{s.shape[1]}p") for number in itertools.count(1))
         kept = next(name for name in names if not name.exists())

@@ -1,64 +1,25 @@
 """The `fit` step: a model from one cube or several, measuring further codes if it is allowed to."""
 
-import warnings
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from pydantic import Field, StrictBool
 
-from labctl.errors import InputError, LabctlWarning
+from labctl.experiment.fitting import Fit, fit_cubes
 from labctl.experiment.session import Session
 from labctl.experiment.setup import Setup
 from labctl.experiment.steps.base import CUBE, MODEL, Forecast, Step
 from labctl.experiment.steps.sweep import SweepStep
-from labctl.files.cube.joined import JoinedCubes
-from labctl.files.cube.reader import Cube, as_cube, open_cube
-from labctl.files.model_file import MODEL_FILE, model_info, save_model
-from labctl.tuner.fit import ModelChoice, fit_quietly
-from labctl.tuner.model import Model
-from labctl.tuner.readings import Progress, UndeterminedError
+from labctl.files.cube.reader import open_cube
+from labctl.files.model_file import MODEL_FILE, model_info
+from labctl.tuner.fit import ModelChoice
+from labctl.tuner.readings import UndeterminedError
 from labctl.tuner.star import natural_stars
 
 _MATRIX_BYTES = 64
 # Enough to go from the quick plan to the cascade plan, to the coupled plan, and to a second draw of that.
 _MOST_FURTHER_CUBES = 3
-
-
-def _fit(cubes: Sequence[Cube], model: ModelChoice, progress: Progress | None) -> tuple[Model, str | None]:
-    try:
-        fitted, warning = fit_quietly(cubes[0] if len(cubes) == 1 else JoinedCubes(cubes), model, progress)
-    except InputError as error:
-        if not any(str(cube.path) in str(error) for cube in cubes) and cubes:
-            error.args = (f"{', '.join(str(cube.path) for cube in cubes)}: {error}",)
-        raise
-    names = tuple(cube.path.name for cube in cubes if cube.path.parent == cubes[0].path.parent)
-    fitted.record = replace(fitted.record, simulated=bool(cubes[0].metadata.get("simulated")), cubes=names)
-    return fitted, warning
-
-
-def _deliver(fitted: Model, warning: str | None, out: str | Path | None) -> Model:
-    if warning:
-        warnings.warn(warning, LabctlWarning, stacklevel=3)
-    if out is not None:
-        save_model(fitted, out)
-    return fitted
-
-
-def fit_model(
-    cube: Cube | str | Path | Sequence[Cube | str | Path],
-    out: str | Path | None = None,
-    *,
-    model: ModelChoice = "auto",
-    progress: Progress | None = None,
-) -> Model:
-    """Fit a model to all the finished rows of a cube or of several, and write it to `out` if that is given."""
-    given = [cube] if isinstance(cube, Cube | str | Path) else cube
-    cubes = [as_cube(one) for one in given]
-    if out is not None:
-        MODEL_FILE.check(Path(out))
-    return _deliver(*_fit(cubes, model, progress), out)
 
 
 class FitStep(Step):
@@ -98,8 +59,8 @@ class FitStep(Step):
     def run(self, session: Session) -> dict[str, Any]:
         out, names = session.out, [self.cube, *self.other_cubes]
 
-        def fit() -> tuple[Model, str | None]:
-            return _fit([open_cube(out / name) for name in names], self.model, session.progress("Fitting"))
+        def fit() -> Fit:
+            return fit_cubes([open_cube(out / name) for name in names], self.model, session.progress("Fitting"))
 
         result = None
         for name in self._further_cubes():
@@ -108,7 +69,7 @@ class FitStep(Step):
             if not (out / name).exists():
                 try:
                     result = fit()
-                    codes = result[0].record.measure_next
+                    codes = result.model.record.measure_next
                 except UndeterminedError as error:
                     codes = error.missing.tolist()
                 if not codes:
@@ -117,7 +78,7 @@ class FitStep(Step):
             names.append(name)
             result = None
 
-        fitted = _deliver(*(result or fit()), out / self.output)
+        fitted = (result or fit()).accept(out / self.output)
         session.result.files.append(out / self.output)
         return model_info(fitted) | {"cubes": [out / name for name in names]}
 

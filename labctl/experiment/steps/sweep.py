@@ -23,23 +23,12 @@ from labctl.tuner.spec import Tuner
 from labctl_drivers.interfaces import Vna
 from labctl_drivers.registry import load_driver
 
-# For forecasts: a relay card's own switching time, and a VNA's time beyond 1 / IF bandwidth for each point.
-_SWITCHING_SECONDS = 0.01
-_SWEEP_OVERHEAD = 1.2
-
 _KEYS_OF_PLANS = {
     "minimal": {"model", "verification", "seed"},
     "all": set(),
     "random": {"count", "seed"},
     "list": {"codes"},
 }
-
-
-def seconds_per_reading(setup: Setup, points: int, ports: int) -> float:
-    bench = setup.bench
-    if bench.simulate:
-        return bench.settle + bench.simulate.sweep_time + _SWITCHING_SECONDS
-    return bench.settle + _SWITCHING_SECONDS + _SWEEP_OVERHEAD * points * ports / setup.sweep.if_bandwidth
 
 
 def _differences(before: Any, now: Any, key: str) -> list[str]:
@@ -56,6 +45,15 @@ def _differences(before: Any, now: Any, key: str) -> list[str]:
         return []
     is_short = len(f"{before}{now}") < 60
     return [f"{key[1:]} was {before} and is now {now}" if is_short else f"{key[1:]} has changed"]
+
+
+def summary_of_sweep(figures: Mapping[str, Any], swept: str = "codes") -> str:
+    lines = [f"Swept {figures['measured']} {swept}; {figures['cube']} has all its {figures['rows']} rows."]
+    if figures["faults"]:
+        lines.append(f"It recovered from {figures['faults']} failed tries, which {figures['events']} lists.")
+    if figures["drift"] is not None:
+        lines.append(f"The reference code drifted by at most {figures['drift']:.4f} (rms of S).")
+    return "\n".join(lines)
 
 
 class SweepStep(Step):
@@ -105,8 +103,7 @@ class SweepStep(Step):
         return np.array(self.codes, dtype=np.int64)
 
     def forecast(self, setup: Setup) -> Forecast:
-        if self.path not in setup.bench.reachable_paths:
-            raise InputError(f"the bench has no path {self.path!r}; add it to `paths` in the bench file")
+        setup.check_path(self.path)
         count, points = len(self.planned_codes(setup.tuner)), setup.sweep.points
         two_passes = self.ports == 2 and load_driver(setup.bench.vna.driver, Vna).forward_only
         if two_passes and self.path != TUNER:
@@ -118,9 +115,10 @@ class SweepStep(Step):
             f"{self.plan} plan, {count} codes at {points} frequencies, into {self.cube}"
             + ", in two passes" * two_passes,
             codes=count,
-            seconds=count * passes * seconds_per_reading(setup, points, self.ports // passes),
+            seconds=count * passes * setup.seconds_per_reading(points, self.ports // passes),
             disk_bytes=cube_bytes(count, points, self.ports, two_passes),
             makes=(self.cube,),
+            reads={self.path: self.ports},
         )
 
     def _conditions(self, setup: Setup) -> dict[str, Any]:
@@ -130,6 +128,7 @@ class SweepStep(Step):
             "sweep": setup.sweep.model_dump(mode="json"),
             "plan": self.model_dump(mode="json", exclude={"cube"}),
             "bits": [bit.model_dump(mode="json") for bit in setup.bench.bits[: setup.tuner.bits]],
+            "path_channels": ", ".join(sorted(setup.bench.paths.get(self.path, ()))) or "none",
             "simulated": simulation is not None,
             "simulate": simulation.model_dump(include={"seed", "noise", "tolerance", "error_boxes"})
             if simulation
@@ -140,6 +139,8 @@ class SweepStep(Step):
         if not (path := out / self.cube).exists():
             return
         cube, conditions = open_cube(path), self._conditions(setup)
+        if cube.done.all() or "path_channels" not in cube.metadata:
+            del conditions["path_channels"]  # A finished cube stays good when routing relays are added to a bench.
         before = {key: cube.metadata.get(key) for key in conditions} | {"tuner": cube.tuner.model_dump(mode="json")}
         if changes := _differences(before, conditions | {"tuner": setup.tuner.model_dump(mode="json")}, ""):
             raise InputError(
@@ -168,7 +169,8 @@ class SweepStep(Step):
             )
         session.result.files.append(path)
         figures = {"cube": path, "rows": len(open_cube(path).codes), "measured": measured}
-        return figures | sweep_log.summary(path) | {"events": sweep_log.log_of(path)}
+        figures |= sweep_log.summary(path) | {"events": sweep_log.log_of(path)}
+        return figures | {"summary": summary_of_sweep(figures)}
 
 
 STEPS = {"sweep": SweepStep}

@@ -12,7 +12,6 @@ from labctl.errors import InputError
 from labctl.experiment.session import Session
 from labctl.experiment.setup import Setup
 from labctl.experiment.steps.base import MODEL, Forecast, Step
-from labctl.experiment.steps.sweep import seconds_per_reading
 from labctl.files.model_file import load_model
 from labctl.files.tune_log import TUNE_LOG, append_tune
 from labctl.rf.bands import spots_within
@@ -68,12 +67,13 @@ class TuneStep(Step):
         raise InputError("the sweep and the simulated antenna's file share no amateur band; widen the sweep")
 
     def forecast(self, setup: Setup) -> Forecast:
-        setup.tuning.antenna_path(setup.bench.reachable_paths)
+        path = setup.tuning.antenna_path(setup.bench.reachable_paths)
         frequencies = self._frequencies(setup)
         return Forecast(
             f"at {', '.join(f'{frequency / 1e6:g}' for frequency in frequencies)} MHz",
-            seconds=len(frequencies) * _READINGS_PER_TUNE * seconds_per_reading(setup, 1, 1),
+            seconds=len(frequencies) * _READINGS_PER_TUNE * setup.seconds_per_reading(1, 1),
             needs=(self.model,),
+            reads={path: 1},
         )
 
     def run(self, session: Session) -> dict[str, Any]:

@@ -1,0 +1,31 @@
+"""The demo: one of the examples, with the user's own antenna if there is one."""
+
+import json
+from pathlib import Path
+
+from labctl.errors import InputError
+from labctl.experiment.examples import examples_folder
+from labctl.experiment.experiment_file import load_experiment
+from labctl.experiment.runner import run_experiment
+from labctl.experiment.session import RunResult, TaskProgress
+from labctl.experiment.warming import compiling_search
+from labctl.files.networks.loads import read_load
+from labctl.rf.bands import spots_within
+from labctl.rf.units import format_frequency
+
+
+def run_demo(
+    out: str | Path | None = None, antenna: str | Path | None = None, *, progress: TaskProgress | None = None
+) -> RunResult:
+    """The whole flow on the simulated bench, with a measured antenna or the built-in simulated one."""
+    overrides = []
+    if antenna is not None:
+        low, high = read_load(Path(antenna)).span
+        if not spots_within(low, high):
+            raise InputError(
+                f"{antenna} covers {format_frequency(low)} to {format_frequency(high)}, which holds no amateur "
+                "band from 160 m to 6 m; give an HF antenna, or check the file's frequency unit"
+            )
+        overrides.append(f"bench.simulate.antenna={json.dumps(str(Path(antenna).absolute()), ensure_ascii=False)}")
+    with compiling_search():
+        return run_experiment(load_experiment(examples_folder() / "demo.yaml", overrides), out, progress=progress)
