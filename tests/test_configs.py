@@ -70,6 +70,12 @@ def test_the_schema_finds_a_misspelt_step(steps):
     )
 
 
+def test_the_schema_allows_a_band_as_a_list_of_quantities(tmp_path):
+    (tmp_path / "match.yaml").write_text("match: {load: 20-30j, band: [7MHz, 7.3MHz], shapes: l}")
+    assert labctl.load_design(tmp_path / "match.yaml").band == (7e6, 7.3e6)
+    jsonschema.validate(read(tmp_path / "match.yaml"), labctl.json_schema("design"))
+
+
 def test_version():
     assert cli("--version").stdout.startswith("labctl 0.")
 

@@ -29,6 +29,8 @@ class _AsTyped(GenerateJsonSchema):
 
     def function_before_schema(self, schema: Any) -> JsonSchemaValue:
         full = super().function_before_schema(schema)
+        if "prefixItems" in full:
+            full["prefixItems"] = [_SCALAR] * len(full["prefixItems"])
         return full if "json_schema_input_schema" in schema else {"anyOf": [full, _SCALAR]}
 
     def function_wrap_schema(self, schema: Any) -> JsonSchemaValue:
@@ -58,4 +60,8 @@ def json_schema(kind: str = "experiment") -> dict[str, Any]:
     if kind == "experiment":
         for key in ("tuner", "bench"):
             schema["properties"][key] = {"anyOf": [schema["properties"][key], {"type": "string"}]}
+        # A `design` step may hold a design's own sections.
+        step = schema["$defs"]["DesignStep"]["anyOf"][0]
+        step["properties"] |= schema["$defs"]["DesignFile"]["properties"]
+        del step["required"]
     return {"$schema": _AsTyped.schema_dialect, **schema, "title": f"labctl {kind} file"}
