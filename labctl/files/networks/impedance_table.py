@@ -35,6 +35,8 @@ def parse_impedance_table(path: Path, text: str) -> NetworkData:
         data = in_order(path, list(layout.rows), NetworkData(table.frequency(), gamma[:, None, None], np.array([Z0])))
     if _bounces_off_zero(data.s[:, 0, 0]):
         warn(f"{path}: the reactance nears 0 but is never negative; does the analyser give its sign?")
+    if table.is_of_a_transmission:
+        warn(f"{path}: the table has a transmission and no reflection; was the analyser in its transmission mode?")
     return data
 
 
@@ -59,6 +61,12 @@ class _Table:
     def _style(self) -> NumberStyle:
         cells = (split_unit(row[index])[0] for row in self.rows.values() for index in self.columns)
         return NumberStyle(cells, self.layout.delimiter)
+
+    @property
+    def is_of_a_transmission(self) -> bool:
+        """Some programs fill in R and X even then."""
+        has_reflection = any(column.quantity == "s" for column in self.columns.values())
+        return not has_reflection and any("transmission" in heading.lower() for heading in self.headings)
 
     def _refusal(self, text: str) -> InputError:
         return InputError(f"{self.path}:{self.layout.header_line}: {text}")
@@ -151,13 +159,17 @@ class _Table:
                 return self._polar(size, phase, quantity)
         if not sizes or (phase := self._find("phase", None)) is None:
             raise self._refusal(self._what_is_missing())
-        if len(sizes) > 1:
+        if len(sizes) > 1 or ("s" in sizes and self._may_be_angle_of_impedance(phase)):
             raise self._refusal(
                 f"{shown(self.headings[phase])} could belong to the impedance or to the reflection; "
                 "name it `Z phase (deg)` or `S11 phase (deg)`"
             )
         ((quantity, size),) = sizes.items()
         return self._polar(size, phase, quantity)
+
+    def _may_be_angle_of_impedance(self, index: int) -> bool:
+        """Analysers call it theta, and a passive load keeps it within 90 degrees."""
+        return bool(re.search(r"(?i)theta|θ", self.headings[index]) and np.abs(self._numbers(index)).max() <= 90)
 
     def _polar(self, size_index: int, phase_index: int, quantity: str | None) -> Complexes:
         size, phase = self._numbers(size_index), self._numbers(phase_index)

@@ -134,3 +134,15 @@ def test_refusals_name_the_cause(read, text, message):
 def test_a_reactance_without_its_sign_is_flagged(read, text):
     with pytest.warns(LabctlWarning, match="never negative"):
         read(text)
+
+
+def test_theta_beside_a_return_loss_is_the_reflections_only_beyond_90_degrees(read):
+    with pytest.raises(InputError, match="could belong to the impedance or to the reflection"):
+        read("MHz,Return loss (dB),Theta (deg)\n7,6,-53\n14,20,23\n")
+    assert read("MHz,Return loss (dB),Theta (deg)\n7,20,180\n").s[0, 0, 0] == pytest.approx(-0.1)
+
+
+def test_a_table_from_a_transmission_mode_is_flagged(read):
+    with pytest.warns(LabctlWarning, match="transmission mode"):
+        read("Frequency(Hz),Transmissionloss(dB),Phase(deg),Rs,Xs\n7000000,-3,20,30,-40\n")
+    read("Frequency(Hz),Returnloss(dB),Transmissionloss(dB),Rs,Xs\n7000000,-6,-90,30,-40\n")
