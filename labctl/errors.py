@@ -1,5 +1,7 @@
 """labctl's errors. The command line prints any LabctlError without a traceback."""
 
+from pathlib import Path
+
 from labctl_drivers.errors import InstrumentError, LabctlError
 
 __all__ = [
@@ -8,6 +10,7 @@ __all__ = [
     "InstrumentError",
     "LabctlError",
     "LabctlWarning",
+    "MissingFileError",
     "StoppedError",
     "StorageError",
 ]
@@ -15,6 +18,15 @@ __all__ = [
 
 class InputError(LabctlError, ValueError):
     """A file, key or argument is wrong. The message says where, and how to mend it."""
+
+
+class MissingFileError(InputError):
+    def __init__(self, path: Path) -> None:
+        super().__init__(path)
+        self.path = path
+
+    def __str__(self) -> str:
+        return f"{self.path}: there is no such file"
 
 
 class BenchError(LabctlError):

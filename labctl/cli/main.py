@@ -6,6 +6,7 @@ import signal
 import sys
 import warnings
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -13,7 +14,7 @@ from typer.core import TyperGroup
 
 from labctl.cli import antenna, coverage, cubes, design, diagnosis, experiments, instruments, models, schema, service
 from labctl.cli.terminal import complain, say
-from labctl.errors import InputError, LabctlError, LabctlWarning
+from labctl.errors import InputError, LabctlError, LabctlWarning, MissingFileError
 from labctl_drivers.errors import SettingError
 
 FAILED, BAD_INPUT = 1, 2
@@ -21,6 +22,13 @@ FAILED, BAD_INPUT = 1, 2
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
     complain(f"Warning: {message}")
+
+
+def _mend_for(missing: Path) -> str:
+    from labctl.experiment.examples import example_named_like
+
+    example = example_named_like(missing)
+    return f"`labctl init` writes this example as {example.as_posix()}" if example else "check the name"
 
 
 class _Commands(TyperGroup):
@@ -38,11 +46,12 @@ class _Commands(TyperGroup):
                 return super().invoke(ctx)
             except KeyboardInterrupt:
                 problem, status = "stopped on request", FAILED
+            except MissingFileError as error:
+                problem, status = f"{error}; {_mend_for(error.path)}", BAD_INPUT
+            except (InputError, SettingError) as error:
+                problem, status = str(error), BAD_INPUT
             except LabctlError as error:
-                problem, status = (
-                    str(error),
-                    BAD_INPUT if isinstance(error, InputError | SettingError) else FAILED,
-                )
+                problem, status = str(error), FAILED
             except BrokenPipeError:
                 raise  # Typer ends quietly, as `labctl plan ... | head` expects.
             except OSError as error:

@@ -1,9 +1,7 @@
 """The example configurations that ship with labctl."""
 
-import os
 from pathlib import Path
 
-from labctl.errors import InputError
 from labctl.files.atomic import publishing
 
 
@@ -33,15 +31,7 @@ def write_examples(folder: str | Path = ".") -> dict[str, list[Path]]:
     return result
 
 
-def init_hint(path: Path) -> str | None:
-    """The mend for a missing file that is named as an example is."""
-    if os.path.lexists(path):
-        return None
-    names = [name for name in _examples() if name.name == path.name]
-    names.sort(key=lambda name: name.parent.name != path.parent.name)
-    return f"`labctl init` writes this example as configs/{names[0].as_posix()}" if names else None
-
-
-def check_not_missing_example(path: Path) -> None:
-    if hint := init_hint(path):
-        raise InputError(f"{path}: there is no such file; {hint}")
+def example_named_like(path: Path) -> Path | None:
+    """Where `labctl init` writes an example of this name."""
+    names = [Path("configs", name) for name in _examples() if name.name == path.name]
+    return min(names, key=lambda name: name.parent.name != path.parent.name, default=None)

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import AfterValidator, Field, ValidationInfo, create_model, model_validator
 
-from labctl.experiment.examples import check_not_missing_example
 from labctl.experiment.setup import Setup
 from labctl.experiment.steps.base import Step
 from labctl.experiment.steps.registry import step_types
@@ -82,7 +81,6 @@ def load_experiment(source: Experiment | str | Path, overrides: Sequence[str] = 
     if isinstance(source, Experiment):
         return load_experiment(source.path, [*source.given["overrides"], *overrides]) if overrides else source
     path = Path(source)
-    check_not_missing_example(path)
     file, texts = load_config_with_sources(path, ExperimentFile, includes=("tuner", "bench"), overrides=overrides)
     given = {key or "experiment": text for key, text in texts.items()} | {"overrides": list(overrides)}
     return Experiment(path, file, tuple(entry.named_step for entry in file.steps), given)

@@ -11,8 +11,8 @@ from labctl.bench.choosing import TuningSettings
 from labctl.errors import InputError, LabctlError
 from labctl.files.bench_file import TUNER, BenchFile
 from labctl.rf.arrays import Reals
+from labctl.rf.bands import format_band
 from labctl.rf.quantities import Duration, Frequency, Level
-from labctl.rf.units import format_frequency
 from labctl.schema import Name, Section, Version
 from labctl.sim.bench import SimulatedBench
 from labctl.tuner.spec import Tuner
@@ -38,8 +38,8 @@ class SweepSettings(Section):
 
     @model_validator(mode="after")
     def _is_a_range(self) -> Self:
-        if self.stop < 1e3:
-            raise ValueError(f"the sweep ends at {format_frequency(self.stop)}; give the unit, as in 30MHz")
+        if self.start < 100 or self.stop < 1e3:
+            raise ValueError(f"the sweep is {format_band((self.start, self.stop))}; give the units, as in 3.5MHz")
         if self.points == 1 and self.start != self.stop:
             raise ValueError("with one point, `start` and `stop` must be equal")
         if self.points > 1 and self.start >= self.stop:

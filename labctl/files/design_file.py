@@ -20,7 +20,6 @@ from labctl.files.config.loading import load_config
 from labctl.files.config.paths import resolve_path
 from labctl.files.config.yaml_tree import Node, Place
 from labctl.files.networks.loads import read_load
-from labctl.files.networks.touchstone import read_network_data
 from labctl.rf import twoport
 from labctl.rf.units import parse_impedance
 from labctl.schema import Section, Version
@@ -60,8 +59,8 @@ class MatchSection(MatchRequest):
 def _termination(given: complex | Path) -> Termination:
     if not isinstance(given, Path):
         return Termination.fixed(given)
-    measured, reference = read_load(given), float(read_network_data(given).reference[0])
-    return Termination(given.name, lambda f: twoport.impedance(measured.reflection(f)), measured.frequency, reference)
+    load = read_load(given)
+    return Termination(given.name, lambda f: twoport.impedance(load.reflection(f)), load.frequency, load.reference)
 
 
 def _match(section: MatchSection) -> MatchDesign:

@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-from labctl.errors import InputError
+from labctl.errors import InputError, MissingFileError
 
 MEGABYTE = 1 << 20
 
@@ -77,7 +77,7 @@ def _read_bytes(path: Path, limit: int) -> bytes:
             # A pipe has no size, so the read is bounded too.
             data = file.read(size or limit + 1) if size <= limit else b""
     except FileNotFoundError:
-        raise InputError(f"{path}: there is no such file") from None
+        raise MissingFileError(path) from None
     except (OSError, ValueError) as error:
         if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises for some of these names)
             raise InputError(f"{path}: this is a folder; name a file") from None

@@ -51,6 +51,7 @@ def test_check_foretells_the_run(tmp_path):
         ("[sweep]", ["bench.simulate.antenna=absent.s1p"], "absent.s1p"),
         ("[sweep]", ["sweep.start=20MHz"], "below `stop`"),
         ("[sweep]", ["sweep.start=3", "sweep.stop=30"], "give the unit"),
+        ("[sweep]", ["sweep.start=3.5"], "give the unit"),
         ("[sweep]", ["version=2"], "upgrade labctl"),
     ],
 )

@@ -91,6 +91,8 @@ class _Loader:
         try:
             text, code_page = read_decoded(path, limit=MAX_BYTES)
         except InputError as error:
+            if not named_at:
+                raise
             raise InputError(f"{named_at}{error}") from None
         root, problems = parse_yaml(text, str(path), path.absolute().parent, under)
         if root.value is None:

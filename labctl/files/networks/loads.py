@@ -13,6 +13,7 @@ from labctl.errors import InputError
 from labctl.files.networks.data import NetworkData, check_covers, warn, warn_of_gain
 from labctl.files.networks.touchstone import at_50_ohm, read_network_data
 from labctl.rf.arrays import Complexes, Flags, Integers, Reals
+from labctl.rf.twoport import Z0
 from labctl.rf.units import format_frequency
 
 _GAP = 10  # A step this many times its neighbours lies between two separate sweeps.
@@ -25,6 +26,8 @@ class MeasuredLoad:
     """In Hz, rising."""
     gamma: Complexes
     """The reflection at 50 ohm, as measured: it may be just over 1."""
+    reference: float = Z0
+    """The impedance that its file was written for."""
 
     @property
     def span(self) -> tuple[float, float]:
@@ -100,4 +103,4 @@ def read_load(path: str | os.PathLike[str]) -> MeasuredLoad:
     if ports == 2 and (through := np.abs(data.s[:, 1, 0]).max()) > 0.1:
         warn(f"{path}: S11 is taken as the load, but |S21| reaches {through:.2g}; is this the right file?")
     warn_of_gain(path, data.frequency, gamma)
-    return MeasuredLoad(path, data.frequency, gamma)
+    return MeasuredLoad(path, data.frequency, gamma, float(data.reference[0]))
