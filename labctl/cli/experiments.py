@@ -133,3 +133,14 @@ def tune(
             say(f"No match: no code reaches VSWR {loaded.setup.tuning.vswr:g}. The tuner is on the best one found.")
     if not result.matched:
         raise typer.Exit(NO_MATCH)
+
+
+@app.command()
+def schema(
+    kind: Annotated[
+        str, typer.Argument(metavar="[KIND]", help="experiment, tuner, bench, design, antenna or study.")
+    ] = "experiment",
+    _: Json = False,
+) -> None:
+    """Print the JSON Schema of a kind of YAML file, for an editor."""
+    print_json(labctl.json_schema(kind))

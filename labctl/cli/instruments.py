@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import labctl
-from labctl.cli import calibration, probe
-from labctl.cli.options import Json, Overrides
+from labctl.cli.at_bench import operator_for, tracing
+from labctl.cli.options import ExperimentPath, Interactive, Json, OutFolder, Overrides, Trace
 from labctl.cli.terminal import complain, print_json, print_table, say
 from labctl.errors import InputError
 from labctl.files.json_text import json_text
@@ -19,8 +19,6 @@ if TYPE_CHECKING:
     from labctl.sim.world import World
 
 app = typer.Typer()
-app.add_typer(probe.app)
-app.add_typer(calibration.app)
 
 
 def _recable_as_typed(world: "World") -> None:
@@ -81,3 +79,67 @@ def sim(
             _recable_as_typed(instruments.world)
         while True:
             time.sleep(1)
+
+
+@app.command()
+def probe(
+    target: Annotated[
+        str, typer.Argument(metavar="TARGET", help="A bench file, an experiment file or a VISA resource name.")
+    ],
+    driver: Annotated[
+        str | None, typer.Option(metavar="NAME", help="For a resource: try this driver and no other.")
+    ] = None,
+    timeout: Annotated[str, typer.Option(metavar="T", help="For a resource: how long each reply may take.")] = "1s",
+    overrides: Overrides = None,
+    trace: Trace = None,
+    as_json: Json = False,
+) -> None:
+    """Identify instruments, and report all that fail together. No relay moves."""
+    from labctl.report.page import Table
+    from labctl.rf.units import parse_quantity
+
+    with tracing(trace):
+        findings = labctl.probe(target, driver=driver, timeout=parse_quantity(timeout, "s"), overrides=overrides or ())
+    is_ready = not any(found["problem"] for found in findings)
+    if as_json:
+        print_json({"ok": is_ready, "instruments": findings})
+    else:
+        rows = []
+        for found in findings:
+            rows.append((found["role"] or "unknown", f"{found['driver'] or 'no driver'} at {found['resource']}"))
+            rows += [("", found["identity"])] if found["identity"] else []
+            rows += [("  FAILED", found["problem"])] if found["problem"] else []
+        print_table(Table(rows))
+    if not is_ready:
+        raise typer.Exit(1)
+
+
+@app.command()
+def calibrate(
+    experiment: ExperimentPath,
+    ports: Annotated[int, typer.Option(min=1, max=2, metavar="N", help="1 for SOL, 2 for SOLT.")] = 2,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="FILE", help="By default, where the experiment's runs look for it."),
+    ] = None,
+    out: OutFolder = None,
+    overrides: Overrides = None,
+    interactive: Interactive = False,
+    trace: Trace = None,
+    as_json: Json = False,
+) -> None:
+    """Calibrate the VNA over an experiment's sweep, asking for each standard unless the bench can switch it."""
+    from labctl.report.calibration_table import calibration_table
+
+    loaded = labctl.load_experiment(experiment, overrides or ())
+    with tracing(trace):
+        operator = operator_for(loaded, interactive)
+        made = labctl.calibrate(loaded, out, output=output, ports=1 if ports == 1 else 2, operator=operator)
+    if as_json:
+        return print_json(made.as_dict())
+    print_table(calibration_table(made.as_dict()))
+    if loaded.setup.bench.calibration.file == made.path:
+        say(f"Wrote {made.path}, which the bench file names.")
+    else:
+        used = "Runs in that folder use it. To use it in others" if output is None else "To use it"
+        say(f"Wrote {made.path}. {used}, name it under `calibration` in the bench file.")

@@ -12,7 +12,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from labctl.cli import antenna, coverage, cubes, design, diagnosis, experiments, instruments, models, schema, service
+from labctl.cli import antenna, coverage, cubes, design, diagnosis, experiments, instruments, models, service
 from labctl.cli.terminal import complain, say
 from labctl.errors import InputError, LabctlError, LabctlWarning, MissingFileError
 from labctl_drivers.errors import SettingError
@@ -63,7 +63,7 @@ class _Commands(TyperGroup):
 
 
 app = typer.Typer(cls=_Commands, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for group in (experiments, service, models, cubes, diagnosis, coverage, instruments, design, antenna, schema):
+for group in (experiments, service, instruments, models, cubes, diagnosis, coverage, design, antenna):
     app.add_typer(group.app)
 
 

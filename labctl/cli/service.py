@@ -32,8 +32,6 @@ def serve(
     as_json: Json = False,
 ) -> None:
     """Keep the antenna matched, with an HTTP API and a dashboard. Characterises first if there is no model."""
-    from labctl.service.server import serve
-
     loaded = labctl.load_experiment(experiment, overrides or ())
 
     def announce(url: str) -> None:
@@ -46,7 +44,7 @@ def serve(
             complain("Warning: the bench file has no `rig`, so nothing keeps relays still while you transmit.")
 
     with tracing(trace), progress_bars() as progress:
-        serve(
+        labctl.serve(
             loaded,
             out,
             host=host,
