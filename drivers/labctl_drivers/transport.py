@@ -7,10 +7,9 @@ from typing import TypeVar
 
 from pyvisa import rname
 
-from labctl_drivers._connection import Connection as _Connection
+from labctl_drivers._connection import Connection
 from labctl_drivers._serial_wire import SerialWire
 from labctl_drivers._visa_wire import VisaWire, needs_system_visa
-from labctl_drivers._wire import FramingError as FramingError
 from labctl_drivers._wire import Parity, SerialLine, Wire, explain, open_through_taps
 from labctl_drivers.errors import InstrumentError, LabctlError, LinkError, SettingError
 
@@ -70,7 +69,7 @@ class Transport:
         self._timeout = timeout
         self._serial_line = SerialLine(baud_rate, parity)
         self._on_connect = on_connect
-        self._connection: _Connection | None = None
+        self._connection: Connection | None = None
         self._last_sent: str | None = None
 
     def connect(self) -> None:
@@ -117,7 +116,7 @@ class Transport:
 
     def read_line(self, *, wait: float = 0.0) -> str:
         """The next line of text, stripped."""
-        return self._use(_Connection.read_line, wait)
+        return self._use(Connection.read_line, wait)
 
     def read_exactly(self, count: int, *, wait: float = 0.0) -> bytes:
         """`count` bytes. The timeout, with `wait` on top, is for each silence."""
@@ -146,7 +145,7 @@ class Transport:
             return SerialWire(parsed.board, self._timeout, self._serial_line)
         return VisaWire(self._resource, self._timeout, self._serial_line)
 
-    def _connected(self) -> _Connection:
+    def _connected(self) -> Connection:
         if self._connection is None:
             try:
                 wire = open_through_taps(self._resource, self._open_wire)
@@ -156,7 +155,7 @@ class Transport:
                 reason = " ".join(str(error).split())
                 advice = "; check the port's name and that no other program has it" if self.is_serial else ""
                 raise LinkError(self.name, f"cannot connect: {reason}{advice}") from error
-            self._connection = _Connection(wire, stream=self.is_serial or self.is_socket)
+            self._connection = Connection(wire, stream=self.is_serial or self.is_socket)
             self._last_sent = None
             try:
                 self._on_connect()
@@ -165,7 +164,7 @@ class Transport:
                 raise
         return self._connection
 
-    def _use(self, action: Callable[[_Connection, float], _T], wait: float = 0.0) -> _T:
+    def _use(self, action: Callable[[Connection, float], _T], wait: float = 0.0) -> _T:
         timeout = min(self._timeout + wait, _LONGEST_WAIT)
         with self.lock:
             connection = self._connected()

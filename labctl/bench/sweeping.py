@@ -14,8 +14,9 @@ from labctl.bench.recovery import Recovery
 from labctl.bench.stopping import holding_signals
 from labctl.errors import InputError, LabctlError, LabctlWarning
 from labctl.files.cube import sweep_log
+from labctl.files.cube.creating import create_cube
 from labctl.files.cube.reader import Cube, open_cube
-from labctl.files.cube.writer import CubeWriter, create_cube
+from labctl.files.cube.writer import CubeWriter
 from labctl.files.rf_paths import TUNER
 from labctl.rf.arrays import Complexes, Integers
 from labctl.tuner.readings import Progress

@@ -7,7 +7,7 @@ from labctl.bench.cabling import Operator
 from labctl.bench.calibrating import calibrate_bench
 from labctl.errors import InputError
 from labctl.experiment.experiment_file import Experiment, load_experiment
-from labctl.experiment.session import opened
+from labctl.experiment.opening import opened
 from labctl.files.atomic import check_target
 from labctl.files.calibration_file import Calibration
 

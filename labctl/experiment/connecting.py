@@ -7,8 +7,8 @@ from pathlib import Path
 from labctl.bench.bench import Bench
 from labctl.bench.cabling import Operator
 from labctl.experiment.experiment_file import Experiment, load_experiment
-from labctl.experiment.session import BenchOnSimulator, opened, opened_on_simulator
-from labctl.files.bench_file import TUNER
+from labctl.experiment.opening import BenchOnSimulator, opened, opened_on_simulator
+from labctl.files.rf_paths import TUNER
 from labctl.sim.bench import SimulatedBench
 
 

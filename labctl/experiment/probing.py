@@ -10,7 +10,7 @@ from pydantic import ConfigDict
 from labctl.bench.probing import probe_bench, probe_resource
 from labctl.errors import InputError
 from labctl.experiment.experiment_file import Experiment, load_experiment
-from labctl.experiment.session import simulated_instruments
+from labctl.experiment.opening import simulated_instruments
 from labctl.files.bench_file import BenchFile
 from labctl.files.config.loading import load_config
 from labctl.schema import Section

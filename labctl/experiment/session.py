@@ -1,88 +1,23 @@
 """One run of an experiment: its folder, its bench, and what its steps have produced."""
 
 import threading
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 from labctl.bench.bench import Bench
-from labctl.bench.cabling import Operator, Recabling
+from labctl.bench.cabling import Operator
 from labctl.bench.tuning import Tune
+from labctl.experiment.opening import opened
 from labctl.experiment.setup import Setup
-from labctl.files.bench_file import BenchFile
-from labctl.files.calibration_settings import CalibrationSettings
-from labctl.rf.bands import spots_within
-from labctl.sim.bench import SimulatedBench
-from labctl.sim.servers.rigctld import SimulatedRadio
-from labctl.sim.servers.tcp import LineServer
 from labctl.tuner.readings import Progress
-from labctl.tuner.spec import Tuner
 
 TaskProgress: TypeAlias = Callable[[str, int, int], None]
 """Told the name of the task in hand, how much of it is done, and of how much."""
-
-
-class BenchOnSimulator(Bench):
-    """The same bench and drivers, with the simulator's state at hand for tests. The simulator moves its own cables."""
-
-    def __init__(
-        self, setup: Setup, simulated: "Simulated", folder: Path | None = None, operator: Operator | None = None
-    ) -> None:
-        def recable(request: Recabling) -> None:
-            if operator:
-                operator(request)
-            self.world.cables.recable(request.connection, request.port)
-
-        simulator, self.resources, self.radio = simulated
-        super().__init__(setup.tuner, setup.bench, self.resources, folder=folder, operator=recable)
-        self.world = simulator.world
-        self.faults = simulator.faults
-
-
-class Simulated(NamedTuple):
-    instruments: SimulatedBench
-    resources: dict[str, str]
-    radio: SimulatedRadio | None
-
-
-@contextmanager
-def simulated_instruments(tuner: Tuner, wiring: BenchFile, dial: float = 7.1e6) -> Iterator[Simulated]:
-    with ExitStack() as stack:
-        simulator = stack.enter_context(SimulatedBench(tuner, wiring))
-        resources, radio, rig = dict(simulator.resources), None, wiring.rig
-        if rig and rig.resource and wiring.simulate:  # A real radio beside a simulated tuner.
-            resources["rig"] = rig.resource
-        elif rig:
-            radio = SimulatedRadio(dial)
-            resources["rig"] = stack.enter_context(LineServer(radio)).resource
-        yield Simulated(simulator, resources, radio)
-
-
-@contextmanager
-def opened_on_simulator(
-    setup: Setup, folder: Path | None = None, operator: Operator | None = None
-) -> Iterator[BenchOnSimulator]:
-    if setup.bench.simulate is None:  # A real bench's calibration and fixtures say nothing of its stand-ins.
-        setup = setup.model_copy(
-            update={"bench": setup.bench.model_copy(update={"calibration": CalibrationSettings()})}
-        )
-    spots = spots_within(setup.sweep.start, setup.sweep.stop) or [setup.sweep.start]
-    with (
-        simulated_instruments(setup.tuner, setup.bench, spots[len(spots) // 2]) as simulated,
-        BenchOnSimulator(setup, simulated, folder, operator) as bench,
-    ):
-        yield bench
-
-
-def opened(setup: Setup, folder: Path | None = None, operator: Operator | None = None) -> AbstractContextManager[Bench]:
-    """The experiment's bench, connected; on a simulator if its file says so."""
-    if setup.bench.simulate:
-        return opened_on_simulator(setup, folder, operator)
-    return Bench(setup.tuner, setup.bench, folder=folder, operator=operator)
 
 
 @dataclass

@@ -9,7 +9,8 @@ from pydantic import Field, StrictBool, StrictInt, ValidationInfo, field_validat
 from labctl.bench.bench import Bench
 from labctl.bench.choosing import TuningSettings
 from labctl.errors import InputError, LabctlError
-from labctl.files.bench_file import TUNER, BenchFile
+from labctl.files.bench_file import BenchFile
+from labctl.files.rf_paths import TUNER
 from labctl.rf.arrays import Reals
 from labctl.rf.bands import format_band
 from labctl.rf.quantities import Duration, Frequency, Level

@@ -7,12 +7,10 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, StrictBool, StrictInt, TypeAdapter, WrapValidator, model_validator
 
 from labctl.files.calibration_settings import CalibrationSettings
-from labctl.files.rf_paths import ANTENNA, BY_HAND, THROUGH, TRANSMIT, TUNER
+from labctl.files.rf_paths import BY_HAND
 from labctl.files.simulation_file import Simulation
 from labctl.rf.quantities import Duration
 from labctl.schema import Name, Section, Version
-
-__all__ = ["ANTENNA", "THROUGH", "TRANSMIT", "TUNER", "BenchFile", "Bit", "Instrument"]
 
 _LONGEST_RANGE = 256
 _MOST_CHANNELS = 1024

@@ -16,10 +16,12 @@ from labctl.bench.ownership import owning
 from labctl.bench.relays import bypass_code
 from labctl.bench.tuning import Tune
 from labctl.errors import InputError, LabctlError
+from labctl.experiment.checking import check_experiment
 from labctl.experiment.experiment_file import Experiment, load_experiment
-from labctl.experiment.runner import characterisation, check_experiment, failures_logged, run_steps
-from labctl.experiment.session import BenchOnSimulator, Session, TaskProgress
-from labctl.experiment.steps.tune import load_model_for
+from labctl.experiment.models import load_model_for
+from labctl.experiment.opening import BenchOnSimulator
+from labctl.experiment.runner import characterisation, failures_logged, run_steps
+from labctl.experiment.session import Session, TaskProgress
 from labctl.files.json_text import plain
 from labctl.rf import twoport
 from labctl.rf.units import parse_impedance, parse_quantity

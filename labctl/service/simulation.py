@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from labctl.errors import InputError
-from labctl.experiment.session import BenchOnSimulator
+from labctl.experiment.opening import BenchOnSimulator
 from labctl.files.simulation_file import Doublet, FixedImpedance, SeriesRlc
 from labctl.rf.arrays import Complexes, Reals
 from labctl.rf.units import format_impedance, parse_impedance

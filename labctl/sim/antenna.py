@@ -18,6 +18,7 @@ from labctl.files.simulation_file import (
     Wires,
     read_antenna_source,
 )
+from labctl.rf import lines
 from labctl.rf.arrays import Complexes, Reals
 from labctl.rf.nodal import SPEED_OF_LIGHT
 from labctl.rf.twoport import Z0, reflection
@@ -26,7 +27,8 @@ _WIRE_RADIUS = 0.001
 _END_EFFECT = 1.03  # Insulators and end capacitance make a wire act this much longer.
 _WIRE_AND_GROUND_LOSS = 2.0  # ohm, at the current maximum
 
-# Velocity factor, and matched loss in dB for each 100 m at 10 MHz.
+_LOSS_STATED_AT = 10e6
+# Velocity factor, and matched loss in dB for each 100 m at that frequency.
 _OPEN_WIRE = (0.91, 0.4)
 _COAX = (0.66, 2.0)
 
@@ -121,6 +123,8 @@ def _down_line(
     load: Complexes, frequency: Reals, length: float, impedance: float, velocity_factor: float, loss: float
 ) -> Complexes:
     """The impedance seen through a line whose loss grows as the root of the frequency."""
-    nepers = loss / 100 * math.log(10) / 20 * np.sqrt(frequency / 10e6)
-    tangent = np.tanh((nepers + 2j * np.pi * frequency / (velocity_factor * SPEED_OF_LIGHT)) * length)
-    return np.asarray(impedance * (load + impedance * tangent) / (impedance + load * tangent))
+    wavelength = lines.metres(1, _LOSS_STATED_AT, velocity_factor)
+    exponent = lines.propagation(frequency / _LOSS_STATED_AT, loss / 100 * wavelength)
+    back = lines.Line(impedance, -length / wavelength)
+    voltage, current = lines.moved_along(load, np.ones_like(load), back, exponent)
+    return voltage / current

@@ -1,6 +1,7 @@
 import pytest
 
-from labctl.experiment.runner import check_experiment, run_experiment
+from labctl.experiment.checking import check_experiment
+from labctl.experiment.runner import run_experiment
 from labctl.experiment.steps.diagnose import DiagnosisError
 from tests.support.experiments import cli, cli_json, small_experiment, write_experiment
 from tests.support.faults import example, faulty_rows, opaque, saved, stuck

@@ -13,8 +13,9 @@ from labctl.files.nec.expressions import evaluate
 from labctl.files.tune_log import read_tunes
 from labctl.report.tables import tunes_table
 from labctl.rf.units import parse_impedance, parse_quantity
+from labctl_drivers._connection import Connection
+from labctl_drivers._wire import FramingError
 from labctl_drivers.trace_file import TraceError, read_trace
-from labctl_drivers.transport import FramingError, _Connection
 from tests.support.cubes import TUNER
 from tests.support.damage import damaged
 from tests.support.paths import DATA
@@ -112,7 +113,7 @@ def test_scpi_blocks():
                 raise TimeoutError
             return bytes([unsent.pop(0)])
 
-        payload = _Connection(SimpleNamespace(receive=receive), stream=True).read_block(12, 1.0)
+        payload = Connection(SimpleNamespace(receive=receive), stream=True).read_block(12, 1.0)
         assert len(payload) == 12
         assert b"12" + payload in text.encode()
 

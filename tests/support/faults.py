@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from labctl.files.cube.creating import create_cube
 from labctl.files.cube.reader import open_cube
-from labctl.files.cube.writer import CubeWriter, create_cube
+from labctl.files.cube.writer import CubeWriter
 from labctl.files.tuner_file import load_tuner
 from labctl.tuner import plans
 from labctl.tuner.circuit import TunerCircuit, with_errors

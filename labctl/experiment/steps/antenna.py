@@ -10,22 +10,21 @@ import numpy as np
 from pydantic import Field, StrictInt
 
 from labctl.bench.antenna_tuning import Candidate, antenna_as_tuner, antenna_bench, tune_jointly
-from labctl.bench.recovery import Recovery
 from labctl.bench.tuning import tune
 from labctl.errors import InputError
+from labctl.experiment.models import load_model_for
 from labctl.experiment.session import Session
 from labctl.experiment.setup import Setup
 from labctl.experiment.steps.base import Forecast, Step
 from labctl.experiment.steps.sweep import SweepStep, summary_of_sweep
-from labctl.experiment.steps.tune import TuneStep, load_model_for
-from labctl.files.bench_file import ANTENNA
+from labctl.experiment.steps.tune import TuneStep
 from labctl.files.config.paths import RelativePath
 from labctl.files.cube.reader import open_cube
 from labctl.files.networks.loads import MeasuredLoad
+from labctl.files.rf_paths import ANTENNA
 from labctl.files.tune_log import TUNE_LOG, append_tune
 from labctl.rf import twoport
 from labctl.rf.arrays import Complexes, Integers
-from labctl.rf.units import format_frequency
 
 if TYPE_CHECKING:
     from labctl.design.antenna.structure import Antenna
@@ -117,9 +116,10 @@ class TuneAntennaStep(TuneStep):
         progress, choices = session.progress("Tuning"), []
         for row, frequency in enumerate(frequencies):
             candidates = list(map(Candidate, states.tolist(), loads[row].tolist(), efficiencies[row]))
-            live = partial(tune, session.bench, model, frequency, setup.tuning, setup.sweep.for_vna())
-            jointly = partial(tune_jointly, session.bench, model, frequency, candidates, setup.tuning, live, self.tries)
-            joint = Recovery(session.bench, session.stop).attempt(f"tuning at {format_frequency(frequency)}", jointly)
+            live = partial(tune, session.bench, model, frequency, setup.tuning, setup.sweep.for_vna(), session.stop)
+            joint = tune_jointly(
+                session.bench, model, frequency, candidates, setup.tuning, live, self.tries, session.stop
+            )
             session.result.tunes.append(joint.tune)
             choices.append(joint.tune.as_dict() | joint.antenna_figures())
             append_tune(session.out / TUNE_LOG, session.stamp() | choices[-1])

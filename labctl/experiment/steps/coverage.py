@@ -6,10 +6,10 @@ from typing import Any
 from pydantic import Field
 
 from labctl.errors import InputError
+from labctl.experiment.models import load_model_for
 from labctl.experiment.session import Session
 from labctl.experiment.setup import Setup
 from labctl.experiment.steps.base import MODEL, Forecast, Step
-from labctl.experiment.steps.tune import load_model_for
 from labctl.files.coverage_study import Frequencies, LoadVswr, VswrLimits
 from labctl.report.coverage_output import View, check_plot, plot_coverage
 from labctl.rf.quantities import Impedance

@@ -105,7 +105,7 @@ class CompareStep(Step, ComparisonSettings):
         bench, sweep = session.bench, session.setup.sweep.for_vna(self._analyser_ports)
         recovery = Recovery(bench, session.stop)
         with bench.left_safe(park=self.code is not None):
-            frequency = recovery.attempt("setting the VNA up", lambda: bench.vna.configure(sweep)).frequency
+            frequency = recovery.configure(sweep).frequency
             s = bench.vna.correct(recovery.read(path, self.code), path)
         page = session.out / self.output
         names = (page.with_name(f"{page.stem}-{number}.s{s.shape[1]}p") for number in itertools.count(1))

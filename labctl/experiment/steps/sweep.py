@@ -13,10 +13,10 @@ from labctl.errors import InputError, LabctlWarning
 from labctl.experiment.session import Session
 from labctl.experiment.setup import Setup
 from labctl.experiment.steps.base import CUBE, Forecast, Step
-from labctl.files.bench_file import TUNER
 from labctl.files.cube import sweep_log
+from labctl.files.cube.creating import cube_bytes
 from labctl.files.cube.reader import open_cube
-from labctl.files.cube.writer import cube_bytes
+from labctl.files.rf_paths import TUNER
 from labctl.rf.arrays import Integers
 from labctl.tuner import plans
 from labctl.tuner.spec import Tuner

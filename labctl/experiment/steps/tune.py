@@ -1,50 +1,23 @@
 """The `tune` step: match the antenna at each of some frequencies."""
 
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 from pydantic import Field
 
-from labctl.bench.recovery import Recovery
 from labctl.bench.tuning import tune
 from labctl.errors import InputError
+from labctl.experiment.models import load_model_for
 from labctl.experiment.session import Session
 from labctl.experiment.setup import Setup
 from labctl.experiment.steps.base import MODEL, Forecast, Step
-from labctl.files.model_file import load_model
 from labctl.files.tune_log import TUNE_LOG, append_tune
 from labctl.rf.bands import spots_within
 from labctl.rf.quantities import Frequency
 from labctl.rf.units import format_frequency
 from labctl.sim.antenna import load_antenna
-from labctl.tuner.model import Model
-from labctl.tuner.spec import Tuner
 
 _READINGS_PER_TUNE = 4
-
-
-def _layout(tuner: Tuner) -> list[object]:
-    return [
-        *((bank.kind, bank.width, bank.values) for bank in tuner.banks),
-        *(mode.kind for mode in tuner.modes),
-    ]
-
-
-def load_model_for(setup: Setup, path: Path) -> Model:
-    """The model at `path`, if it is one of this tuner on this kind of bench."""
-    model = load_model(path)
-    if _layout(model.tuner) != _layout(setup.tuner):
-        raise InputError(
-            f"{path} is a model of a tuner ({model.tuner.name}) with other banks than this experiment's "
-            f"({setup.tuner.name}); give the right model, or another folder with --out"
-        )
-    if model.record.simulated and setup.bench.simulate is None:
-        raise InputError(
-            f"{path} was fitted to simulated readings, and this bench is real; "
-            "characterise the real tuner in another folder with --out"
-        )
-    return model
 
 
 class TuneStep(Step):
@@ -84,8 +57,7 @@ class TuneStep(Step):
         for done, frequency in enumerate(frequencies):
             if progress:
                 progress(done, len(frequencies))
-            live = partial(tune, session.bench, model, frequency, setup.tuning, setup.sweep.for_vna())
-            result = Recovery(session.bench, session.stop).attempt(f"tuning at {format_frequency(frequency)}", live)
+            result = tune(session.bench, model, frequency, setup.tuning, setup.sweep.for_vna(), session.stop)
             session.result.tunes.append(result)
             matched += result.matched
             append_tune(session.out / TUNE_LOG, session.stamp() | result.as_dict())

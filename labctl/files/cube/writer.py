@@ -20,7 +20,6 @@ from numpy.typing import ArrayLike, NDArray
 from labctl.errors import InputError, LabctlWarning, StorageError
 from labctl.files import hdf5
 from labctl.files.atomic import remove_stale, storage_error, try_lock
-from labctl.files.cube.creating import create_cube, cube_bytes
 from labctl.files.cube.reader import (
     CUBE_VERSION,
     PASS_TYPES,
@@ -29,8 +28,6 @@ from labctl.files.cube.reader import (
     plain_offset,
 )
 from labctl.rf.arrays import Complexes, Integers
-
-__all__ = ["CubeWriter", "create_cube", "cube_bytes"]
 
 SYNC_SECONDS = 5.0
 
