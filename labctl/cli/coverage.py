@@ -191,4 +191,4 @@ def table(
         return print_json(result)
     say(f"Wrote {output}: {result['rows']} {'codes' if antenna else 'circles'}")
     if result.get("unmatched"):
-        say(f"At {result['unmatched']} frequencies no code reaches VSWR {vswr:g}; those rows have `matched` 0.")
+        say(f"No code reaches VSWR {vswr:g} at {result['unmatched']} of the frequencies; see the column `matched`.")

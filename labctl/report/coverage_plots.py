@@ -139,10 +139,8 @@ def report_figures(model: Model, vswr: float) -> list[tuple[Figure, str]]:
     """Coarse and quick figures for the report, each with its caption."""
     from labctl.tuner.coverage.searched import searched_coverage, searched_map
 
-    if model.index_size > 1 << _REPORT_MOST_BITS:
-        raise InputError(
-            f"the report's limit for this kind of model is {_REPORT_MOST_BITS} bits; use `labctl coverage`"
-        )
+    if model.kind != "table" and model.tuner.bits > _REPORT_MOST_BITS:
+        raise InputError(f"beyond {_REPORT_MOST_BITS} bits the maps take too long for a report; use `labctl coverage`")
     maps = {
         hertz: searched_map(model, hertz, vswr, _REPORT_LOAD_VSWR, _REPORT_MAP_RESOLUTION)
         for hertz in _round_frequencies(*model.span, _REPORT_MAPS)

@@ -9,7 +9,10 @@ from matplotlib.text import Text
 
 import labctl
 from labctl.report.charts import styled
+from labctl.report.coverage_plots import report_figures
 from labctl.report.plots import antenna_figure, tunes_figure
+from labctl.tuner.cascade.model import CascadeModel
+from labctl.tuner.model import FitRecord
 from tests.support.experiments import small_experiment
 from tests.support.faults import example, faulty_rows, saved, stuck
 
@@ -67,6 +70,12 @@ def test_long_labels_fit_the_fixed_margins():
             assert figure.bbox.contains(*label.min)
             assert not any(label.overlaps(tick.get_window_extent()) for tick in axis.get_ticklabels())
         assert not figure.legends[0].get_window_extent().overlaps(axes.bbox)
+
+
+def test_the_maps_of_a_very_large_tuner_are_left_out():
+    tuner = labctl.Tuner(name="large", banks=[{"name": name, "kind": "opaque", "bits": 9} for name in "abc"])
+    with pytest.raises(labctl.InputError, match="beyond 24 bits"):
+        report_figures(CascadeModel(tuner, np.array([7e6]), [], FitRecord()), 1.5)
 
 
 def test_a_report_diagnoses_every_cube_of_its_model(tmp_path):
