@@ -171,7 +171,7 @@ class NanoVnaV2(SegmentedVna):
         if problem := self._damage(records):
             link.close()
             raise InstrumentError(link.name, problem, "read FIFO")
-        waves = np.roll(records["waves"] @ np.array([1, 1j]), records["index"][0], axis=0)
+        waves = np.roll(records["waves"] @ np.array([1, 1j]), int(records["index"][0]), axis=0)
         return forward_columns(waves[:, 1:] / waves[:, :1], sweep.ports)
 
     def _damage(self, records: NDArray[np.void]) -> str | None:
