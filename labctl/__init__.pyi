@@ -18,6 +18,8 @@ from .experiment.connecting import connect as connect
 from .experiment.connecting import simulate as simulate
 from .experiment.connecting import simulator as simulator
 from .experiment.demo import run_demo as run_demo
+from .experiment.diagnosing import compare_cubes as compare_cubes
+from .experiment.diagnosing import diagnose as diagnose
 from .experiment.examples import write_examples as write_examples
 from .experiment.experiment_file import load_experiment as load_experiment
 from .experiment.fitting import fit_model as fit_model
@@ -28,8 +30,6 @@ from .experiment.runner import tune_once as tune_once
 from .experiment.steps.base import Forecast as Forecast
 from .experiment.steps.base import Step as Step
 from .experiment.steps.diagnose import DiagnosisError as DiagnosisError
-from .experiment.steps.diagnose import compare_cubes as compare_cubes
-from .experiment.steps.diagnose import diagnose as diagnose
 from .files.antenna_file import read_antenna as read_antenna
 from .files.antenna_output import write_antenna_touchstone as write_antenna_touchstone
 from .files.calibration_file import load_calibration as load_calibration

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+import labctl
 from labctl.cli.options import CubePath, Json
 from labctl.cli.terminal import print_json, print_table, say
 
@@ -40,10 +41,12 @@ def diagnose(
     as_json: Json = False,
 ) -> None:
     """Measure each part's value and Q, and name faulty relays and faulty readings."""
-    from labctl.experiment.steps import diagnose as step
+    from labctl.experiment.diagnosing import fails
     from labctl.report.diagnosis_tables import parts_table
 
-    found = step.diagnose(cube, tuner=tuner, tolerance=tolerance, min_q=min_q, max_drift=max_drift, max_noise=max_noise)
+    found = labctl.diagnose(
+        cube, tuner=tuner, tolerance=tolerance, min_q=min_q, max_drift=max_drift, max_noise=max_noise
+    )
     if as_json:
         print_json(found.as_dict())
     else:
@@ -54,7 +57,7 @@ def diagnose(
             _say_indented(item.reason)
         say(f"\n{found.summary}")
         _print_findings(found.findings)
-    if step.fails(found, fail_on):
+    if fails(found, fail_on):
         raise typer.Exit(1)
 
 
@@ -65,10 +68,9 @@ def compare(
     as_json: Json = False,
 ) -> None:
     """Say what changed between two cubes of one tuner."""
-    from labctl.experiment.steps.diagnose import compare_cubes
     from labctl.report.diagnosis_tables import changes_table
 
-    found = compare_cubes(before, after)
+    found = labctl.compare_cubes(before, after)
     if as_json:
         return print_json(found.as_dict())
     say(textwrap.fill(found.summary, 100))

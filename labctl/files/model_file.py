@@ -13,7 +13,8 @@ from labctl.files import hdf5, hdf5_data
 from labctl.files.replacing import OutputKind
 from labctl.rf.arrays import Reals
 from labctl.tuner.cascade.model import CascadeModel, Chain
-from labctl.tuner.coupled.model import CoupledModel, Network
+from labctl.tuner.coupled.model import CoupledModel
+from labctl.tuner.coupled.network import Network
 from labctl.tuner.model import FitRecord, Model
 from labctl.tuner.spec import BitField, Tuner
 from labctl.tuner.star import Star

@@ -5,7 +5,7 @@ solution, by terminating those ports, and ideal opens and shorts need no special
 """
 
 import math
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from labctl.errors import InputError
-from labctl.rf.arrays import Complexes, Integers, Reals
+from labctl.rf.arrays import Complexes, Integers, Reals, chunks
 from labctl.rf.twoport import Z0, reflection
 
 Node: TypeAlias = Hashable
@@ -23,9 +23,6 @@ SPEED_OF_LIGHT = 299_792_458.0
 # Ideal switches can leave a node floating or close a loop of shorts. This trace of loss in each switch
 # keeps such a state solvable. No port sees the trapped wave, so the error is of the same order.
 _SWITCH_LOSS = 1e-13
-
-# Complex numbers in one working array: small enough to stay in the processor's cache.
-_CHUNK = 1 << 16
 
 
 class _Part(NamedTuple):
@@ -58,12 +55,6 @@ def frequency_grid(frequency: ArrayLike) -> Reals:
     if grid.ndim != 1 or not np.all((grid > 0) & np.isfinite(grid)):
         raise InputError("a circuit is solved at one frequency or a list of them, each finite and above 0 Hz")
     return grid
-
-
-def chunks(count: int, numbers_each: int) -> Iterator[slice]:
-    """Slices over `count` items, each short enough to bound the working memory."""
-    step = max(1, _CHUNK // max(1, numbers_each))
-    return (slice(start, start + step) for start in range(0, count, step))
 
 
 @dataclass(frozen=True)

@@ -62,7 +62,7 @@ class _StandIn(TunerCircuit):
         super().__init__(with_errors(built, tolerance, seed))
 
     def s(self, codes: Sequence[int] | NDArray[Any], frequency: ArrayLike) -> Complexes:
-        checked = self._checked(codes) ^ self._inverted
+        checked = self.tuner.checked_codes(codes) ^ self._inverted
         modes = self._mode_field.of(checked)
         reordered = sum((modes >> old & 1) << new for new, old in enumerate(self._mode_order))
         return super().s(self._mode_field.put(checked, reordered), frequency)

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from labctl.errors import InputError
-from labctl.rf.arrays import Complexes, Integers, Reals
-from labctl.rf.nodal import GROUND, Multiport, Netlist, Node, chunks, frequency_grid
+from labctl.rf.arrays import Complexes, Integers, Reals, chunks
+from labctl.rf.nodal import GROUND, Multiport, Netlist, Node, frequency_grid
 from labctl.rf.twoport import Z0, cascade, matrix
 from labctl.tuner.spec import Bank, Relay, Tuner
 
@@ -38,7 +38,7 @@ class TunerCircuit:
         Banks meet at single nodes, so solving each alone and joining them is exact, and much quicker
         than terminating the whole `multiport`.
         """
-        checked, grid = self._checked(codes), frequency_grid(frequency)
+        checked, grid = self.tuner.checked_codes(codes), frequency_grid(frequency)
         banks = self._banks_at(grid.tobytes())
         result = np.empty((len(checked), len(grid), 2, 2), dtype=np.complex128)
         modes = checked & self.tuner.mode_field.mask
@@ -60,9 +60,6 @@ class TunerCircuit:
         banks = dict(zip(self.tuner.fields, self.tuner.banks, strict=True))
         stages = [(banks[field], field.shift) for field in self.tuner.stages(code)]
         return _netlist(stages, self.tuner.relay, self.tuner.bridge).solve(frequency)
-
-    def _checked(self, codes: Sequence[int] | NDArray[Any]) -> Integers:
-        return self.tuner.checked_codes(codes)
 
 
 def with_errors(tuner: Tuner, tolerance: float, seed: int) -> Tuner:

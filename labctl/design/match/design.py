@@ -17,9 +17,8 @@ from labctl.design.match.search import search
 from labctl.design.over_band import band_weights, phase_departure
 from labctl.errors import InputError
 from labctl.rf import twoport
-from labctl.rf.arrays import Complexes, Reals
+from labctl.rf.arrays import Complexes, Reals, chunks
 from labctl.rf.bands import format_band
-from labctl.rf.nodal import chunks
 from labctl.rf.units import format_frequency
 
 _LEAST_POINTS = 21

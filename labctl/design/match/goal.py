@@ -9,8 +9,7 @@ from labctl.design.match.ladder import Terminations, Topology
 from labctl.design.match.request import Criterion
 from labctl.design.minimax import Terms
 from labctl.design.over_band import band_weights, phase_departure
-from labctl.rf.arrays import Reals
-from labctl.rf.nodal import chunks
+from labctl.rf.arrays import Reals, chunks
 
 TIE = 1e-4
 """Costs this close are equal, and the simpler network wins."""

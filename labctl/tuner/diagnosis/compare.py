@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from labctl.errors import InputError
-from labctl.rf.arrays import Integers
-from labctl.rf.nodal import chunks
+from labctl.rf.arrays import Integers, chunks
 from labctl.tuner.diagnosis.data_checks import ASSUMED_NOISE
 from labctl.tuner.diagnosis.diagnose import diagnose_rows
 from labctl.tuner.diagnosis.results import Diagnosis, Finding, Relay

@@ -5,8 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from labctl.rf.arrays import Complexes, Integers, Reals
-from labctl.rf.nodal import chunks
+from labctl.rf.arrays import Complexes, Integers, Reals, chunks
 from labctl.tuner.diagnosis.ladder import Ladder
 from labctl.tuner.diagnosis.survey import power
 
