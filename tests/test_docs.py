@@ -82,7 +82,7 @@ def test_the_example_experiment_and_bench_are_valid(folder):
     experiment, bench = folder / "configs" / "shack.yaml", folder / "configs" / "real.yaml"
     experiment.write_text(blocks(ROOT / "docs" / "experiments.md", "yaml")[0])
     bench.write_text(blocks(ROOT / "docs" / "bench-file.md", "yaml")[0])
-    assert not labctl.check_experiment(labctl.load_experiment(experiment, [f"bench={bench}"]), folder)["simulated"]
+    assert not labctl.check_experiment(labctl.load_experiment(experiment, [f"bench={bench}"]))["simulated"]
 
 
 def test_the_first_real_bench_is_valid_and_runs_on_the_simulator(folder):

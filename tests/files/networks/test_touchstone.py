@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import skrf
 from numpy.testing import assert_allclose, assert_array_equal
+from skrf.io.touchstone import Touchstone
 
 from labctl.errors import InputError, LabctlWarning
 from labctl.files.networks.touchstone import read_network, read_s, touchstone_text
@@ -152,7 +153,7 @@ def test_real_files_agree_with_scikit_rf(real):
     for path in paths:
         if "decimal_comma" not in path.name:
             with warnings.catch_warnings(action="ignore"):
-                ours, theirs = read_network(path), skrf.io.Touchstone(path)
+                ours, theirs = read_network(path), Touchstone(path)
             assert_allclose(ours.f, theirs.f, rtol=1e-14)
             assert_allclose(ours.s, theirs.s, atol=1e-12)
             assert_array_equal(ours.z0, theirs.z0)
@@ -181,14 +182,14 @@ def test_what_we_write_scikit_rf_reads(saved, ports):
     text = touchstone_text(frequency, s, reference=75)
     assert text.startswith("# Hz S RI R 75\n")
     assert max(len(line.split()) for line in text.splitlines()) <= 9
-    theirs = skrf.io.Touchstone(saved(text, name))
+    theirs = Touchstone(saved(text, name))
     assert_allclose(skrf.network.s2z(theirs.s, theirs.z0), skrf.network.s2z(s, 50), atol=1e-8)
 
 
 def test_comments_stay_comments(saved):
     text = touchstone_text([1], [0.5], comments=["a\r# GHz Z\n2 0 0\u2028é\x00", "Port Impedance 10 0"])
     assert text.isascii()
-    theirs = skrf.io.Touchstone(path := saved(text, "n.s1p"))
+    theirs = Touchstone(path := saved(text, "n.s1p"))
     assert (theirs.f.item(), theirs.s.item(), theirs.z0.item(), read_s(path)[1].item()) == (1, 0.5, 50, 0.5)
 
 
