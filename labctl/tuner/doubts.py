@@ -8,6 +8,7 @@ import numpy as np
 from labctl.rf.arrays import Flags, Reals
 from labctl.rf.units import format_frequency
 from labctl.tuner.cascade.model import CascadeModel
+from labctl.tuner.circuit import TunerCircuit
 from labctl.tuner.coupled.layout import has_few_mixed_codes
 from labctl.tuner.model import FitRecord, Model
 from labctl.tuner.plans import varied_codes
@@ -23,6 +24,7 @@ _CODES_TRIED = 1000
 _EXCESS_GAIN = 0.05
 _SHARE_WITH_GAIN = 0.02
 _BASE_OVER_NOISE = 30
+_LOPSIDED = 0.1
 # A fit that misses at more of its frequencies than this has some other trouble than a resonance.
 _MOST_STALLED = 0.5
 
@@ -88,6 +90,18 @@ def _stalled(model: Model, readings: Readings) -> str | None:
     )
 
 
+def _mirrored(model: Model, readings: Readings) -> str | None:
+    if not readings.is_mirrored or model.tuner.opaque_names:
+        return None
+    nominal = TunerCircuit(model.tuner).s(readings.codes[-_CODES_TRIED:], model.frequency[-1:])
+    if np.abs(nominal[..., 0, 0] - nominal[..., 1, 1]).max() < _LOPSIDED:
+        return None
+    return (
+        "S22 and S12 are copies of S11 and S21, as from a VNA that measures one way, and this tuner is not "
+        "symmetric, so the matches are wrong; measure the tuner turned round too"
+    )
+
+
 def doubts_of(model: Model, readings: Readings) -> list[str]:
-    checks = (_weak_base, _thin_coupling, _false_gain, _stalled)
+    checks = (_mirrored, _weak_base, _thin_coupling, _false_gain, _stalled)
     return [doubt for doubt in (check(model, readings) for check in checks) if doubt]

@@ -57,6 +57,14 @@ class Rows(Protocol):
     def read(self, rows: ArrayLike | None = None, frequencies: slice = ...) -> Complexes: ...
 
 
+def _check_both_ways(codes: Integers, s: Complexes) -> None:
+    if len(one_way := codes[s[..., 1, 0].any(axis=1) & ~s[..., 1].any(axis=(1, 2))]):
+        raise InputError(
+            f"a model needs all four S-parameters, and S12 and S22 are zero for code {name_codes(one_way[:1])}, as "
+            "from a VNA that measures one way; measure the tuner turned round too, as `labctl run` does with such a VNA"
+        )
+
+
 class Readings:
     """The finished rows of a cube. Memory is bounded however many frequencies it has."""
 
@@ -77,6 +85,9 @@ class Readings:
         self._step = 1
         self._survey_step = stride = max((len(self.frequency) - 1) // (_SURVEY_FREQUENCIES - 1), 1)
         survey = np.concatenate([self._read(slice(at, at + 1)) for at in range(0, len(self.frequency), stride)], axis=1)
+        _check_both_ways(self.codes, survey)
+        self.is_mirrored = np.array_equal(survey, survey[..., ::-1, ::-1])
+        """Whether S22 and S12 are exact copies of S11 and S21."""
         self.transmission: Reals = np.median(np.abs(survey[..., 1, 0] * survey[..., 0, 1]), axis=1) ** 0.5
         """Of each code, typical of a few frequencies."""
         self.largest_gain = float(np.sum(np.abs(survey) ** 2, axis=-2).max() ** 0.5)

@@ -171,13 +171,6 @@ def test_a_model_too_large_to_fit_is_refused(model, limit, monkeypatch):
         fit_rows(simulated_rows(SMALL, labctl.plan(SMALL), GRID), model)
 
 
-def test_forward_only_readings_are_refused():
-    rows = simulated_rows(SMALL, labctl.plan(SMALL), GRID)
-    rows.s[..., :, 1] = 0
-    with pytest.raises(labctl.InputError, match="needs S21 and S12"):
-        fit_rows(rows)
-
-
 def test_a_real_step_attenuator_from_its_single_bits(real, tmp_path):
     folder = real / "switched" / "pe43711b"
     tuner = Tuner(name="pe43711b", banks=[{"name": f"b{i}", "kind": "opaque", "bits": 1} for i in range(7)])
@@ -226,3 +219,15 @@ def test_a_base_that_is_weak_only_at_the_low_end_is_doubted_only_there():
     with pytest.warns(labctl.LabctlWarning, match=r"From 50 kHz to [\d.]+ kHz it builds on"):
         model = fit_rows(rows, "cascade")
     assert np.median(miss(model, rows.truth, [7e6])) < 0.002
+
+
+@pytest.mark.parametrize("model", ["auto", "table"])
+def test_readings_taken_one_way_give_no_confident_model(configs, model):
+    tuner = labctl.load_tuner(configs / "tuners" / "atu-100.yaml")
+    rows = simulated_rows(tuner, labctl.plan(tuner), [7e6, 7.1e6, 7.2e6], noise=0.001)
+    rows.s[..., 1] = rows.s[..., ::-1, 0]
+    with pytest.warns(labctl.LabctlWarning, match="copies of S11 and S21"):
+        fit_rows(rows, model)
+    rows.s[..., 1] = 0
+    with pytest.raises(labctl.InputError, match="S12 and S22 are zero"):
+        fit_rows(rows, model)
