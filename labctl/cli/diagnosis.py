@@ -31,7 +31,7 @@ def _print_findings(findings: Iterable["Finding"], label: str = "") -> None:
 def diagnose(
     cube: CubePath,
     tuner: Annotated[Path | None, typer.Option(metavar="FILE", help="In place of the cube's own tuner file.")] = None,
-    tolerance: Annotated[float | None, typer.Option(metavar="X", help="Of the parts; 0.2 by default.")] = None,
+    tolerance: Annotated[str | None, typer.Option(metavar="X", help="Of the parts; 20% by default.")] = None,
     min_q: Annotated[float | None, typer.Option(metavar="Q", help="The least Q of any part.")] = None,
     max_drift: Annotated[float | None, typer.Option(metavar="X", help="The most drift, rms in S.")] = None,
     max_noise: Annotated[float | None, typer.Option(metavar="X", help="The most noise, rms in S.")] = None,

@@ -40,7 +40,7 @@ def diagnose(
     cube: Cube | str | Path,
     *,
     tuner: Tuner | str | Path | None = None,
-    tolerance: float | None = None,
+    tolerance: float | str | None = None,
     min_q: float | None = None,
     max_drift: float | None = None,
     max_noise: float | None = None,

@@ -15,6 +15,7 @@ from labctl.experiment.experiment_file import Experiment, load_experiment
 from labctl.experiment.session import RunResult, Session, TaskProgress
 from labctl.experiment.steps.base import Step
 from labctl.experiment.steps.calibrate import CalibrateStep
+from labctl.experiment.steps.diagnose import DiagnoseStep
 from labctl.experiment.steps.fit import FitStep
 from labctl.experiment.steps.sweep import SweepStep
 from labctl.experiment.steps.tune import TuneStep
@@ -60,17 +61,18 @@ def run_steps(session: Session, steps: Sequence[tuple[str, Step]]) -> None:
     for name, step in steps:
         if session.stop and session.stop.is_set():
             raise StoppedError("stopped on request; the same command resumes")
-        session.result.steps.append({"step": name, **step.run(session)})
+        session.result.steps.append({"step": name, **(step.run(session) or {})})
 
 
 def characterisation(experiment: Experiment) -> tuple[Sequence[tuple[str, Step]], Path]:
-    """The steps that make the experiment's model, and that model's name in the run's folder."""
+    """The steps that make and guard the experiment's model, and that model's name in the run's folder."""
     fits = [step for _, step in experiment.steps if isinstance(step, FitStep)]
     fit = fits[-1] if fits else FitStep()
     cubes = (fit.cube, *fit.other_cubes)
     sweeps = [(name, step) for name, step in experiment.steps if isinstance(step, SweepStep) and step.cube in cubes]
     calibrations = [(name, step) for name, step in experiment.steps if isinstance(step, CalibrateStep)]
-    steps = [*calibrations, *(sweeps or [("sweep", SweepStep(cube=fit.cube))]), ("fit", fit)]
+    checks = [(name, step) for name, step in experiment.steps if isinstance(step, DiagnoseStep) and step.cube in cubes]
+    steps = [*calibrations, *(sweeps or [("sweep", SweepStep(cube=fit.cube))]), *checks, ("fit", fit)]
     return steps, fit.output
 
 

@@ -64,6 +64,11 @@ def _verification_codes(star: Star, count: int, rng: np.random.Generator) -> lis
     return list(dict.fromkeys(drawn[~np.isin(drawn, star.codes)].tolist()))[:count]
 
 
+def _bypass_check(tuner: Tuner, star: Star) -> list[int]:
+    """A bypass that fails to close shows only with the banks far from a through."""
+    return [] if tuner.stages(star.base) else [star.base ^ ((1 << tuner.mode_field.shift) - 1)]
+
+
 def _with_base(star: Star, codes: Integers, interval: int) -> list[int]:
     """The codes, with the base before them, after them, and at intervals."""
     runs = ([star.base, *codes[start : start + interval].tolist()] for start in range(0, len(codes), interval))
@@ -74,19 +79,20 @@ def _verification_share(stars: list[Star], verification: int) -> int:
     return -(-verification // max(sum(len(star.stages) > 1 for star in stars), 1))
 
 
-def _star_plan(stars: list[Star], verification: int, seed: int) -> Integers:
+def _star_plan(tuner: Tuner, stars: list[Star], verification: int, seed: int) -> Integers:
     """Every setting of each stage with the others at base, in each mode, then codes that check the model."""
     rng, share = np.random.default_rng(seed), _verification_share(stars, verification)
     plan: list[int] = []
     for star in stars:
         arms = np.concatenate([star.base ^ (_gray(stage.width)[1:] << stage.shift) for stage in star.stages])
         plan += [*_with_base(star, arms, _BASE_INTERVAL), *_verification_codes(star, share, rng)]
+        plan += _bypass_check(tuner, star) if verification else []
     return np.array(plan, dtype=np.int64)
 
 
 def cascade_plan(tuner: Tuner, verification: int = VERIFICATION_CODES, seed: int = 0) -> Integers:
     """Every setting of each bank."""
-    return _star_plan(natural_stars(tuner), verification, seed)
+    return _star_plan(tuner, natural_stars(tuner), verification, seed)
 
 
 def coupled_unknowns(bits: int) -> int:
@@ -130,6 +136,7 @@ def coupled_plan(tuner: Tuner, verification: int = VERIFICATION_CODES, seed: int
             drawn = varied_codes(star, 20 * count, rng)
             codes = np.array(list(dict.fromkeys(drawn[drawn != star.base].tolist()))[:count])
         plan += _with_base(star, codes, _COUPLED_BASE_INTERVAL)
+        plan += _bypass_check(tuner, star) if verification else []
     return np.array(plan, dtype=np.int64)
 
 
@@ -146,5 +153,5 @@ def plan(tuner: Tuner, model: str = "cascade", *, verification: int | None = Non
     if model == "coupled":
         return coupled_plan(tuner, verification, seed)
     if model == "quick":
-        return _star_plan(quick_stars(tuner), verification, seed)
+        return _star_plan(tuner, quick_stars(tuner), verification, seed)
     return cascade_plan(tuner, verification, seed)

@@ -37,7 +37,8 @@ def test_diagnose_says_what_it_could_not_check(cubes):
 
 
 def test_bad_input(cubes):
-    assert "write 10 % as 0.1" in cli("diagnose", cubes["healthy"], "--tolerance", "10", status=2).stderr
+    assert "0.1 or 10%" in cli("diagnose", cubes["healthy"], "--tolerance", "10", status=2).stderr
+    assert cli_json("diagnose", cubes["healthy"], "--tolerance", "25%")["limits"]["tolerance"] == 0.25
     assert "20 bits" in cli("diagnose", cubes["healthy"], "--tuner", CONFIGS / "tuners" / "t-20.yaml", status=2).stderr
     assert "one tuner" in cli("compare", cubes["healthy"], cubes["opaque"], status=2).stderr
 
@@ -59,3 +60,11 @@ def test_an_experiment_stops_at_its_limits_and_leaves_a_report(tmp_path):
     lenient = small_experiment(tmp_path, "[{diagnose: {max_noise: 0.0001, fail_on: never}}, report]")
     assert run_experiment(lenient, tmp_path).steps[0]["health"] == "faulty"
     assert "readings are noisy" in (tmp_path / "report.html").read_text()
+
+
+def test_a_bypass_that_never_closes_is_found_and_no_tune_follows(tmp_path):
+    file = write_experiment(tmp_path, "[sweep, diagnose: {report: null}, fit]")
+    faulty = ("tuner.modes=[{name: byp, kind: bypass}]", "bench.simulate.faults.stuck_unseen={r11: open}")
+    result = cli("tune", file, "-f", "7MHz", "--out", tmp_path, *(f"--set={line}" for line in faulty), status=1)
+    assert "byp relay (code bit 10) is stuck" in result.stderr
+    assert not (tmp_path / "model.h5").exists()

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field
 
+from labctl.rf.quantities import PERCENT
 from labctl.schema import Section
 from labctl.tuner.spec import UNITS, Quality, Tuner
 
@@ -31,11 +32,11 @@ Health = Literal["healthy", "doubtful", "faulty", "unknown"]
 
 def _fraction(value: float) -> float:
     if not 0 < value < 1:
-        raise ValueError("give a fraction above 0 and below 1; write 10 % as 0.1")
+        raise ValueError("give a fraction above 0 and below 1; write a tenth as 0.1 or 10%")
     return value
 
 
-Fraction = Annotated[float, AfterValidator(_fraction)]
+Fraction = Annotated[float, PERCENT, AfterValidator(_fraction)]
 
 
 class Limits(Section):

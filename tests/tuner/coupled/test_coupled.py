@@ -213,7 +213,7 @@ def test_the_quick_plan_is_exact_for_banks_that_allow_it(tuner):
     rows = simulated_rows(tuner, labctl.plan(tuner, "quick"), GRID)
     model = fit_rows(rows)
     assert len(set(rows.codes)) <= tuner.mode_field.size * (tuner.mode_field.shift + 1) + 8
-    assert len(model.record.left_out) == plans.QUICK_VERIFICATION_CODES
+    assert sum(not code & tuner.mode_mask("bypass") for code in model.record.left_out) == plans.QUICK_VERIFICATION_CODES
     many = np.resize(np.arange(1 << tuner.bits), 1 << 16)
     truth = TunerCircuit(rows.truth).s(np.arange(1 << tuner.bits), 7e6)[many, 0]
     assert np.abs(model.s(many, 7e6) - truth).max() < 1e-7
