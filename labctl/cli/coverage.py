@@ -22,29 +22,31 @@ _QUIET_SECONDS = 2.0
 Frequencies = Annotated[
     list[str] | None, typer.Option("--frequency", "-f", metavar="F", help="Such as 7.1MHz; may repeat.")
 ]
-Band = Annotated[
-    str | None, typer.Option(metavar="F1:F2", help="Evenly spaced frequencies, such as 3MHz:30MHz or 40m.")
+Bands = Annotated[
+    list[str] | None,
+    typer.Option("--band", metavar="F1:F2", help="Evenly spaced frequencies, such as 3MHz:30MHz or 40m; may repeat."),
 ]
 Points = Annotated[
-    int | None, typer.Option(metavar="N", min=2, max=10_000, help=f"How many in --band; {_BAND_POINTS} by default.")
+    int | None,
+    typer.Option(metavar="N", min=2, max=10_000, help=f"How many in each --band; {_BAND_POINTS} by default."),
 ]
 
 
-def _frequencies(given: list[str] | None, band: str | None, points: int | None) -> list[float]:
+def _frequencies(given: list[str] | None, bands: list[str] | None, points: int | None) -> list[float]:
     import numpy as np
 
     from labctl.rf.bands import parse_band
     from labctl.rf.units import parse_quantity
 
     hertz = [parse_quantity(frequency, "Hz") for frequency in given or ()]
-    if band is None:
-        if points:
-            raise InputError("--points counts the frequencies of a band; add one, as in --band 3MHz:30MHz")
-        return hertz
-    low, high = parse_band(band)
-    if low == high:
-        raise InputError(f"{band!r} is not a band; write its lower end first, like 3MHz:30MHz")
-    return [*hertz, *np.linspace(low, high, points or _BAND_POINTS).tolist()]
+    if points and not bands:
+        raise InputError("--points counts the frequencies of a band; add one, as in --band 3MHz:30MHz")
+    for band in bands or ():
+        low, high = parse_band(band)
+        if low == high:
+            raise InputError(f"{band!r} is not a band; write its lower end first, like 3MHz:30MHz")
+        hertz += np.linspace(low, high, points or _BAND_POINTS).tolist()
+    return hertz
 
 
 def _when_slow(show: Callable[[int, int], None]) -> Callable[[int, int], None]:
@@ -82,7 +84,7 @@ def coverage(
         Path | None, typer.Option(metavar="FILE", help="A study file, with its own tuners, frequencies and limits.")
     ] = None,
     frequency: Frequencies = None,
-    band: Band = None,
+    bands: Bands = None,
     points: Points = None,
     vswr: Annotated[
         list[float] | None, typer.Option(metavar="V", help="The VSWR limit, 1.5 by default; may repeat.")
@@ -103,12 +105,12 @@ def coverage(
     from labctl.tuner.coverage.losses import losses_of
     from labctl.tuner.coverage.region import compare_coverage
 
-    view: Any = show or ("frequency" if band else "loads")
+    view: Any = show or ("frequency" if bands else "loads")
     if plot:
         check_plot(plot, view)
     elif show:
         raise InputError("--show chooses what --plot draws; add --plot FILE.png")
-    hertz = _frequencies(frequency, band, points)
+    hertz = _frequencies(frequency, bands, points)
     with progress_bars() as bars:
         progress = _when_slow(partial(bars, "Coverage"))
         if study:
@@ -149,7 +151,7 @@ def table(
         Path | None, typer.Option(metavar="FILE", help="List the best code for this load; without it, circles.")
     ] = None,
     frequency: Frequencies = None,
-    band: Band = None,
+    bands: Bands = None,
     points: Points = None,
     vswr: Annotated[float, typer.Option(metavar="V", help="The VSWR limit.")] = 1.5,
     generator: Annotated[str, typer.Option(metavar="Z", help="The transmitter's impedance.")] = "50",
@@ -176,7 +178,7 @@ def table(
         result = export_table(
             model,
             output,
-            _frequencies(frequency, band, points),
+            _frequencies(frequency, bands, points),
             antenna=antenna,
             vswr=vswr,
             generator=generator,

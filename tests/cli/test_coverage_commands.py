@@ -134,3 +134,8 @@ def test_a_studys_mistake_names_its_line(tmp_path):
     complaint = cli("coverage", "--study", path, status=2).stderr
     assert "5" in complaint.replace(str(path), "").partition("tuners")[0]
     assert "`step` needs" in complaint
+
+
+def test_every_band_given_counts(run):
+    printed = cli_json("coverage", run.out / "model.h5", "--band", "40m", "--band", "20m", "--points", 2)
+    assert [each["frequency"] for each in printed["results"]] == [7e6, 7.3e6, 14e6, 14.35e6]
