@@ -76,6 +76,7 @@ def sweep_into(
         terms = bench.vna.correction.terms(rf_path, state.frequency, sweep.ports)
         two_passes = sweep.ports == 2 and bench.vna.driver.forward_only
         if not path.exists():
+            sweep_log.start_afresh(path)
             create_cube(
                 path,
                 tuner=bench.tuner,

@@ -151,3 +151,9 @@ def test_a_sweeps_memory_does_not_grow_with_its_rows(tmp_path):
     finally:
         tracemalloc.stop()
     assert sizes[120] - sizes[40] < 80 * 201 * 32 / 2  # half of what the 80 rows take on disk
+
+
+def test_a_new_cube_does_not_inherit_the_faults_of_one_moved_away(tmp_path):
+    assert run_with(tmp_path, 3, lambda sim: sim.faults.inject("vna", "drop"))["faults"] == 1
+    (tmp_path / "cube.h5").rename(tmp_path / "old.h5")
+    assert run_with(tmp_path, None, None)["faults"] == 0

@@ -21,13 +21,22 @@ def note(cube: Path, event: str, **details: object) -> None:
     append_line(log_of(cube), line)
 
 
+def start_afresh(cube: Path) -> None:
+    """For a new cube in the place of one that was moved away, whose lines are kept and no longer count."""
+    if log_of(cube).exists():
+        note(cube, "created")
+
+
 def summary(cube: Path) -> dict[str, Any]:
     """Over all the runs that filled a cube: its failed tries, and the largest drift; None if that was not checked."""
-    faults, drifts = 0, []
+    faults = 0
+    drifts: list[float] = []
     with suppress(OSError), log_of(cube).open("rb") as log:
         for line in log:
             with suppress(ValueError, KeyError, TypeError, RecursionError):  # A kill may have torn it.
                 entry = json.loads(line)
+                if entry["event"] == "created":
+                    faults, drifts = 0, []
                 faults += entry["event"] == "fault"
                 if entry["event"] == "reference":
                     drifts.append(float(entry["drift"]))
