@@ -57,6 +57,7 @@ from .rf.circles import circle_image as circle_image
 from .rf.circles import line_image as line_image
 from .rf.circles import loss_circle as loss_circle
 from .rf.circles import matchable_loads as matchable_loads
+from .rf.units import parse_quantity as parse_quantity
 from .service.engine import open_service as open_service
 from .service.server import serve as serve
 from .service.worker import BusyError as BusyError

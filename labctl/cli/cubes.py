@@ -8,8 +8,16 @@ import typer
 import labctl
 from labctl.cli.options import CubePath, Json, TunerPath
 from labctl.cli.terminal import print_json, print_table, say
+from labctl.errors import InputError
 
 app = typer.Typer()
+
+
+def _code(text: str) -> int:
+    try:
+        return int(text, 10 if text.isdigit() else 0)
+    except ValueError:
+        raise InputError(f"{text!r} is not a code; write it like 37, 0x25 or 0b100101") from None
 
 
 @app.command("import")
@@ -55,13 +63,14 @@ def export(
         Literal["touchstone", "csv"] | None,
         typer.Option("--format", help="By default, as the output's name suggests."),
     ] = None,
-    codes: Annotated[list[int] | None, typer.Option("--code", metavar="N", help="Only this code; may repeat.")] = None,
+    codes: Annotated[list[str] | None, typer.Option("--code", metavar="N", help="Only this code; may repeat.")] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an earlier export.")] = False,
     as_json: Json = False,
 ) -> None:
     """Write a cube's rows as Touchstone files or as CSV."""
     kind = kind or ("csv" if output.suffix.lower() == ".csv" else "touchstone")
-    files = labctl.export_cube(cube, output, format=kind, codes=codes or None, overwrite=overwrite)
+    chosen = [_code(text) for text in codes] if codes else None
+    files = labctl.export_cube(cube, output, format=kind, codes=chosen, overwrite=overwrite)
     if as_json:
         return print_json({"format": kind, "files": files})
     say(f"Wrote {files[0]}" if len(files) == 1 else f"Wrote {len(files)} files in {output}")

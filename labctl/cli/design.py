@@ -74,7 +74,9 @@ def _design(kind: "Kind", arguments: dict[str, Any]) -> None:
 def match(
     file: DesignPath = None,
     load: Annotated[str | None, _option("FILE|Z", "A measured load, or an impedance such as 25-50j.")] = None,
-    band: Annotated[str | None, _option("F1:F2", "Such as 7MHz:7.3MHz, or 40m, or one frequency.")] = None,
+    band: Annotated[
+        str | None, _option("F1:F2", "Such as 7MHz:7.3MHz, or 40m, or one frequency.", "--band", "--frequency", "-f")
+    ] = None,
     source: Annotated[str | None, _option("FILE|Z", "By default the load file's reference, or 50.")] = None,
     criterion: Annotated[str | None, _option("NAME", "maximin (default), flat, mean or phase.")] = None,
     min_gain: Annotated[str | None, _option("G", "The least gain to accept, as a power ratio such as 0.9.")] = None,

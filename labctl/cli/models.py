@@ -98,6 +98,8 @@ def match(
 
     if (load is None) == (antenna is None):
         raise InputError("give the load as either --load Z or --antenna FILE")
+    if load is not None and Path(load).suffix[1:2].isalpha() and Path(load).is_file():
+        antenna = Path(load)  # As `design match` takes it.
     fitted = labctl.load_model(model)
     hertz = fitted.check_frequency(frequency)
     if antenna is not None:

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
-from pydantic import AfterValidator, Field, ValidationInfo, create_model, model_validator
+from pydantic import AfterValidator, ConfigDict, Field, ValidationInfo, create_model, model_validator
 
+from labctl.errors import InputError
 from labctl.experiment.setup import Setup
 from labctl.experiment.steps.base import Step
 from labctl.experiment.steps.registry import step_types
-from labctl.files.config.loading import load_config_with_sources
+from labctl.files.config.loading import load_config, load_config_with_sources
 from labctl.schema import Section
 
 
@@ -76,11 +77,43 @@ class Experiment:
         return Path("runs", re.sub(r"[^\w-]+", "_", self.name)) if out is None else Path(out)
 
 
+class _AnyKeys(Section):
+    model_config = ConfigDict(extra="allow")
+
+
+_KINDS_BY_KEY = {
+    "banks": "a tuner file; name it under `tuner` in an experiment, or check it with `labctl plan --tuner`",
+    "vna": "a bench file; name it under `bench` in an experiment, or try it with `labctl probe`",
+    "wires": "an antenna file; give it to `labctl antenna solve`",
+    "tuners": "a study; give it to `labctl coverage --study`",
+    **{kind: f"a design; give it to `labctl design {kind}`" for kind in ("match", "transformer", "divider")},
+}
+
+
+def top_level_keys(path: str | Path) -> set[str]:
+    return set(load_config(path, _AnyKeys).model_extra or ())
+
+
+def _other_kind(path: Path) -> str | None:
+    try:
+        keys = top_level_keys(path)
+    except InputError:
+        return None
+    if keys.isdisjoint(("tuner", "bench", "sweep", "steps")):
+        return next((kind for key, kind in _KINDS_BY_KEY.items() if key in keys), None)
+    return None
+
+
 def load_experiment(source: Experiment | str | Path, overrides: Sequence[str] = ()) -> Experiment:
     """Read and check an experiment file. `overrides` are as for `--set`, such as "sweep.points=101"."""
     if isinstance(source, Experiment):
         return load_experiment(source.path, [*source.given["overrides"], *overrides]) if overrides else source
     path = Path(source)
-    file, texts = load_config_with_sources(path, ExperimentFile, includes=("tuner", "bench"), overrides=overrides)
+    try:
+        file, texts = load_config_with_sources(path, ExperimentFile, includes=("tuner", "bench"), overrides=overrides)
+    except InputError:
+        if other := _other_kind(path):
+            raise InputError(f"{path} is not an experiment but {other}") from None
+        raise
     given = {key or "experiment": text for key, text in texts.items()} | {"overrides": list(overrides)}
     return Experiment(path, file, tuple(entry.named_step for entry in file.steps), given)

@@ -85,7 +85,7 @@ class Setup(Section):
         if len(bench.bits) < tuner.bits:
             raise ValueError(
                 f"{tuner.name} has {tuner.bits} bits, and the bench wires only {len(bench.bits)}; "
-                "add channels to `bits`"
+                "add channels to `bits`, where a range is written like r1:r16"
             )
         try:
             tuner.check_code(bench.park or 0)

@@ -103,7 +103,7 @@ class BenchFile(Section):
     def _is_consistent(self) -> Self:
         for role, instrument in {"vna": self.vna, **self.switches}.items():
             if self.simulate is None and not instrument.resource:
-                raise ValueError(f"{role} needs a `resource`, unless the bench has a `simulate` section")
+                raise ValueError(f"{role} needs a `resource`, or else write `simulate: {{}}` for a simulated bench")
             if self.simulate is not None and instrument.resource:
                 raise ValueError(f"{role} has a `resource` and the bench a `simulate` section; remove one")
         if self.rig and self.simulate is None and not self.rig.resource:

@@ -7,9 +7,11 @@ from typing import Any
 
 
 def plain(value: Any) -> Any:
-    """With null for what is not finite, and NumPy's values and paths as JSON's own."""
+    """With null for what is not finite, a pair for a complex number, and NumPy's values and paths as JSON's own."""
     if hasattr(value, "tolist"):
         value = value.tolist()
+    if isinstance(value, complex):
+        value = [value.real, value.imag]
     if isinstance(value, dict):
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

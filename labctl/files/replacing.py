@@ -21,6 +21,8 @@ class OutputKind:
 
     def check(self, path: Path, *, overwrite: bool = True) -> None:
         """Refuse now what writing would refuse. Without `overwrite`, even earlier output stays."""
+        if not overwrite and self.is_marked(path):
+            raise InputError(f"{path} already exists; give --overwrite to replace it, or another name")
         check_target(path, overwrite=overwrite)
         if os.path.lexists(path) and not self.is_marked(path):
             raise InputError(f"{path} already exists and {self.refusal}; move it away or give another name")

@@ -10,7 +10,7 @@ from labctl.errors import InputError
 from labctl.files.calibration_kit import Kit
 from labctl.files.calibration_settings import Fixtures
 from labctl.files.config.paths import RelativePath, resolve_path
-from labctl.rf.quantities import Capacitance, Duration, Impedance, Inductance, Length, Resistance
+from labctl.rf.quantities import PERCENT, Capacitance, Duration, Impedance, Inductance, Length, Resistance
 from labctl.rf.units import parse_impedance
 from labctl.schema import Name, Section
 
@@ -90,7 +90,9 @@ PASSING_FAULTS: tuple[FaultKind, ...] = ("timeout", "late", "drop", "short", "ga
 
 
 class Faults(Section):
-    rate: float = Field(0.0, ge=0, le=1, description="the share of the VNA's sweeps that a fault follows")
+    rate: Annotated[float, PERCENT] = Field(
+        0.0, ge=0, le=1, description="the share of the VNA's sweeps that a fault follows"
+    )
     kinds: tuple[FaultKind, ...] = Field(PASSING_FAULTS, min_length=1)
     stuck: dict[Name, Literal["open", "closed"]] = Field({}, description="channels that the unit reports as stuck")
     stuck_unseen: dict[Name, Literal["open", "closed"]] = Field({}, description="those that read back as commanded")
@@ -100,7 +102,9 @@ class Faults(Section):
 class Simulation(Section):
     seed: StrictInt = Field(1, ge=0, description="of the noise and of the parts' errors")
     noise: float = Field(0.001, ge=0, le=0.5, description="rms of the complex error in each S-parameter")
-    tolerance: float = Field(0.0, ge=0, le=0.5, description="each part is off by up to this fraction")
+    tolerance: Annotated[float, PERCENT] = Field(
+        0.0, ge=0, le=0.5, description="each part is off by up to this fraction"
+    )
     sweep_time: Duration = Field(0.0, description="of one sweep of the VNA")
     settle_time: Duration = Field(0.0, description="until the tuner follows the switch unit")
     error_boxes: StrictBool = Field(False, description="the VNA has systematic errors, and no calibration of its own")

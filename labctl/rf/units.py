@@ -17,6 +17,8 @@ _EXAMPLES = {"Hz": "7.1MHz", "F": "15pF", "H": "0.1uH", "ohm": "50ohm", "s": "20
 _LONGEST = 200  # The patterns below are slow to refuse a very long text.
 _UNSIGNED = r"(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d{1,3})?"
 _QUANTITY = re.compile(rf"([+-]?{_UNSIGNED})\s*(\S*)")
+# As on parts: 4n7 is 4.7n.
+_PREFIX_AS_POINT = re.compile(r"^(\d+)([pnuμkKM])(\d+)(?=\s*[^\d.,]*$)")
 _REACTANCE = rf"(?:[jiJI]\s*\*?\s*({_UNSIGNED})|({_UNSIGNED})\s*\*?\s*[jiJI])"
 _IMPEDANCE = re.compile(rf"(?:([+-]?\s*{_UNSIGNED})\s*(?=[+-]))?([+-]?)\s*{_REACTANCE}\s*(?i:ohms?|Ω)?")
 
@@ -59,7 +61,7 @@ def parse_quantity(value: object, unit: str) -> float:
         with suppress(OverflowError):
             number = float(value)
     elif isinstance(value, str):
-        found = _QUANTITY.fullmatch(_normalised(value))
+        found = _QUANTITY.fullmatch(_PREFIX_AS_POINT.sub(r"\1.\3\2", _normalised(value)))
         if found and (exponent := _exponent(found[2], unit)) is not None:
             # Decimal keeps "7.1MHz" exactly equal to 7.1e6.
             number = float(Decimal(found[1]).scaleb(exponent))

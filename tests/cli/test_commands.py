@@ -65,6 +65,13 @@ def test_export_import_fit_gives_the_same_model(run, tmp_path):
     assert cli_json("fit", tmp_path / "cube.h5", "-o", tmp_path / "model.h5", "--model", "table")["error"] is None
 
 
+def test_an_export_says_how_to_replace_itself(run, tmp_path):
+    asked = ("export", run / "cube.h5", "-o", tmp_path / "one.s2p", "--code", "0x10")
+    cli(*asked)
+    assert "code 16," in (tmp_path / "one.s2p").read_text()
+    assert "--overwrite" in cli(*asked, status=2).stderr
+
+
 def test_match(run, tmp_path):
     best = labctl.load_model(run / "model.h5").match(7.1e6, 25 - 50j)
     asked = ("match", run / "model.h5", "--frequency", "7100 kHz")
@@ -74,6 +81,7 @@ def test_match(run, tmp_path):
     assert len(found["runners_up"]) == 2
     (tmp_path / "antenna.s1p").write_text("# MHz Z RI R 1\n7 25 -50\n8 25 -50\n")
     assert str(best.code) in cli(*asked, "--antenna", tmp_path / "antenna.s1p").stdout
+    assert cli_json(*asked, "--load", tmp_path / "antenna.s1p")["code"] == best.code
     assert "No match" in cli(*asked, "--load", "1-900j", status=3).stdout
     assert cli_json(*asked, "--load", "50j", status=3)["loss_db"] is None
 
@@ -102,6 +110,10 @@ def test_tune(run):
         ("probe configs/benches/kat500.yaml", "as configs/benches/kat500.yaml"),
         ("plan --tuner configs/tuners/kat500.yaml", "as configs/tuners/kat500.yaml"),
         ("antenna solve yagi-20m.nec", "as configs/antennas/yagi-20m.nec"),
+        ("check small.yaml --set tuning.vswr=1.5:1", "write 1.5"),
+        ("tune small.yaml -f 14.2", "give the unit"),
+        ("export cube.h5 -o cube.xlsx", "cannot export a .xlsx file"),
+        ("export cube.h5 -o one.s2p --code ten", "is not a code"),
         ("run small.yaml --out cube.h5", "is a file"),
         ("demo --antenna small.yaml", "small.yaml"),
         ("sim --vna nonesuch", "keysight-pna"),
@@ -112,6 +124,11 @@ def test_bad_input(run, monkeypatch, arguments, message):
     result = cli(*arguments.split(), "--json", status=2)
     assert message in result.stderr
     assert result.stdout == ""
+
+
+@pytest.mark.parametrize(("name", "kind"), [("tuners/pi-20", "a tuner file"), ("designs/combiner", "a design")])
+def test_another_kind_of_file_is_named_as_such(name, kind):
+    assert f"not an experiment but {kind}" in cli("check", CONFIGS / f"{name}.yaml", status=2).stderr
 
 
 def test_drivers_say_what_they_have_met():

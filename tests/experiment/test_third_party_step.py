@@ -1,12 +1,15 @@
 import json
+from dataclasses import replace
 from importlib.metadata import EntryPoint
 
+import numpy as np
 import pytest
 
 import labctl
 from labctl.experiment.steps import registry
 from labctl.experiment.steps.sweep import SweepStep
-from tests.support.experiments import start_cli, write_experiment
+from labctl.files.json_text import json_text
+from tests.support.experiments import small_experiment, start_cli, write_experiment
 from tests.support.plugins import DOCS, installed_from
 
 
@@ -29,3 +32,16 @@ def test_a_broken_step_spoils_no_other(monkeypatch, name, value):
         found = registry.step_types()
     assert found["sweep"] is SweepStep
     assert "extra" not in found
+
+
+@pytest.mark.parametrize(("figures", "printed"), [(None, {}), ({"s": np.array([1 - 2j])}, {"s": [[1, -2]]})])
+def test_a_step_may_return_nothing_or_complex_numbers(tmp_path, figures, printed):
+    class Mine(labctl.Step):
+        def forecast(self, setup):
+            return labctl.Forecast("mine")
+
+        def run(self, session):
+            return figures
+
+    result = labctl.run_experiment(replace(small_experiment(tmp_path), steps=(("mine", Mine()),)), tmp_path)
+    assert json.loads(json_text(result.steps)) == [{"step": "mine", **printed}]

@@ -41,5 +41,5 @@ class Step(Section):
         """Raises InputError if what is already in the run's folder would stop the step."""
 
     @abstractmethod
-    def run(self, session: Session) -> dict[str, Any]:
-        """Returns figures for the run's result."""
+    def run(self, session: Session) -> dict[str, Any] | None:
+        """Returns any figures for the run's result."""

@@ -31,7 +31,8 @@ class TuneStep(Step):
         for name, (low, high) in spans.items():
             covers = f"{name}, which covers {format_frequency(low)} to {format_frequency(high)}"
             if outside := [frequency for frequency in self.frequencies if not low <= frequency <= high]:
-                raise InputError(f"{format_frequency(outside[0])} is outside {covers}; tune within that")
+                mend = "give the unit, as in 7.1MHz" if outside[0] < low / 1000 else "tune within that"
+                raise InputError(f"{format_frequency(outside[0])} is outside {covers}; {mend}")
             if not self.frequencies and not spots_within(low, high):
                 raise InputError(f"no amateur band from 160 m to 6 m lies in {covers}; list `frequencies`, or widen it")
         low, high = max(low for low, _ in spans.values()), min(high for _, high in spans.values())

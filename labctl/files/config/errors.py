@@ -150,6 +150,8 @@ def _wrong_sort(faults: list[_Fault]) -> str:
         return f"{text}; write a decimal point and no separators"
     if "number" in expected and re.fullmatch(r"[+-]?\d[\d_ ]*", value):
         return f"{text}; write plain digits, with no quotes, leading zeros or separators"
+    if "number" in expected and (ratio := re.fullmatch(r"([\d.]+) ?: ?1", value)):
+        return f"{text}; write {ratio[1]}"
     if "section" in expected and re.match(r"\w+[:=]\S", value):
         return f"{text}; put a colon and a space after the key"
     return text

@@ -21,6 +21,7 @@ from labctl.files.replacing import OutputKind, first_line
 from labctl.rf.arrays import Complexes, Integers
 
 _BLOCK_POINTS = 1 << 16
+_OTHER_FORMATS = (".xlsx", ".xls", ".ods", ".txt", ".tsv", ".json", ".h5", ".mat", ".npz", ".zip")
 
 # The first line of an exported Touchstone file, and the last heading of an exported table, mark them as ours.
 _ORIGIN = re.compile(
@@ -129,6 +130,8 @@ def _single_row(cube: Cube, rows: Integers, out: Path) -> Integers:
 def _paths_in_folder(cube: Cube, rows: Integers, folder: Path) -> list[Path]:
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file; give a folder, or a .s{cube.ports}p name for one code")
+    if not folder.exists() and folder.suffix.lower() in _OTHER_FORMATS:
+        raise InputError(f"cannot export a {folder.suffix} file; give a folder, or a name in .csv or .s{cube.ports}p")
     seen: Counter[int] = Counter()
     paths = []
     for code in cube.codes[rows].tolist():

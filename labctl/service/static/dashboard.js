@@ -164,7 +164,7 @@ function showStatus(latest) {
   $("simulated").hidden = !status.simulated;
   const isElsewhere = Boolean(radio?.frequency && !radio.tuned_for);
   const dial = radio?.frequency ? `Radio ${megahertz(radio.frequency)} MHz` : "Radio silent";
-  $("radio").textContent = radio ? `${dial}${isElsewhere ? ", not tuned for" : ""}` : "No radio: PTT is not checked";
+  $("radio").textContent = radio ? `${dial}${isElsewhere ? ": not tuned there" : ""}` : "No radio: PTT is not checked";
   $("radio").classList.toggle("elsewhere", isElsewhere);
   const isHeld = status.state === "ready" && mode === "manual";
   showState(status.state, isHeld ? "Held until Tune" : STATES[status.state], status.warnings);
