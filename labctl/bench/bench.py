@@ -2,9 +2,9 @@
 
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import Self
+from typing import Self, TypeAlias
 
 from labctl.bench.analyser import Analyser
 from labctl.bench.cabling import Cabling, Operator, ask_at_terminal
@@ -13,7 +13,7 @@ from labctl.bench.ownership import instrument_lock, owning_instrument
 from labctl.bench.ptt import GuardedSwitch, Ptt, TransmittingError
 from labctl.bench.relays import Relays
 from labctl.bench.stopping import unwinding_on_signals
-from labctl.errors import BenchError, InputError, LabctlError, LabctlWarning
+from labctl.errors import BenchError, InputError, InstrumentError, LabctlError, LabctlWarning
 from labctl.files.bench_file import BenchFile, Instrument
 from labctl.files.rf_paths import ANTENNA, THROUGH, TRANSMIT
 from labctl.tuner.spec import Tuner
@@ -23,8 +23,10 @@ from labctl_drivers.registry import create_driver
 from labctl_drivers.rig.interface import Rig
 from labctl_drivers.switch.group import SwitchGroup
 
+_Actions: TypeAlias = dict[str, Callable[[], None]]
 
-def _tried(actions: Mapping[str, Callable[[], None]]) -> dict[str, BaseException]:
+
+def _tried(actions: _Actions) -> dict[str, BaseException]:
     """Do them all, and return what each that failed has raised, be it a driver's bug or Ctrl-C."""
     errors = {}
     for name, action in actions.items():
@@ -108,6 +110,9 @@ class Bench:
         if self.cabling.is_disturbed:
             message = "the tuner may be turned round, or a standard in its place; put that right before transmitting"
             warnings.warn(message, LabctlWarning, stacklevel=3)
+        elif self.cabling.unanswered & {THROUGH, ANTENNA}:
+            message = "the VNA may be cabled to the line; take it off and connect the radio before transmitting"
+            warnings.warn(message, LabctlWarning, stacklevel=3)
         elif self.cabling.connection in (THROUGH, ANTENNA):
             self.cabling.remind(TRANSMIT)
 
@@ -149,28 +154,47 @@ class Bench:
 
     def _outwait_transmission(self) -> None:
         """A radio keyed with the VNA on the line has no antenna until the relays may move again."""
-        if self.ptt and not self.switch.is_resting:
+        with suppress(InstrumentError):  # If the switch unit cannot say, the VNA may be on the line.
+            if self.switch.is_resting:
+                return
+        if self.ptt:
             self.ptt.wait()
+
+    def _persist(self, actions: _Actions) -> tuple[dict[str, BaseException], list[BaseException]]:
+        """The errors of the actions that failed in the end, and all that was raised on the way.
+
+        The radio is waited for once, and each action has two tries that it did not refuse. A link that failed is opened
+        anew by its second try, in which the path comes first: a silent VNA must not keep itself on the line.
+        """
+        errors = _tried(actions)
+        raised, retried, has_waited = list(errors.values()), set[str](), False
+        while True:
+            refused = {name for name, error in errors.items() if isinstance(error, TransmittingError)}
+            again = errors.keys() - refused - retried
+            retried |= again
+            if refused and not has_waited:
+                raised += _tried({"wait for the radio": self._outwait_transmission}).values()
+                again, has_waited = again | refused, True
+            if not again:
+                return errors, raised
+            latest = _tried({name: actions[name] for name in reversed(actions) if name in again})
+            errors = {name: error for name, error in errors.items() if name not in again} | latest
+            raised += latest.values()
 
     def make_safe(self, *, park: bool = False) -> list[str]:
         """Source off, the park code if asked, and the VNA off the line.
 
         Each is tried whatever happens to the others. What could not be done is warned about, and returned.
         """
-        actions: dict[str, Callable[[], None]] = {"switch the VNA's source off": self.vna.rf_off}
+        actions: _Actions = {"switch the VNA's source off": self.vna.rf_off}
         if park:
             actions["park the tuner"] = lambda: self.switch.set_code(self.switch.park_code)
         actions["take the VNA off the line"] = self.switch.rest
-        errors = _tried(actions)
-        raised = list(errors.values())
-        if any(isinstance(error, TransmittingError) for error in raised):
-            raised += _tried({"wait for the radio": self._outwait_transmission}).values()
-        # A link that failed is opened anew, but only now and the path first: a silent VNA must not stay on the line.
-        errors = _tried({name: actions[name] for name in reversed(errors)})
+        errors, raised = self._persist(actions)
         failures = [f"could not {name}: {str(error) or 'interrupted'}" for name, error in errors.items()]
         if failures:
             warnings.warn("; ".join(failures) + ". Check the bench before transmitting", LabctlWarning, stacklevel=2)
-        for error in (*raised, *errors.values()):
+        for error in raised:
             if not isinstance(error, Exception):
                 raise error
         return failures

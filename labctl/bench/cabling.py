@@ -77,14 +77,14 @@ class Cabling:
         self._operator, self._prepare = operator, prepare
         self.connection: str | None = None
         """The last request that was carried out; None before the first."""
-        self._unanswered: set[str] = set()
+        self.unanswered: set[str] = set()
         """Requests that may have been carried out in part."""
 
     def ask(self, request: Recabling) -> None:
         self._prepare()
-        self._unanswered.add(request.connection)
+        self.unanswered.add(request.connection)
         self._operator(request)
-        self.connection, self._unanswered = request.connection, set()
+        self.connection, self.unanswered = request.connection, set()
 
     def insist(self, path: str, why: str) -> None:
         """Ask for this path, however the cables are thought to be."""
@@ -96,11 +96,11 @@ class Cabling:
 
     def ensure(self, path: str) -> None:
         """Ask for this path unless it is there. The tuner is where a bench without routing is expected to start."""
-        if self._unanswered or self.connection != path:
-            expected = path == TUNER and self.connection is None and not self._unanswered
+        if self.unanswered or self.connection != path:
+            expected = path == TUNER and self.connection is None and not self.unanswered
             self.ask(Recabling(path, _TEXTS[path], optional=expected))
 
     @property
     def is_disturbed(self) -> bool:
         """Whether a standard may still be in the tuner's place, or the tuner turned round."""
-        return not {self.connection, *self._unanswered} <= {None, TUNER, THROUGH, ANTENNA, TRANSMIT}
+        return not {self.connection, *self.unanswered} <= {None, TUNER, THROUGH, ANTENNA, TRANSMIT}

@@ -106,7 +106,7 @@ def create_app(service: Service, settings: TuningSettings, access: Access, closi
     async def tune(body: messages.TuneRequest | None = None) -> Response:
         """Read the antenna, command the best code and check it. Resumes automatic tuning."""
         # The request whose delay matters goes straight to the bench's thread, and not through FastAPI's pool.
-        result = await asyncio.wrap_future(service._queue_tune(body.frequency if body else None))
+        result = await asyncio.wrap_future(service.start_tune(body.frequency if body else None))
         return _json(result.as_dict())
 
     @app.post("/api/match", response_model=messages.MatchReply, responses=_PROBLEMS)

@@ -76,9 +76,10 @@ class Service:
 
     def tune(self, frequency: float | str | None = None) -> Tune:
         """Match the antenna, by default at the radio's frequency. Resumes automatic tuning."""
-        return self._queue_tune(frequency).result()
+        return self.start_tune(frequency).result()
 
-    def _queue_tune(self, frequency: float | str | None) -> Future[Tune]:
+    def start_tune(self, frequency: float | str | None) -> Future[Tune]:
+        """`tune` without the wait, for the HTTP server."""
         hertz = None if frequency is None else self.model.check_frequency(frequency)
         return self._queue(lambda: self._station.tune(hertz or self._station.present_frequency(), "request"))
 

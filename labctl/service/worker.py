@@ -41,9 +41,15 @@ class Worker:
             self._is_stopping = True
             self._jobs.put(None)
         # Closing the bench under a job could leave the VNA on the line, so Ctrl-C waits too. Instruments time out.
+        leaving = None
         while not self._has_stopped.is_set():
-            with suppress(KeyboardInterrupt):
-                self._has_stopped.wait()
+            try:
+                with suppress(KeyboardInterrupt):
+                    self._has_stopped.wait()
+            except SystemExit as error:  # As SIGTERM raises in a script.
+                leaving = error
+        if leaving:
+            raise leaving
 
     def submit(self, job: Callable[[], T]) -> Future[T]:
         if threading.current_thread() is self._thread:

@@ -155,3 +155,33 @@ def test_users_with_temporary_folders_of_their_own_share_a_lock(tmp_path, monkey
     first = instrument_lock("GPIB0::16::INSTR")
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
     assert instrument_lock("GPIB0::16::INSTR") == first
+
+
+@pytest.mark.parametrize("dropped", ["before the wait", "during the wait"])
+def test_the_vna_comes_off_the_line_despite_a_transmission_and_a_dropped_link(tmp_path, monkeypatch, dropped):
+    with labctl.simulate(small_experiment(tmp_path, "[sweep]", "bench.rig={driver: rigctld}")) as bench:
+        bench.switch.set_path("antenna")
+        bench.radio.transmitting = True
+
+        def wait():
+            if dropped == "during the wait":
+                bench.faults.inject("switch", "drop")
+            bench.radio.transmitting = False
+
+        monkeypatch.setattr(bench.ptt, "wait", wait)
+        if dropped == "before the wait":
+            bench.faults.inject("switch", "drop")
+        assert bench.make_safe() == []
+        assert (bench.world.path, bench.faults.injected["drop"]) == ("transmit", 1)
+
+
+def test_a_request_for_cables_that_is_cut_short_leaves_a_warning(tmp_path):
+    def leave(request):
+        raise labctl.StoppedError("stopped")
+
+    with (
+        pytest.warns(labctl.LabctlWarning, match="VNA may be cabled to the line"),
+        pytest.raises(labctl.StoppedError),
+        labctl.connect(small_experiment(tmp_path, "[sweep]", "bench.paths={}"), operator=leave) as bench,
+    ):
+        bench.switch.set_path("through")
