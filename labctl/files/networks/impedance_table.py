@@ -22,8 +22,11 @@ _LARGEST_REFLECTION = 1.5  # Above this, unlabelled values can only be ohms.
 _LEAST_BARE_HERTZ = 1e6  # Below this, frequencies with no unit could be in kHz or MHz.
 _LARGEST_RADIANS = 3.2
 _PREFIXED_OHMS = re.compile(r"([kKmM])(?i:ohms?|Ω)")
+# A bare "reference" may also be a clock's or a job's, so it counts only with ohms or a usual impedance.
 _REFERENCE_IN_TITLE = re.compile(
-    r"\b(?:z[0o]|zref|reference|(?:ref\.?|reference|system|port) impedance)(?:\W+ohms?)?\W+(\d+(?:\.\d+)?)", re.I
+    r"\b(?:z[0o]|zref|(?:ref\.?|reference|system|port) impedance|reference(?=.*(?:ohm|Ω)|\W+(?:75|[1-6][05]0)\W*$))"
+    r"(?:\W+ohms?)?\W+(\d+(?:\.\d+)?)",
+    re.IGNORECASE,
 )
 
 

@@ -31,10 +31,12 @@ _FOREIGN = re.compile(
     r"s(?!11)\d\d|[rxz]p|parallel|par|y|y11|admittance|norm|normali[sz]ed|z0|zo|ref|transmission|insertion"
     r"|current|voltage|percent|[pnuμ]f|[nuμ]h|[mμ]s|siemens|mu"
 )
-_FOREIGN_SIGNS = re.compile(r".%|\|\||/\s*\d")
+_FOREIGN_SIGNS = re.compile(r".%|\|\||[^\W\d]\)?\s*/\s*\d")
 _MULTIPLIER = re.compile(r"1e[+-]?\d|10\s*(\^|\*\*)|1[., ]?000|(?<!\d)10[369](?!\d)|thousand|million")
 _OHMS = re.compile(r"(?<![A-Za-z])(k|K|M|m|(?i:kilo))?[ _-]*(?i:ohms?|Ω)(?![A-Za-z])")
-_STATED_OHMS = re.compile(r"(?<![\w.])(\d+(?:\.\d+)?)[ _-]*(?i:ohms?|Ω)")
+_STATED_OHMS = re.compile(
+    r"\bz\s*=\s*(\d+(?:\.\d+)?)(?:\s*(?:ohms?|Ω))?|(?<![\w.])(\d+(?:\.\d+)?)[ _-]*(?:ohms?|Ω)", re.IGNORECASE
+)
 _HERTZ_IN_WORDS = re.compile(r"(?<![a-z])(?:([kmg]|kilo|mega|giga)[\s_.-]*)?(?:hz|hertz)(?![a-z])")
 _CYRILLIC_UNIT = re.compile(r"(?<!\w)([кмг]?)(гц|ом)(?!\w)", re.IGNORECASE)
 _LATIN_PREFIXES = str.maketrans("кКмМгГ", "kkmMGG")
@@ -54,7 +56,7 @@ class Column(NamedTuple):
 
 def classify(heading: str) -> Column | None:
     text, scale = _plain(heading[:_LONGEST_HEADING])
-    words = set(re.findall(r"[^\W_]+", text))
+    words = _words(text)
     if _MULTIPLIER.search(text) or _FOREIGN_SIGNS.search(text) or any(map(_FOREIGN.fullmatch, words)):
         return None
     parts = {_PART_OF[word] for word in words if word in _PART_OF}
@@ -63,7 +65,7 @@ def classify(heading: str) -> Column | None:
         is_clear = parts <= {"frequency"} and len(hertz) <= 1
         return Column("frequency", None, min(hertz, default=None)) if is_clear else None
     unit = min({re.sub(r"^(deg|rad)(ree|ian)?s?$", r"\1", word) for word in words} & {"deg", "rad", "db"}, default=None)
-    quantity = _quantity(words - {"ohm"} if stated_ohms(text) and words & _REFLECTION else words)
+    quantity = _quantity(_words(_STATED_OHMS.sub(" ", text)) if words & _REFLECTION else words)
     if "phase" in parts or unit in ("deg", "rad"):
         return Column("phase", quantity, unit, -1.0 if scale < 0 else 1.0)
     if "imaginary" in parts and "real" not in parts and ("|" in text or "magnitude" in parts):
@@ -78,9 +80,13 @@ def classify(heading: str) -> Column | None:
     return None
 
 
+def _words(text: str) -> set[str]:
+    return set(re.findall(r"[^\W_]+", text))
+
+
 def stated_ohms(heading: str) -> float | None:
-    """The reference in a heading such as `S11 (75 ohm)`."""
-    return float(found[1]) if (found := _STATED_OHMS.search(heading)) else None
+    """The reference in a heading such as `S11 (75 ohm)` or `S11 (Z=75)`."""
+    return float(found[1] or found[2]) if (found := _STATED_OHMS.search(heading)) else None
 
 
 def _plain(heading: str) -> tuple[str, float]:

@@ -22,7 +22,9 @@ if TYPE_CHECKING:
 
 MAX_BYTES = 64 * MEGABYTE
 
-_OPTION_LINE = re.compile(r"^[ \t]*(#[ \t,;]*(([kmg]?hz|[szygh])[ \t,;]+){1,2}(ri|ma|db)\b|\[version\])", re.I | re.M)
+_OPTION_LINE = re.compile(
+    r"^[ \t]*(#[ \t,;]*(([kmg]?hz|[szygh])[ \t,;]+){1,2}(ri|ma|db)\b(?!.*deg)|\[version\])", re.I | re.M
+)
 _SEARCHED_FOR_OPTIONS = 100_000  # Characters.
 _PAIRS_PER_LINE = 4
 

@@ -146,3 +146,22 @@ def test_a_table_from_a_transmission_mode_is_flagged(read):
     with pytest.warns(LabctlWarning, match="transmission mode"):
         read("Frequency(Hz),Transmissionloss(dB),Phase(deg),Rs,Xs\n7000000,-3,20,30,-40\n")
     read("Frequency(Hz),Returnloss(dB),Transmissionloss(dB),Rs,Xs\n7000000,-6,-90,30,-40\n")
+
+
+@pytest.mark.parametrize(
+    "head",
+    [
+        "MHz,S11 real (Z=50),S11 imag (Z = 50 ohm)",
+        "Reference: 10 MHz internal\nMHz,S11 real,S11 imag",
+        "Job reference 2024-05\nMHz,S11 real,S11 imag",
+        "MHz,S11 real 12/05,S11 imag 12/05",
+    ],
+)
+def test_other_numbers_in_a_header_leave_a_reflection_as_it_is(read, head):
+    assert read(f"{head}\n7,0.1,0.2\n").s[0, 0, 0] == pytest.approx(0.1 + 0.2j)
+    with pytest.raises(InputError, match="reference of 75 ohm"):
+        read(f"Reference: 75\n{head}\n7,0.1,0.2\n")
+
+
+def test_a_row_of_units_is_no_option_line(read):
+    assert read("# Frequency, S11, Phase\n# MHz, dB, deg\n7,-20,90\n").s[0, 0, 0] == pytest.approx(0.1j)
