@@ -20,6 +20,8 @@ from labctl.tuner.spec import Tuner
 from labctl_drivers.interfaces import Sweep
 
 MAX_POINTS = 100_001
+# Lower figures are megahertz that were typed without their unit.
+_LOWEST_START, _LOWEST_STOP = 100, 1000
 
 # For forecasts: a relay card's own switching time, and a VNA's time beyond 1 / IF bandwidth for each point.
 _SWITCHING_SECONDS = 0.01
@@ -39,8 +41,11 @@ class SweepSettings(Section):
 
     @model_validator(mode="after")
     def _is_a_range(self) -> Self:
-        if self.start < 100 or self.stop < 1e3:
-            raise ValueError(f"the sweep is {format_band((self.start, self.stop))}; give the units, as in 3.5MHz")
+        if self.start < _LOWEST_START or self.stop < _LOWEST_STOP:
+            raise ValueError(
+                f"the sweep is {format_band((self.start, self.stop))}, and must start at {_LOWEST_START} Hz and reach "
+                f"{_LOWEST_STOP} Hz at the least; give the units, as in 3.5MHz"
+            )
         if self.points == 1 and self.start != self.stop:
             raise ValueError("with one point, `start` and `stop` must be equal")
         if self.points > 1 and self.start >= self.stop:

@@ -8,12 +8,13 @@ import numpy as np
 from labctl.errors import InputError
 from labctl.rf.arrays import Integers
 from labctl.tuner import plans
-from labctl.tuner.cascade.fit import fit_cascade
+from labctl.tuner.cascade.fit import cascade_excess, fit_cascade
 from labctl.tuner.cascade.model import CascadeModel
-from labctl.tuner.coupled.layout import missing_codes, obstacle
+from labctl.tuner.coupled.layout import missing_codes, obstacle, too_many_points
 from labctl.tuner.doubts import doubts_of, is_sound
 from labctl.tuner.model import FitRecord, Model
 from labctl.tuner.readings import Progress, Readings, Rows, UndeterminedError, name_codes
+from labctl.tuner.spec import Tuner
 from labctl.tuner.star import natural_stars, quick_stars
 from labctl.tuner.table import TableModel
 
@@ -26,16 +27,18 @@ _CLEARLY_BETTER = 2.0
 _NEGLIGIBLE_ERROR = 1e-5
 
 
-def _table_size(readings: Readings) -> int:
-    return len(readings.frequency) * len(readings.codes)
+def _table_excess(codes: int, points: int) -> str | None:
+    if codes * points <= MAX_TABLE_MATRICES:
+        return None
+    return (
+        f"a table model of {codes} codes at {points} frequencies is over the limit of {MAX_TABLE_MATRICES} codes times "
+        "frequencies; sweep fewer points, or use `--model cascade`"
+    )
 
 
 def _fit_table(readings: Readings, progress: Progress | None) -> TableModel:
-    if _table_size(readings) > MAX_TABLE_MATRICES:
-        raise InputError(
-            f"a table model of {len(readings.codes)} codes at {len(readings.frequency)} frequencies is over the limit "
-            f"of {MAX_TABLE_MATRICES} codes times frequencies; sweep fewer points, or use `--model cascade`"
-        )
+    if excess := _table_excess(len(readings.codes), len(readings.frequency)):
+        raise InputError(excess)
     table = np.empty((len(readings.frequency), len(readings.codes), 2, 2), dtype=np.complex64)
     for index, measured in enumerate(readings.by_frequency()):
         table[index] = measured
@@ -136,7 +139,8 @@ def _choose(readings: Readings, progress: Progress | None) -> tuple[Model, str]:
                 raise
             return _fit_table(readings, progress), "the tuner has one bank, and the codes determine no other model"
         reason = _why_cascade(best)
-    if has_every_code and is_sound(best.record) is False and _table_size(readings) <= MAX_TABLE_MATRICES:
+    table_fits = not _table_excess(len(readings.codes), len(readings.frequency))
+    if has_every_code and table_fits and is_sound(best.record) is False:
         return _fit_table(readings, progress), f"{_misses(best)}, and every code was measured"
     return best, reason
 
@@ -156,6 +160,15 @@ def _further_codes(model: Model, readings: Readings) -> tuple[Integers, str]:
 
 
 _FITS = {"cascade": _fit_any_cascade, "quick": _fit_quick, "coupled": _fit_coupled, "table": _fit_table}
+
+
+def excess_of_fit(tuner: Tuner, points: int, model: plans.PlanChoice) -> str | None:
+    """Why the readings of this model's plan will be too many to fit; None if they will not."""
+    if model == "table":
+        return _table_excess(1 << tuner.bits, points)
+    if model == "coupled":
+        return too_many_points(points)
+    return cascade_excess(quick_stars(tuner) if model == "quick" else natural_stars(tuner), points)
 
 
 def fit_quietly(rows: Rows, model: ModelChoice, progress: Progress | None) -> tuple[Model, str | None]:

@@ -100,3 +100,9 @@ def test_an_opaque_tuner_is_modelled_from_its_readings_alone(tmp_path):
     with labctl.simulator(file) as bench:
         truth = bench.world.circuit.s(np.arange(128), [7.3e6])
     assert np.abs(labctl.load_model(tmp_path / "model.h5").s(np.arange(128), [7.3e6]) - truth).max() < 0.01
+
+
+@pytest.mark.parametrize("model", ["cascade", "coupled", "table"])
+def test_a_sweep_that_is_too_large_to_fit_is_warned_of_beforehand(tmp_path, model):
+    with pytest.warns(labctl.LabctlWarning, match="too large to fit.*sweep fewer points"):
+        small_experiment(tmp_path, f"[sweep: {{model: {model}}}]", "sweep.points=100001")

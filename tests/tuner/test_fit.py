@@ -231,3 +231,15 @@ def test_readings_taken_one_way_give_no_confident_model(configs, model):
     rows.s[..., 1] = 0
     with pytest.raises(labctl.InputError, match="S12 and S22 are zero"):
         fit_rows(rows, model)
+
+
+def test_the_quick_plan_serves_banks_that_are_too_large_for_a_whole_cascade(monkeypatch):
+    monkeypatch.setattr("labctl.tuner.cascade.fit.MAX_MATRICES", 100)
+    banks = [
+        {"name": "c", "kind": "shunt_c", "step": "10pF", "bits": 6},
+        {"name": "l", "kind": "series_l", "step": "0.1uH", "bits": 6},
+    ]
+    tuner = Tuner(name="wide", banks=banks)
+    assert fit_rows(simulated_rows(tuner, labctl.plan(tuner, "quick"), [7e6, 8e6, 9e6])).error < 1e-6
+    with pytest.raises(labctl.InputError, match="sweep fewer points"):
+        fit_rows(simulated_rows(tuner, labctl.plan(tuner), [7e6, 8e6, 9e6]), "cascade")

@@ -19,6 +19,7 @@ from labctl.files.cube.reader import open_cube
 from labctl.files.rf_paths import TUNER
 from labctl.rf.arrays import Integers
 from labctl.tuner import plans
+from labctl.tuner.fit import excess_of_fit
 from labctl.tuner.spec import Tuner
 from labctl_drivers.interfaces import Vna
 from labctl_drivers.registry import load_driver
@@ -110,6 +111,9 @@ class SweepStep(Step):
             raise InputError(
                 f"this VNA needs the tuner turned round for two ports; on the path {self.path}, write `ports: 1`"
             )
+        is_for_a_model = self.plan == "minimal" and self.ports == 2
+        if is_for_a_model and (excess := excess_of_fit(setup.tuner, points, self.model)):
+            warnings.warn(f"{self.cube} will be too large to fit: {excess}", LabctlWarning, stacklevel=1)
         passes = 2 if two_passes else 1
         return Forecast(
             f"{self.plan} plan, {count} codes at {points} frequencies, into {self.cube}"

@@ -134,6 +134,15 @@ class _ModeFit:
         return Chain(star, made_passive(smoothing(final), noise)), errors
 
 
+def cascade_excess(stars: Sequence[Star], points: int) -> str | None:
+    if (settings := sum(len(star.codes) for star in stars)) * points <= MAX_MATRICES:
+        return None
+    return (
+        f"a cascade of {settings} settings of banks can be fitted at up to {MAX_MATRICES // settings} frequencies, "
+        f"not {points}; sweep fewer points, or divide the largest bank in the tuner file"
+    )
+
+
 def fit_cascade(readings: Readings, progress: Progress | None = None, stars: Sequence[Star] = ()) -> CascadeModel:
     """Least squares over all readings. The error comes from an earlier fit that left some codes out.
 
@@ -141,11 +150,6 @@ def fit_cascade(readings: Readings, progress: Progress | None = None, stars: Seq
     """
     tuner = readings.tuner
     chosen = stars or natural_stars(tuner)
-    if (settings := sum(len(star.codes) for star in chosen)) * len(readings.frequency) > MAX_MATRICES:
-        raise InputError(
-            f"a cascade of {settings} settings of banks can be fitted at up to {MAX_MATRICES // settings} frequencies, "
-            f"not {len(readings.frequency)}; sweep fewer points, or divide the largest bank in the tuner file"
-        )
     modes = []
     for star in chosen:
         modes.append(_ModeFit(star, readings))
@@ -153,6 +157,8 @@ def fit_cascade(readings: Readings, progress: Progress | None = None, stars: Seq
     missing = np.concatenate([mode.layout.missing for mode in modes])
     if len(missing):
         raise UndeterminedError("quick" if stars else "cascade", missing)
+    if excess := cascade_excess(chosen, len(readings.frequency)):
+        raise InputError(excess)
 
     # Coils, capacitors and lines are reciprocal, so S12 and S21 are two readings of one number.
     is_reciprocal = readings.is_symmetric and all(bank.kind != "opaque" for bank in tuner.banks)

@@ -39,12 +39,18 @@ def _determines(star: Star, codes: Integers) -> bool:
     )
 
 
+def too_many_points(points: int) -> str | None:
+    if points <= MAX_POINTS:
+        return None
+    return f"a coupled fit's limit is {MAX_POINTS} frequencies, not {points}; sweep fewer points"
+
+
 def obstacle(readings: Readings) -> str | None:
     """Why no further codes would allow a coupled model; None if they would."""
     if readings.frequency[0] <= 0:
         return "a coupled model cannot include 0 Hz; measure from a frequency above it"
-    if len(readings.frequency) > MAX_POINTS:
-        return f"a coupled fit's limit is {MAX_POINTS} frequencies, not {len(readings.frequency)}; sweep fewer points"
+    if excess := too_many_points(len(readings.frequency)):
+        return excess
     if not readings.is_symmetric:
         return (
             f"a coupled model is reciprocal, but S21 and S12 differ by {readings.asymmetry:.2g} rms; "
