@@ -54,6 +54,7 @@ def _frame(axes: Any, solution: Solution) -> None:
         axes.plot_surface(x, y, 0 * x, color=GREEN, alpha=0.12, shade=False)
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), zlim=(low[2], high[2]))
     axes.set(xlabel="x (m)", ylabel="y (m)", zlabel="z (m)")
+    axes.xaxis.labelpad = axes.yaxis.labelpad = 10
     axes.patch.set_visible(False)  # It would hide the neighbouring plot's label.
     axes.locator_params(nbins=4)
     axes.set_box_aspect(size, zoom=0.8)
