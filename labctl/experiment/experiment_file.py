@@ -3,16 +3,17 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
-from pydantic import AfterValidator, ConfigDict, Field, ValidationInfo, create_model, model_validator
+from pydantic import AfterValidator, Field, ValidationInfo, create_model, model_validator
 
 from labctl.errors import InputError
 from labctl.experiment.setup import Setup
 from labctl.experiment.steps.base import Step
 from labctl.experiment.steps.registry import step_types
-from labctl.files.config.loading import load_config, load_config_with_sources
+from labctl.files.config.loading import load_config_with_sources
 from labctl.schema import Section
 
 
@@ -77,10 +78,6 @@ class Experiment:
         return Path("runs", re.sub(r"[^\w-]+", "_", self.name)) if out is None else Path(out)
 
 
-class _AnyKeys(Section):
-    model_config = ConfigDict(extra="allow")
-
-
 _KINDS_BY_KEY = {
     "banks": "a tuner file; name it under `tuner` in an experiment, or check it with `labctl plan --tuner`",
     "vna": "a bench file; name it under `bench` in an experiment, or try it with `labctl probe`",
@@ -90,18 +87,10 @@ _KINDS_BY_KEY = {
 }
 
 
-def top_level_keys(path: str | Path) -> set[str]:
-    return set(load_config(path, _AnyKeys).model_extra or ())
-
-
-def _other_kind(path: Path) -> str | None:
-    try:
-        keys = top_level_keys(path)
-    except InputError:
-        return None
-    if keys.isdisjoint(("tuner", "bench", "sweep", "steps")):
-        return next((kind for key, kind in _KINDS_BY_KEY.items() if key in keys), None)
-    return None
+def _refuse_other_kinds(path: Path, keys: set[str]) -> None:
+    other = next((kind for key, kind in _KINDS_BY_KEY.items() if key in keys), None)
+    if other and keys.isdisjoint(("tuner", "bench", "sweep", "steps")):
+        raise InputError(f"{path} is not an experiment but {other}")
 
 
 def load_experiment(source: Experiment | str | Path, overrides: Sequence[str] = ()) -> Experiment:
@@ -109,11 +98,12 @@ def load_experiment(source: Experiment | str | Path, overrides: Sequence[str] = 
     if isinstance(source, Experiment):
         return load_experiment(source.path, [*source.given["overrides"], *overrides]) if overrides else source
     path = Path(source)
-    try:
-        file, texts = load_config_with_sources(path, ExperimentFile, includes=("tuner", "bench"), overrides=overrides)
-    except InputError:
-        if other := _other_kind(path):
-            raise InputError(f"{path} is not an experiment but {other}") from None
-        raise
+    file, texts = load_config_with_sources(
+        path,
+        ExperimentFile,
+        includes=("tuner", "bench"),
+        overrides=overrides,
+        check_keys=partial(_refuse_other_kinds, path),
+    )
     given = {key or "experiment": text for key, text in texts.items()} | {"overrides": list(overrides)}
     return Experiment(path, file, tuple(entry.named_step for entry in file.steps), given)

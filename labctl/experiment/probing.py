@@ -5,13 +5,22 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from pydantic import ConfigDict
+
 from labctl.bench.probing import probe_bench, probe_resource
 from labctl.errors import InputError
-from labctl.experiment.experiment_file import Experiment, load_experiment, top_level_keys
+from labctl.experiment.experiment_file import Experiment, load_experiment
 from labctl.experiment.opening import simulated_instruments
 from labctl.files.bench_file import BenchFile
 from labctl.files.config.loading import load_config
+from labctl.schema import Section
 from labctl.tuner.spec import Bank, Tuner
+
+
+class _AnyKeys(Section):
+    """Tells an experiment file from a bench file."""
+
+    model_config = ConfigDict(extra="allow")
 
 
 def probe(
@@ -27,7 +36,7 @@ def probe(
         return [probe_resource(target, driver, timeout)]
     if driver is not None:
         raise InputError("a driver goes with a resource name, such as ASRL3::INSTR; a file names its own drivers")
-    if isinstance(target, Experiment) or "bench" in top_level_keys(target):
+    if isinstance(target, Experiment) or "bench" in (load_config(target, _AnyKeys).model_extra or ()):
         wiring = load_experiment(target, overrides).setup.bench
     else:
         wiring = load_config(target, BenchFile, overrides=overrides)

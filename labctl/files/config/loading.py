@@ -3,7 +3,7 @@
 import os
 import re
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
@@ -45,9 +45,14 @@ def load_config_with_sources(
     *,
     includes: Sequence[str] = (),
     overrides: Sequence[str] = (),
+    check_keys: Callable[[set[str]], None] = lambda keys: None,
 ) -> tuple[Model, dict[str, str]]:
-    """As `load_config`, with the text of each file by its include key; that of the main file is under ""."""
+    """As `load_config`, with the text of each file by its include key; that of the main file is under "".
+
+    `check_keys` is given the file's own top-level keys before anything is validated.
+    """
     loader = _Loader(Path(path), model)
+    check_keys(set(loader.root.value))
     for override in overrides:
         with loader.collecting():
             loader.override(override, includes)
