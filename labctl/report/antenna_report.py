@@ -11,7 +11,18 @@ from mpl_toolkits.mplot3d.art3d import Line3DCollection  # type: ignore[import-u
 from labctl.design.antenna.solution import Solution, SolvedPoint
 from labctl.design.antenna.structure import Antenna, Polarisation, Span
 from labctl.report.antenna_tables import points_table, solution_title
-from labctl.report.charts import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, plain_log_axis, smith_chart, styled
+from labctl.report.charts import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PURPLE,
+    RED,
+    fixed_figure,
+    plain_log_axis,
+    smith_chart,
+    styled,
+)
 from labctl.report.page import Part, Plot, write_page
 from labctl.rf import twoport
 from labctl.rf.arrays import Reals
@@ -29,7 +40,7 @@ _CURVES: tuple[tuple[Polarisation, str, str], ...] = (
 
 def _hand_placed(**margins: float) -> Figure:
     """For 3-D and polar axes, which take as long to lay out automatically as to draw."""
-    figure = Figure(figsize=(10, 4.6), layout="none")  # type: ignore[arg-type]
+    figure = fixed_figure(10, 4.6)
     figure.subplots_adjust(**margins)
     return figure
 
