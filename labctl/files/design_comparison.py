@@ -16,7 +16,7 @@ from labctl.errors import InputError
 from labctl.files.cube.reader import open_cube
 from labctl.files.design_file import checked
 from labctl.files.hdf5 import is_hdf5
-from labctl.files.networks.data import renormalised
+from labctl.files.networks.data import is_forward_only, renormalised
 from labctl.files.networks.fixtures import TabulatedNetwork, load_network
 from labctl.files.networks.touchstone import read_s
 from labctl.rf.arrays import Complexes, Flags, Reals
@@ -61,8 +61,7 @@ class ComparisonSettings(Section):
         """`s` is at 50 ohm. A one-port on port 1 is taken to have the design's own loads behind it."""
         ports, inside = self.check(design, s.shape[1]), self.rows_in_band(design, frequency)
         frequency, s = frequency[inside], s[inside]
-        # An analyser that measures only S11 and S21 leaves the second column zero.
-        columns = 1 if len(ports) == 2 and np.abs(s[:, :, 1]).max() < 1e-9 else len(ports)
+        columns = 1 if is_forward_only(s) else len(ports)
         if isinstance(design, Design) and list(ports) == [1]:
             designed = design.input_reflection(frequency)[:, None, None]
         else:

@@ -151,3 +151,12 @@ def test_sim_serves_another_process():
 @pytest.mark.parametrize("path", sorted((CONFIGS.parent / "tests" / "data").glob("*.h5")), ids=lambda path: path.name)
 def test_info_describes_every_stored_version(path):
     assert f"is a {path.name.split('-')[0]}." in cli("info", path).stdout
+
+
+def test_files_with_s12_and_s22_at_minus_200_db_give_no_model(tmp_path):
+    (tmp_path / "tuner.yaml").write_text("{name: box, banks: [{name: a, kind: opaque, bits: 1}]}")
+    for code in range(2):
+        (tmp_path / f"code_{code}.s2p").write_text("# MHz S DB R 50\n7 -10 20 -1 -30 -200 0 -200 0\n")
+    cli("import", tmp_path, "--tuner", tmp_path / "tuner.yaml", "-o", tmp_path / "cube.h5")
+    refusal = cli("fit", tmp_path / "cube.h5", "-o", tmp_path / "model.h5", "--model", "table", status=2)
+    assert "S12 and S22 are zero" in refusal.stderr

@@ -35,8 +35,12 @@ class NetworkData(NamedTuple):
 
     @property
     def forward_only(self) -> bool:
-        """Whether this is a two-port from an instrument that measures only S11 and S21."""
-        return self.s.shape[1] == 2 and bool(np.abs(self.s[:, :, 1]).max() < NOT_MEASURED)
+        return is_forward_only(self.s)
+
+
+def is_forward_only(s: Complexes) -> bool:
+    """Whether this is a two-port from an instrument that measures only S11 and S21."""
+    return s.shape[1] == 2 and bool(np.abs(s[:, :, 1]).max() < NOT_MEASURED)
 
 
 def warn(message: str) -> None:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from labctl.design.base import Design, checked_frequencies
 from labctl.errors import InputError
 from labctl.files.design_file import DESIGN_SUFFIXES, load_design
-from labctl.files.networks.data import NOT_MEASURED, check_covers
+from labctl.files.networks.data import check_covers, is_forward_only
 from labctl.files.networks.touchstone import read_s
 from labctl.rf.arrays import Complexes, Reals
 
@@ -62,7 +62,7 @@ def load_fixture(path: str | os.PathLike[str]) -> Design | TabulatedNetwork:
     if network.ports != 2:
         mend = "choose one output with `only`" if isinstance(network, Design) else "give a .s2p file"
         raise InputError(f"{path}: a fixture has two ports, and this has {network.ports}; {mend}")
-    if isinstance(network, TabulatedNetwork) and np.abs(network.values[:, :, 1]).max() < NOT_MEASURED:
+    if isinstance(network, TabulatedNetwork) and is_forward_only(network.values):
         raise InputError(f"{path}: a fixture needs all four S-parameters; measure S12 and S22 too")
     try:
         _ = network.band

@@ -7,7 +7,17 @@ from pathlib import Path
 import numpy as np
 
 from labctl.errors import InputError
-from labctl.files.networks.data import HERTZ, MAX_POINTS, NUMBER, NetworkData, in_hertz, in_order, too_many_points, warn
+from labctl.files.networks.data import (
+    HERTZ,
+    MAX_POINTS,
+    NUMBER,
+    NetworkData,
+    in_hertz,
+    in_order,
+    is_forward_only,
+    too_many_points,
+    warn,
+)
 from labctl.files.networks.touchstone_header import Header, Lines, split_header
 from labctl.files.text import shown
 from labctl.rf.arrays import Complexes
@@ -178,8 +188,8 @@ def _convert(path: Path, header: Header, rows: Lines, ports: int, shape: str) ->
     except ValueError:
         raise _not_a_number(path, rows, rows) from None
     s = np.ascontiguousarray(parsed.s, dtype=np.complex128)
-    if ports == 2 and number_format == "db" and (s[:, :, 1] == 1).all():
-        s[:, :, 1] = 0  # Zeros that stand for "not measured" would read as 0 dB.
+    if is_forward_only(s) or (ports == 2 and number_format == "db" and (s[:, :, 1] == 1).all()):
+        s[:, :, 1] = 0  # "Not measured" is also written as -200 dB, or as zeros that would read as 0 dB.
     if parameter == "s" and number_format == "ma":
         _check_magnitudes(path, header, rows)
     if parameter == "z" and ports == 1 and not header.keywords and references[0] != 1:
