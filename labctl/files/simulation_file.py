@@ -107,6 +107,7 @@ class Simulation(Section):
     )
     sweep_time: Duration = Field(0.0, description="of one sweep of the VNA")
     settle_time: Duration = Field(0.0, description="until the tuner follows the switch unit")
+    ptt_cache: Duration = Field(0.0, description="for how long the radio repeats its last answer about PTT")
     error_boxes: StrictBool = Field(False, description="the VNA has systematic errors, and no calibration of its own")
     kit: Kit | None = Field(None, description="the true standards; those under `calibration` if absent")
     delays: dict[Name, Duration] = Field({}, description="by RF path: of a cable from port 1 to the reference plane")
