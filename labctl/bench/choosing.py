@@ -33,6 +33,8 @@ class TuningSettings(Section):
     """The `tuning` section of an experiment file."""
 
     vswr: float = Field(1.5, ge=1, le=100, description="the limit")
+    max_loss: _Decibels = Field(3.0, gt=0, le=100, description="a code that loses more is no match")
+    max_antenna_vswr: float = Field(25.0, ge=1, le=1e6, description="beyond this, the feed line is suspected")
     generator: Impedance = complex(twoport.Z0)
     criterion: Criterion = Field("loss", description="what is least, among the codes within the limit")
     read: Literal["auto", "direct", "through"] = Field("auto", description="how the antenna is read")

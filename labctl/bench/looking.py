@@ -36,6 +36,8 @@ class View:
         self.code = bench.switch.code
         self.sees_through = THROUGH in bench.switch.paths
         self.is_direct = settings.antenna_path(bench.switch.paths, by_hand=not bench.switch.is_routed) == ANTENNA
+        self.warnings: list[str] = []
+        """What the readings have shown besides the antenna, in full sentences."""
 
     def look(self, path: str) -> Complexes:
         self.bench.switch.set_path(path)

@@ -2,6 +2,7 @@
 
 import math
 import threading
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import partial
 from typing import Any
@@ -10,6 +11,7 @@ import numpy as np
 
 from labctl.bench.bench import Bench
 from labctl.bench.choosing import CLEARANCE, Loads, TuningSettings, choose, is_cool, outcomes, predict
+from labctl.bench.feed_line import feed_line_warnings
 from labctl.bench.looking import View, tuning_sweep, viewing
 from labctl.bench.recovery import Recovery
 from labctl.bench.stopping import holding_signals
@@ -43,6 +45,8 @@ class Tune(Match):
     """Burnt in the tuner, if the transmitter's power is given."""
     band_vswr: float | None = None
     """At the band's worst point, if one code was chosen for the band. `matched` then goes by this."""
+    warnings: tuple[str, ...] = ()
+    """About the model, the feed line, the cables and interference, in full sentences."""
     reflection: Complexes = field(repr=False, compare=False)
     """Left at the tuner's input, as the generator sees it, at each frequency that was read."""
     comparison: Comparison | None = field(repr=False, compare=False)
@@ -62,6 +66,7 @@ class Tune(Match):
             "heat_watts": self.heat_watts,
             "band_vswr": self.band_vswr,
             "model_error": self.model_error,
+            "warnings": list(self.warnings),
         }
 
 
@@ -168,13 +173,16 @@ def tune(
     settings: TuningSettings,
     sweep: Sweep,
     stop: threading.Event | None = None,
+    *,
+    earlier: Iterable[Mapping[str, Any]] = (),
 ) -> Tune:
     """Match the antenna at one frequency, with the IF bandwidth and power of `sweep`. Leaves the bench safe.
 
     After a fault it starts again, unless a signal has come or `stop` is set. `relay_writes` counts every try.
+    `earlier` holds the records of earlier tunes, oldest first, with which the antenna is compared.
     """
     hertz, before = model.check_frequency(frequency), bench.switch.relay_writes
-    one_try = partial(try_tuning, bench, model, hertz, settings, sweep)
+    one_try = partial(try_tuning, bench, model, hertz, settings, sweep, earlier=list(earlier))
     with holding_signals(stop) as stopping:
         result = Recovery(bench, stopping).attempt(f"tuning at {format_frequency(hertz)}", one_try)
     return replace(result, relay_writes=bench.switch.relay_writes - before)
@@ -188,6 +196,7 @@ def try_tuning(
     sweep: Sweep,
     *,
     doubt_model: bool = False,
+    earlier: Iterable[Mapping[str, Any]] = (),
 ) -> Tune:
     """One try of `tune`.
 
@@ -208,8 +217,11 @@ def try_tuning(
     is_within = kept.size <= twoport.reflection_limit(settings.vswr)
     matched = loads.is_passive and is_within and is_cool(model, kept.code, kept.loads, settings)
     match, reading = replace(match, matched=matched), view.at_generator(kept.reading)
+    predicted = {field.name: getattr(match, field.name) for field in fields(Match)}
+    feed_line = feed_line_warnings(hertz, loads.impedance_at(hertz), settings, earlier)
     return Tune(
-        **{field.name: getattr(match, field.name) for field in fields(Match)},
+        warnings=(*predicted.pop("warnings", ()), *view.warnings, *feed_line),
+        **predicted,
         measured_vswr=float(twoport.vswr(np.interp(hertz, view.frequency, reading))) if view.sees_through else None,
         relay_writes=tuning.writes,
         antenna_vswr=float(twoport.vswr(twoport.reflection(loads.impedance_at(hertz), settings.generator))),

@@ -70,6 +70,7 @@ class TuneReply(MatchReply):
     antenna_vswr: float | None
     band_vswr: float | None = Field(description="the band's worst, with `tuning.whole_band`")
     model_error: float | None = Field(description="between the predicted reflection and the measured one")
+    warnings: list[str]
 
 
 class History(_Body):
