@@ -10,7 +10,17 @@ from labctl.errors import InputError
 from labctl.files.calibration_kit import Kit
 from labctl.files.calibration_settings import Fixtures
 from labctl.files.config.paths import RelativePath, resolve_path
-from labctl.rf.quantities import PERCENT, Capacitance, Duration, Impedance, Inductance, Length, Resistance
+from labctl.rf.quantities import (
+    PERCENT,
+    Capacitance,
+    Duration,
+    Frequency,
+    Impedance,
+    Inductance,
+    Length,
+    Resistance,
+    typed_in,
+)
 from labctl.rf.units import parse_impedance
 from labctl.schema import Name, Section
 
@@ -40,6 +50,14 @@ class Doublet(Section):
     coax_length: Length = Field(10.0, le=1e3, description="of 50 ohm cable")
 
 
+class Coax(Section):
+    """50 ohm cable with a fault at its far end."""
+
+    kind: Literal["coax"] = "coax"
+    end: Literal["open", "short"]
+    length: Length = Field(0.0, le=1e3)
+
+
 class Wires(Section):
     """An antenna file or a NEC deck, solved at each frequency of a sweep. Its switches follow `antenna_bits`."""
 
@@ -48,23 +66,26 @@ class Wires(Section):
     ground: Literal["free", "perfect"] | None = Field(None, description="in place of the file's own")
 
 
-AntennaFormula = FixedImpedance | SeriesRlc | Doublet | Wires
+AntennaFormula = FixedImpedance | SeriesRlc | Doublet | Coax | Wires
 _FORMULAS: dict[str, type[AntennaFormula]] = {
     "fixed": FixedImpedance,
     "rlc": SeriesRlc,
     "doublet": Doublet,
+    "coax": Coax,
     "wires": Wires,
 }
 
 
 def read_antenna_source(value: object) -> Path | AntennaFormula:
-    """A formula from a mapping or an impedance; any other text names a file."""
+    """A formula from a mapping, an impedance, `open` or `short`; any other text names a file."""
     if isinstance(value, AntennaFormula):
         return value
     if isinstance(value, Mapping):
         if (formula := _FORMULAS.get(str(value.get("kind")))) is None:
             raise InputError(f"an antenna's formula needs a `kind`, one of {', '.join(_FORMULAS)}")
         return formula.model_validate(value)
+    if isinstance(value, str) and value.lower() in ("open", "short"):
+        return Coax.model_validate({"end": value.lower()})
     try:
         impedance = parse_impedance(value)
     except InputError:
@@ -75,7 +96,7 @@ def read_antenna_source(value: object) -> Path | AntennaFormula:
             f"{value!r} is not an antenna; give a Touchstone file, an impedance or a formula with a `kind`"
         ) from None
     if impedance.real <= 0:
-        raise InputError(f"the antenna {value!r} needs a resistance above 0 ohm")
+        raise InputError(f"the antenna {value!r} needs a resistance above 0 ohm; for a dead short, write `short`")
     return FixedImpedance(impedance=impedance)
 
 
@@ -99,6 +120,15 @@ class Faults(Section):
     drift: float = Field(0.0, ge=0, le=100, description="radians by which readings turn in 1,000 sweeps")
 
 
+class Carrier(Section):
+    """A station that the antenna picks up."""
+
+    frequency: Frequency
+    level: Annotated[float, Field(ge=-200, le=60), typed_in("dB")] = Field(
+        description="that the antenna delivers into 50 ohm, relative to the VNA's source"
+    )
+
+
 class Simulation(Section):
     seed: StrictInt = Field(1, ge=0, description="of the noise and of the parts' errors")
     noise: float = Field(0.001, ge=0, le=0.5, description="rms of the complex error in each S-parameter")
@@ -113,6 +143,7 @@ class Simulation(Section):
     delays: dict[Name, Duration] = Field({}, description="by RF path: of a cable from port 1 to the reference plane")
     fixtures: dict[Name, Fixtures] = Field({}, description="by RF path: what lies between the plane and the device")
     faults: Faults = Faults()
+    interference: tuple[Carrier, ...] = Field((), description="carriers that the antenna picks up")
     antenna: Annotated[RelativePath | AntennaFormula | None, WrapValidator(_one_form)] = Field(
         None,
         description="a Touchstone file, an antenna file, an impedance or a formula; the built-in doublet if absent",

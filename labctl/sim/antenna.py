@@ -12,6 +12,7 @@ import numpy as np
 from labctl.files.networks.loads import read_load
 from labctl.files.simulation_file import (
     AntennaFormula,
+    Coax,
     Doublet,
     FixedImpedance,
     SeriesRlc,
@@ -78,6 +79,22 @@ class FormulaAntenna:
         return reflection(self.impedance(np.asarray(frequency, dtype=np.float64)))
 
 
+@dataclass(frozen=True)
+class CoaxAntenna:
+    """Works in reflections, since an open end has no finite impedance."""
+
+    coax: Coax
+    span: tuple[float, float] = (0.0, math.inf)
+
+    def reflection(self, frequency: Reals) -> Complexes:
+        grid = np.asarray(frequency, dtype=np.float64)
+        velocity_factor, loss = _COAX
+        nepers = loss / 100 * math.log(10) / 20 * np.sqrt(grid / _LOSS_STATED_AT)
+        radians = 2 * np.pi * grid / (velocity_factor * SPEED_OF_LIGHT)
+        end = 1 if self.coax.end == "open" else -1
+        return np.asarray(end * np.exp(-2 * self.coax.length * (nepers + 1j * radians)))
+
+
 def load_antenna(source: AntennaSource = None) -> Antenna:
     """The antenna of a Touchstone file, an impedance, a formula or wires; for None, the built-in doublet."""
     if isinstance(source, Antenna):
@@ -89,6 +106,8 @@ def load_antenna(source: AntennaSource = None) -> Antenna:
             return FormulaAntenna(partial(_series_rlc, rlc))
         case Doublet() as doublet:
             return FormulaAntenna(partial(_doublet, doublet))
+        case Coax() as coax:
+            return CoaxAntenna(coax)
         case Wires() as wires:
             from labctl.sim.wire_antenna import load_wire_antenna
 

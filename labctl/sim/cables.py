@@ -18,6 +18,8 @@ _STANDARDS = (*REFLECTS, "thru")
 _DEVICES = (TUNER, REVERSED, THROUGH, ANTENNA)
 CONNECTIONS = (*_DEVICES, TRANSMIT, *_STANDARDS)
 
+Response = Callable[[Reals], Complexes]
+
 
 class Cables:
     def __init__(self, bench: BenchFile, settings: Simulation) -> None:
@@ -38,23 +40,34 @@ class Cables:
             raise InputError(f"the simulator can connect {', '.join(CONNECTIONS)}, on port 1 or 2")
         self.connection, self._port = connection, port
 
-    def seen(
-        self, path: str | None, grid: Reals, tuner: Callable[[], Complexes], antenna: Callable[[], Complexes]
-    ) -> Complexes:
+    def seen(self, path: str | None, grid: Reals, tuner: Response, antenna: Response) -> Complexes:
         """What the receivers report on the path that the relays make, without noise."""
-        if not self._is_routed and self.connection not in _STANDARDS:
-            path = self.connection
-        s = self._at_plane(path or TRANSMIT, grid, tuner, antenna)
-        if delay := self._delays.get(cables_of(path or TRANSMIT, self._delays)):
-            s = cascade(cable(grid, delay), s)
+        path = self._in_use(path)
+        s = self._at_ports(path, grid, self._at_plane(path, grid, tuner, antenna))
         self._sweeps += 1
         if self._drift:
             s = s * np.exp(-1j * self._drift * self._sweeps)
         return self._boxes.raw(s, grid) if self.has_errors else s
 
-    def _at_plane(
-        self, path: str, grid: Reals, tuner: Callable[[], Complexes], antenna: Callable[[], Complexes]
-    ) -> Complexes:
+    def from_antenna(self, path: str | None, grid: Reals, tuner: Response, antenna: Response) -> Complexes:
+        """The wave at port 1's receiver, for a unit wave that the antenna would send into 50 ohm."""
+        path = self._in_use(path)
+        if path not in (ANTENNA, THROUGH) or self.connection in _STANDARDS:
+            return np.zeros(len(grid), np.complex128)
+        before, _ = self._around(path, grid, tuner)
+        # As a two-port, the antenna passes on what arrives from the air at its port 2.
+        s = self._at_ports(path, grid, cascade(*before, matrix(antenna(grid), 1, 0, 0)))
+        return (cascade(self._boxes.at_port_1(grid), s) if self.has_errors else s)[:, 0, 1]
+
+    def _in_use(self, path: str | None) -> str:
+        return (path or TRANSMIT) if self._is_routed or self.connection in _STANDARDS else self.connection
+
+    def _at_ports(self, path: str, grid: Reals, s: Complexes) -> Complexes:
+        if delay := self._delays.get(cables_of(path, self._delays)):
+            s = cascade(cable(grid, delay), s)
+        return s
+
+    def _at_plane(self, path: str, grid: Reals, tuner: Response, antenna: Response) -> Complexes:
         opens = matrix(np.ones(len(grid)), 0, 0, 1)
         if path in (STANDARD_PREFIX + name for name in _STANDARDS):
             return self._kit.s(path.removeprefix(STANDARD_PREFIX), grid)
@@ -65,12 +78,16 @@ class Cables:
             if self.connection in REFLECTS:
                 standard[:, idle, idle] = 1
             return standard
-        devices = [tuner()] if path in (TUNER, REVERSED, THROUGH) else []
+        before, after = self._around(path, grid, tuner)
+        load = [matrix(antenna(grid), 0, 0, 1)] if path in (ANTENNA, THROUGH) else []
+        return cascade(*before, *load, *after)
+
+    def _around(self, path: str, grid: Reals, tuner: Response) -> tuple[list[Complexes], list[Complexes]]:
+        """The two-ports between the planes: those before the place of the antenna, and those after it."""
+        devices = [tuner(grid)] if path in (TUNER, REVERSED, THROUGH) else []
         if REVERSED in (path, self.connection):
             devices = [flipped(device) for device in devices]
-        if path in (ANTENNA, THROUGH):
-            devices.append(matrix(antenna(), 0, 0, 1))
         if fixtures := self._fixtures.get(cables_of(path, self._fixtures)):
             before, after = fixtures.s(grid)
-            devices = [before, *devices, after]
-        return cascade(*devices)
+            return [before, *devices], [after]
+        return devices, []

@@ -31,10 +31,17 @@ class ErrorBoxes:
         self._phases = random.uniform(-np.pi, np.pi, self._sizes.shape)
         self._phases[2:4] /= 20  # What passes through a box is nearly in phase at 0 Hz.
 
+    def _terms(self, frequency: Reals) -> Complexes:
+        turns = self._phases[..., None] - 2 * np.pi * self._delays[..., None] * frequency
+        return np.asarray(self._sizes[..., None] * np.exp(1j * turns))
+
+    def at_port_1(self, frequency: Reals) -> Complexes:
+        directivity, match, inward, outward, _, _ = self._terms(frequency)[:, 0]
+        return matrix(directivity, outward, inward, match)
+
     def raw(self, s: Complexes, frequency: Reals) -> Complexes:
         """What the receivers report of a two-port."""
-        turns = self._phases[..., None] - 2 * np.pi * self._delays[..., None] * frequency
-        directivity, match, inward, outward, termination, leakage = self._sizes[..., None] * np.exp(1j * turns)
+        directivity, match, inward, outward, termination, leakage = self._terms(frequency)
         first = matrix(directivity[0], outward[0], inward[0], match[0])
         second = matrix(match[1], inward[1], outward[1], directivity[1])
         s11, s12, s21, s22 = entries(cascade(first, s, second))

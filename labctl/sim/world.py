@@ -4,7 +4,8 @@ import math
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,11 +13,12 @@ import numpy as np
 from labctl.errors import InputError
 from labctl.files.bench_file import BenchFile, Bit
 from labctl.files.rf_paths import TUNER
-from labctl.files.simulation_file import Simulation
+from labctl.files.simulation_file import Carrier, Simulation
 from labctl.rf.arrays import Complexes, Reals
 from labctl.rf.nodal import frequency_grid
 from labctl.sim.antenna import Antenna, AntennaSource, SwitchedAntenna, load_antenna
 from labctl.sim.cables import Cables
+from labctl.sim.interference import picked_up
 from labctl.sim.stand_in import true_circuit
 from labctl.tuner.spec import Tuner
 
@@ -61,6 +63,8 @@ class World:
                 f"{len(bench.antenna_bits)} channels; give one channel for each switch"
             )
         self._random = np.random.default_rng([settings.seed, 2])
+        self._carriers = settings.interference
+        self._phases = np.random.default_rng([settings.seed, 6])
         self._lock = threading.Lock()
         self._closed = {channel for channel, is_closed in self._stuck.items() if is_closed}
         self._commanded = self._settled = self._decode()
@@ -89,6 +93,15 @@ class World:
     def antenna(self, source: AntennaSource) -> None:
         self._antenna = load_antenna(source)
 
+    @property
+    def interference(self) -> tuple[Carrier, ...]:
+        """Set it to a list of carriers, or of mappings as in the bench file."""
+        return self._carriers
+
+    @interference.setter
+    def interference(self, carriers: Iterable[Carrier | Mapping[str, object]]) -> None:
+        self._carriers = tuple(map(Carrier.model_validate, carriers))
+
     def is_closed(self, channel: str) -> bool:
         with self._lock:
             return channel in self._closed
@@ -107,8 +120,8 @@ class World:
                 self._moving.append((self._clock() + self._settings.settle_time, state))
                 self._settle()
 
-    def sweep(self, frequency: Reals, *, source_on: bool = True) -> Complexes:
-        """What the VNA's ports see at this instant, (F, 2, 2); with the source off, noise alone."""
+    def sweep(self, frequency: Reals, *, source_on: bool = True, if_bandwidth: float = 10e3) -> Complexes:
+        """What the VNA's ports see at this instant, (F, 2, 2); with the source off, noise and interference alone."""
         grid = frequency_grid(frequency)
         self.on_sweep()
         with self._lock:
@@ -116,7 +129,11 @@ class World:
             state = self._settled
             noise = self._random.standard_normal((len(grid), 2, 4)).view(np.complex128)
         noise *= self._settings.noise / math.sqrt(2)
-        return self._seen(state, grid) + noise if source_on else noise
+        devices = partial(self._tuner_s, state), partial(self._antenna_reflection, state)
+        if carriers := self._carriers:
+            gains = self.cables.from_antenna(state.path, np.array([each.frequency for each in carriers]), *devices)
+            noise[:, 0] += picked_up(carriers, gains, grid, if_bandwidth, self._phases)
+        return self.cables.seen(state.path, grid, *devices) + noise if source_on else noise
 
     def _decode(self) -> _State:
         path = self._paths.get(frozenset(filter(self._conducts, self._path_channels)))
@@ -133,14 +150,11 @@ class World:
         while self._moving and self._moving[0][0] <= now:
             _, self._settled = self._moving.popleft()
 
-    def _seen(self, state: _State, grid: Reals) -> Complexes:
-        def antenna() -> Complexes:
-            load = self._antenna
-            if isinstance(load, SwitchedAntenna):
-                load = load.in_state(state.antenna_state)
-            return load.reflection(grid)
+    def _antenna_reflection(self, state: _State, grid: Reals) -> Complexes:
+        load = self._antenna
+        if isinstance(load, SwitchedAntenna):
+            load = load.in_state(state.antenna_state)
+        return load.reflection(grid)
 
-        def tuner() -> Complexes:
-            return np.asarray(self.circuit.s([state.code], grid)[0])
-
-        return self.cables.seen(state.path, grid, tuner, antenna)
+    def _tuner_s(self, state: _State, grid: Reals) -> Complexes:
+        return np.asarray(self.circuit.s([state.code], grid)[0])

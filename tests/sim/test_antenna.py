@@ -76,3 +76,16 @@ def test_bad_sources_are_refused(tmp_path):
         load_antenna(tmp_path / "absent.s1p")
     with pytest.raises(InputError, match="above 0 ohm"):
         load_antenna(-50)
+
+
+@pytest.mark.parametrize(("word", "expected"), [("short", -1), ("open", 1), ("Open", 1)])
+def test_a_dead_short_or_open(word, expected):
+    assert_allclose(load_antenna(word).reflection(np.array([1e6, 30e6])), [expected] * 2, rtol=0)
+
+
+def test_faulty_coax_has_the_impedance_and_the_loss_of_a_stub():
+    eighth_wave = 0.66 * 299.79 / 10 / 8
+    for end, reactance in (("short", 50j), ("open", -50j)):
+        assert_allclose(impedance_of({"kind": "coax", "length": eighth_wave, "end": end}, 10e6), reactance, atol=0.7)
+    long = load_antenna({"kind": "coax", "length": "100m", "end": "open"})
+    assert_allclose(20 * np.log10(np.abs(long.reflection(np.array([10e6, 40e6])))), [-4, -8])

@@ -41,7 +41,7 @@ class TinyWorld:
         s[:, 1, 1] = 0.01 * len(self.closed) + 0.2j
         return s
 
-    def sweep(self, frequency, *, source_on=True):
+    def sweep(self, frequency, *, source_on=True, if_bandwidth=None):
         self.sweeps += 1
         return self.truth(frequency) * source_on
 

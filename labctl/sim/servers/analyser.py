@@ -13,7 +13,7 @@ class RfWorld(Protocol):
     @property
     def sweep_time(self) -> float: ...
 
-    def sweep(self, frequency: Reals, *, source_on: bool = True) -> Complexes: ...
+    def sweep(self, frequency: Reals, *, source_on: bool = True, if_bandwidth: float) -> Complexes: ...
 
 
 @dataclass
@@ -112,7 +112,7 @@ class Analyser:
         """Start a sweep, in place of any that is running."""
         self.abort()
         self._ends = time.perf_counter() + self.sweep_time
-        s = self._world.sweep(self.frequency(), source_on=self.source_on)
+        s = self._world.sweep(self.frequency(), source_on=self.source_on, if_bandwidth=self.if_bandwidth)
         self._running = [
             (trace, s[:, int(trace.parameter[1]) - 1, int(trace.parameter[2]) - 1]) for trace in self.traces.values()
         ]

@@ -72,6 +72,7 @@ class SimulatedNanoVnaH(SerialVna):
     def _preset(self) -> None:
         self.corrected = True
         self._divider = 3
+        self._original_bandwidth = _ORIGINAL_BANDWIDTHS[0]
         self._frequency = np.linspace(50e3, 900e6, 101).astype(np.int64)
         self._measured = np.zeros((101, 2), np.complex128)
         self._banner = _lines("", "NanoVNA Shell") + _PROMPT
@@ -103,7 +104,13 @@ class SimulatedNanoVnaH(SerialVna):
             return _lines(f"bandwidth {self._divider} ({undivided // (self._divider + 1)}Hz)")
         if not arguments or _number(arguments[0]) not in _ORIGINAL_BANDWIDTHS:
             return _lines("usage: bandwidth {1000|300|100|30|10}")
+        self._original_bandwidth = _number(arguments[0])
         return b""
+
+    @property
+    def _if_bandwidth(self) -> float:
+        undivided = self._model.undivided
+        return undivided / (self._divider + 1) if undivided else self._original_bandwidth
 
     def _cal(self, arguments: list[str]) -> bytes:
         if not arguments:
@@ -136,7 +143,7 @@ class SimulatedNanoVnaH(SerialVna):
             return b""
         self._frequency = start + ((stop - start) * np.arange(points) + (points - 1) // 2) // (points - 1)
         try:
-            self._measured = self._sweep(self._frequency.astype(np.float64))
+            self._measured = self._sweep(self._frequency.astype(np.float64), self._if_bandwidth)
         except LabctlError as error:
             return _lines(error)
         return self._printed(mask if self._model.dislord else mask & _COLUMNS)

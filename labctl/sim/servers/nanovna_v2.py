@@ -37,6 +37,8 @@ _LENGTHS = {
 }
 _OTHER_LENGTH = 3  # of reading the FIFO, and of any unknown opcode
 _START, _STEP, _POINTS, _REPEATS, _FIFO, _IDENTITY = 0x00, 0x10, 0x20, 0x22, 0x30, 0xF0
+_AVERAGING = 0x40
+_IF_BANDWIDTH = 2e3  # An assumption, since the protocol does not report it. Averaging divides it.
 _FIFO_DEPTH = 127
 _PASSED_UNREAD = 19  # points between two commands, so that a sweep seldom starts at index 0
 
@@ -100,8 +102,9 @@ class SimulatedNanoVnaV2(SerialVna):
     def _measure(self) -> list[bytes]:
         start, step, points, repeats = struct.unpack_from("<Q8xQ8xHH", self.registers, _START)
         points = min(max(points, 1), self._model.most_points)
+        bandwidth = _IF_BANDWIDTH / max(self.registers[_AVERAGING], 1)
         try:
-            s = self._sweep(start + step * np.arange(points, dtype=np.float64))
+            s = self._sweep(start + step * np.arange(points, dtype=np.float64), bandwidth)
             waves = self._model.reference * np.column_stack([np.ones(points), s])
         except LabctlError:  # The protocol has no way to report it.
             waves = np.zeros((points, 3), np.complex128)

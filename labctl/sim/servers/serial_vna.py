@@ -35,10 +35,10 @@ class SerialVna(Interruptible, ABC):
         with self._lock:
             return b"".join(map(self._take, data))
 
-    def _sweep(self, frequency: Reals) -> Complexes:
+    def _sweep(self, frequency: Reals, if_bandwidth: float) -> Complexes:
         """Columns of S11 and S21, as the bench was at the sweep's start."""
         ends = time.perf_counter() + self._world.sweep_time
-        s = self._world.sweep(frequency)[:, :, 0]
+        s = self._world.sweep(frequency, if_bandwidth=if_bandwidth)[:, :, 0]
         if (left := ends - time.perf_counter()) > 0:
             self._lock.wait(left)
         return s
