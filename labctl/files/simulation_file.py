@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, StrictBool, StrictInt, WrapValidator
+from pydantic import Field, StrictBool, StrictInt, WrapValidator, model_validator
 
 from labctl.errors import InputError
 from labctl.files.calibration_kit import Kit
@@ -129,6 +129,17 @@ class Carrier(Section):
     )
 
 
+class ContactResistance(Section):
+    min: Resistance = 0.0
+    max: Resistance = Field(le=1e6)
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.min > self.max:
+            raise ValueError("`min` is above `max`; write the range like {min: 0.02ohm, max: 0.1ohm}")
+        return self
+
+
 class Simulation(Section):
     seed: StrictInt = Field(1, ge=0, description="of the noise and of the parts' errors")
     noise: float = Field(0.001, ge=0, le=0.5, description="rms of the complex error in each S-parameter")
@@ -142,6 +153,12 @@ class Simulation(Section):
     kit: Kit | None = Field(None, description="the true standards; those under `calibration` if absent")
     delays: dict[Name, Duration] = Field({}, description="by RF path: of a cable from port 1 to the reference plane")
     fixtures: dict[Name, Fixtures] = Field({}, description="by RF path: what lies between the plane and the device")
+    contact_resistance: ContactResistance | None = Field(
+        None, description="the range in which each contact of the tuner takes a new resistance when it closes"
+    )
+    connector_repeatability: float = Field(
+        0.0, ge=0, le=0.1, description="rms reflection at 30 MHz of each new connection"
+    )
     faults: Faults = Faults()
     interference: tuple[Carrier, ...] = Field((), description="carriers that the antenna picks up")
     antenna: Annotated[RelativePath | AntennaFormula | None, WrapValidator(_one_form)] = Field(

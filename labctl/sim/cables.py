@@ -12,6 +12,7 @@ from labctl.files.simulation_file import Simulation
 from labctl.rf.arrays import Complexes, Reals
 from labctl.rf.error_terms import flipped
 from labctl.rf.twoport import cascade, matrix
+from labctl.sim.connectors import connector
 from labctl.sim.error_boxes import ErrorBoxes, cable
 
 _STANDARDS = (*REFLECTS, "thru")
@@ -32,6 +33,8 @@ class Cables:
         self._delays = settings.delays
         self._drift = settings.faults.drift / 1000
         self._sweeps = 0
+        self._repeatability, self._seed = settings.connector_repeatability, settings.seed
+        self._connections = 0
         # Reading them now finds a bad file before any server starts.
         self._fixtures = {path: each for path, each in settings.fixtures.items() if any(each.networks)}
 
@@ -39,6 +42,11 @@ class Cables:
         if connection not in CONNECTIONS or port not in (1, 2):
             raise InputError(f"the simulator can connect {', '.join(CONNECTIONS)}, on port 1 or 2")
         self.connection, self._port = connection, port
+        self.reconnect()
+
+    def reconnect(self) -> None:
+        """A cable or a path relay has moved, so both ports have new connections."""
+        self._connections += 1
 
     def seen(self, path: str | None, grid: Reals, tuner: Response, antenna: Response) -> Complexes:
         """What the receivers report on the path that the relays make, without noise."""
@@ -63,6 +71,11 @@ class Cables:
         return (path or TRANSMIT) if self._is_routed or self.connection in _STANDARDS else self.connection
 
     def _at_ports(self, path: str, grid: Reals, s: Complexes) -> Complexes:
+        if self._repeatability:
+            first, second = (
+                connector(grid, self._repeatability, [self._seed, 8, self._connections, port]) for port in (1, 2)
+            )
+            s = cascade(first, s, flipped(second))
         if delay := self._delays.get(cables_of(path, self._delays)):
             s = cascade(cable(grid, delay), s)
         return s

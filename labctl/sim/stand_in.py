@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from labctl.errors import InputError
-from labctl.rf.arrays import Complexes
+from labctl.rf.arrays import Complexes, Integers
 from labctl.rf.nodal import Multiport
 from labctl.tuner.circuit import TunerCircuit, with_errors
 from labctl.tuner.spec import Bank, Tuner
@@ -25,7 +25,7 @@ def true_circuit(tuner: Tuner, tolerance: float, seed: int) -> TunerCircuit:
     after the last bank.
     """
     if "opaque" in [bank.kind for bank in tuner.banks] + [mode.kind for mode in tuner.modes]:
-        return _StandIn(tuner, tolerance, seed)
+        return StandIn(tuner, tolerance, seed)
     return TunerCircuit(with_errors(tuner, tolerance, seed))
 
 
@@ -36,7 +36,7 @@ def _plausible_bank(name: str, kind: str, width: int, random: np.random.Generato
     return Bank.model_validate({"name": name, "kind": kind, "values": values, "q": q})
 
 
-class _StandIn(TunerCircuit):
+class StandIn(TunerCircuit):
     """Takes the codes of the opaque tuner, and translates them to those of the stand-in, `self.tuner`."""
 
     def __init__(self, opaque: Tuner, tolerance: float, seed: int) -> None:
@@ -61,11 +61,14 @@ class _StandIn(TunerCircuit):
         built = Tuner(name=opaque.name, banks=tuple(banks), modes=known, relay=opaque.relay, bridge=opaque.bridge)
         super().__init__(with_errors(built, tolerance, seed))
 
-    def s(self, codes: Sequence[int] | NDArray[Any], frequency: ArrayLike) -> Complexes:
+    def translated(self, codes: Sequence[int] | NDArray[Any]) -> Integers:
         checked = self.tuner.checked_codes(codes) ^ self._inverted
         modes = self._mode_field.of(checked)
         reordered = sum((modes >> old & 1) << new for new, old in enumerate(self._mode_order))
-        return super().s(self._mode_field.put(checked, reordered), frequency)
+        return np.asarray(self._mode_field.put(checked, reordered))
+
+    def s(self, codes: Sequence[int] | NDArray[Any], frequency: ArrayLike) -> Complexes:
+        return super().s(self.translated(codes), frequency)
 
     def multiport(self, frequency: ArrayLike, code: int = 0) -> Multiport:
         raise InputError(f"{self.tuner.name} has opaque parts, so it has no circuit of known switches")

@@ -18,6 +18,7 @@ from labctl.rf.arrays import Complexes, Reals
 from labctl.rf.nodal import frequency_grid
 from labctl.sim.antenna import Antenna, AntennaSource, SwitchedAntenna, load_antenna
 from labctl.sim.cables import Cables
+from labctl.sim.contacts import VaryingContacts
 from labctl.sim.interference import picked_up
 from labctl.sim.stand_in import true_circuit
 from labctl.tuner.spec import Tuner
@@ -43,6 +44,8 @@ class World:
             )
         settings = bench.simulate or Simulation()
         self.circuit = true_circuit(tuner, settings.tolerance, settings.seed)
+        if settings.contact_resistance:
+            self.circuit = VaryingContacts(self.circuit, settings.contact_resistance, settings.seed)
         self.channels = bench.channels
         self.cables = Cables(bench, settings)
         self.on_sweep: Callable[[], None] = lambda: None
@@ -116,6 +119,8 @@ class World:
                     self._closed.discard(channel)
             if (state := self._decode()) != self._commanded:
                 self.code_changes += state.code != self._commanded.code
+                if isinstance(self.circuit, VaryingContacts):
+                    self.circuit.operate(self._commanded.code, state.code)
                 self._commanded = state
                 self._moving.append((self._clock() + self._settings.settle_time, state))
                 self._settle()
@@ -148,7 +153,10 @@ class World:
     def _settle(self) -> None:
         now = self._clock()
         while self._moving and self._moving[0][0] <= now:
-            _, self._settled = self._moving.popleft()
+            _, state = self._moving.popleft()
+            if state.path != self._settled.path:
+                self.cables.reconnect()
+            self._settled = state
 
     def _antenna_reflection(self, state: _State, grid: Reals) -> Complexes:
         load = self._antenna
