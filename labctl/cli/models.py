@@ -57,7 +57,7 @@ def fit(
         say(f"With --json, `measure_next` lists all {len(info['measure_next'])} codes to measure next.")
 
 
-def _print_match(best: "labctl.Match", vswr: float) -> None:
+def _print_match(best: "labctl.Match", vswr: float, max_loss: float) -> None:
     from labctl.report.page import Table
     from labctl.report.tables import figure
     from labctl.rf.units import format_frequency, format_impedance
@@ -76,6 +76,8 @@ def _print_match(best: "labctl.Match", vswr: float) -> None:
     print_table(Table(rows, ("Code", *best.settings, "VSWR", "Loss dB", "Match")))
     if best.load.real <= 0:
         say("No match: this load has no resistance, so no power can reach it.")
+    elif not best.matched and best.vswr <= vswr and best.loss_db > max_loss:
+        say(f"No match: every code within VSWR {vswr:g} loses more than {max_loss:g} dB.")
     elif not best.matched:
         say(f"No match: no code reaches VSWR {vswr:g}. This is the code of least VSWR.")
 
@@ -87,6 +89,9 @@ def match(
     load: Annotated[str | None, typer.Option(metavar="Z", help="The load's impedance, such as 25-50j.")] = None,
     antenna: Annotated[Path | None, typer.Option(metavar="FILE", help="Or a measured load.")] = None,
     vswr: Annotated[float, typer.Option(metavar="V", help="The VSWR limit.")] = 1.5,
+    max_loss: Annotated[
+        str | None, typer.Option(metavar="DB", help="The loss limit in dB, such as 3. There is none by default.")
+    ] = None,
     generator: Annotated[str, typer.Option(metavar="Z", help="The transmitter's impedance.")] = "50",
     criterion: Annotated[str, typer.Option(metavar="WHAT", help="What is least: loss, heat or vswr.")] = "loss",
     runners_up: Annotated[int, typer.Option(metavar="N", help="Also list the next best codes.")] = 0,
@@ -95,6 +100,7 @@ def match(
     """Find the best code for a load, without touching an instrument."""
     from labctl.rf import twoport
     from labctl.rf.units import parse_impedance
+    from labctl.tuner.match import loss_limit
 
     if (load is None) == (antenna is None):
         raise InputError("give the load as either --load Z or --antenna FILE")
@@ -107,12 +113,14 @@ def match(
     elif (impedance := parse_impedance(load)).real < 0:
         raise InputError(f"the load {load} has a negative resistance; write it like 25-50j, the resistance first")
     choice: Any = criterion
-    best = fitted.match(hertz, impedance, vswr, generator=generator, criterion=choice, runners_up=runners_up)
+    best = fitted.match(
+        hertz, impedance, vswr, generator=generator, criterion=choice, runners_up=runners_up, max_loss=max_loss
+    )
     if best.heat_db < _IMPLAUSIBLE_HEAT_DB:
         complain(f"Warning: the model gives this code gain, which no tuner has; see `labctl info {model}`")
     if as_json:
         print_json(best.as_dict())
     else:
-        _print_match(best, vswr)
+        _print_match(best, vswr, loss_limit(max_loss))
     if not best.matched:
         raise typer.Exit(NO_MATCH)

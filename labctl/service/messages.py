@@ -61,6 +61,7 @@ class MatchReply(_Body):
     settings: dict[str, int]
     values: dict[str, str]
     runners_up: list[dict[str, Any]]
+    warnings: list[str] = Field(description="reasons not to rely on this result")
 
 
 class TuneReply(MatchReply):

@@ -15,10 +15,6 @@ from labctl.tuner.plans import varied_codes
 from labctl.tuner.readings import Readings
 from labctl.tuner.star import natural_stars
 
-# A sound cascade fit misses left-out codes by two or three times the noise of one reading.
-_SOUND_ERROR_OVER_NOISE = 6.0
-_ALWAYS_SOUND_ERROR = 0.002
-_SOUND_ERROR_WITH_NOISE_UNKNOWN = 0.01
 _FREQUENCIES_TRIED = 16
 _CODES_TRIED = 1000
 _EXCESS_GAIN = 0.05
@@ -29,15 +25,9 @@ _LOPSIDED = 0.1
 _MOST_STALLED = 0.5
 
 
-def _largest_sound_error(record: FitRecord) -> float:
-    if record.known_noise is None:
-        return _SOUND_ERROR_WITH_NOISE_UNKNOWN
-    return max(_SOUND_ERROR_OVER_NOISE * record.known_noise, _ALWAYS_SOUND_ERROR)
-
-
 def is_sound(record: FitRecord) -> bool | None:
     """Whether the error on left-out codes is near the noise; None if no code was left out."""
-    return None if record.error is None else record.error <= _largest_sound_error(record)
+    return None if record.error is None else record.error <= record.largest_sound_error
 
 
 def _where(frequency: Reals, flags: Flags) -> str:
@@ -80,7 +70,7 @@ def _thin_coupling(model: Model, readings: Readings) -> str | None:
 
 def _stalled(model: Model, readings: Readings) -> str | None:
     errors = np.array(model.record.error_by_frequency)
-    flags = errors > _largest_sound_error(model.record)
+    flags = errors > model.record.largest_sound_error
     if model.kind != "coupled" or not flags.any() or flags.mean() > _MOST_STALLED:
         return None
     return (

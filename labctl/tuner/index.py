@@ -44,8 +44,8 @@ class CascadeIndex(NamedTuple):
     antenna_halves: Complexes
     antenna_codes: Integers
 
-    def offer(self, loads: Complexes, limit: float, criterion: int, heaps: Reals) -> None:
-        query_kernel.query(*self, loads, limit, criterion, heaps)
+    def offer(self, loads: Complexes, limit: float, criterion: int, heaps: Reals, ceiling: float = math.inf) -> None:
+        query_kernel.query(*self, loads, limit, criterion, heaps, ceiling)
 
 
 class Cut:

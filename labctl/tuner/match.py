@@ -1,9 +1,11 @@
 """What a search is asked for, and its result."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any, Literal, get_args
 
 from labctl.errors import InputError
+from labctl.rf.units import parse_quantity
 from labctl.tuner.spec import Tuner
 
 Criterion = Literal["loss", "heat", "vswr"]
@@ -24,6 +26,16 @@ def check_goal(vswr: float, generator: complex) -> None:
         raise InputError("the generator's resistance must be above 0 ohm")
 
 
+def loss_limit(max_loss: float | str | None) -> float:
+    """In dB; infinite if there is none."""
+    if max_loss is None or max_loss == math.inf:
+        return math.inf
+    decibels = max_loss if isinstance(max_loss, float) else parse_quantity(max_loss, "dB")
+    if not decibels >= 0:
+        raise InputError(f"the loss limit must be 0 dB or more, such as 3, not {decibels:g}")
+    return decibels
+
+
 @dataclass(frozen=True)
 class Match:
     """A code, and what the model predicts of it with one load."""
@@ -35,10 +47,12 @@ class Match:
     loss_db: float
     """Heat and mismatch together, from the generator's available power to the load."""
     heat_db: float
-    """The part of the loss that is burnt in the tuner."""
+    """The part of the loss that is dissipated in the tuner."""
     matched: bool
     tuner: Tuner = field(repr=False, compare=False)
     runners_up: tuple["Match", ...] = field(default=(), repr=False)
+    warnings: tuple[str, ...] = ()
+    """Reasons not to rely on this result, as sentences."""
 
     @property
     def settings(self) -> dict[str, int]:
@@ -58,4 +72,5 @@ class Match:
             "settings": self.settings,
             "values": self.tuner.describe(self.code),
             "runners_up": [other.as_dict() for other in self.runners_up],
+            "warnings": list(self.warnings),
         }

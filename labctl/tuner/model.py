@@ -7,6 +7,7 @@ import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 from typing import ClassVar, Protocol
 
@@ -17,7 +18,7 @@ from labctl.errors import InputError, LabctlWarning
 from labctl.rf import twoport
 from labctl.rf.arrays import Complexes, Integers, Reals
 from labctl.rf.units import format_frequency, parse_impedance, parse_quantity
-from labctl.tuner.match import CRITERIA, Criterion, Match, check_criterion, check_goal
+from labctl.tuner.match import CRITERIA, Criterion, Match, check_criterion, check_goal, loss_limit
 from labctl.tuner.spec import Tuner
 
 MAX_RUNNERS_UP = 100_000
@@ -28,6 +29,18 @@ _LARGEST_IMPEDANCE = 1e50
 _FREQUENCIES_KEPT = 8
 _MATRICES_KEPT, _MOST_MATRICES_KEPT = 1 << 21, 5_000_000
 _FREQUENCY_SLACK = 1e-9
+_ROUNDING = 1e-12
+
+# A sound cascade fit misses held-out codes by two or three times the noise of one reading.
+_SOUND_ERROR_OVER_NOISE = 6.0
+_ALWAYS_SOUND_ERROR = 0.002
+_SOUND_ERROR_WITH_NOISE_UNKNOWN = 0.01
+# This is the reflection of VSWR 1.1. Noise may explain a larger error, but the matches are no better for that.
+_LARGEST_USABLE_ERROR = 0.05
+_NOT_VALIDATED = (
+    "The model was never validated: no code was held out of its fit, so its error is unknown. "
+    "Measure some verification codes, and fit again."
+)
 
 
 @dataclass(frozen=True)
@@ -58,6 +71,30 @@ class FitRecord:
         """Measured or else estimated."""
         return self.noise or self.estimated_noise
 
+    @property
+    def largest_sound_error(self) -> float:
+        if self.known_noise is None:
+            return _SOUND_ERROR_WITH_NOISE_UNKNOWN
+        return max(_SOUND_ERROR_OVER_NOISE * self.known_noise, _ALWAYS_SOUND_ERROR)
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        """What the fit found against the model, as sentences."""
+        found = []
+        if self.error is not None and not self.error <= self.largest_sound_error:
+            found.append(
+                f"The model is unsound: its held-out error is {self.error:.2g} rms in S, which is more than noise "
+                "explains, so its answers may be wrong. Check the order of the banks, the relays' settling time and "
+                "the VNA's calibration, then measure and fit again."
+            )
+        elif (error := max(self.error or 0.0, self.known_noise or 0.0)) > _LARGEST_USABLE_ERROR:
+            found.append(
+                f"The model is unsound: its readings are so noisy that it is off by {error:.2g} rms in S, so its "
+                "answers may be wrong. Check the relays' contacts, the cables and the VNA's IF bandwidth, then "
+                "measure and fit again."
+            )
+        return (*found, *(f"The model is unreliable: {doubt}." for doubt in self.doubts))
+
     def checked(self, left_out: tuple[int, ...], squared_errors: Reals) -> "FitRecord":
         """With the errors on left-out codes, given as their sum of squares at each frequency."""
         mean = squared_errors / (4 * len(left_out))
@@ -72,8 +109,11 @@ class FitRecord:
 class Index(Protocol):
     """Some of a model's codes at one frequency, ready to be searched."""
 
-    def offer(self, loads: Complexes, limit: float, criterion: int, heaps: Reals) -> None:
-        """Put every code that beats the worst in a reflection's heap into it; `heap_kernel` defines heaps and keys."""
+    def offer(self, loads: Complexes, limit: float, criterion: int, heaps: Reals, ceiling: float = math.inf) -> None:
+        """Put every code that beats the worst in a reflection's heap into it; `heap_kernel` defines heaps and keys.
+
+        Codes that need more incident power than `ceiling` to send a unit wave towards the load are skipped.
+        """
 
 
 class Model(ABC):
@@ -114,6 +154,14 @@ class Model(ABC):
         """The rms error in S on codes left out of the fit; None if there were none."""
         return self.record.error
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Reasons not to rely on this model, as sentences; empty if it is shown to be sound."""
+        # A table holds the readings themselves, so it has no prediction to validate.
+        if self.record.error is None and self.kind != "table":
+            return (_NOT_VALIDATED, *self.record.warnings)
+        return self.record.warnings
+
     def knows(self, code: int) -> bool:
         """Whether the model can predict this code."""
         return 0 <= code < 1 << self.tuner.bits
@@ -148,28 +196,44 @@ class Model(ABC):
         generator: complex | str = twoport.Z0,
         criterion: Criterion = "loss",
         runners_up: int = 0,
+        max_loss: float | str | None = None,
     ) -> Match:
         """The best code for a load impedance, found exactly.
 
         That is the code of least loss (or heat, or VSWR) among those within the VSWR limit. If there is none,
         it is the code of least VSWR, with `matched` false. A load without resistance is never matched.
+
+        With `max_loss`, in dB, a match must also keep `loss_db` within that. Codes that are no match follow the
+        matches in the order that they have without `max_loss`.
         """
         hertz, load, generator = self._checked(frequency, load, vswr, generator)
         check_criterion(criterion)
         if not 0 <= runners_up <= MAX_RUNNERS_UP:
             raise InputError(f"the number of runners-up must be from 0 to {MAX_RUNNERS_UP}")
 
+        most_db = loss_limit(max_loss)
+
         self.warn_of_gap(hertz)
         loads = np.array([(load - twoport.Z0) / ((load + twoport.Z0) or twoport.TINY)])
         limit = twoport.reflection_limit(vswr) ** 2
-        heaps = np.full((1, runners_up + 1, 4), np.inf)
-        for index in self._indexes_at(hertz, generator):
-            index.offer(loads, limit, CRITERIA[criterion if load.real > 0 else "vswr"], heaps)
-        found = [
-            self._outcome(hertz, load, int(code), reflected, incident, limit)
-            for key, code, reflected, incident in sorted(heaps.tolist()[0])
-            if key < math.inf
-        ]
+        ranking = CRITERIA[criterion if load.real > 0 else "vswr"]
+
+        def search(ceiling: float) -> list[Match]:
+            heaps = np.full((1, runners_up + 1, 4), np.inf)
+            for index in self._indexes_at(hertz, generator):
+                index.offer(loads, limit, ranking, heaps, ceiling)
+            return [
+                self._outcome(hertz, load, int(code), reflected, incident, limit, most_db)
+                for key, code, reflected, incident in sorted(heaps.tolist()[0])
+                if key < math.inf
+            ]
+
+        found = search(math.inf)
+        # A code that is too lossy may have displaced a match, unless loss is what ranks them.
+        if max_loss is not None and criterion != "loss" and any(most_db < m.loss_db < math.inf for m in found):
+            ceiling = _delivered(load) * 10 ** (most_db / 10) * (1 + _ROUNDING)
+            matches = [match for match in search(ceiling) if match.matched]
+            found = [*matches, *(match for match in found if not match.matched)][: runners_up + 1]
         if not found:
             raise InputError(f"the model holds no usable numbers at {format_frequency(hertz)}; fit it again")
         return replace(found[0], runners_up=tuple(found[1:])) if runners_up else found[0]
@@ -182,13 +246,14 @@ class Model(ABC):
         vswr: float = 1.5,
         *,
         generator: complex | str = twoport.Z0,
+        max_loss: float | str | None = None,
     ) -> Match:
-        """What one given code would do with a load impedance."""
+        """What one given code would do with a load impedance. The limits are those of `match`."""
         hertz, load, generator = self._checked(frequency, load, vswr, generator)
         s = twoport.cascade(twoport.generator_step(generator), self.s([code], hertz)[0])
         reflected, incident = np.abs(twoport.s_to_transfer(s) @ [twoport.reflection(load), 1]) ** 2
         limit = twoport.reflection_limit(vswr) ** 2
-        return self._outcome(hertz, load, int(code), float(reflected), float(incident), limit)
+        return self._outcome(hertz, load, int(code), float(reflected), float(incident), limit, loss_limit(max_loss))
 
     def warn_of_gap(self, hertz: float) -> None:
         """Warn if the measured frequencies on either side of this one lie far apart."""
@@ -221,22 +286,36 @@ class Model(ABC):
         return indexes
 
     def _outcome(
-        self, frequency: float, load: complex, code: int, reflected: float, incident: float, limit: float
+        self,
+        frequency: float,
+        load: complex,
+        code: int,
+        reflected: float,
+        incident: float,
+        limit: float,
+        max_loss: float,
     ) -> Match:
         """From the powers at the input that send a unit wave towards the load."""
-        delivered = 4 * twoport.Z0 * load.real / (abs(load + twoport.Z0) ** 2 or twoport.TINY)
+        delivered = _delivered(load)
         size = math.sqrt(reflected / incident)
         passes = delivered > 0
+        loss_db = 10 * math.log10(incident / delivered) if passes else math.inf
         return Match(
             frequency,
             load,
             code,
             vswr=(1 + size) / (1 - size) if size < 1 else math.inf,
-            loss_db=10 * math.log10(incident / delivered) if passes else math.inf,
+            loss_db=loss_db,
             heat_db=10 * math.log10((incident - reflected) / delivered) if passes and size < 1 else math.inf,
-            matched=passes and reflected <= limit * incident,
+            matched=passes and reflected <= limit * incident and loss_db <= max_loss,
             tuner=self.tuner,
+            warnings=self.warnings,
         )
+
+
+def _delivered(load: complex) -> float:
+    """The power that a load takes from a unit wave."""
+    return 4 * twoport.Z0 * load.real / (abs(load + twoport.Z0) ** 2 or twoport.TINY)
 
 
 def _impedance(value: object) -> complex:

@@ -55,6 +55,7 @@ def _query_load(
     limit: float,
     criterion: int,
     heap: Reals,
+    ceiling: float,
 ) -> None:
     """Put into the heap every pair of halves that beats its worst entry. Antenna halves number a power of two."""
     stack = np.empty(DEEPEST + 4, dtype=np.int64)
@@ -102,6 +103,8 @@ def _query_load(
             least_reflected = distance * bounds[node, STRENGTH]
             if (max(least_power, 0.0) + counts_mismatch * least_reflected) * weight > dearest:
                 continue
+            if (max(least_power, 0.0) + least_reflected) * weight > ceiling:
+                continue
 
             child = links[node, CHILD]
             if child:
@@ -123,7 +126,7 @@ def _query_load(
             if hopeful:
                 for k in range(size):
                     key = rank_key(reflected[k], incident[k], limit, criterion)
-                    if key < heap[0, KEY]:
+                    if key < heap[0, KEY] and incident[k] <= ceiling:
                         replace_worst(heap, key, codes[start + k] | antenna_codes[j], reflected[k], incident[k])
                 widest, dearest = _thresholds(heap[0, KEY], limit)
 
@@ -140,7 +143,10 @@ def query(
     limit: float,
     criterion: int,
     heaps: Reals,
+    ceiling: float,
 ) -> None:
-    """Each load has its own heap."""
+    """Each load has its own heap. No code is taken whose incident power is above the ceiling."""
     for i in range(len(loads)):
-        _query_load(members, links, bounds, codes, antenna_halves, antenna_codes, loads[i], limit, criterion, heaps[i])
+        _query_load(
+            members, links, bounds, codes, antenna_halves, antenna_codes, loads[i], limit, criterion, heaps[i], ceiling
+        )
