@@ -35,7 +35,7 @@ def time_instruments(bench):
 
     for driver, names in (
         (bench.vna.driver, ("configure", "measure", "rf_off")),
-        (bench.switch.driver._unit, ("read", "write")),
+        (bench.switch.guard.unit, ("read", "write")),
         (bench.ptt.rig, ("transmitting", "frequency")),
     ):
         for name in names:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import partial
 from typing import Literal, Protocol
@@ -48,6 +49,25 @@ def open_through_taps(resource: str, open_wire: Callable[[], Wire]) -> Wire:
     for tap in _taps:
         open_wire = partial(tap, resource, open_wire)
     return open_wire()
+
+
+_connection_check: ContextVar[Callable[[], None] | None] = ContextVar("connection_check", default=None)
+
+
+@contextmanager
+def on_each_connection(check: Callable[[], None] | None) -> Iterator[None]:
+    """In the block, this thread's transports call `check` between making a connection and using it."""
+    token = _connection_check.set(check)
+    try:
+        yield
+    finally:
+        _connection_check.reset(token)
+
+
+def check_connection() -> None:
+    if check := _connection_check.get():
+        with on_each_connection(None):  # It may connect too.
+            check()
 
 
 def explain(error: Exception, timeout: float) -> str:

@@ -1,12 +1,15 @@
 """What labctl needs from a VNA and from a switch unit."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
+
+from labctl_drivers._wire import on_each_connection
+from labctl_drivers.errors import InstrumentError, LinkError
 
 __all__ = ["Driver", "Sweep", "Switch", "Vna", "VnaState"]
 
@@ -110,3 +113,28 @@ class Switch(Driver):
     @abstractmethod
     def read(self, channels: Sequence[str]) -> list[bool]:
         """Whether each channel is closed."""
+
+    def write_guarded(self, closed: Mapping[str, bool], check: Callable[[], None], *, blindly: bool = False) -> None:
+        """As `write`, but calls `check` directly before each command that moves a relay, and stops if that raises.
+
+        A channel that already reads as wanted may be left out, unless `blindly`. A driver need not override this:
+        it is then given one channel at a time, and checked again whenever its transport reconnects.
+        """
+        moving = closed if blindly else self._differing(closed)
+        for state in (False, True):
+            errors = []
+            for channel in (channel for channel in moving if bool(moving[channel]) == state):
+                check()
+                try:
+                    with on_each_connection(check):
+                        self.write({channel: state})
+                except LinkError:
+                    raise
+                except InstrumentError as error:  # One stuck relay must not keep the others closed.
+                    errors.append(error)
+            if errors:
+                raise errors[0]
+
+    def _differing(self, closed: Mapping[str, bool]) -> dict[str, bool]:
+        states = zip(closed.items(), self.read(list(closed)), strict=True)
+        return {channel: wanted for (channel, wanted), now in states if bool(wanted) != now}

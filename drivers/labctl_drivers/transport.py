@@ -10,7 +10,7 @@ from pyvisa import rname
 from labctl_drivers._connection import Connection
 from labctl_drivers._serial_wire import SerialWire
 from labctl_drivers._visa_wire import VisaWire, needs_system_visa
-from labctl_drivers._wire import Parity, SerialLine, Wire, explain, open_through_taps
+from labctl_drivers._wire import Parity, SerialLine, Wire, check_connection, explain, open_through_taps
 from labctl_drivers.errors import InstrumentError, LabctlError, LinkError, SettingError
 
 __all__ = ["Transport"]
@@ -159,6 +159,7 @@ class Transport:
             self._last_sent = None
             try:
                 self._on_connect()
+                check_connection()
             except BaseException:
                 self.close()
                 raise

@@ -39,7 +39,7 @@ def antenna_bench(bench: Bench) -> Bench:
     """The same open instruments, on which a code is a state of the antenna. It parks in the state that it finds."""
     view = copy.copy(bench)
     view.tuner, view.wiring = antenna_as_tuner(bench.wiring)
-    view.switch = Relays(bench.switch.driver, view.tuner, view.wiring, bench.cabling)
+    view.switch = Relays(bench.switch.guard, view.tuner, view.wiring, bench.cabling)
 
     def present_state() -> int:
         view.switch.driver.check_channels(view.switch.channels)

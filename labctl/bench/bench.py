@@ -2,15 +2,16 @@
 
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Self, TypeAlias
 
 from labctl.bench.analyser import Analyser
 from labctl.bench.cabling import Cabling, Operator, ask_at_terminal
 from labctl.bench.correction import Correction
+from labctl.bench.guard import GuardedSwitch
 from labctl.bench.ownership import instrument_lock, owning_instrument
-from labctl.bench.ptt import GuardedSwitch, Ptt, TransmittingError
+from labctl.bench.ptt import Ptt, TransmittingError
 from labctl.bench.relays import Relays
 from labctl.bench.stopping import unwinding_on_signals
 from labctl.errors import BenchError, InputError, InstrumentError, LabctlError, LabctlWarning
@@ -24,6 +25,9 @@ from labctl_drivers.rig.interface import Rig
 from labctl_drivers.switch.group import SwitchGroup
 
 _Actions: TypeAlias = dict[str, Callable[[], None]]
+_OPEN_INTERLOCK = "open the interlock"
+_SILENCE = "switch the VNA's source off"
+_REST = "take the VNA off the line"
 
 
 def _tried(actions: _Actions) -> dict[str, BaseException]:
@@ -51,10 +55,12 @@ class Bench:
         *,
         folder: Path | None = None,
         operator: Operator | None = None,
+        to_release: bool = False,
     ) -> None:
         """Nothing is touched yet.
 
         `resources` are those of simulated stand-ins, by role. `folder` is the run's, which may hold a calibration.
+        A bench `to_release` is for `release_antenna` alone: it needs only its switch unit, and is left as it is.
         """
 
         def address(role: str, instrument: Instrument) -> tuple[str, float, Mapping[str, object]]:
@@ -72,8 +78,11 @@ class Bench:
             for role, unit in wiring.switches.items()
         }
         switch = boards.get("") or SwitchGroup(boards)
-        self.ptt = Ptt(create_driver(wiring.rig.driver, Rig, *address("rig", wiring.rig))) if wiring.rig else None
-        self.switch = Relays(GuardedSwitch(switch, self.ptt) if self.ptt else switch, tuner, wiring, self.cabling)
+        rig = wiring.rig
+        self.ptt = Ptt(create_driver(rig.driver, Rig, *address("rig", rig)), rig.ptt_cache) if rig else None
+        guard = GuardedSwitch(switch, self.ptt, wiring.interlock, wiring.settle)
+        self.switch = Relays(guard, tuner, wiring, self.cabling)
+        self._to_release = to_release
         # Stand-ins are this process's own. The radio is shared: rigctld is made for that.
         self._to_claim = [vna, *boards.values()] if resources is None else []
         self._claims = ExitStack()
@@ -95,12 +104,16 @@ class Bench:
             raise
         return self
 
-    def __exit__(self, *exception: object) -> None:
+    def __exit__(self, kind: type[BaseException] | None = None, *exception: object) -> None:
         try:
-            self.make_safe()
+            failures = {} if self._to_release else self._make_safe(park=False)
             self._tell_of_cables()
         finally:
             self._disconnect()
+        if kind is None and _REST in failures:
+            raise BenchError("the VNA may still be on the line; do not transmit until you have checked the bench")
+        if kind is None and _OPEN_INTERLOCK in failures:
+            raise BenchError("the interlock may still be closed; do not transmit until you have checked the bench")
 
     def _before_recabling(self) -> None:
         self.vna.rf_off()
@@ -131,7 +144,9 @@ class Bench:
     def _connect(self) -> None:
         """Every failure is reported, so that one visit to the bench can mend them all."""
         failures = self.reconnect()
-        if self.ptt:
+        if self._to_release:
+            failures.pop("vna", None)
+        elif self.ptt:
             try:
                 self.ptt.rig.open()
             except LabctlError as error:
@@ -164,7 +179,7 @@ class Bench:
         """The errors of the actions that failed in the end, and all that was raised on the way.
 
         The radio is waited for once, and each action has two tries that it did not refuse. A link that failed is opened
-        anew by its second try, in which the path comes first: a silent VNA must not keep itself on the line.
+        anew by its second try, in which the source comes last: a silent VNA must not keep itself on the line.
         """
         errors = _tried(actions)
         raised, retried, has_waited = list(errors.values()), set[str](), False
@@ -177,27 +192,52 @@ class Bench:
                 again, has_waited = again | refused, True
             if not again:
                 return errors, raised
-            latest = _tried({name: actions[name] for name in reversed(actions) if name in again})
+            latest = _tried({name: actions[name] for name in (_OPEN_INTERLOCK, *reversed(actions)) if name in again})
             errors = {name: error for name, error in errors.items() if name not in again} | latest
             raised += latest.values()
 
     def make_safe(self, *, park: bool = False) -> list[str]:
-        """Source off, the park code if asked, and the VNA off the line.
+        """Interlock open, source off, the park code if asked, and the VNA off the line.
 
         Each is tried whatever happens to the others. What could not be done is warned about, and returned.
         """
-        actions: _Actions = {"switch the VNA's source off": self.vna.rf_off}
+        return list(self._make_safe(park=park).values())
+
+    def _make_safe(self, *, park: bool) -> dict[str, str]:
+        actions: _Actions = {_OPEN_INTERLOCK: lambda: self.switch.set_interlock(False), _SILENCE: self.vna.rf_off}
         if park:
             actions["park the tuner"] = lambda: self.switch.set_code(self.switch.park_code)
-        actions["take the VNA off the line"] = self.switch.rest
-        errors, raised = self._persist(actions)
-        failures = [f"could not {name}: {str(error) or 'interrupted'}" for name, error in errors.items()]
+        actions[_REST] = self.switch.rest
+        with self.ptt.within_patience() if self.ptt else nullcontext():
+            errors, raised = self._persist(actions)
+        failures = {name: f"could not {name}: {str(error) or 'interrupted'}" for name, error in errors.items()}
         if failures:
-            warnings.warn("; ".join(failures) + ". Check the bench before transmitting", LabctlWarning, stacklevel=2)
+            message = "; ".join(failures.values()) + ". Check the bench before transmitting"
+            warnings.warn(message, LabctlWarning, stacklevel=3)
         for error in raised:
             if not isinstance(error, Exception):
                 raise error
         return failures
+
+    def release_antenna(self) -> None:
+        """Give the radio its antenna back even if PTT cannot be read: the operator vouches that it is not keyed.
+
+        Raises TransmittingError if the radio does say that it is transmitting. The tuner's code is left alone.
+        """
+        self.wiring.check_transmit_path()
+        if not self.switch.is_routed:
+            raise InputError("the bench has no `paths`, so take the VNA off the line and connect the radio by hand")
+        actions: _Actions = {_OPEN_INTERLOCK: lambda: self.switch.set_interlock(False), _SILENCE: self.vna.rf_off}
+        errors = _tried(actions)
+        for error in errors.values():
+            if not isinstance(error, Exception):
+                raise error
+        if self.ptt and not self.ptt.is_clear() and self.ptt.state == "transmitting":
+            raise TransmittingError("the radio says that it is transmitting; release PTT and try again")
+        with self.switch.guard.overriding_unread_ptt():
+            self.switch.rest()
+        for name, error in errors.items():
+            warnings.warn(f"could not {name}: {error}", LabctlWarning, stacklevel=2)
 
     @contextmanager
     def left_safe(self, *, park: bool = False) -> Iterator[None]:

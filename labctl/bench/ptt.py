@@ -1,11 +1,12 @@
-"""Keeps relays still unless the radio has just said that it is receiving."""
+"""The radio's PTT, and whether it has read 0 for long enough that a relay may move."""
 
+import math
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Literal
 
 from labctl.errors import BenchError, InstrumentError
-from labctl_drivers.interfaces import Switch
 from labctl_drivers.rig.interface import Rig
 
 # Seconds. An answer that took longer may describe a moment that is long past.
@@ -24,22 +25,56 @@ class UnreadPttError(TransmittingError):
 class Ptt:
     """The radio's PTT. An error, silence or a late answer counts as transmitting."""
 
-    def __init__(self, rig: Rig) -> None:
+    def __init__(self, rig: Rig, cache: float = 0.5) -> None:
+        """A reading may be `cache` seconds old, whatever rigctld is told."""
         self.rig = rig
         self.state: Literal["receiving", "transmitting", "unknown"] = "unknown"
         """As last read: for showing, never for deciding."""
         self.problem: str | None = None
         self.patience = 30.0
         """How long a transmission is waited out by `wait`, in seconds."""
-        self._since = time.monotonic()
+        self.hold_off = 0.0
+        """After a reading other than 0, how long the readings must be 0 before a relay moves, in seconds."""
+        self.longest_gap = 1.0
+        """Readings that are further apart than this, in seconds, are not one run."""
+        self._cache = cache
+        self._since = self._run_began = self._last_read = -math.inf
+        self._interrupted: float | None = None  # the first reading other than 0 since the radio was last quiet
+        self._is_in_sequence = self._is_hurried = False
 
     @property
     def quiet_for(self) -> float:
         """Seconds for which every reading has been 0."""
         return time.monotonic() - self._since if self.state == "receiving" else 0.0
 
+    @property
+    def is_quiet(self) -> bool:
+        """Whether one more reading of 0 would let a relay move at once. Does not ask the radio."""
+        return self._wait_at(time.monotonic()) <= 0
+
+    @property
+    def is_held_off(self) -> bool:
+        """Whether a reading other than 0 has yet to be waited out. Does not ask the radio."""
+        return self._interrupted is not None and not self.is_quiet
+
+    def _has_lapsed(self, now: float) -> bool:
+        return not self._is_in_sequence and now - self._last_read > self.longest_gap
+
+    def _wait_at(self, now: float) -> float:
+        """For how much longer the readings must be 0."""
+        if self.state != "receiving":
+            return math.inf
+        run = 0.0 if self._has_lapsed(now) else max(now - self._run_began, 0.0)
+        held = 0.0 if self._interrupted is None else self.hold_off - max(now - self._since, 0.0)
+        return max(self._cache - run, held)
+
     def is_clear(self) -> bool:
         """Ask the radio now."""
+        self._read()
+        return self.state == "receiving"
+
+    def _read(self) -> float:
+        """Ask the radio, and return for how much longer the readings must be 0."""
         was_clear, asked = self.state == "receiving", time.monotonic()
         try:
             self.state, self.problem = "transmitting" if self.rig.transmitting() else "receiving", None
@@ -48,49 +83,61 @@ class Ptt:
         now = time.monotonic()
         if self.state == "receiving" and now - asked > _FRESH:
             self.state, self.problem = "unknown", f"the radio took {now - asked:.1f} s to answer"
-        if was_clear != (self.state == "receiving"):
+        if not was_clear:
             self._since = now
-        return self.state == "receiving"
+        if not was_clear or self._has_lapsed(asked):
+            self._run_began = now
+        self._last_read = now
+        # A run is counted from its first answer to its last question, which is the least that it can have spanned.
+        if (wait := self._wait_at(asked)) <= 0:
+            self._interrupted = None
+        elif self.state != "receiving" and self._interrupted is None:
+            self._interrupted = now
+        return wait
 
-    def require_clear(self) -> None:
-        if self.is_clear():
-            return
+    def _refusal(self) -> TransmittingError:
         if self.problem:
-            raise UnreadPttError(
+            return UnreadPttError(
                 f"no relay may move, as PTT cannot be read and so counts as transmitting: {self.problem}"
             )
-        raise TransmittingError("no relay may move while the radio is transmitting; release PTT and try again")
+        if self.state == "receiving":
+            return TransmittingError("no relay may move yet, as PTT has only just returned to 0; try again")
+        return TransmittingError("no relay may move while the radio is transmitting; release PTT and try again")
+
+    def require_clear(self) -> None:
+        """One reading, which must be 0."""
+        if not self.is_clear():
+            raise self._refusal()
+
+    def require_quiet(self) -> None:
+        """Read until a relay may move, which takes at least one reading. Raises as soon as one is not 0."""
+        while (wait := self._read()) > 0:
+            if self.state != "receiving" or (self._is_hurried and self._interrupted is not None):
+                raise self._refusal()
+            time.sleep(min(wait, _POLL))
 
     def wait(self) -> None:
-        """Until PTT reads 0, or the transmission has outlasted `patience`."""
-        while time.monotonic() - self._since < self.patience and not self.is_clear():
+        """Until a relay may move, or the transmission, with any short pauses in it, has outlasted `patience`."""
+        while self._interrupted is None or time.monotonic() - self._interrupted < self.patience:
+            with suppress(TransmittingError):
+                return self.require_quiet()
             time.sleep(_POLL)
+        return None
 
+    @contextmanager
+    def sequence(self) -> Iterator[None]:
+        """Around one step of a sweep: however slow the VNA is, the run of readings goes on."""
+        self._is_in_sequence = not self._has_lapsed(time.monotonic()) or self.is_clear()
+        try:
+            yield
+        finally:
+            self._is_in_sequence = False
 
-class GuardedSwitch(Switch):
-    """A switch unit whose every movement directly follows a PTT reading of 0."""
-
-    def __init__(self, unit: Switch, ptt: Ptt) -> None:
-        super().__init__(unit.resource, timeout=unit.timeout)
-        self._unit, self._ptt = unit, ptt
-
-    def open(self) -> str:
-        return self._unit.open()
-
-    def close(self) -> None:
-        self._unit.close()
-
-    def check_channels(self, channels: Sequence[str]) -> None:
-        self._unit.check_channels(channels)
-
-    def read(self, channels: Sequence[str]) -> list[bool]:
-        return self._unit.read(channels)
-
-    def write(self, closed: Mapping[str, bool]) -> None:
-        # Reading first also gets any reconnection, which may take seconds, out of the way before PTT is asked.
-        now = dict(zip(closed, self._unit.read(list(closed)), strict=True))
-        # Opening takes time, so the closing has its own reading: half a code does less harm than a hot switch.
-        for state in (False, True):
-            if moving := {channel: state for channel in closed if closed[channel] == state != now[channel]}:
-                self._ptt.require_clear()
-                self._unit.write(moving)
+    @contextmanager
+    def within_patience(self) -> Iterator[None]:
+        """In the block, a caller without `patience` is refused rather than kept waiting for the hold-off."""
+        self._is_hurried = not self.patience
+        try:
+            yield
+        finally:
+            self._is_hurried = False

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from typing import TypeVar
 
 from labctl.bench.bench import Bench
@@ -89,9 +89,10 @@ class Recovery:
             if path and self._routed != path:
                 bench.switch.set_path(path)
                 self._routed = path
-            if code is not None:
-                bench.switch.set_code(code)
-            raw = bench.vna.read_raw()
+            with bench.ptt.sequence() if bench.ptt else nullcontext():
+                if code is not None:
+                    bench.switch.set_code(code)
+                raw = bench.vna.read_raw()
             bench.switch.confirm(path, code)
             return raw
 

@@ -3,14 +3,19 @@
 import operator
 import time
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 
 from labctl.bench.cabling import Cabling
-from labctl.errors import InputError, InstrumentError
+from labctl.bench.guard import GuardedSwitch
+from labctl.bench.ptt import TransmittingError
+from labctl.errors import InputError, InstrumentError, LabctlError
 from labctl.files.bench_file import BenchFile
 from labctl.files.rf_paths import REVERSED, TRANSMIT, TUNER
 from labctl.tuner.spec import Tuner
 from labctl_drivers.interfaces import Switch
+
+_Write = Callable[[Mapping[str, bool]], None]
 
 
 def bypass_code(tuner: Tuner) -> int:
@@ -21,8 +26,9 @@ def bypass_code(tuner: Tuner) -> int:
 class Relays:
     """Every change returns only when the relays have read back right and have had time to settle."""
 
-    def __init__(self, driver: Switch, tuner: Tuner, wiring: BenchFile, cabling: Cabling) -> None:
-        self.driver = driver
+    def __init__(self, guard: GuardedSwitch, tuner: Tuner, wiring: BenchFile, cabling: Cabling) -> None:
+        self.guard = guard
+        self.driver: Switch = guard if guard.ptt or guard.interlock else guard.unit
         self.is_routed = bool(wiring.paths)
         """Whether relays make the RF paths. If not, a person is asked to."""
         self.relay_writes = 0
@@ -34,13 +40,16 @@ class Relays:
         self._bits = wiring.bits[: tuner.bits]
         self._path_channels = wiring.path_channels
         self._paths = wiring.paths or dict.fromkeys(wiring.reachable_paths, ())
+        self._rest_channels = set(self._paths.get(TRANSMIT, ()))
+        self._rests_on_vna = wiring.rests_on_vna
         self._cabling = cabling
         self._settle = wiring.settle
         self.park_code = bypass_code(tuner) if wiring.park is None else wiring.park
 
     @property
     def channels(self) -> list[str]:
-        return [*(bit.channel for bit in self._bits), *self._path_channels]
+        interlock = [self.guard.interlock] if self.guard.interlock else []
+        return [*(bit.channel for bit in self._bits), *self._path_channels, *interlock]
 
     @property
     def paths(self) -> tuple[str, ...]:
@@ -54,16 +63,29 @@ class Relays:
 
     @property
     def path(self) -> str | None:
-        """As the switch unit reports it; None if the closed channels are those of no named path."""
+        """As the switch unit reports it; None if that is no named path, or if the last change of path failed."""
         if not self.is_routed:
             return self._cabling.connection or TUNER
         closed = self._closed_path_channels()
+        if self._is_path_unsure:
+            return None
         return next((name for name, channels in self._paths.items() if set(channels) == closed), None)
 
     @property
     def is_resting(self) -> bool:
-        """Whether the VNA is off the line, as the switch unit reports it."""
-        return self._closed_path_channels() == set(self._paths.get(TRANSMIT, ()))
+        """Whether the VNA is off the line, as the switch unit reports it. Never after a failed change of path."""
+        return self._is_at_rest() and not self._rests_on_vna
+
+    @property
+    def interlock(self) -> bool | None:
+        """Whether the amplifier's key line is closed, as the switch unit reports it; None on a bench without one."""
+        return self._read([self.guard.interlock])[0] if self.guard.interlock else None
+
+    def set_interlock(self, closed: bool) -> None:
+        """Opening is always commanded, whatever PTT reads. Closing needs a PTT reading of 0."""
+        if self.guard.interlock:
+            self.guard.set_interlock(closed)
+            self._note({self.guard.interlock: closed})
 
     def set_code(self, code: int) -> None:
         try:
@@ -71,16 +93,27 @@ class Relays:
         except TypeError:
             raise InputError(f"a code is a whole number, not {code!r}") from None
         self._tuner.check_code(code)
-        self._move(self._states_for(code))
+        self._move(self._states_for(code), self.guard.write)
         self.relay_writes += 1
 
     def set_path(self, name: str) -> None:
-        """Break the present RF path, let it settle, then make the new one."""
+        """Break the present RF path, let it settle, then make the new one. If the unit fails, go back to rest."""
         if not self.is_routed and name in (*self._paths, REVERSED):
             return self._cabling.ensure(name)
         if name not in self._paths:
             raise InputError(f"the bench has no path {name!r}; its `paths` are {', '.join(self._paths)}")
-        self._route(set(self._paths[name]))
+        if name == TRANSMIT:
+            return self.rest()
+        commands = self.guard.commands
+        try:
+            return self._route(set(self._paths[name]), self.guard.write, blindly=self._is_path_unsure)
+        except BaseException as error:
+            if self.guard.commands != commands:
+                self.guard.unsure.update(self._path_channels)
+                if isinstance(error, InstrumentError):  # A channel that failed to read back may have closed.
+                    with suppress(LabctlError):
+                        self.rest()
+            raise
 
     def confirm(self, path: str | None, code: int | None) -> None:
         """Raise InstrumentError unless the unit still holds this path and code. A reset drops them without a word."""
@@ -96,8 +129,27 @@ class Relays:
         return {bit.channel: bool(code >> i & 1) != bit.invert for i, bit in enumerate(self._bits)}
 
     def rest(self) -> None:
-        """Take the VNA off the line: the transmit path if there is one, otherwise every path channel open."""
-        self._route(set(self._paths.get(TRANSMIT, ())))
+        """Take the VNA off the line: the transmit path if there is one, otherwise every path channel open.
+
+        Every path channel is commanded, since a read-back can be wrong. Only a bench that reads as resting while its
+        relays may not move, or while its interlock is closed, is left as it is.
+        """
+        if (self.guard.interlock_command or self.guard.is_held_off) and self._is_at_rest():
+            return
+        unsure = self.guard.unsure.copy()
+        try:
+            self._route(self._rest_channels, self.guard.force, blindly=True)
+        except TransmittingError:
+            self.guard.unsure = unsure  # Commands towards rest cannot have put the VNA on the line.
+            if not self._is_at_rest():
+                raise
+
+    @property
+    def _is_path_unsure(self) -> bool:
+        return not self.guard.unsure.isdisjoint(self._path_channels)
+
+    def _is_at_rest(self) -> bool:
+        return self._closed_path_channels() == self._rest_channels and not self._is_path_unsure
 
     def _read(self, channels: Sequence[str]) -> list[bool]:
         states = self.driver.read(channels)
@@ -114,14 +166,18 @@ class Relays:
         states = self._read(self._path_channels) if self._path_channels else []
         return {channel for channel, closed in zip(self._path_channels, states, strict=True) if closed}
 
-    def _route(self, wanted: set[str]) -> None:
-        closed = self._closed_path_channels()
-        for channels, state in ((closed - wanted, False), (wanted - closed, True)):
+    def _route(self, wanted: set[str], write: _Write, *, blindly: bool) -> None:
+        if blindly:
+            opening, closing = set(self._path_channels) - wanted, wanted
+        else:
+            closed = self._closed_path_channels()
+            opening, closing = closed - wanted, wanted - closed
+        for channels, state in ((opening, False), (closing, True)):
             if channels:
-                self._move(dict.fromkeys(sorted(channels), state))
+                self._move(dict.fromkeys(sorted(channels), state), write)
 
-    def _move(self, closed: dict[str, bool]) -> None:
-        self.driver.write(closed)
+    def _move(self, closed: dict[str, bool], write: _Write) -> None:
+        write(closed)
         self._note(closed)
         if self._settle:
             time.sleep(self._settle)

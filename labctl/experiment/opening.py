@@ -23,11 +23,24 @@ class Simulated(NamedTuple):
     radio: SimulatedRadio | None
 
 
+def _time_ptt(bench: Bench, setup: Setup) -> None:
+    if bench.ptt:
+        bench.ptt.hold_off = setup.service.hold_off
+        # The service's polls must count as one run of readings, however slow they are.
+        bench.ptt.longest_gap = max(bench.ptt.longest_gap, 2 * setup.service.poll)
+
+
 class BenchOnSimulator(Bench):
     """The same bench and drivers, with the simulator's state at hand for tests. The simulator moves its own cables."""
 
     def __init__(
-        self, setup: Setup, simulated: Simulated, folder: Path | None = None, operator: Operator | None = None
+        self,
+        setup: Setup,
+        simulated: Simulated,
+        folder: Path | None = None,
+        operator: Operator | None = None,
+        *,
+        to_release: bool = False,
     ) -> None:
         def recable(request: Recabling) -> None:
             if operator:
@@ -35,7 +48,10 @@ class BenchOnSimulator(Bench):
             self.world.cables.recable(request.connection, request.port)
 
         simulator, self.resources, self.radio = simulated
-        super().__init__(setup.tuner, setup.bench, self.resources, folder=folder, operator=recable)
+        super().__init__(
+            setup.tuner, setup.bench, self.resources, folder=folder, operator=recable, to_release=to_release
+        )
+        _time_ptt(self, setup)
         self.world = simulator.world
         self.faults = simulator.faults
 
@@ -55,7 +71,7 @@ def simulated_instruments(tuner: Tuner, wiring: BenchFile, dial: float = 7.1e6) 
 
 @contextmanager
 def opened_on_simulator(
-    setup: Setup, folder: Path | None = None, operator: Operator | None = None
+    setup: Setup, folder: Path | None = None, operator: Operator | None = None, *, to_release: bool = False
 ) -> Iterator[BenchOnSimulator]:
     if setup.bench.simulate is None:  # A real bench's calibration and fixtures say nothing of its stand-ins.
         setup = setup.model_copy(
@@ -64,13 +80,20 @@ def opened_on_simulator(
     spots = spots_within(setup.sweep.start, setup.sweep.stop) or [setup.sweep.start]
     with (
         simulated_instruments(setup.tuner, setup.bench, spots[len(spots) // 2]) as simulated,
-        BenchOnSimulator(setup, simulated, folder, operator) as bench,
+        BenchOnSimulator(setup, simulated, folder, operator, to_release=to_release) as bench,
     ):
         yield bench
 
 
-def opened(setup: Setup, folder: Path | None = None, operator: Operator | None = None) -> AbstractContextManager[Bench]:
-    """The experiment's bench, connected; on a simulator if its file says so."""
+def opened(
+    setup: Setup, folder: Path | None = None, operator: Operator | None = None, *, to_release: bool = False
+) -> AbstractContextManager[Bench]:
+    """The experiment's bench, connected; on a simulator if its file says so.
+
+    With `to_release` it is for `release_antenna` alone, and opens even if the VNA or the radio cannot be reached.
+    """
     if setup.bench.simulate:
-        return opened_on_simulator(setup, folder, operator)
-    return Bench(setup.tuner, setup.bench, folder=folder, operator=operator)
+        return opened_on_simulator(setup, folder, operator, to_release=to_release)
+    bench = Bench(setup.tuner, setup.bench, folder=folder, operator=operator, to_release=to_release)
+    _time_ptt(bench, setup)
+    return bench

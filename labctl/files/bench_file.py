@@ -1,13 +1,15 @@
 """The bench file: which instruments there are and how the relays are wired."""
 
 import re
+import warnings
 from collections import Counter
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, StrictBool, StrictInt, TypeAdapter, WrapValidator, model_validator
 
+from labctl.errors import InputError, LabctlWarning
 from labctl.files.calibration_settings import CalibrationSettings
-from labctl.files.rf_paths import BY_HAND
+from labctl.files.rf_paths import BY_HAND, REVERSED, STANDARD_PREFIX, TRANSMIT
 from labctl.files.simulation_file import Simulation
 from labctl.rf.quantities import Duration
 from labctl.schema import Name, Section, Version
@@ -59,6 +61,7 @@ class Instrument(Section):
 
 class Radio(Instrument):
     timeout: Duration = Field(2.0, gt=0)
+    ptt_cache: Duration = Field(0.5, le=10, description="how old a PTT reading may be; 0 for a radio with no cache")
 
 
 def _one_or_several(value: Any, _: object) -> Instrument | dict[str, Instrument]:
@@ -94,6 +97,7 @@ class BenchFile(Section):
     paths: dict[Name, Annotated[tuple[Channel, ...], BeforeValidator(_expand_ranges)]] = Field(
         {}, description="the channels closed for each RF path; those of the other paths are open"
     )
+    interlock: Channel | None = Field(None, description="in an amplifier's key line; closed only when safe to transmit")
     park: StrictInt | None = Field(None, ge=0, description="the code left in the tuner after a sweep")
     calibration: CalibrationSettings = CalibrationSettings()
     recovery: RecoverySettings = RecoverySettings()
@@ -108,6 +112,8 @@ class BenchFile(Section):
                 raise ValueError(f"{role} has a `resource` and the bench a `simulate` section; remove one")
         if self.rig and self.simulate is None and not self.rig.resource:
             raise ValueError("rig needs a `resource`, such as TCPIP::127.0.0.1::4532::SOCKET")
+        if self.channels.count(self.interlock) > 1:
+            raise ValueError(f"channel {self.interlock} has two jobs; give the interlock a channel of its own")
         if repeated := [channel for channel, jobs in Counter(self.channels).items() if jobs > 1]:
             raise ValueError(f"channel {repeated[0]} has two jobs; give each bit a channel that no path uses")
         routes = {frozenset(closed): name for name, closed in self.paths.items()}
@@ -134,6 +140,42 @@ class BenchFile(Section):
                 raise ValueError(f"the stuck channel {channel} is in no bit or path; name one that is")
         return self
 
+    @model_validator(mode="after")
+    def _rests_off_the_line(self) -> Self:
+        if self.rests_on_vna and self.rig:
+            raise ValueError(self._transmit_path_advice)
+        if self.rests_on_vna:
+            warnings.warn(self._transmit_path_advice, LabctlWarning, stacklevel=2)
+        elif self.rig and self._resting_path not in (None, TRANSMIT):
+            message = f"the bench rests on the path {self._resting_path}; if that connects the radio, name it transmit"
+            warnings.warn(message, LabctlWarning, stacklevel=2)
+        return self
+
+    def check_transmit_path(self) -> None:
+        """Raise InputError if putting the bench at rest would leave the VNA on the line."""
+        if self.rests_on_vna:
+            raise InputError(self._transmit_path_advice)
+
+    @property
+    def rests_on_vna(self) -> bool:
+        """Whether there is no `transmit` path, and opening every path channel selects one of the VNA's."""
+        path = self._resting_path or TRANSMIT
+        measured = (*BY_HAND, REVERSED, *self.calibration.planes, *self.calibration.fixtures)
+        return path != TRANSMIT and (path in measured or path.startswith(STANDARD_PREFIX))
+
+    @property
+    def _resting_path(self) -> str | None:
+        if TRANSMIT in self.paths:
+            return TRANSMIT
+        return next((name for name, closed in self.paths.items() if not closed), None)
+
+    @property
+    def _transmit_path_advice(self) -> str:
+        return (
+            f"`paths` has no `transmit`, so the bench rests on `{self._resting_path}` with the VNA on the line; "
+            "add `transmit` with the channels that connect the radio, and do not transmit until then"
+        )
+
     @property
     def switches(self) -> dict[str, Instrument]:
         """By role: "switch", or "switch.<name>" for each of several."""
@@ -152,7 +194,8 @@ class BenchFile(Section):
 
     @property
     def channels(self) -> tuple[str, ...]:
-        return (*(bit.channel for bit in (*self.bits, *self.antenna_bits)), *self.path_channels)
+        interlock = (self.interlock,) if self.interlock else ()
+        return (*(bit.channel for bit in (*self.bits, *self.antenna_bits)), *self.path_channels, *interlock)
 
     @property
     def path_channels(self) -> tuple[str, ...]:

@@ -2,7 +2,7 @@
 
 import re
 from abc import abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import ClassVar
 
 from labctl_drivers._linked_driver import LinkedDriver
@@ -21,6 +21,7 @@ class NamedRelays(LinkedDriver, Switch):
     def __init__(self, resource: str, *, timeout: float) -> None:
         super().__init__(resource, timeout=timeout)
         self._checked: dict[str, str] = {}  # each channel's relay; clear it when another unit may have connected
+        self._guard: Callable[[], None] | None = None
 
     @abstractmethod
     def relay(self, channel: str) -> str:
@@ -34,6 +35,20 @@ class NamedRelays(LinkedDriver, Switch):
 
     def check_channels(self, channels: Sequence[str]) -> None:
         self._relays(channels)
+
+    def write_guarded(self, closed: Mapping[str, bool], check: Callable[[], None], *, blindly: bool = False) -> None:
+        with self._link.lock:
+            self._guard = check
+            try:
+                self.write(closed)
+            finally:
+                self._guard = None
+
+    def _before_moving(self) -> None:
+        """Call this directly before each command that can move a relay."""
+        if self._guard:
+            self._link.connect()  # That may take seconds, so it must not follow the check.
+            self._guard()
 
     def _relays(self, channels: Iterable[str]) -> dict[str, str]:
         """The relay of each channel, once all are known to be fitted and to differ."""
@@ -68,7 +83,7 @@ class RelayUnit(NamedRelays):
 
     @abstractmethod
     def _move(self, relays: Sequence[str], *, close: bool) -> None:
-        """Return once the unit has taken the command."""
+        """Return once the unit has taken the commands, each of which follows `_before_moving`."""
 
     @abstractmethod
     def _states(self, relays: Sequence[str]) -> list[bool]: ...
@@ -80,6 +95,10 @@ class RelayUnit(NamedRelays):
             for close in (False, True):
                 if moving := {channel: relay for channel, relay in relays.items() if bool(closed[channel]) == close}:
                     self._move_and_check(moving, close=close)
+
+    def write_guarded(self, closed: Mapping[str, bool], check: Callable[[], None], *, blindly: bool = False) -> None:
+        with self._link.lock:
+            super().write_guarded(closed if blindly else self._differing(closed), check)
 
     def _move_and_check(self, relay_of: Mapping[str, str], *, close: bool) -> None:
         relays = list(relay_of.values())

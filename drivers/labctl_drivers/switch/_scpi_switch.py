@@ -34,6 +34,7 @@ class ScpiSwitch(Mainframe):
 
     def _move(self, relays: Sequence[str], *, close: bool) -> None:
         for batch in self._batches(relays):
+            self._before_moving()
             self._run_to_end(f"ROUT:{'CLOS' if close else 'OPEN'} (@{','.join(batch)})")
 
     def _run_to_end(self, command: str) -> None:

@@ -51,12 +51,22 @@ class SwitchGroup(Switch):
     def write(self, closed: Mapping[str, bool]) -> None:
         """Nothing closes on any board until every board has opened its share."""
         self.check_channels(list(closed))
-        for close in (False, True):
-            self._move([channel for channel in closed if bool(closed[channel]) == close], close)
+        self._in_turn(closed, lambda board, share: board.write(share))
 
-    def _move(self, channels: Sequence[str], close: bool) -> None:
-        shares = _by_board(channels)
-        self._on_each(shares, lambda name: self.boards[name].write(dict.fromkeys(shares[name], close)))
+    def write_guarded(self, closed: Mapping[str, bool], check: Callable[[], None], *, blindly: bool = False) -> None:
+        if not blindly:  # When making safe, a lost board must not keep the others from opening.
+            self.check_channels(list(closed))
+        self._in_turn(closed, lambda board, share: board.write_guarded(share, check, blindly=blindly))
+
+    def _in_turn(self, closed: Mapping[str, bool], write: Callable[[Switch, dict[str, bool]], None]) -> None:
+        def move(close: bool) -> None:
+            shares = _by_board(channel for channel in closed if bool(closed[channel]) == close)
+            self._on_each(
+                shares, lambda name: write(self._board(name, shares[name]), dict.fromkeys(shares[name], close))
+            )
+
+        move(close=False)
+        move(close=True)
 
     def read(self, channels: Sequence[str]) -> list[bool]:
         shares = _by_board(channels)

@@ -48,6 +48,7 @@ class Keithley3706A(Mainframe):
 
     def _move(self, relays: Sequence[str], *, close: bool) -> None:
         command = f'channel.{"close" if close else "open"}("{",".join(relays)}")'
+        self._before_moving()
         self._link.write(command)
         # The command includes the relays' settling time, so any later reply means that they have moved.
         self._link.check_errors(command)

@@ -93,12 +93,16 @@ class ModbusRelays(RelayUnit):
             mask = sum(1 << int(relay) for relay in relays)
             data = self._ordered((closed | mask if close else closed & ~mask).to_bytes(self._data_size, "little"))
             head = struct.pack(">BHH", _WRITE_COILS, 0, self._coils)
+            self._before_moving()
             self._ask("write the coils", head + bytes([len(data)]) + data, head)
             return
         for relay in relays:
             # A frame takes some 20 ms at 9600 baud, so a coil that we set, and that has stayed so, is skipped.
-            if self._commanded.get(relay) != close or bool(closed >> int(relay) & 1) != close:
+            # A guarded write has already left out what it may.
+            if self._guard or self._commanded.get(relay) != close or bool(closed >> int(relay) & 1) != close:
                 request = struct.pack(">BHH", _WRITE_COIL, int(relay), _COIL_ON * close)
+                self._before_moving()
+                self._commanded.pop(relay, None)
                 self._ask(f"{'close' if close else 'open'} coil {relay}", request, request)
                 self._commanded[relay] = close
 

@@ -88,10 +88,12 @@ class Numato(RelayUnit):
     def _move(self, relays: Sequence[str], *, close: bool) -> None:
         if not self._bit_order:
             for relay in relays:
+                self._before_moving()
                 self._ask(f"relay {'on' if close else 'off'} {self._address(relay)}")
             return
         before, mask = self._read_all(), sum(map(self._bit, relays))
         after = before | mask if close else before & ~mask
+        self._before_moving()
         self._ask(f"relay writeall {after:0{self._width // 4}x}")
         # The wrong order would read back just as it was written; a relay asked for by number tells.
         witness = next((relay for relay in relays if self._bit(relay) & (before ^ after)), relays[0])

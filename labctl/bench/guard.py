@@ -1,0 +1,125 @@
+"""The one way to the switch unit: every movement passes the PTT guard and the amplifier's interlock."""
+
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+
+from labctl.bench.ptt import Ptt, UnreadPttError
+from labctl.errors import InstrumentError
+from labctl_drivers.interfaces import Switch
+
+
+class GuardedSwitch(Switch):
+    """A switch unit that opens the interlock before it moves, and gives each command a PTT reading of its own."""
+
+    def __init__(self, unit: Switch, ptt: Ptt | None, interlock: str | None, settle: float) -> None:
+        super().__init__(unit.resource, timeout=unit.timeout)
+        self.unit, self.ptt, self.interlock = unit, ptt, interlock
+        self.interlock_command: bool | None = None
+        """What the interlock was last set to; None before that, and after a failure."""
+        self.unsure: set[str] = set()
+        """Channels of a write that failed. Their read-back proves nothing until they have been commanded again."""
+        self.commands = 0
+        """How many have been let through, the interlock's apart. Without a radio, each write counts as one."""
+        self._settle = settle
+        self._may_override = self._is_overridden = False
+
+    def open(self) -> str:
+        return self.unit.open()
+
+    def close(self) -> None:
+        self.unit.close()
+
+    def check_channels(self, channels: Sequence[str]) -> None:
+        self.unit.check_channels(channels)
+
+    def read(self, channels: Sequence[str]) -> list[bool]:
+        return self.unit.read(channels)
+
+    def write(self, closed: Mapping[str, bool]) -> None:
+        is_unsure = not self.unsure.isdisjoint(closed)
+        if self._must_prepare:
+            if not is_unsure and self.unit.read(list(closed)) == list(closed.values()):
+                return
+            self._await_quiet()  # First, so that a refused movement does not cut an amplifier off under power.
+            self._clear_interlock()
+        self._send(closed, blindly=is_unsure)
+
+    def force(self, closed: Mapping[str, bool]) -> None:
+        """For making safe: commands each channel however it reads, and even if the interlock fails to open."""
+        if self._must_prepare:
+            self._await_quiet()
+            with suppress(InstrumentError):
+                self._clear_interlock()
+        self._send(closed, blindly=True)
+
+    def set_interlock(self, closed: bool) -> None:
+        if self.interlock is None:
+            return
+        if closed and self.ptt:
+            self.ptt.require_clear()  # A refusal here leaves its state known.
+        was_open, self.interlock_command = self.interlock_command is False, None
+        check = self.ptt.require_clear if closed and self.ptt else lambda: None
+        try:
+            self.unit.write_guarded({self.interlock: closed}, check, blindly=True)
+        except InstrumentError:
+            if closed:  # It may have closed all the same.
+                with suppress(InstrumentError):
+                    self.set_interlock(False)
+            raise
+        self.interlock_command = closed
+        if not (closed or was_open):
+            time.sleep(self._settle)
+
+    @contextmanager
+    def overriding_unread_ptt(self) -> Iterator[None]:
+        """In the block, a PTT that cannot be read forbids nothing, and is not asked again. A key-down still does."""
+        self._may_override = True
+        try:
+            yield
+        finally:
+            self._may_override = self._is_overridden = False
+
+    @property
+    def is_held_off(self) -> bool:
+        return self.ptt is not None and self.ptt.is_held_off and not self._may_override
+
+    @property
+    def _must_prepare(self) -> bool:
+        may_be_closed = self.interlock is not None and self.interlock_command is not False
+        return may_be_closed or not (self.ptt is None or self.ptt.is_quiet)
+
+    def _clear_interlock(self) -> None:
+        if self.interlock_command is not False:
+            self.set_interlock(False)
+
+    def _await_quiet(self) -> None:
+        if self.ptt is None or self._is_overridden:
+            return
+        try:
+            self.ptt.require_quiet()
+        except UnreadPttError:
+            if not self._may_override:
+                raise
+            self._is_overridden = True
+
+    def _admit(self) -> None:
+        self._await_quiet()
+        self.commands += 1
+
+    def _send(self, closed: Mapping[str, bool], *, blindly: bool) -> None:
+        before = self.commands
+        if self.interlock in closed:
+            self.interlock_command = None
+        try:
+            if self.ptt is None:
+                self.commands += 1
+            if self.ptt or blindly:
+                self.unit.write_guarded(closed, self._admit if self.ptt else lambda: None, blindly=blindly)
+            else:
+                self.unit.write(closed)
+        except BaseException:
+            if self.commands != before:
+                self.unsure.update(closed)
+            raise
+        self.unsure.difference_update(closed)
