@@ -118,6 +118,7 @@ class Bench:
     def _before_recabling(self) -> None:
         self.vna.rf_off()
         self.require_receiving()
+        self.switch.set_interlock(False)
 
     def _tell_of_cables(self) -> None:
         if self.cabling.is_disturbed:
@@ -236,8 +237,10 @@ class Bench:
             raise TransmittingError("the radio says that it is transmitting; release PTT and try again")
         with self.switch.guard.overriding_unread_ptt():
             self.switch.rest()
-        for name, error in errors.items():
-            warnings.warn(f"could not {name}: {error}", LabctlWarning, stacklevel=2)
+        if _SILENCE in errors:
+            warnings.warn(f"could not {_SILENCE}: {errors[_SILENCE]}", LabctlWarning, stacklevel=2)
+        if _OPEN_INTERLOCK in errors:
+            raise BenchError(f"the VNA is off the line, but the interlock may be closed: {errors[_OPEN_INTERLOCK]}")
 
     @contextmanager
     def left_safe(self, *, park: bool = False) -> Iterator[None]:
@@ -250,4 +253,6 @@ class Bench:
         if self.make_safe(park=park):
             if self.ptt and self.ptt.state != "receiving":
                 raise TransmittingError("PTT no longer reads 0, so the relays could not be put at rest; release it")
+            if self.ptt and self.ptt.is_held_off:
+                raise TransmittingError("PTT has only just returned to 0, so the relays could not be put at rest yet")
             raise BenchError("the bench could not be left safe; check it before transmitting")

@@ -64,7 +64,7 @@ def simulated_instruments(tuner: Tuner, wiring: BenchFile, dial: float = 7.1e6) 
         if rig and rig.resource and wiring.simulate:  # A real radio beside a simulated tuner.
             resources["rig"] = rig.resource
         elif rig:
-            radio = SimulatedRadio(dial)
+            radio = SimulatedRadio(dial, ptt_cache=wiring.simulate.ptt_cache if wiring.simulate else 0.0)
             resources["rig"] = stack.enter_context(LineServer(radio)).resource
         yield Simulated(simulator, resources, radio)
 

@@ -80,11 +80,17 @@ def test_bypass_mode_is_left_and_a_tuner_that_fell_asleep_is_woken(rig):
 @pytest.mark.parametrize("mode", "AM")
 @pytest.mark.parametrize(("busy", "complaint"), [("transmitting", "stop transmitting"), ("tuning", "let it finish")])
 def test_ignored_sets_are_errors(rig, mode, busy, complaint):
-    rig.simulator.mode = mode
+    rig.simulator.mode, rig.simulator.key_interrupt_power = mode, 30
     setattr(rig.simulator, busy, True)
     with pytest.raises(InstrumentError, match=complaint):
         rig.switch.write({"l1": True})
     setattr(rig.simulator, busy, False)
+    rig.switch.write({"l1": True})
+    assert rig.world.closed == {"l1"}
+
+
+def test_below_its_threshold_the_tuner_switches_under_rf(rig):
+    rig.simulator.transmitting = True
     rig.switch.write({"l1": True})
     assert rig.world.closed == {"l1"}
 

@@ -120,6 +120,57 @@ def test_nothing_closes_while_a_relay_will_not_open(rig):
     assert rig.world.closed == {"r2"}
 
 
+class KeyDownError(Exception):
+    pass
+
+
+def checked(rig, allowed=1000):
+    """A check that passes so many times, and for each call the number of movements that the unit had made by then."""
+    calls = []
+
+    def check():
+        if len(calls) == allowed:
+            raise KeyDownError
+        calls.append(len(rig.world.moves))
+
+    return check, calls
+
+
+OLD_CODE = {"r1", "r2", "r9", "r17"}
+NEW_CODE = {channel: channel not in OLD_CODE for channel in CHANNELS}
+
+
+@pytest.mark.parametrize("blindly", [False, True])
+def test_each_guarded_command_has_a_check_of_its_own(rig, blindly):
+    rig.world.closed = set(OLD_CODE)
+    check, calls = checked(rig)
+    rig.switch.write_guarded(NEW_CODE, check, blindly=blindly)
+    assert rig.world.closed == set(CHANNELS) - OLD_CODE
+    assert set(range(len(rig.world.moves))) <= set(calls)
+
+
+@once_for_each_link
+def test_nothing_moves_after_a_check_has_failed(rig):
+    for allowed in (0, 1):
+        rig.world.closed = set(OLD_CODE)
+        rig.world.moves.clear()
+        with pytest.raises(KeyDownError):
+            rig.switch.write_guarded(NEW_CODE, checked(rig, allowed)[0])
+        rig.switch.read(CHANNELS)  # Whatever was sent has now arrived.
+        assert len(rig.world.moves) <= allowed
+    rig.switch.write(NEW_CODE)
+    assert rig.world.closed == set(CHANNELS) - OLD_CODE
+
+
+def test_each_batch_on_a_mainframes_serial_port_has_a_check_of_its_own():
+    with on_simulator(UNITS["34970a"]) as rig:
+        rig.switch.open()
+        rig.switch._link.is_serial = True
+        check, calls = checked(rig)
+        rig.switch.write_guarded(dict.fromkeys(CHANNELS, True), check)
+        assert calls == [0, 1]
+
+
 FAULTS = {
     "silence": lambda reply: b"",
     "short": lambda reply: reply[:-1],

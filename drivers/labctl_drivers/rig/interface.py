@@ -10,8 +10,11 @@ class Rig(Driver):
 
     @abstractmethod
     def transmitting(self) -> bool:
-        """Whether PTT is on, from the radio itself and never from a cache. Raises if that cannot be told."""
+        """Whether PTT is on, with every cache turned off that can be. Raises if that cannot be told."""
 
     @abstractmethod
-    def frequency(self) -> float:
-        """The frequency in Hz on which it would transmit, split included."""
+    def frequency(self, *, fresh: bool = False) -> float:
+        """The frequency in Hz on which it would transmit, split included.
+
+        A split frequency is costly to read, so it may be some seconds old unless `fresh`.
+        """

@@ -1,6 +1,9 @@
 """Any radio behind Hamlib's rigctld."""
 
+import math
 import re
+import time
+from typing import NamedTuple
 
 from labctl_drivers._linked_driver import LinkedDriver
 from labctl_drivers.errors import InstrumentError
@@ -10,6 +13,8 @@ from labctl_drivers.transport import Transport
 __all__ = ["Rigctld"]
 
 _UNSUPPORTED = (4, 11)
+# Seconds. Nothing shows that the transmit VFO alone has been turned, so its frequency is kept no longer than this.
+_SPLIT_LIFE = 10.0
 _PROBLEMS = {
     4: "Hamlib does not implement this for the radio",
     5: "the radio does not answer; check that it is on, and its cable",
@@ -26,6 +31,14 @@ class _RefusalError(InstrumentError):
         self.code = code
 
 
+class _Split(NamedTuple):
+    """The transmit frequency as last read, and the state of the radio at that time."""
+
+    frequency: float
+    vfo: str
+    dial: float
+
+
 class Rigctld(LinkedDriver, Rig):
     """Uses the one-line extended replies, which name their command, so no reply can pass for another."""
 
@@ -37,6 +50,8 @@ class Rigctld(LinkedDriver, Rig):
         super().__init__(resource, timeout=timeout)
         self._link = Transport("rigctld", resource, timeout, self._prepare)
         self._vfo = ""
+        self._split: _Split | None = None
+        self._split_read = -math.inf
 
     def _prepare(self) -> None:
         # Started with --vfo, rigctld would take the next line for a command's missing VFO.
@@ -44,7 +59,11 @@ class Rigctld(LinkedDriver, Rig):
         if not (mode := re.fullmatch(r"(?:CHKVFO:? )?([01])", reply, re.IGNORECASE)):
             raise self._link.garbled("\\chk_vfo", reply)
         self._vfo = " currVFO" if mode[1] == "1" else ""
-        # By default an answer may be half a second old. A restarted rigctld forgets this, so each connection says it.
+        self._split = None
+        self._turn_cache_off()
+
+    def _turn_cache_off(self) -> None:
+        """By default an answer may be half a second old."""
         self._ask("set_cache", " 0", "")
 
     def _ask(self, name: str, arguments: str, values: str) -> str:
@@ -62,15 +81,44 @@ class Rigctld(LinkedDriver, Rig):
             self._link.connect()
             return self._ask(name, self._vfo, values)
 
-    def transmitting(self) -> bool:
-        return self._get("get_ptt", r"PTT: (\d+);") != "0"
+    def _get_frequency(self, name: str) -> float:
+        return float(self._get(name, r"(?:TX )?Frequency: (\d{1,12}(?:\.\d+)?);"))
 
-    def frequency(self) -> float:
+    def transmitting(self) -> bool:
+        with self._link.lock:
+            # From 4.6, rigctld turns its cache on again when it reopens the radio, and keeps its clients.
+            # Sending both commands at once is slower: rigctld's second reply then waits for a delayed TCP ACK.
+            self._turn_cache_off()
+            if is_keyed := self._get("get_ptt", r"PTT: (\d+);") != "0":
+                self._split_read = -math.inf  # The transmit VFO may be turned during a transmission.
+            return is_keyed
+
+    def frequency(self, *, fresh: bool = False) -> float:
+        with self._link.lock:
+            vfo, dial = self._split_vfo(), self._get_frequency("get_freq")
+            if vfo is None:
+                self._split = None
+                return dial
+            return self._split_frequency(vfo, dial, fresh=fresh)
+
+    def _split_vfo(self) -> str | None:
+        """None with split off."""
         try:
-            is_split = self._get("get_split_vfo", r"Split: (\d+);[^;]*;") != "0"
+            state, _, vfo = self._get("get_split_vfo", r"Split: (\d+;[^;]*);").partition(";")
         except _RefusalError as refusal:
             if refusal.code not in _UNSUPPORTED:
                 raise
-            is_split = False
-        name = "get_split_freq" if is_split else "get_freq"
-        return float(self._get(name, r"(?:TX )?Frequency: (\d{1,12}(?:\.\d+)?);"))
+            return None
+        return None if state == "0" else vfo
+
+    def _split_frequency(self, vfo: str, dial: float, *, fresh: bool) -> float:
+        """Some radios must exchange their VFOs to answer, which interrupts reception and would move a transmission."""
+        known = self._split if self._split and self._split.vfo == vfo else None
+        if known and known.dial == dial and not fresh and time.monotonic() - self._split_read < _SPLIT_LIFE:
+            return known.frequency
+        if not self.transmitting():
+            self._split, self._split_read = _Split(self._get_frequency("get_split_freq"), vfo, dial), time.monotonic()
+            return self._split.frequency
+        if known and dial in (known.dial, known.frequency):  # Under power, some radios show the transmit VFO.
+            return known.frequency
+        raise InstrumentError(self._link.name, "the split frequency cannot be read while the radio is transmitting")

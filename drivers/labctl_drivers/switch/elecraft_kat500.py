@@ -33,8 +33,10 @@ _WAKE_INTERVAL = 0.1  # seconds
 _READ_BACK_PAUSES = (0.0, 0.01, 0.03, 0.06, 0.1)
 
 
-def _commands_for(state: int) -> list[str]:
-    return [f"C{state & 0xFF:02X};", f"L{state >> 8 & 0xFF:02X};", "SIDEA;" if state & _SIDE else "SIDET;"]
+def _commands_for(state: int) -> dict[int, str]:
+    """By the bits that each of them sets."""
+    side = "A" if state & _SIDE else "T"
+    return {0xFF: f"C{state & 0xFF:02X};", 0xFF00: f"L{state >> 8 & 0xFF:02X};", _SIDE: f"SIDE{side};"}
 
 
 class ElecraftKat500(NamedRelays):
@@ -103,18 +105,19 @@ class ElecraftKat500(NamedRelays):
                 raise InstrumentError(self._link.name, problem)
             else:
                 if not state & _BYPASS:
-                    self._set(["BYPB;"], _BYPASS, _BYPASS)
+                    self._set("BYPB;", _BYPASS, _BYPASS)
                 self._held = wanted
 
     def _tune(self, state: int, wanted: int) -> None:
         if state & _BYPASS:
-            state = self._set(["BYPN;"], 0, _BYPASS)  # The firmware may bring back a setting of its own.
+            state = self._set("BYPN;", 0, _BYPASS)  # The firmware may bring back a setting of its own.
         for step in (state & wanted, wanted):  # Open, then close.
-            if step != state:
-                commands = _commands_for(step)
-                if self._guard:  # Each costs a check.
-                    commands = [command for command in commands if command not in _commands_for(state)]
-                state = self._set(commands, step)
+            if self._guard:  # A set has no reply, so each is read back before the next is checked and sent.
+                for bits, command in _commands_for(step).items():
+                    if (state ^ step) & bits:
+                        state = self._set(command, state & ~bits | step & bits)
+            elif step != state:
+                state = self._set("".join(_commands_for(step).values()), step)
         self._held = 0
 
     def _with_held(self, state: int) -> int:
@@ -146,21 +149,20 @@ class ElecraftKat500(NamedRelays):
             if self._ask("MD") != ["M"]:
                 raise self._ignored("MDM;")
 
-    def _set(self, commands: Sequence[str], wanted: int, mask: int = -1) -> int:
+    def _set(self, commands: str, wanted: int, mask: int = -1) -> int:
         """The state, once its bits under `mask` read back as `wanted`."""
         # Every set is followed by queries, so at most 28 bytes of the tuner's 64 are ever queued.
-        for burst in commands if self._guard else ["".join(commands)]:
-            self._before_moving()
-            self._link.send(burst.encode())
+        self._before_moving()
+        self._link.send(commands.encode())
         for pause in _READ_BACK_PAUSES:
             time.sleep(pause)
             if (state := self._state()) & mask == wanted:
                 return state
-        raise self._ignored("".join(commands))
+        raise self._ignored(commands)
 
     def _ignored(self, commands: str) -> InstrumentError:
         (fault,) = self._ask("FLT")
-        problem = "the tuner did not carry out the command; if the radio is transmitting, stop transmitting"
+        problem = "the tuner ignored the command; check that it is idle, and if RF is applied, stop transmitting"
         if fault != "0":
             problem += f", and clear fault {fault}"
         return InstrumentError(self._link.name, problem, commands)

@@ -14,13 +14,19 @@ _WAKING_TIME = 0.1
 
 
 class SimulatedKat500(Interruptible):
-    """Set `transmitting`, `tuning` or `asleep` to see how a client copes."""
+    """Set `transmitting`, `tuning` or `asleep` to see how a client copes.
+
+    It switches under RF unless the `power` is above its `key_interrupt_power` (AKIP). That is 30 W from the factory,
+    but the maker advises 1,500 W for use with its amplifier.
+    """
 
     serial = True
 
     def __init__(self, world: RelayWorld, *, resets_to_bypass: bool = True) -> None:
         super().__init__()
         self.transmitting = False
+        self.power = 100.0
+        self.key_interrupt_power = 1500.0
         self.tuning = False
         self.asleep = False
         self.mode = "A"
@@ -63,7 +69,8 @@ class SimulatedKat500(Interruptible):
             "SIDE": "SIDEA" if closed("side") else "SIDET",
             "BYP": "BYPB" if closed("bypass") else "BYPN",
         }
-        if command not in answers and not (self.transmitting or self.tuning):
+        is_deaf = self.tuning or (self.transmitting and self.power > self.key_interrupt_power)
+        if command not in answers and not is_deaf:
             self._set(command)
         return answers.get(command)
 

@@ -1,6 +1,10 @@
 """A simulated radio, speaking as much of rigctld's protocol as labctl uses."""
 
-from dataclasses import dataclass
+import math
+import time
+from dataclasses import dataclass, field
+
+_CACHE_AT_START, _CACHE_ON_REOPENING = 0.5, 1.0  # seconds
 
 
 @dataclass
@@ -9,21 +13,46 @@ class SimulatedRadio:
 
     frequency: float
     transmitting: bool = False
+    ptt_cache: float = 0.0
+    """For so many seconds the backend repeats its last answer, as Hamlib's Kenwood code does whatever it is told."""
+    split_frequency: float | None = None
+    """That of the other VFO, on which it transmits; None with split off."""
+    vfo_exchanges: list[bool] = field(default_factory=list, init=False)
+    """Whether it was transmitting, for each. Like an IC-7000, it can read its other VFO only by selecting it."""
+    _cache: float = field(default=_CACHE_AT_START, init=False)
+    _ptt: bool = field(default=False, init=False)
+    _ptt_read: float = field(default=-math.inf, init=False)
+
+    def reopen(self) -> None:
+        """As rigctld 4.6 does after losing the radio: it keeps its clients, and turns its own cache on again."""
+        self._cache = _CACHE_ON_REOPENING
 
     def respond(self, line: bytes) -> bytes:
         command = line.decode("latin-1").strip()
         if command == "\\chk_vfo":
             return b"0\n"
         name, _, arguments = command.removeprefix(";\\").partition(" ")
-        values = {
-            "set_cache": "",
-            "get_ptt": f"PTT: {self.transmitting:d};",
-            "get_freq": f"Frequency: {self.frequency:.0f};",
-            "get_split_vfo": "Split: 0;TX VFO: VFOA;",
-        }
-        if name not in values:
+        if (values := self._carry_out(name, arguments)) is None:
             return b""  # rigctld is silent too.
-        return f"{name}:{' ' if arguments else ''}{arguments};{values[name]}RPRT 0\n".encode("latin-1")
+        return f"{name}:{' ' if arguments else ''}{arguments};{values}RPRT 0\n".encode("latin-1")
+
+    def _carry_out(self, name: str, arguments: str) -> str | None:
+        match name:
+            case "set_cache" if arguments.isdecimal():
+                self._cache = int(arguments) / 1000
+                return ""
+            case "get_ptt":
+                if (now := time.perf_counter()) - self._ptt_read >= max(self._cache, self.ptt_cache):
+                    self._ptt, self._ptt_read = self.transmitting, now
+                return f"PTT: {self._ptt:d};"
+            case "get_freq":
+                return f"Frequency: {self.frequency:.0f};"
+            case "get_split_vfo":
+                return "Split: 0;TX VFO: VFOA;" if self.split_frequency is None else "Split: 1;TX VFO: VFOB;"
+            case "get_split_freq":
+                self.vfo_exchanges += [self.transmitting] * 2
+                return f"TX Frequency: {self.split_frequency or 0:.0f};"
+        return None
 
     def overrun(self) -> None:
         """rigctld keeps no queue of errors."""
