@@ -22,7 +22,7 @@ def world_of(antenna_bits):
         switch={"driver": "keysight-34980a"},
         bits=[1],
         antenna_bits=antenna_bits,
-        paths={"antenna": []},
+        paths={"antenna": [], "transmit": [99]},
         simulate={"noise": 0, "antenna": EXAMPLE},
     )
     return World(Tuner(name="coil", banks=[{"name": "l", "kind": "series_l", "values": ["1uH"]}]), bench)
