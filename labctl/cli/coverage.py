@@ -10,8 +10,8 @@ from typing import Annotated, Any
 import typer
 
 import labctl
-from labctl.cli.options import Json
-from labctl.cli.terminal import print_json, print_table, progress_bars, say
+from labctl.cli.options import Json, MaxLoss
+from labctl.cli.terminal import complain, print_json, print_table, progress_bars, say
 from labctl.errors import InputError
 
 app = typer.Typer()
@@ -69,6 +69,8 @@ def _cases(
         if path.suffix.lower() in (".yaml", ".yml"):
             raise InputError(f"{path} is not a model; give a tuner file as --tuner FILE, or a study as --study FILE")
         model = labctl.load_model(path)
+        if model.warnings and len(models) > 1:
+            complain(f"Warning: do not rely on the rows of {path}.")
         sources.append((model, hertz or usual_frequencies(*model.span)))
     sources += [(labctl.load_tuner(path), hertz) for path in tuners]
     return [(source, each, limit) for source, frequencies in sources for each in frequencies for limit in limits]
@@ -136,7 +138,9 @@ def coverage(
     if plot:
         plot_coverage(results, plot, view)
     if as_json:
-        return print_json(min(found, key=lambda keys: keys["covered"]) | {"results": found, "plot": plot})
+        least = min(found, key=lambda keys: keys["covered"])
+        warnings = list(dict.fromkeys(warning for result in results for warning in result.warnings))
+        return print_json(least | {"results": found, "plot": plot, "warnings": warnings})
     say(f"Of the loads with a VSWR up to {results[0].load_vswr:g}, by area on the Smith chart:")
     print_table(coverage_table(found))
     if plot:
@@ -154,6 +158,7 @@ def table(
     bands: Bands = None,
     points: Points = None,
     vswr: Annotated[float, typer.Option(metavar="V", help="The VSWR limit.")] = 1.5,
+    max_loss: MaxLoss = None,
     generator: Annotated[str, typer.Option(metavar="Z", help="The transmitter's impedance.")] = "50",
     criterion: Annotated[
         str, typer.Option(metavar="WHAT", help="What is least: loss, heat or (with --antenna) vswr.")
@@ -181,6 +186,7 @@ def table(
             _frequencies(frequency, bands, points),
             antenna=antenna,
             vswr=vswr,
+            max_loss=max_loss,
             generator=generator,
             criterion=choice,
             load_vswr=load_vswr,
@@ -193,4 +199,5 @@ def table(
         return print_json(result)
     say(f"Wrote {output}: {result['rows']} {'codes' if antenna else 'circles'}")
     if result.get("unmatched"):
-        say(f"No code reaches VSWR {vswr:g} at {result['unmatched']} of the frequencies; see the column `matched`.")
+        goal = f"VSWR {vswr:g}" + " within the loss limit" * (max_loss is not None)
+        say(f"No code reaches {goal} at {result['unmatched']} of the frequencies; see the column `matched`.")

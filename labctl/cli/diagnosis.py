@@ -21,6 +21,13 @@ def _say_indented(text: str) -> None:
     say(textwrap.fill(text, 100, initial_indent="  ", subsequent_indent="    "))
 
 
+def _say_when(cube: Path) -> None:
+    from labctl.files.cube.age import stored_readings
+
+    if stored := stored_readings([labctl.open_cube(cube)]):
+        say(f"The readings in {cube} were taken {stored.when}.")
+
+
 def _print_findings(findings: Iterable["Finding"], label: str = "") -> None:
     for finding in findings:
         say(f"{label or finding.severity.title()}: {finding.summary}")
@@ -56,6 +63,7 @@ def diagnose(
         for item in found.unchecked:
             _say_indented(item.reason)
         say(f"\n{found.summary}")
+        _say_when(cube)
         _print_findings(found.findings)
     if fails(found, fail_on):
         raise typer.Exit(1)
@@ -74,6 +82,8 @@ def compare(
     if as_json:
         return print_json(found.as_dict())
     say(textwrap.fill(found.summary, 100))
+    _say_when(before)
+    _say_when(after)
     _print_findings(found.new_findings, "New")
     _print_findings(found.gone_findings, "No longer found")
     if found.changed_parts:

@@ -7,8 +7,8 @@ import typer
 
 import labctl
 from labctl.cli.at_bench import operator_for, tracing
-from labctl.cli.options import ExperimentPath, Frequency, Interactive, Json, OutFolder, Overrides, Trace
-from labctl.cli.terminal import NO_MATCH, duration, print_json, print_table, progress_bars, say
+from labctl.cli.options import Again, ExperimentPath, Frequency, Interactive, Json, OutFolder, Overrides, Trace
+from labctl.cli.terminal import NO_MATCH, complain, duration, print_json, print_table, progress_bars, say
 
 if TYPE_CHECKING:
     from labctl.experiment.session import RunResult
@@ -16,12 +16,26 @@ if TYPE_CHECKING:
 app = typer.Typer()
 
 
-def _print_run(result: "RunResult", as_json: bool) -> None:
-    from labctl.report.tables import model_table, tunes_table
+def _print_tunes(result: "RunResult") -> None:
+    from labctl.report.tables import tunes_table
+    from labctl.report.tune_verdicts import tune_problems
 
-    document = result.as_dict()
+    records = result.as_dict()["tunes"]
+    print_table(tunes_table(records))
+    for problem in tune_problems(records):
+        say(problem.text)
+
+
+def _print_folder(result: "RunResult", given: Path | None) -> None:
+    if given and result.out != given:
+        say(f"This run is in {result.out}. Other commands use it only if you name that folder with --out.")
+
+
+def _print_run(result: "RunResult", as_json: bool, given: Path | None = None) -> None:
+    from labctl.report.tables import model_table
+
     if as_json:
-        print_json(document)
+        print_json(result.as_dict())
     else:
         if result.simulated:
             say("Simulated bench: no hardware was measured.")
@@ -32,11 +46,10 @@ def _print_run(result: "RunResult", as_json: bool) -> None:
                 say(step["summary"])
         if result.tunes:
             say()
-            print_table(tunes_table(document["tunes"]))
-        if unmatched := [f"{tune.frequency / 1e6:g}" for tune in result.tunes if not tune.matched]:
-            say(f"No code matches the antenna at {', '.join(unmatched)} MHz.")
+            _print_tunes(result)
         if result.files:
             say("\nResults: " + ", ".join(map(str, result.files)))
+        _print_folder(result, given)
     if result.tunes and not any(tune.matched for tune in result.tunes):
         raise typer.Exit(NO_MATCH)
 
@@ -74,13 +87,19 @@ def init(
 
 @app.command()
 def check(
-    experiment: ExperimentPath, out: OutFolder = None, overrides: Overrides = None, as_json: Json = False
+    experiment: ExperimentPath,
+    out: OutFolder = None,
+    again: Again = False,
+    overrides: Overrides = None,
+    as_json: Json = False,
 ) -> None:
     """Validate an experiment and say what it would do, without touching an instrument."""
     from labctl.report.page import Table
     from labctl.rf.units import format_quantity
 
-    found = labctl.check_experiment(labctl.load_experiment(experiment, overrides or ()), out)
+    found = labctl.check_experiment(labctl.load_experiment(experiment, overrides or ()), out, again=again)
+    for warning in found["warnings"]:
+        complain(f"Warning: {warning}")
     if as_json:
         return print_json(found)
     say(f"{experiment} is valid: {found['tuner']} on a {'simulated' if found['simulated'] else 'real'} bench.")
@@ -93,6 +112,7 @@ def check(
 def run(
     experiment: ExperimentPath,
     out: OutFolder = None,
+    again: Again = False,
     overrides: Overrides = None,
     interactive: Interactive = False,
     trace: Trace = None,
@@ -101,8 +121,11 @@ def run(
     """Run an experiment, or resume it. Ctrl-C finishes the row in hand and leaves the bench safe."""
     loaded = labctl.load_experiment(experiment, overrides or ())
     with tracing(trace), progress_bars() as progress:
-        result = labctl.run_experiment(loaded, out, progress=progress, operator=operator_for(loaded, interactive))
-    _print_run(result, as_json)
+        operator = operator_for(loaded, interactive)
+        result = labctl.run_experiment(
+            loaded, out, progress=progress, operator=operator, again=again, announce=complain
+        )
+    _print_run(result, as_json, loaded.folder(out))
 
 
 @app.command()
@@ -111,27 +134,30 @@ def tune(
     frequency: Frequency,
     out: OutFolder = None,
     model: Annotated[Path | None, typer.Option(metavar="FILE", help="By default, the model in the folder.")] = None,
+    again: Again = False,
     overrides: Overrides = None,
     interactive: Interactive = False,
     trace: Trace = None,
     as_json: Json = False,
 ) -> None:
     """Read the antenna, command the best code and check it. Characterises first if there is no model."""
-    from labctl.report.tables import tunes_table
+    from labctl.experiment.runner import tuning_experiment
 
-    loaded = labctl.load_experiment(experiment, overrides or ())
+    loaded = tuning_experiment(labctl.load_experiment(experiment, overrides or ()), frequency, out, model, again)
     with tracing(trace), progress_bars() as progress:
         operator = operator_for(loaded, interactive)
-        result = labctl.tune_once(loaded, frequency, out, model=model, progress=progress, operator=operator)
+        result = labctl.run_experiment(
+            loaded, out, progress=progress, operator=operator, again=again, announce=complain
+        )
+    stored = next((step["stored"] for step in result.steps if step["step"] == "fit"), None)
     if as_json:
-        print_json(result.as_dict())
+        print_json(result.as_dict()["tunes"][0] | {"out": result.out, "stored": stored})
     else:
-        print_table(tunes_table([result.as_dict()]))
-        if result.load.real <= 0:
-            say("No match: the antenna reflects everything. Check the feed line and the VNA's calibration.")
-        elif not result.matched:
-            say(f"No match: no code reaches VSWR {loaded.setup.tuning.vswr:g}. The tuner is on the best one found.")
-    if not result.matched:
+        if stored:
+            say("The model was fitted to readings of an earlier run; add --again to measure the tuner afresh.")
+        _print_tunes(result)
+        _print_folder(result, loaded.folder(out))
+    if not result.tunes[0].matched:
         raise typer.Exit(NO_MATCH)
 
 

@@ -6,6 +6,7 @@ import signal
 import sys
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -20,8 +21,11 @@ from labctl_drivers.errors import SettingError
 FAILED, BAD_INPUT = 1, 2
 
 
-def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
-    complain(f"Warning: {message}")
+def _show_warning(shown: set[str], message: Warning | str, *_: object, **__: object) -> None:
+    """Each text once, wherever it comes from."""
+    if str(message) not in shown:
+        shown.add(str(message))
+        complain(f"Warning: {message}")
 
 
 def _mend_for(missing: Path) -> str:
@@ -41,7 +45,7 @@ class _Commands(TyperGroup):
     def invoke(self, ctx: Any) -> Any:
         with warnings.catch_warnings():
             warnings.simplefilter("default", LabctlWarning)
-            warnings.showwarning = _show_warning
+            warnings.showwarning = partial(_show_warning, set())
             try:
                 return super().invoke(ctx)
             except KeyboardInterrupt:

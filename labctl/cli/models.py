@@ -1,5 +1,6 @@
 """Commands that plan for, fit and search a model."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -7,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 import labctl
-from labctl.cli.options import Frequency, Json, TunerPath
+from labctl.cli.options import Frequency, Json, MaxLoss, TunerPath
 from labctl.cli.terminal import NO_MATCH, complain, print_json, print_table, progress_bars, say
 from labctl.errors import InputError
 
@@ -89,9 +90,7 @@ def match(
     load: Annotated[str | None, typer.Option(metavar="Z", help="The load's impedance, such as 25-50j.")] = None,
     antenna: Annotated[Path | None, typer.Option(metavar="FILE", help="Or a measured load.")] = None,
     vswr: Annotated[float, typer.Option(metavar="V", help="The VSWR limit.")] = 1.5,
-    max_loss: Annotated[
-        str | None, typer.Option(metavar="DB", help="The loss limit in dB, such as 3. There is none by default.")
-    ] = None,
+    max_loss: MaxLoss = None,
     generator: Annotated[str, typer.Option(metavar="Z", help="The transmitter's impedance.")] = "50",
     criterion: Annotated[str, typer.Option(metavar="WHAT", help="What is least: loss, heat or vswr.")] = "loss",
     runners_up: Annotated[int, typer.Option(metavar="N", help="Also list the next best codes.")] = 0,
@@ -117,7 +116,9 @@ def match(
         hertz, impedance, vswr, generator=generator, criterion=choice, runners_up=runners_up, max_loss=max_loss
     )
     if best.heat_db < _IMPLAUSIBLE_HEAT_DB:
-        complain(f"Warning: the model gives this code gain, which no tuner has; see `labctl info {model}`")
+        gain = f"The model gives this code gain, which no tuner has; see `labctl info {model}`."
+        complain(f"Warning: {gain}")
+        best = replace(best, warnings=(*best.warnings, gain))
     if as_json:
         print_json(best.as_dict())
     else:

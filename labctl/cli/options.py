@@ -23,3 +23,9 @@ Overrides = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a key of the file, as in sweep.points=101."),
 ]
+MaxLoss = Annotated[
+    str | None, typer.Option("--max-loss", metavar="DB", help="The loss limit in dB, such as 3; none by default.")
+]
+Again = Annotated[
+    bool, typer.Option("--again", help="Measure afresh, into a new folder beside the old one, which is left as it is.")
+]

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from labctl.errors import InputError, LabctlWarning
 from labctl.files.cube.joined import JoinedCubes
+from labctl.files.cube.lineage import relative_name, sources_of
 from labctl.files.cube.reader import Cube, as_cube
 from labctl.files.model_file import MODEL_FILE, save_model
 from labctl.tuner.fit import ModelChoice, fit_quietly
@@ -20,10 +21,16 @@ class Fit(NamedTuple):
 
     model: Model
     warning: str | None
+    cubes: Sequence[Cube]
 
     def accept(self, out: str | Path | None) -> Model:
         if self.warning:
             warnings.warn(self.warning, LabctlWarning, stacklevel=3)
+        self.model.sources = tuple(
+            replace(source, path=None if out is None else relative_name(cube, Path(out)))
+            for cube, source in zip(self.cubes, sources_of(self.cubes), strict=True)
+        )
+        self.model.record = replace(self.model.record, sources=self.model.sources)
         if out is not None:
             save_model(self.model, out)
         return self.model
@@ -38,7 +45,7 @@ def fit_cubes(cubes: Sequence[Cube], model: ModelChoice, progress: Progress | No
         raise
     names = tuple(cube.path.name for cube in cubes if cube.path.parent == cubes[0].path.parent)
     fitted.record = replace(fitted.record, simulated=bool(cubes[0].metadata.get("simulated")), cubes=names)
-    return Fit(fitted, warning)
+    return Fit(fitted, warning, cubes)
 
 
 def fit_model(

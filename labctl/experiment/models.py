@@ -1,10 +1,14 @@
 """Keeps the model of one tuner from driving the relays of another."""
 
+import warnings
+from collections.abc import Sequence
 from pathlib import Path
 
-from labctl.errors import InputError
+from labctl.errors import InputError, LabctlWarning
 from labctl.experiment.setup import Setup
+from labctl.files.bench_file import Bit
 from labctl.files.model_file import load_model
+from labctl.tuner.fit_record import Wiring
 from labctl.tuner.model import Model
 from labctl.tuner.spec import Tuner
 
@@ -16,7 +20,7 @@ def _layout(tuner: Tuner) -> list[object]:
     ]
 
 
-def load_model_for(setup: Setup, path: Path) -> Model:
+def load_model_of_tuner(setup: Setup, path: Path) -> Model:
     """The model at `path`, if it is one of this tuner on this kind of bench."""
     model = load_model(path)
     if _layout(model.tuner) != _layout(setup.tuner):
@@ -29,4 +33,40 @@ def load_model_for(setup: Setup, path: Path) -> Model:
             f"{path} was fitted to simulated readings, and this bench is real; "
             "characterise the real tuner in another folder with --out"
         )
+    return model
+
+
+def rewiring(then: Wiring, now: Sequence[Bit]) -> str | None:
+    """The first difference, in words."""
+
+    def named(channel: str, invert: bool) -> str:
+        return f"channel {channel}" + " inverted" * invert
+
+    for number, (before, bit) in enumerate(zip(then, now, strict=False)):
+        if before != (bit.channel, bit.invert):
+            return f"bit {number} was {named(*before)} and is now {named(bit.channel, bit.invert)}"
+    return None
+
+
+def load_model_for(setup: Setup, path: Path) -> Model:
+    """The model at `path`, if it may drive this bench's relays."""
+    model = load_model_of_tuner(setup, path)
+    if model.replaced_cube:
+        raise InputError(
+            f"{path} is out of date: it was fitted to readings that {model.replaced_cube} has since replaced; "
+            "fit it again with `labctl run` or `labctl fit`"
+        )
+    wirings = [source.wiring for source in model.sources if source.wiring]
+    for wiring in wirings:
+        if change := rewiring(wiring, setup.bench.bits):
+            raise InputError(
+                f"{path} was made with other wiring in `bits`: {change}. Its codes would move the wrong relays; "
+                "restore the wiring, or characterise the tuner in another folder with `labctl run --again` or --out"
+            )
+    if not wirings:
+        message = (
+            f"{path} does not record the wiring that it was made with; check that `bits` gives each bit of a code "
+            "the relay that it had in the readings"
+        )
+        warnings.warn(message, LabctlWarning, stacklevel=2)
     return model

@@ -6,14 +6,18 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from functools import cached_property, partial
+from itertools import chain
 from pathlib import Path
 from typing import Any, TypeAlias
 
 from labctl.bench.bench import Bench
 from labctl.bench.cabling import Operator
 from labctl.bench.tuning import Tune
+from labctl.errors import StoppedError
 from labctl.experiment.opening import opened
 from labctl.experiment.setup import Setup
+from labctl.files.cube.age import stored_readings
+from labctl.files.cube.reader import open_cube
 from labctl.tuner.readings import Progress
 
 TaskProgress: TypeAlias = Callable[[str, int, int], None]
@@ -30,6 +34,14 @@ class RunResult:
     """For each step, its name under "step" and its own figures."""
     files: list[Path] = field(default_factory=list)
     tunes: list[Tune] = field(default_factory=list)
+    limits: dict[str, float] = field(default_factory=dict)
+    """What the tunes were judged by, under the keys of their records."""
+
+    @property
+    def warnings(self) -> list[str]:
+        """Those of its steps and its tunes, each once."""
+        of_steps = [step["warnings"] for step in self.steps if isinstance(step.get("warnings"), list)]
+        return list(dict.fromkeys(map(str, chain(*of_steps, *(tune.warnings for tune in self.tunes)))))
 
     def as_dict(self) -> dict[str, Any]:
         return {
@@ -37,7 +49,8 @@ class RunResult:
             "simulated": self.simulated,
             "steps": self.steps,
             "files": self.files,
-            "tunes": [tune.as_dict() for tune in self.tunes],
+            "tunes": [tune.as_dict() | self.limits for tune in self.tunes],
+            "warnings": self.warnings,
         }
 
 
@@ -59,7 +72,8 @@ class Session(ExitStack):
         self.given = given
         self.stop = stop
         self.started = datetime.now(UTC).isoformat()
-        self.result = RunResult(out, simulated=setup.bench.simulate is not None)
+        limits = {"vswr_limit": setup.tuning.vswr, "loss_limit": setup.tuning.max_loss}
+        self.result = RunResult(out, simulated=setup.bench.simulate is not None, limits=limits)
         self._progress = progress
         self._operator = operator
 
@@ -73,8 +87,29 @@ class Session(ExitStack):
             "time": datetime.now(UTC).isoformat(),
             "run": self.started,
             "simulated": self.result.simulated,
-            "vswr_limit": self.setup.tuning.vswr,
+            **self.result.limits,
         }
 
     def progress(self, task: str) -> Progress | None:
         return partial(self._progress, task) if self._progress else None
+
+    def check_stop(self) -> None:
+        """Raises StoppedError if the run has been asked to stop."""
+        if self.stop and self.stop.is_set():
+            raise StoppedError("stopped on request; the same command resumes")
+
+    def stoppable(self, task: str) -> Progress:
+        """As `progress`, for work that may be dropped whenever it reports."""
+
+        def advance(done: int, total: int) -> None:
+            if self._progress:
+                self._progress(task, done, total)
+            if done < total:
+                self.check_stop()
+
+        return advance
+
+    def stored(self, *cubes: Path) -> dict[str, Any] | None:
+        """For a step's key "stored": which readings of these cubes this run did not take. None if it took all."""
+        found = stored_readings([open_cube(cube) for cube in cubes], self.started)
+        return found.as_dict() if found else None

@@ -30,7 +30,7 @@ def _search_once() -> None:
 
     from labctl.rf.twoport import THROUGH
     from labctl.tuner.cascade.model import CascadeModel, Chain
-    from labctl.tuner.model import FitRecord
+    from labctl.tuner.fit_record import FitRecord
     from labctl.tuner.spec import Bank, Tuner
     from labctl.tuner.star import natural_stars
 

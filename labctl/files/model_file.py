@@ -10,12 +10,14 @@ import numpy as np
 from pydantic import TypeAdapter
 
 from labctl.files import hdf5, hdf5_data
+from labctl.files.cube.lineage import trace_sources
 from labctl.files.replacing import OutputKind
 from labctl.rf.arrays import Reals
 from labctl.tuner.cascade.model import CascadeModel, Chain
 from labctl.tuner.coupled.model import CoupledModel
 from labctl.tuner.coupled.network import Network
-from labctl.tuner.model import FitRecord, Model
+from labctl.tuner.fit_record import FitRecord
+from labctl.tuner.model import Model
 from labctl.tuner.spec import BitField, Tuner
 from labctl.tuner.star import Star
 from labctl.tuner.table import TableModel
@@ -121,7 +123,9 @@ def load_model(path: str | Path) -> Model:
             raise hdf5.damaged(path, f"its kind of model, {kind!r}, is unknown to this labctl")
         frequency = hdf5_data.read_frequency(file)
         record = TypeAdapter(FitRecord).validate_python(hdf5_data.read_json(file, "fit"))
-        return _LAYOUTS[kind].read(file, hdf5_data.read_tuner(file), frequency, record)
+        model = _LAYOUTS[kind].read(file, hdf5_data.read_tuner(file), frequency, record)
+    model.sources, model.replaced_cube = trace_sources(Path(path), record)
+    return model
 
 
 def model_info(model: Model) -> dict[str, Any]:
@@ -141,6 +145,7 @@ def model_info(model: Model) -> dict[str, Any]:
         "estimated_noise": record.estimated_noise,
         "reason": record.reason,
         "doubts": list(record.doubts),
+        "warnings": list(model.warnings),
         "simulated": record.simulated,
         "measure_next": list(record.measure_next),
     }

@@ -31,18 +31,24 @@ class _Tune(BaseModel, strict=True):
     matched: bool
     vswr: float | None
     vswr_limit: float | None = None
+    loss_limit: float | None = None
+    band_vswr: float | None = None
     measured_vswr: float | None
     antenna_vswr: float | None
     loss_db: float | None
     relay_writes: int
+    warnings: list[str] = []
 
 
 def append_tune(path: Path, tune: Mapping[str, Any]) -> None:
     append_line(path, json_text({"version": TUNE_LOG_VERSION, **tune}))
 
 
-def read_tunes(path: Path) -> Iterator[dict[str, Any]]:
-    """Oldest first. A torn line is passed over, and so with a warning is one that has lost a figure."""
+def read_tunes(path: Path, *, lenient: bool = False) -> Iterator[dict[str, Any]]:
+    """Oldest first. A torn line is passed over, and so with a warning is one that has lost a figure.
+
+    If `lenient`, so is a line of another version, or of no tune at all.
+    """
     if not path.is_file():
         return
     with path.open("rb") as file:
@@ -52,9 +58,11 @@ def read_tunes(path: Path) -> Iterator[dict[str, Any]]:
             except (ValueError, RecursionError):
                 continue
             if not isinstance(tune, dict) or tune.pop("version", None) != TUNE_LOG_VERSION:
-                raise InputError(
-                    f"{path}:{number}: not a tune that this labctl reads; upgrade labctl, or move the file"
-                )
+                problem = f"{path}:{number}: not a tune that this labctl reads"
+                if not lenient:
+                    raise InputError(f"{problem}; upgrade labctl, or move the file")
+                warnings.warn(f"{problem}, so it is left out", LabctlWarning, stacklevel=2)
+                continue
             try:
                 _Tune.model_validate(tune)
             except ValidationError as error:
@@ -66,10 +74,10 @@ def read_tunes(path: Path) -> Iterator[dict[str, Any]]:
                 yield tune
 
 
-def latest_tunes(path: Path) -> list[dict[str, Any]]:
+def latest_tunes(path: Path, *, lenient: bool = False) -> list[dict[str, Any]]:
     """The tunes that the last run made together."""
     latest: list[dict[str, Any]] = []
-    for tune in read_tunes(path):
+    for tune in read_tunes(path, lenient=lenient):
         if latest and tune.get("run") != latest[-1].get("run"):
             latest.clear()
         latest.append(tune)

@@ -1,7 +1,7 @@
 """A tuning table as a C99 header, with the function that looks a code up in it."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from string import Template
 
 import numpy as np
@@ -94,7 +94,7 @@ def _wiring(tuner: Tuner) -> Iterator[str]:
         yield f"Bit {bit}: {mode.name} ({mode.kind})"
 
 
-def header_lines(columns: Columns, tuner: Tuner, name: str, about: str) -> Iterator[str]:
+def header_lines(columns: Columns, tuner: Tuner, name: str, about: Sequence[str]) -> Iterator[str]:
     """The header's text, piece by piece. `name` comes from `c_name`."""
     hertz = np.rint(columns["frequency_hz"]).astype(np.int64)
     whole = {"frequency_hz": "uint64_t" if hertz.max() >> 32 else "uint32_t", "code": "uint32_t"}
@@ -105,7 +105,7 @@ def header_lines(columns: Columns, tuner: Tuner, name: str, about: str) -> Itera
         "NAME": name.upper(),
         "count": len(hertz),
         "hertz": whole["frequency_hz"],
-        "notes": "\n".join(map(_comment, [about, *_wiring(tuner), f"{_HUGE:g} stands for infinity."])),
+        "notes": "\n".join(map(_comment, [*about, *_wiring(tuner), f"{_HUGE:g} stands for infinity."])),
         "members": "\n".join(f"    {whole.get(key, f'{name.upper()}_REAL')} {key};" for key in columns),
     }
     yield Template(_START).substitute(words)

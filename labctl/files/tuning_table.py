@@ -19,7 +19,7 @@ from labctl.rf.units import format_frequency, format_impedance, parse_impedance
 from labctl.schema import one_or_many
 from labctl.tuner.coverage.question import Question, load_radius
 from labctl.tuner.coverage.tuning_table import Columns, antenna_columns, circle_columns
-from labctl.tuner.match import Criterion, check_criterion
+from labctl.tuner.match import Criterion, check_criterion, loss_limit
 from labctl.tuner.model import Model
 from labctl.tuner.readings import Progress
 from labctl.tuner.spec import Tuner
@@ -32,6 +32,7 @@ def export_table(
     *,
     antenna: str | Path | None = None,
     vswr: float = 1.5,
+    max_loss: float | str | None = None,
     generator: complex | str = twoport.Z0,
     criterion: Criterion = "loss",
     load_vswr: float = np.inf,
@@ -61,8 +62,10 @@ def export_table(
         load = read_load(antenna)
         hertz = hertz or _shared_frequencies(model, load)
         loads = list(zip(hertz, twoport.impedance(load.reflection(hertz)).tolist(), strict=True))
-        columns = antenna_columns(model, loads, vswr, generator, criterion, progress)
+        columns = antenna_columns(model, loads, vswr, generator, criterion, max_loss, progress)
         result["unmatched"] = int((~columns["matched"]).sum())
+    elif max_loss is not None:
+        raise InputError("a loss limit is for an antenna's table, as a circle's loss varies; give --antenna FILE")
     elif not hertz:
         raise InputError("a table of circles needs frequencies, as in --frequency 7.1MHz; or give --antenna FILE")
     elif criterion == "vswr":
@@ -78,11 +81,12 @@ def export_table(
         about = (
             f"Tuner {model.tuner.name}, from {'simulated' if model.record.simulated else 'measured'} readings. "
             f"Least {criterion} within VSWR {vswr:g} at {format_impedance(parse_impedance(generator))}."
+            + ("" if max_loss is None else f" A match loses at most {loss_limit(max_loss):g} dB.")
         )
-        lines = header_lines(columns, model.tuner, result["name"], about)
+        lines = header_lines(columns, model.tuner, result["name"], [about, *(f"WARNING: {w}" for w in model.warnings)])
     with publishing(out, overwrite=overwrite) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
         file.writelines(lines)
-    return result | {"rows": len(columns["code"]), "frequencies": len(hertz)}
+    return result | {"rows": len(columns["code"]), "frequencies": len(hertz), "warnings": list(model.warnings)}
 
 
 def _shared_frequencies(model: Model, load: MeasuredLoad) -> list[float]:

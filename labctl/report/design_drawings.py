@@ -64,9 +64,9 @@ def write_design_page(design: Design, path: Path) -> None:
     write_page(path, design.title, "A calculated design; no network was measured.", verdicts, [*drawn, *others])
 
 
-def write_comparison_page(comparison: Comparison, path: Path, measured: str) -> None:
+def write_comparison_page(comparison: Comparison, path: Path, measured: str, note: str = "") -> None:
     draw = partial(responses.comparison_plot, comparison=comparison)
     plot = _plot(draw, (WIDTH, _PLOT_HEIGHT), "S-parameters are referred to 50 ohm.")
-    verdict = Verdict("good" if comparison.passed else "bad", comparison.summary)
+    verdict = Verdict("good" if comparison.passed else "bad", comparison.summary, note)
     part = Part("Measured against designed", [comparison_table(comparison), plot])
     write_page(path, comparison.title, f"Compared with {measured}", [verdict], [part])

@@ -11,6 +11,8 @@ from labctl.files.replacing import OutputKind, first_bytes
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+Level = Literal["good", "doubtful", "bad"]
+
 _MARK = b'<meta name="generator" content="labctl">'
 _NARROW_INCHES = 5.5
 
@@ -43,7 +45,7 @@ class Plot:
 
 @dataclass(frozen=True)
 class Verdict:
-    level: Literal["good", "doubtful", "bad"]
+    level: Level
     text: str
     detail: str = ""
     is_headline: bool = False

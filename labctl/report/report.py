@@ -1,63 +1,83 @@
 """The report on a cube, its model and some tunes."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from datetime import datetime
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 from labctl.errors import InputError
+from labctl.files.cube.age import stored_readings
 from labctl.files.cube.info import cube_info
 from labctl.files.cube.joined import JoinedCubes
+from labctl.files.cube.lineage import created_at
 from labctl.files.cube.reader import Cube, as_cube, open_cube
 from labctl.files.json_text import plain
 from labctl.files.model_file import load_model, model_info
 from labctl.files.tune_log import TUNE_LOG, latest_tunes
 from labctl.report.diagnosis_tables import parts_table
-from labctl.report.page import PAGE, Part, Plot, Table, Verdict, write_page
+from labctl.report.page import PAGE, Level, Part, Plot, Table, Verdict, write_page
 from labctl.report.tables import cube_table, model_table, tunes_table
-from labctl.rf.units import format_frequency
+from labctl.report.tune_verdicts import tune_problems
 from labctl.tuner.diagnosis.diagnose import diagnose_rows
 from labctl.tuner.diagnosis.results import Diagnosis, Limits
 from labctl.tuner.doubts import is_sound
 from labctl.tuner.model import Model
-from labctl.tuner.readings import Rows
 
 REPORT = "report.html"
 
 _USUAL_VSWR = 1.5
-_LEVELS: dict[str, Literal["good", "bad"]] = {"healthy": "good", "faulty": "bad", "fault": "bad"}
+_LEVELS: dict[str, Level] = {"healthy": "good", "faulty": "bad", "fault": "bad"}
 
 
-def _health(diagnosis: Diagnosis) -> list[Verdict]:
+def _health(diagnosis: Diagnosis, cubes: Sequence[Cube], run_started: str | None) -> list[Verdict]:
     passed = "The readings are passive, reciprocal and steady."
     detail = (
         "Some checks were not possible; see below." if diagnosis.unchecked else "" if diagnosis.findings else passed
     )
+    level: Level = _LEVELS.get(diagnosis.health, "doubtful")
+    if run_started and (stored := stored_readings(cubes, run_started)):
+        level, detail = "bad" if level == "bad" else "doubtful", f"{stored.note} {detail}"
+    elif stored := stored_readings(cubes):
+        detail = f"From readings taken {stored.when}. {detail}"
     return [
-        Verdict(_LEVELS.get(diagnosis.health, "doubtful"), diagnosis.summary, detail, is_headline=True),
+        Verdict(level, diagnosis.summary, detail.strip(), is_headline=True),
         *(Verdict(_LEVELS.get(f.severity, "doubtful"), f.summary, f.evidence) for f in diagnosis.findings),
     ]
 
 
-def _verdicts(cube: Rows, model: Model | None, tunes: Sequence[Mapping[str, Any]]) -> list[Verdict]:
-    verdicts = []
-    if not cube.done.all():
-        verdicts.append(Verdict("doubtful", f"The sweep is unfinished: {cube.done.sum()} of {len(cube.done)} rows."))
-    if model and (sound := is_sound(model.record)) is not None:
-        error = f"{model.error:.2g} rms in S on {len(model.record.left_out)} codes left out of the fit"
-        verdicts.append(
-            Verdict("good", f"The {model.kind} model predicts the tuner well: {error}.")
-            if sound
-            else Verdict("bad", f"The {model.kind} model misses by more than noise explains: {error}.")
-        )
-    verdicts += [
-        Verdict("doubtful", f"The model is in doubt: {doubt}.") for doubt in (model.record.doubts if model else ())
-    ]
-    if unmatched := [format_frequency(tune["frequency"]) for tune in tunes if not tune["matched"]]:
-        matched = f"{len(tunes) - len(unmatched)} of {len(tunes)} frequencies"
-        verdicts.append(Verdict("doubtful", f"The antenna was matched at {matched}; not at {', '.join(unmatched)}."))
-    elif tunes:
-        verdicts.append(Verdict("good", f"The antenna was matched at every frequency tried ({len(tunes)})."))
-    return verdicts
+def _model_verdicts(model: Model, cubes: Sequence[Cube], run_started: str | None) -> list[Verdict]:
+    if model.warnings:
+        level: Level = "bad" if is_sound(model.record) is False else "doubtful"
+        return [Verdict(level, warning) for warning in model.warnings]
+    if model.error is None:
+        return []
+    error = f"{model.error:.2g} rms in S on {len(model.record.left_out)} held-out codes"
+    if model.sources and not _is_fitted_to(model, cubes[0]):
+        return [Verdict("doubtful", f"The model was fitted to another cube, where its error was {error}.")]
+    stored = stored_readings(cubes, run_started) if run_started else None
+    return [Verdict("good", f"The {model.kind} model predicts the tuner well: {error}.", stored.note if stored else "")]
+
+
+def _tune_verdicts(tunes: Sequence[Mapping[str, Any]], model: Model | None) -> list[Verdict]:
+    if not tunes:
+        return []
+    matched = sum(tune["matched"] for tune in tunes)
+    where = f"{matched} of {len(tunes)} frequencies" if matched < len(tunes) else f"every frequency tried ({matched})"
+    time = str(tunes[-1].get("time", ""))[:19].replace("T", " at ")
+    when = f"The last tune was on {time} UTC." if time else ""
+    summary = Verdict("doubtful" if tune_problems(tunes) else "good", f"The antenna was matched at {where}.", when)
+    return [summary, *tune_problems(tunes, model.warnings if model else ())]
+
+
+def _is_fitted_to(model: Model, cube: Cube) -> bool:
+    return any(source.created == cube.created for source in model.sources)
+
+
+def _predates(tune: Mapping[str, Any], cube: Cube) -> bool:
+    with suppress(ValueError):
+        return datetime.fromisoformat(str(tune.get("time"))).timestamp() < (created_at(cube) or 0.0)
+    return False
 
 
 def _parts_part(diagnosis: Diagnosis) -> Part:
@@ -101,9 +121,11 @@ def _measured_part(cubes: Sequence[Cube], readings: Sequence[Plot]) -> Part:
 
 def _fitted_with(cube: Cube, model: Model | None) -> list[Cube]:
     """The cube, and those beside it that went into the same model."""
-    names = model.record.cubes if model and cube.path.name in model.record.cubes else ()
-    others = [cube.path.parent / name for name in names if name != cube.path.name]
-    return [cube, *(open_cube(path) for path in others if path.exists())]
+    if not (model and cube.path.name in model.record.cubes and _is_fitted_to(model, cube)):
+        return [cube]
+    paths = [cube.path.parent / name for name in model.record.cubes if name != cube.path.name]
+    others = [open_cube(path) for path in paths if path.exists()]
+    return [cube, *(other for other in others if _is_fitted_to(model, other))]
 
 
 def _parts(
@@ -140,20 +162,28 @@ def write_report(
     tunes: Sequence[Mapping[str, Any]] = (),
     limits: Limits | None = None,
     vswr: float | None = None,
+    run_started: str | None = None,
 ) -> Path:
     """Write one self-contained HTML file, by default beside the cube, and return its path.
 
     `source` is a cube, or a run's folder, whose model and latest tunes are then included. `limits` are
     those of the diagnosis, and `vswr` that of the coverage maps: by default the tunes' limit, or 1.5.
+    A step gives `run_started`, an ISO time, so that the page can say which readings its run did not take.
     """
     from labctl.report.charts import styled
 
+    notes: list[str] = []
     if not isinstance(source, Cube) and (folder := Path(source)).is_dir():
-        source = folder / "cube.h5"
+        source = open_cube(folder / "cube.h5")
         model = model or (folder / "model.h5" if (folder / "model.h5").exists() else None)
-        tunes = tunes or latest_tunes(folder / TUNE_LOG)
+        if not tunes and (tunes := latest_tunes(folder / TUNE_LOG)) and _predates(tunes[-1], source):
+            tunes = ()
+            notes.append("The tunes in the folder are left out: they were made before this cube was measured.")
     cube = as_cube(source)
     fitted = model if model is None or isinstance(model, Model) else load_model(model)
+    if fitted and fitted.replaced_cube and not _is_fitted_to(fitted, cube):
+        notes.append(f"The model is left out: {fitted.replaced_cube.name} has been replaced since. Fit it again.")
+        fitted = None
     if fitted and fitted.tuner.bits != cube.tuner.bits:
         raise InputError(f"the model is of {fitted.tuner.name} and {cube.path} of {cube.tuner.name}; give a pair")
     path = cube.path.with_name(REPORT) if out is None else Path(out)
@@ -168,5 +198,13 @@ def write_report(
     vswr = vswr or (tunes[0].get("vswr_limit") if tunes else None) or _USUAL_VSWR
     with styled():
         parts = list(_parts(cubes, diagnosis, fitted, tunes, vswr))
-    write_page(path, cube.tuner.name, subtitle, _health(diagnosis) + _verdicts(rows, fitted, tunes), parts)
+    if not rows.done.all():
+        notes.insert(0, f"The sweep is unfinished: {rows.done.sum()} of {len(rows.done)} rows.")
+    verdicts = [
+        *_health(diagnosis, cubes, run_started),
+        *(Verdict("doubtful", note) for note in notes),
+        *(_model_verdicts(fitted, cubes, run_started) if fitted else ()),
+        *_tune_verdicts(tunes, fitted),
+    ]
+    write_page(path, cube.tuner.name, subtitle, verdicts, parts)
     return path

@@ -48,7 +48,8 @@ def tunes_table(tunes: Sequence[Mapping[str, Any]]) -> Table:
         ]
         for tune in tunes
     ]
-    return Table(rows, header)
+    levels = ["bad" if not tune["matched"] else "doubtful" if tune.get("warnings") else "" for tune in tunes]
+    return Table(rows, header, levels)
 
 
 def span_text(info: Mapping[str, Any]) -> str:
@@ -109,6 +110,7 @@ def model_table(info: Mapping[str, Any]) -> Table:
                 "no code was left out" if error is None else f"{error:.2g} rms on {info['left_out']} left-out codes",
             ),
             ("Noise in S", "not known" if noise is None else f"{noise:.2g} rms in one reading"),
-            *(("Doubt", doubt) for doubt in info["doubts"]),
+            *([("Readings", info["stored"]["note"])] if info.get("stored") else []),
+            *(("Warning", warning) for warning in info["warnings"]),
         ]
     )

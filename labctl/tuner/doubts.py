@@ -10,7 +10,8 @@ from labctl.rf.units import format_frequency
 from labctl.tuner.cascade.model import CascadeModel
 from labctl.tuner.circuit import TunerCircuit
 from labctl.tuner.coupled.layout import has_few_mixed_codes
-from labctl.tuner.model import FitRecord, Model
+from labctl.tuner.fit_record import FitRecord
+from labctl.tuner.model import Model
 from labctl.tuner.plans import varied_codes
 from labctl.tuner.readings import Readings
 from labctl.tuner.star import natural_stars

@@ -12,7 +12,8 @@ from labctl.tuner.cascade.fit import cascade_excess, fit_cascade
 from labctl.tuner.cascade.model import CascadeModel
 from labctl.tuner.coupled.layout import missing_codes, obstacle, too_many_points
 from labctl.tuner.doubts import doubts_of, is_sound
-from labctl.tuner.model import FitRecord, Model
+from labctl.tuner.fit_record import FitRecord
+from labctl.tuner.model import Model
 from labctl.tuner.readings import Progress, Readings, Rows, UndeterminedError, name_codes
 from labctl.tuner.spec import Tuner
 from labctl.tuner.star import natural_stars, quick_stars

@@ -6,9 +6,9 @@ import threading
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 from itertools import pairwise
+from pathlib import Path
 from typing import ClassVar, Protocol
 
 import numpy as np
@@ -18,6 +18,7 @@ from labctl.errors import InputError, LabctlWarning
 from labctl.rf import twoport
 from labctl.rf.arrays import Complexes, Integers, Reals
 from labctl.rf.units import format_frequency, parse_impedance, parse_quantity
+from labctl.tuner.fit_record import FitRecord, Source
 from labctl.tuner.match import CRITERIA, Criterion, Match, check_criterion, check_goal, loss_limit
 from labctl.tuner.spec import Tuner
 
@@ -31,79 +32,10 @@ _MATRICES_KEPT, _MOST_MATRICES_KEPT = 1 << 21, 5_000_000
 _FREQUENCY_SLACK = 1e-9
 _ROUNDING = 1e-12
 
-# A sound cascade fit misses held-out codes by two or three times the noise of one reading.
-_SOUND_ERROR_OVER_NOISE = 6.0
-_ALWAYS_SOUND_ERROR = 0.002
-_SOUND_ERROR_WITH_NOISE_UNKNOWN = 0.01
-# This is the reflection of VSWR 1.1. Noise may explain a larger error, but the matches are no better for that.
-_LARGEST_USABLE_ERROR = 0.05
 _NOT_VALIDATED = (
     "The model was never validated: no code was held out of its fit, so its error is unknown. "
     "Measure some verification codes, and fit again."
 )
-
-
-@dataclass(frozen=True)
-class FitRecord:
-    """How a model came about."""
-
-    readings: int = 0
-    error: float | None = None
-    """The rms error in S on the codes left out, of a fit made without them."""
-    error_by_frequency: tuple[float, ...] = ()
-    left_out: tuple[int, ...] = ()
-    noise: float | None = None
-    """The rms scatter in S between readings of one code."""
-    reason: str = ""
-    """Why this kind of model was chosen."""
-    simulated: bool = False
-    estimated_noise: float | None = None
-    """Where no code was read twice, the noise as S21 against S12 shows it."""
-    measure_next: tuple[int, ...] = ()
-    """Codes to measure for a better model, when this one is not shown to be sound."""
-    doubts: tuple[str, ...] = ()
-    """Reasons for distrust that `error` does not show."""
-    cubes: tuple[str, ...] = ()
-    """The names of the first cube fitted and of those beside it, so that a report can find them all."""
-
-    @property
-    def known_noise(self) -> float | None:
-        """Measured or else estimated."""
-        return self.noise or self.estimated_noise
-
-    @property
-    def largest_sound_error(self) -> float:
-        if self.known_noise is None:
-            return _SOUND_ERROR_WITH_NOISE_UNKNOWN
-        return max(_SOUND_ERROR_OVER_NOISE * self.known_noise, _ALWAYS_SOUND_ERROR)
-
-    @cached_property
-    def warnings(self) -> tuple[str, ...]:
-        """What the fit found against the model, as sentences."""
-        found = []
-        if self.error is not None and not self.error <= self.largest_sound_error:
-            found.append(
-                f"The model is unsound: its held-out error is {self.error:.2g} rms in S, which is more than noise "
-                "explains, so its answers may be wrong. Check the order of the banks, the relays' settling time and "
-                "the VNA's calibration, then measure and fit again."
-            )
-        elif (error := max(self.error or 0.0, self.known_noise or 0.0)) > _LARGEST_USABLE_ERROR:
-            found.append(
-                f"The model is unsound: its readings are so noisy that it is off by {error:.2g} rms in S, so its "
-                "answers may be wrong. Check the relays' contacts, the cables and the VNA's IF bandwidth, then "
-                "measure and fit again."
-            )
-        return (*found, *(f"The model is unreliable: {doubt}." for doubt in self.doubts))
-
-    def checked(self, left_out: tuple[int, ...], squared_errors: Reals) -> "FitRecord":
-        """With the errors on left-out codes, given as their sum of squares at each frequency."""
-        mean = squared_errors / (4 * len(left_out))
-        return replace(
-            self,
-            left_out=left_out,
-            error=float(mean.mean() ** 0.5),
-            error_by_frequency=tuple((mean**0.5).tolist()),
-        )
 
 
 class Index(Protocol):
@@ -122,6 +54,10 @@ class Model(ABC):
     kind: ClassVar[str]
     _widest_step: ClassVar[float] = 1.6
     """The ratio between neighbouring frequencies beyond which interpolation is unsure."""
+    sources: tuple[Source, ...] = ()
+    """What is known of its cubes: from the record or, for an older file, from the cubes beside it."""
+    replaced_cube: Path | None = None
+    """One of its cubes that other readings have since replaced, as found when the model was loaded."""
 
     def __init__(self, tuner: Tuner, frequency: Reals, record: FitRecord) -> None:
         self.tuner = tuner
@@ -157,10 +93,13 @@ class Model(ABC):
     @property
     def warnings(self) -> tuple[str, ...]:
         """Reasons not to rely on this model, as sentences; empty if it is shown to be sound."""
+        found = self.record.warnings
         # A table holds the readings themselves, so it has no prediction to validate.
         if self.record.error is None and self.kind != "table":
-            return (_NOT_VALIDATED, *self.record.warnings)
-        return self.record.warnings
+            found = (_NOT_VALIDATED, *found)
+        if self.replaced_cube:
+            found = (f"The model is out of date: {self.replaced_cube} has been replaced. Fit it again.", *found)
+        return found
 
     def knows(self, code: int) -> bool:
         """Whether the model can predict this code."""
@@ -213,7 +152,7 @@ class Model(ABC):
 
         most_db = loss_limit(max_loss)
 
-        self.warn_of_gap(hertz)
+        self.warn(hertz)
         loads = np.array([(load - twoport.Z0) / ((load + twoport.Z0) or twoport.TINY)])
         limit = twoport.reflection_limit(vswr) ** 2
         ranking = CRITERIA[criterion if load.real > 0 else "vswr"]
@@ -250,13 +189,16 @@ class Model(ABC):
     ) -> Match:
         """What one given code would do with a load impedance. The limits are those of `match`."""
         hertz, load, generator = self._checked(frequency, load, vswr, generator)
+        self.warn()
         s = twoport.cascade(twoport.generator_step(generator), self.s([code], hertz)[0])
         reflected, incident = np.abs(twoport.s_to_transfer(s) @ [twoport.reflection(load), 1]) ** 2
         limit = twoport.reflection_limit(vswr) ** 2
         return self._outcome(hertz, load, int(code), float(reflected), float(incident), limit, loss_limit(max_loss))
 
-    def warn_of_gap(self, hertz: float) -> None:
-        """Warn if the measured frequencies on either side of this one lie far apart."""
+    def warn(self, hertz: float = 0.0) -> None:
+        """Issue `warnings`, and another if the measured frequencies on either side of this one lie far apart."""
+        for warning in self.warnings:
+            warnings.warn(warning, LabctlWarning, 3)
         for low, high in self._wide_gaps:
             if low < hertz < high:
                 gap = f"between {format_frequency(low)} and {format_frequency(high)}"

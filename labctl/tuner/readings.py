@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from labctl.errors import InputError
 from labctl.rf.arrays import Complexes, Flags, Integers, Reals
-from labctl.tuner.model import FitRecord
+from labctl.tuner.fit_record import FitRecord
 from labctl.tuner.spec import Tuner
 
 Progress: TypeAlias = Callable[[int, int], None]

@@ -12,13 +12,14 @@ from pydantic import Field, StrictInt
 from labctl.bench.antenna_tuning import Candidate, antenna_as_tuner, antenna_bench, tune_jointly
 from labctl.bench.tuning import tune
 from labctl.errors import InputError
-from labctl.experiment.models import load_model_for
+from labctl.experiment.models import load_model_for, rewiring
 from labctl.experiment.session import Session
 from labctl.experiment.setup import Setup
 from labctl.experiment.steps.base import Forecast, Step
 from labctl.experiment.steps.sweep import SweepStep, summary_of_sweep
 from labctl.experiment.steps.tune import TuneStep
 from labctl.files.config.paths import RelativePath
+from labctl.files.cube.lineage import wiring_of
 from labctl.files.cube.reader import open_cube
 from labctl.files.networks.loads import MeasuredLoad
 from labctl.files.rf_paths import ANTENNA
@@ -71,6 +72,11 @@ def _measured_states(setup: Setup, path: Path, frequencies: list[float]) -> tupl
         )
     if cube.metadata.get("simulated") and setup.bench.simulate is None:
         raise InputError(f"{path} is simulated, and this bench is real; sweep the real antenna in another folder")
+    if change := rewiring(wiring_of(cube) or (), setup.bench.antenna_bits):
+        raise InputError(
+            f"{path} was measured with other wiring in `antenna_bits`: {change}; "
+            "restore the wiring, or sweep the antenna again in another folder"
+        )
     states, rows = np.unique(cube.codes[cube.done], return_index=True)
     readings = cube.read(np.flatnonzero(cube.done)[rows])[:, :, 0, 0]
     gamma = [MeasuredLoad(path, cube.frequency, reading).reflection(frequencies) for reading in readings]
@@ -113,8 +119,9 @@ class TuneAntennaStep(TuneStep):
         frequencies = [model.check_frequency(frequency) for frequency in self._frequencies(setup)]
         states, loads = _measured_states(setup, session.out / self.cube, frequencies)
         efficiencies = self._efficiencies(setup, frequencies, states)
-        progress, choices = session.progress("Tuning"), []
+        progress, choices = session.stoppable("Tuning"), []
         for row, frequency in enumerate(frequencies):
+            progress(row, len(frequencies))
             candidates = list(map(Candidate, states.tolist(), loads[row].tolist(), efficiencies[row]))
             live = partial(tune, session.bench, model, frequency, setup.tuning, setup.sweep.for_vna(), session.stop)
             joint = tune_jointly(
@@ -123,10 +130,10 @@ class TuneAntennaStep(TuneStep):
             session.result.tunes.append(joint.tune)
             choices.append(joint.tune.as_dict() | joint.antenna_figures())
             append_tune(session.out / TUNE_LOG, session.stamp() | choices[-1])
-            if progress:
-                progress(row + 1, len(frequencies))
+        progress(len(frequencies), len(frequencies))
         matched = sum(choice["matched"] for choice in choices)
-        return {"tuned": len(choices), "matched": matched, "choices": choices, "summary": self._summary(choices)}
+        figures = {"tuned": len(choices), "matched": matched, "choices": choices, "warnings": list(model.warnings)}
+        return figures | {"summary": self._summary(choices)}
 
     def _summary(self, choices: list[dict[str, Any]]) -> str:
         lines = ["The antenna's states:" if self.antenna else "The antenna's states (its own loss is not known):"]

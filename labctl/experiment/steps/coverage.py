@@ -6,7 +6,7 @@ from typing import Any
 from pydantic import Field
 
 from labctl.errors import InputError
-from labctl.experiment.models import load_model_for
+from labctl.experiment.models import load_model_of_tuner
 from labctl.experiment.session import Session
 from labctl.experiment.setup import Setup
 from labctl.experiment.steps.base import MODEL, Forecast, Step
@@ -52,10 +52,10 @@ class CoverageStep(Step):
         check_plot(out / self.output, self.show, len(self._cases(setup)))
 
     def run(self, session: Session) -> dict[str, Any]:
-        model = load_model_for(session.setup, session.out / self.model)
+        model = load_model_of_tuner(session.setup, session.out / self.model)
         cases = [(model, *case) for case in self._cases(session.setup)]
         generator = self.generator or session.setup.tuning.generator
-        results = compare_coverage(cases, self.load_vswr, generator=generator, progress=session.progress("Coverage"))
+        results = compare_coverage(cases, self.load_vswr, generator=generator, progress=session.stoppable("Coverage"))
         path = plot_coverage(results, session.out / self.output, self.show)
         session.result.files.append(path)
         worst = min(results, key=lambda result: result.covered)
@@ -65,6 +65,7 @@ class CoverageStep(Step):
             "covered": worst.covered,
             "results": [result.as_dict() for result in results],
             "plot": path,
+            "warnings": list(model.warnings),
         }
 
 

@@ -15,8 +15,10 @@ from labctl.experiment.setup import Setup
 from labctl.experiment.steps.base import Forecast, Step
 from labctl.files.atomic import write_text
 from labctl.files.config.paths import RelativePath
+from labctl.files.cube.age import StoredReadings
 from labctl.files.design_comparison import ComparisonSettings, read_measurement
 from labctl.files.design_file import DesignFile, GivenDesign
+from labctl.files.hdf5 import is_hdf5
 from labctl.files.networks.touchstone import touchstone_text
 from labctl.report.design_output import PAGES, checked_output, output_name, write_design
 from labctl.report.page import PAGE
@@ -115,6 +117,14 @@ class CompareStep(Step, ComparisonSettings):
         session.result.files.append(kept)
         return frequency, s, kept
 
+    def _stored(self, session: Session, source: Path) -> dict[str, Any] | None:
+        if self.path is not None:
+            return None
+        if is_hdf5(source):
+            return session.stored(source)
+        # A text file's own date may be only that of its last copy.
+        return StoredReadings(1, 0, None, None).as_dict()
+
     def run(self, session: Session) -> dict[str, Any]:
         from labctl.report.design_drawings import write_comparison_page
 
@@ -125,11 +135,14 @@ class CompareStep(Step, ComparisonSettings):
             frequency, s = read_measurement(source, self.code)
         comparison, page = self.compare(self._built, frequency, s), session.out / self.output
         simulated = " (simulated)" * (session.result.simulated and self.file is None)
-        write_comparison_page(comparison, page, source.name + simulated)
+        stored = self._stored(session, source)
+        note = stored["note"] if stored else ""
+        write_comparison_page(comparison, page, source.name + simulated, note)
         session.result.files.append(page)
         if self.stop and not comparison.passed:
-            raise LabctlError(f"{source} is not as designed. {comparison.summary}; see {page}")
-        return {**comparison.as_dict(), "measurement": source, "report": page}
+            raise LabctlError(f"{source} is not as designed. {comparison.summary}; see {page}\n{note}".rstrip())
+        figures = {**comparison.as_dict(), "measurement": source, "report": page, "stored": stored}
+        return figures | ({"summary": f"{comparison.summary}. {note}"} if note else {})
 
 
 STEPS = {"design": DesignStep, "compare": CompareStep}

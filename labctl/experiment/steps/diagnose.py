@@ -40,12 +40,17 @@ class DiagnoseStep(Step, Limits):
     def run(self, session: Session) -> dict[str, Any]:
         cube = open_cube(session.out / self.cube)
         found = diagnose(cube, **self.model_dump(include=set(Limits.model_fields)))
-        lines = [found.summary, *(f"  {item.summary} {item.evidence}" for item in found.findings)]
+        stored = session.stored(cube.path)
+        lines = [found.summary + (f" {stored['note']}" if stored else "")]
+        lines += [f"  {item.summary} {item.evidence}" for item in found.findings]
         lines += [f"  {reason}" for reason in untested_limits(found)]
         if not fails(found, self.fail_on):
-            return found.as_dict() | {"summary": "\n".join(lines), "cube": cube.path}
+            return found.as_dict() | {"summary": "\n".join(lines), "cube": cube.path, "stored": stored}
         if self.report:
-            lines.append(f"See {write_report(cube, session.out / self.report, limits=found.limits)}")
+            page = write_report(cube, session.out / self.report, limits=found.limits, run_started=session.started)
+            lines.append(f"See {page}")
+        if stored:
+            lines.append("If the tuner has been repaired or exchanged since, add --again to measure it afresh.")
         raise DiagnosisError(f"{cube.tuner.name} failed its diagnosis. " + "\n".join(lines), found)
 
 

@@ -28,7 +28,8 @@ class ExportStep(Step):
 
     def run(self, session: Session) -> dict[str, Any]:
         target = session.out / self._target
-        written = export_cube(session.out / self.cube, target, format=self.format, codes=self.codes, overwrite=True)
+        cube, progress = session.out / self.cube, session.stoppable("Exporting")
+        written = export_cube(cube, target, format=self.format, codes=self.codes, overwrite=True, progress=progress)
         session.result.files.append(target)
         return {"output": target, "files": len(written)}
 

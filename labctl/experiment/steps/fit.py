@@ -1,16 +1,20 @@
 """The `fit` step: a model from one cube or several, measuring further codes if it is allowed to."""
 
+import warnings
 from collections.abc import Sequence
+from itertools import chain, count, islice
 from pathlib import Path
 from typing import Any
 
 from pydantic import Field, StrictBool
 
+from labctl.errors import LabctlWarning
 from labctl.experiment.fitting import Fit, fit_cubes
 from labctl.experiment.session import Session
 from labctl.experiment.setup import Setup
 from labctl.experiment.steps.base import CUBE, MODEL, Forecast, Step
 from labctl.experiment.steps.sweep import SweepStep
+from labctl.files.cube.lineage import EXTENDS, created_at, further_name, further_number, is_orphan
 from labctl.files.cube.reader import open_cube
 from labctl.files.model_file import MODEL_FILE, model_info
 from labctl.tuner.fit import ModelChoice
@@ -29,9 +33,22 @@ class FitStep(Step):
     measure_more: StrictBool = Field(False, description="measure the codes that the fit asks for, and fit again")
     output: Path = MODEL
 
-    def _further_cubes(self) -> list[Path]:
-        numbers = range(1, _MOST_FURTHER_CUBES + 1) if self.measure_more else ()
-        return [self.cube.parent / f"{self.cube.stem}-more-{number}.h5" for number in numbers]
+    def _further_cubes(self, out: Path) -> dict[Path, bool]:
+        """Those in the folder, in order, each with whether it extends the first cube as that now is."""
+        first = out / self.cube
+        if not (self.measure_more and first.exists()):
+            return {}
+        numbers = sorted(filter(None, (further_number(first, path) for path in first.parent.iterdir())))
+        names = [further_name(self.cube, number) for number in numbers]
+        return {name: not is_orphan(open_cube(out / name), open_cube(first)) for name in names}
+
+    def _warn_of_older_cubes(self, session: Session) -> None:
+        """The first cube may have been measured again after a repair, and the others forgotten."""
+        begun = created_at(open_cube(session.out / self.cube)) or 0.0
+        for path in (session.out / name for name in self.other_cubes):
+            if (created_at(open_cube(path)) or 0.0) < begun and session.stored(path):
+                message = f"{path} is older than {self.cube}; if the tuner has changed in between, move it away too"
+                warnings.warn(message, LabctlWarning, stacklevel=2)
 
     def _sweep(self, out: Path, name: Path, codes: Sequence[int] | None = None) -> SweepStep:
         """These codes, or those of the cube that is there, measured as the first cube was."""
@@ -52,21 +69,29 @@ class FitStep(Step):
 
     def check_folder(self, setup: Setup, out: Path) -> None:
         MODEL_FILE.check(out / self.output)
-        for name in self._further_cubes():
-            if (out / name).exists():
+        for name, is_current in self._further_cubes(out).items():
+            if is_current:
                 self._sweep(out, name).check_folder(setup, out)
 
     def run(self, session: Session) -> dict[str, Any]:
         out, names = session.out, [self.cube, *self.other_cubes]
 
         def fit() -> Fit:
-            return fit_cubes([open_cube(out / name) for name in names], self.model, session.progress("Fitting"))
+            return fit_cubes([open_cube(out / name) for name in names], self.model, session.stoppable("Fitting"))
+
+        self._warn_of_older_cubes(session)
+        present = self._further_cubes(out)
+        if orphans := [str(out / name) for name, is_current in present.items() if not is_current]:
+            message = f"{self.cube} has been replaced, so the fit leaves out its earlier {', '.join(orphans)}"
+            warnings.warn(message, LabctlWarning, stacklevel=2)
+        unused = (name for name in (further_name(self.cube, n) for n in count(1)) if name not in present)
+        further = chain((name for name, is_current in present.items() if is_current), unused)
 
         result = None
-        for name in self._further_cubes():
+        for name in islice(further, _MOST_FURTHER_CUBES * self.measure_more):
             # A cube that an earlier run began holds the codes that its fit asked for.
             codes: Sequence[int] | None = None
-            if not (out / name).exists():
+            if name not in present:
                 try:
                     result = fit()
                     codes = result.model.record.measure_next
@@ -74,13 +99,15 @@ class FitStep(Step):
                     codes = error.missing.tolist()
                 if not codes:
                     break
-            self._sweep(out, name, codes).run(session)
+            session.check_stop()
+            self._sweep(out, name, codes).measure(session, {EXTENDS: open_cube(out / self.cube).created})
             names.append(name)
             result = None
 
         fitted = (result or fit()).accept(out / self.output)
         session.result.files.append(out / self.output)
-        return model_info(fitted) | {"cubes": [out / name for name in names]}
+        cubes = [out / name for name in names]
+        return model_info(fitted) | {"cubes": cubes, "stored": session.stored(*cubes)}
 
 
 STEPS = {"fit": FitStep}

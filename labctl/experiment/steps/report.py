@@ -33,9 +33,10 @@ class ReportStep(Step):
             cube,
             session.out / self.output,
             model=model if model.exists() or "model" in self.model_fields_set else None,
-            tunes=latest_tunes(session.out / TUNE_LOG) if session.result.tunes else (),
+            tunes=latest_tunes(session.out / TUNE_LOG, lenient=True) if session.result.tunes else (),
             limits=Limits.model_validate(diagnosed[-1]["limits"]) if diagnosed else None,
             vswr=session.setup.tuning.vswr,
+            run_started=session.started,
         )
         session.result.files.append(path)
         return {"report": path}

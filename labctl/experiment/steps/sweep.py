@@ -13,9 +13,10 @@ from labctl.errors import InputError, LabctlWarning
 from labctl.experiment.session import Session
 from labctl.experiment.setup import Setup
 from labctl.experiment.steps.base import CUBE, Forecast, Step
+from labctl.files.calibration_file import load_calibration
 from labctl.files.cube import sweep_log
 from labctl.files.cube.creating import cube_bytes
-from labctl.files.cube.reader import open_cube
+from labctl.files.cube.reader import Cube, open_cube
 from labctl.files.rf_paths import TUNER
 from labctl.rf.arrays import Integers
 from labctl.tuner import plans
@@ -54,7 +55,23 @@ def summary_of_sweep(figures: Mapping[str, Any], swept: str = "codes") -> str:
         lines.append(f"It recovered from {figures['faults']} failed tries, which {figures['events']} lists.")
     if figures["drift"] is not None:
         lines.append(f"The reference code drifted by at most {figures['drift']:.4f} (rms of S).")
+    if stored := figures["stored"]:
+        lines.append(stored["note"] + " To measure afresh, add --again." * (not stored["measured"]))
     return "\n".join(lines)
+
+
+def _warn_of_other_calibration(cube: Cube, calibration: Path) -> None:
+    if not calibration.exists():
+        return
+    then = cube.metadata.get("calibration")
+    created = then.get("created") if isinstance(then, dict) else None
+    if cube.error_terms() is None:
+        problem = "without the calibration"
+    elif created != load_calibration(calibration).conditions.created:
+        problem = f"with another calibration than {calibration}"
+    else:
+        return
+    warnings.warn(f"{cube.path} was measured {problem}; add --again to measure it afresh", LabctlWarning, stacklevel=2)
 
 
 class SweepStep(Step):
@@ -149,31 +166,33 @@ class SweepStep(Step):
         if changes := _differences(before, conditions | {"tuner": setup.tuner.model_dump(mode="json")}, ""):
             raise InputError(
                 f"{path} was measured with other settings: {'; '.join(changes[:4])}. "
-                "Restore them to resume it, or give another folder with --out"
+                "Restore them to resume it, or measure into another folder with --again or --out"
             )
 
     def run(self, session: Session) -> dict[str, Any]:
+        return self.measure(session, {})
+
+    def measure(self, session: Session, metadata: Mapping[str, Any]) -> dict[str, Any]:
+        """`run`, with more keys for a new cube's metadata."""
         setup, path = session.setup, session.out / self.cube
         measured = 0
         cube = open_cube(path) if path.exists() else None
         if cube and cube.done.all() and not cube.turned:
-            if cube.error_terms() is None and setup.bench.calibration.file_for(session.out).exists():
-                message = f"{path} was measured without the calibration; move it away to measure it again"
-                warnings.warn(message, LabctlWarning, stacklevel=2)
+            _warn_of_other_calibration(cube, setup.bench.calibration.file_for(session.out))
         else:
             measured = sweep_into(
                 session.bench,
                 path,
                 setup.sweep.for_vna(self.ports),
                 self.planned_codes(setup.tuner),
-                self._conditions(setup) | {"given": dict(session.given)},
+                self._conditions(setup) | {"given": dict(session.given), **metadata},
                 rf_path=self.path,
                 progress=session.progress("Sweeping"),
                 stop=session.stop,
             )
         session.result.files.append(path)
         figures = {"cube": path, "rows": len(open_cube(path).codes), "measured": measured}
-        figures |= sweep_log.summary(path) | {"events": sweep_log.log_of(path)}
+        figures |= sweep_log.summary(path) | {"events": sweep_log.log_of(path), "stored": session.stored(path)}
         return figures | {"summary": summary_of_sweep(figures)}
 
 

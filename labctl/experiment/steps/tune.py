@@ -11,13 +11,20 @@ from labctl.experiment.models import load_model_for
 from labctl.experiment.session import Session
 from labctl.experiment.setup import Setup
 from labctl.experiment.steps.base import MODEL, Forecast, Step
-from labctl.files.tune_log import TUNE_LOG, append_tune
+from labctl.files.json_text import plain
+from labctl.files.tune_log import TUNE_LOG, append_tune, read_tunes
 from labctl.rf.bands import spots_within
 from labctl.rf.quantities import Frequency
 from labctl.rf.units import format_frequency
 from labctl.sim.antenna import load_antenna
 
 _READINGS_PER_TUNE = 4
+
+
+def _earlier_tunes(session: Session) -> list[dict[str, Any]]:
+    """Those of this antenna. The states of a switched antenna are each another load."""
+    tunes, simulated = read_tunes(session.out / TUNE_LOG, lenient=True), session.result.simulated
+    return [tune for tune in tunes if tune.get("simulated", simulated) == simulated and "antenna_state" not in tune]
 
 
 class TuneStep(Step):
@@ -54,17 +61,17 @@ class TuneStep(Step):
         setup = session.setup
         model = load_model_for(setup, session.out / self.model)
         frequencies = [model.check_frequency(frequency) for frequency in self._frequencies(setup)]
-        progress, matched = session.progress("Tuning"), 0
+        progress, matched, earlier = session.stoppable("Tuning"), 0, _earlier_tunes(session)
+        sweep = setup.sweep.for_vna()
         for done, frequency in enumerate(frequencies):
-            if progress:
-                progress(done, len(frequencies))
-            result = tune(session.bench, model, frequency, setup.tuning, setup.sweep.for_vna(), session.stop)
+            progress(done, len(frequencies))
+            result = tune(session.bench, model, frequency, setup.tuning, sweep, session.stop, earlier=earlier)
             session.result.tunes.append(result)
             matched += result.matched
-            append_tune(session.out / TUNE_LOG, session.stamp() | result.as_dict())
-        if progress:
-            progress(len(frequencies), len(frequencies))
-        return {"tuned": len(frequencies), "matched": matched}
+            earlier.append(plain(session.stamp() | result.as_dict()))
+            append_tune(session.out / TUNE_LOG, earlier[-1])
+        progress(len(frequencies), len(frequencies))
+        return {"tuned": len(frequencies), "matched": matched, "warnings": list(model.warnings)}
 
 
 STEPS = {"tune": TuneStep}

@@ -19,6 +19,7 @@ from labctl.files.cube.reader import Cube, as_cube
 from labctl.files.networks.touchstone import touchstone_text
 from labctl.files.replacing import OutputKind, first_line
 from labctl.rf.arrays import Complexes, Integers
+from labctl.tuner.readings import Progress
 
 _BLOCK_POINTS = 1 << 16
 _OTHER_FORMATS = (".xlsx", ".xls", ".ods", ".txt", ".tsv", ".json", ".h5", ".mat", ".npz", ".zip")
@@ -46,6 +47,7 @@ def export_cube(
     format: Literal["touchstone", "csv"],
     codes: Sequence[int] | None = None,
     overwrite: bool = False,
+    progress: Progress | None = None,
 ) -> list[Path]:
     """Export the finished rows, or those of some codes, and return the files written.
 
@@ -58,7 +60,7 @@ def export_cube(
     rows = _chosen_rows(cube, codes)
     if format == "csv":
         EXPORT.check(out, overwrite=overwrite)
-        _write_table(cube, rows, out, overwrite)
+        _write_table(cube, rows, out, overwrite, progress)
         return [out]
     if re.fullmatch(r"\.s\d+p", out.suffix.lower()) and not out.is_dir():
         rows, paths = _single_row(cube, rows, out), [out]
@@ -66,7 +68,7 @@ def export_cube(
         paths = _paths_in_folder(cube, rows, out)
     for path in paths:
         EXPORT.check(path, overwrite=overwrite)
-    for path, (row, s) in zip(paths, _stream(cube, rows), strict=True):
+    for path, (row, s) in zip(paths, _stream(cube, rows, progress), strict=True):
         write_text(path, touchstone_text(cube.frequency, s, comments=_comments(cube, row)), overwrite=overwrite)
     if paths != [out]:
         _warn_of_strangers(out, paths)
@@ -149,20 +151,24 @@ def _warn_of_strangers(folder: Path, written: list[Path]) -> None:
         warnings.warn(message, LabctlWarning, stacklevel=3)
 
 
-def _stream(cube: Cube, rows: Integers) -> Iterator[tuple[int, Complexes]]:
+def _stream(cube: Cube, rows: Integers, progress: Progress | None) -> Iterator[tuple[int, Complexes]]:
     block = max(1, _BLOCK_POINTS // len(cube.frequency))
     for start in range(0, len(rows), block):
+        if progress:
+            progress(start, len(rows))
         some = rows[start : start + block]
         yield from zip(some.tolist(), cube.read(some), strict=True)
+    if progress:
+        progress(len(rows), len(rows))
 
 
-def _write_table(cube: Cube, rows: Integers, out: Path, overwrite: bool) -> None:
+def _write_table(cube: Cube, rows: Integers, out: Path, overwrite: bool, progress: Progress | None) -> None:
     # Nine digits give back every single-precision value exactly.
     numbers = ",%.9g" * (2 * cube.ports**2)
     lines = [np.format_float_positional(hertz, trim="-") + numbers for hertz in cube.frequency]
     with publishing(out, overwrite=overwrite) as temporary, temporary.open("wb") as file:
         file.write(_headings(cube))
-        for row, s in _stream(cube, rows):
+        for row, s in _stream(cube, rows, progress):
             code = int(cube.codes[row])
             before = "".join(f"{number}," for number in (code, *cube.tuner.settings(code).values()))
             after = f",{row}\r\n"

@@ -8,6 +8,7 @@ import numpy as np
 
 from labctl.files.cube import sweep_log
 from labctl.files.cube.reader import Cube, as_cube
+from labctl.rf.arrays import Reals
 
 _LAST_TIME = datetime(3000, 1, 1, tzinfo=UTC).timestamp()
 
@@ -15,7 +16,7 @@ _LAST_TIME = datetime(3000, 1, 1, tzinfo=UTC).timestamp()
 def cube_info(cube: Cube | str | Path) -> dict[str, Any]:
     """What a cube holds and how far its run has come, ready for JSON. What is not known is None."""
     cube = as_cube(cube)
-    times = cube.time[(cube.time >= 0) & (cube.time < _LAST_TIME)]
+    first_time, last_time = time_span(cube.time)
     return {
         "path": str(cube.path),
         "version": cube.version,
@@ -33,14 +34,20 @@ def cube_info(cube: Cube | str | Path) -> dict[str, Any]:
         "start": float(cube.frequency[0]),
         "stop": float(cube.frequency[-1]),
         "created": cube.created,
-        "first_time": _iso(times.min()) if times.size else None,
-        "last_time": _iso(times.max()) if times.size else None,
+        "first_time": first_time,
+        "last_time": last_time,
         "instruments": cube.metadata.get("instruments"),
         "sweep": cube.metadata.get("sweep"),
         "calibration": cube.metadata.get("calibration"),
         "simulated": bool(cube.metadata.get("simulated")),
         "imported": "imported" in cube.metadata,
     }
+
+
+def time_span(times: Reals) -> tuple[str | None, str | None]:
+    """The first and the last of those that are known."""
+    times = times[(times >= 0) & (times < _LAST_TIME)]
+    return (_iso(times.min()), _iso(times.max())) if times.size else (None, None)
 
 
 def _iso(time: float) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from labctl.errors import InputError
+from labctl.files.cube.lineage import is_orphan
 from labctl.files.cube.reader import Cube
 from labctl.rf.arrays import Complexes
 from labctl.tuner.spec import Tuner
@@ -29,6 +30,8 @@ def _calibrations_differ(first: Cube, other: Cube) -> bool:
 
 
 def _difference(first: Cube, other: Cube) -> str | None:
+    if is_orphan(other, first) or is_orphan(first, other):
+        return "one holds further codes for an earlier cube, which the other has replaced"
     if _wiring(first.tuner) != _wiring(other.tuner):
         return "their tuners have different banks or modes"
     if first.frequency.shape != other.frequency.shape or not np.allclose(first.frequency, other.frequency, 1e-9, 0):

@@ -14,8 +14,9 @@ import numpy as np
 
 from labctl.rf import twoport
 from labctl.rf.arrays import Complexes, Integers, Reals
+from labctl.tuner.fit_record import FitRecord
 from labctl.tuner.interpolation import interpolate, poles_at_zero
-from labctl.tuner.model import FitRecord, Index, Model
+from labctl.tuner.model import Index, Model
 from labctl.tuner.spec import Tuner
 from labctl.tuner.star import Star
 

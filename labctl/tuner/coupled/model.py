@@ -7,8 +7,9 @@ import numpy as np
 from labctl.errors import InputError
 from labctl.rf.arrays import Complexes, Integers, Reals
 from labctl.tuner.coupled.network import Interpolant, Network
+from labctl.tuner.fit_record import FitRecord
 from labctl.tuner.interpolation import poles_at_zero
-from labctl.tuner.model import FitRecord, Index, Model
+from labctl.tuner.model import Index, Model
 from labctl.tuner.plans import coupled_excess
 from labctl.tuner.spec import Tuner
 

@@ -73,7 +73,7 @@ class Question:
     def checked(cls, source: Model | Tuner, frequency: float | str, vswr: float, generator: complex | str) -> Self:
         check_goal(vswr, impedance := parse_impedance(generator))
         if isinstance(source, Model):
-            source.warn_of_gap(hertz := source.check_frequency(frequency))
+            source.warn(hertz := source.check_frequency(frequency))
         elif not isinstance(source, Tuner):
             raise InputError(f"expected a model or a tuner, not {source!r}; use load_model or load_tuner first")
         elif (hertz := parse_quantity(frequency, "Hz")) < _LOWEST_FREQUENCY:

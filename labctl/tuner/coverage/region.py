@@ -54,6 +54,11 @@ class Coverage:
         return tuner_of(self.source)
 
     @property
+    def warnings(self) -> tuple[str, ...]:
+        """Those of the model."""
+        return self.source.warnings if isinstance(self.source, Model) else ()
+
+    @property
     def _raster(self) -> Raster:
         return shared_raster(load_radius(self.load_vswr), len(self.matched))
 
@@ -108,6 +113,7 @@ class Coverage:
             "gaps": len(self.gaps),
             "enclosed_gaps": sum(gap.enclosed for gap in self.gaps),
             "largest_gaps": [gap._asdict() | {"load": _ohms(gap.load)} for gap in self.gaps[:_GAPS_LISTED]],
+            "warnings": list(self.warnings),
         }
 
 

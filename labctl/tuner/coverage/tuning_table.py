@@ -31,13 +31,14 @@ def antenna_columns(
     vswr: float,
     generator: complex | str,
     criterion: Criterion,
+    max_loss: float | str | None,
     progress: Progress | None,
 ) -> Columns:
     """The best code for each frequency and impedance."""
     check_work(len(loads) * model.index_size, "name fewer frequencies, as with --band and --points")
     found = []
     for hertz, load in loads:
-        found.append(model.match(hertz, load, vswr, generator=generator, criterion=criterion))
+        found.append(model.match(hertz, load, vswr, generator=generator, criterion=criterion, max_loss=max_loss))
         if progress:
             progress(len(found), len(loads))
     return {
