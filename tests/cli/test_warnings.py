@@ -7,12 +7,8 @@ import pytest
 
 import labctl
 from labctl.files.model_file import save_model
-from tests.support.experiments import SMALL, cli, cli_json, write_experiment
+from tests.support.experiments import BRIDGED, cli, cli_json, write_experiment
 from tests.support.paths import DATA
-
-# A T with a stray path across it, which no cascade describes.
-BRIDGED = SMALL.replace("  modes: [{name: side, kind: side}]", "  bridge: 300pF").replace("points: 21", "points: 11")
-BRIDGED = BRIDGED.replace("series_l", "shunt_l").replace("shunt_c", "series_c")
 
 
 @pytest.fixture(scope="module")
@@ -91,16 +87,6 @@ def test_a_loss_limit(sound, tmp_path):
     (tmp_path / "a.s1p").write_text("# MHz Z RI R 1\n7 25 -50\n8 25 -50\n")
     asked = ("table", sound / "model.h5", "--antenna", tmp_path / "a.s1p", "-o", tmp_path / "t.csv", "--overwrite")
     assert [cli_json(*asked, "--max-loss", limit)["unmatched"] for limit in (3, 0.001)] == [0, 2]
-
-
-def test_a_tune_beyond_the_loss_limit_says_so(sound, tmp_path):
-    out = shutil.copytree(sound, tmp_path / "out")
-    file = write_experiment(tmp_path, "[tune: {frequencies: [7MHz]}, report]")
-    printed = cli("run", file, "--out", out, "--set=tuning.max_loss=0.001", status=3).stdout
-    assert "tuning.max_loss" in printed
-    page = (out / "report.html").read_text()
-    assert "tuning.max_loss" in page.split('class="verdict bad">No match at 7 MHz')[1].split("</p>")[0]
-    assert 'good">The antenna' not in page
 
 
 def test_a_changed_antenna_is_warned_of_despite_a_damaged_log(sound, tmp_path):

@@ -9,8 +9,7 @@ import pytest
 import labctl
 from labctl.experiment.models import load_model_for
 from labctl.files import hdf5_data
-from tests.experiment.test_measure_more import BRIDGED, STEPS
-from tests.support.experiments import cli, cli_json, small_experiment, write_experiment
+from tests.support.experiments import BRIDGED, cli, cli_json, small_experiment, write_experiment
 
 ages = pytest.mark.parametrize("untied", [False, True], ids=["tied", "untied"])
 
@@ -25,17 +24,20 @@ def untie(path, dataset, key):
 
 @ages
 def test_further_codes_of_a_replaced_cube_are_kept_and_left_out(tmp_path, untied):
-    file, out = write_experiment(tmp_path, STEPS, BRIDGED), tmp_path / "out"
+    file, out = (
+        write_experiment(tmp_path, "[sweep: {verification: 8}, fit: {measure_more: true}]", BRIDGED),
+        tmp_path / "out",
+    )
     first, old = out / "cube.h5", out / "cube-more-1.h5"
-    broken = labctl.load_experiment(file, ["bench.simulate.faults.stuck_unseen={r3: open}"])
-    labctl.run_experiment(broken, out)
+    other_unit = labctl.load_experiment(file, ["bench.simulate.seed=2"])
+    labctl.run_experiment(other_unit, out)
     if untied:
         for path in out.glob("cube-more-*.h5"):
             untie(path, "metadata", "extends")
-    assert old in labctl.run_experiment(broken, out).steps[-1]["cubes"]
+    assert old in labctl.run_experiment(other_unit, out).steps[-1]["cubes"]
     kept = {path: path.read_bytes() for path in out.glob("cube-more-*.h5")}
 
-    first.rename(tmp_path / "faulty.h5")
+    first.rename(tmp_path / "other-unit.h5")
     with pytest.warns(labctl.LabctlWarning, match="leaves out its earlier .*cube-more-1.h5"):
         fit = labctl.run_experiment(file, out).steps[-1]
     assert fit["cubes"] == [first, out / f"cube-more-{len(kept) + 1}.h5"]

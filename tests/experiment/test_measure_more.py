@@ -6,18 +6,9 @@ import pytest
 
 import labctl
 from labctl.errors import StoppedError
-from tests.support.experiments import SMALL, cli, cli_json, small_experiment, write_experiment
+from tests.support.experiments import BRIDGED, cli, cli_json, small_experiment, write_experiment
 
 STEPS = "[{sweep: {verification: 8}}, {fit: {measure_more: true}}]"
-BRIDGED = (
-    SMALL.replace("series_l", "shunt_l")
-    .replace("shunt_c", "series_c")
-    .replace(
-        "  modes: [{name: side, kind: side}]",
-        "    - {name: out, kind: series_c, values: [50pF, 100pF]}\n  bridge: 30pF",
-    )
-    .replace("points: 21", "points: 5")
-)
 
 
 def test_further_codes_are_measured_resumed_and_fitted(tmp_path):

@@ -23,6 +23,16 @@ tuner:
 bench: {json.dumps(str(CONFIGS / "benches" / "simulated.yaml"))}
 sweep: {{start: 5MHz, stop: 15MHz, points: 21}}
 """
+# A T with a stray path across it, which no cascade describes.
+BRIDGED = (
+    SMALL.replace("series_l", "shunt_l")
+    .replace("shunt_c", "series_c")
+    .replace(
+        "  modes: [{name: side, kind: side}]",
+        "    - {name: out, kind: series_c, values: [50pF, 100pF]}\n  bridge: 30pF",
+    )
+    .replace("points: 21", "points: 5")
+)
 
 
 def write_experiment(folder, steps="[sweep, fit]", text=SMALL):
