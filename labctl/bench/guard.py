@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 
 from labctl.bench.ptt import Ptt, UnreadPttError
 from labctl.errors import InstrumentError
@@ -22,7 +22,7 @@ class GuardedSwitch(Switch):
         self.commands = 0
         """How many have been let through, the interlock's apart. Without a radio, each write counts as one."""
         self._settle = settle
-        self._may_override = self._is_overridden = False
+        self._is_making_safe = self._may_override = self._is_overridden = False
 
     def open(self) -> str:
         return self.unit.open()
@@ -37,21 +37,22 @@ class GuardedSwitch(Switch):
         return self.unit.read(channels)
 
     def write(self, closed: Mapping[str, bool]) -> None:
-        is_unsure = not self.unsure.isdisjoint(closed)
+        blindly = self._is_making_safe or not self.unsure.isdisjoint(closed)
         if self._must_prepare:
-            if not is_unsure and self.unit.read(list(closed)) == list(closed.values()):
+            if not blindly and self.unit.read(list(closed)) == list(closed.values()):
                 return
             self._await_quiet()  # First, so that a refused movement does not cut an amplifier off under power.
             self._clear_interlock()
-        self._send(closed, blindly=is_unsure)
+        self._send(closed, blindly=blindly)
 
-    def force(self, closed: Mapping[str, bool]) -> None:
-        """For making safe: commands each channel however it reads, and even if the interlock fails to open."""
-        if self._must_prepare:
-            self._await_quiet()
-            with suppress(InstrumentError):
-                self._clear_interlock()
-        self._send(closed, blindly=True)
+    @contextmanager
+    def making_safe(self) -> Iterator[None]:
+        """In the block, a write commands each channel however it reads, and even if the interlock fails to open."""
+        self._is_making_safe = True
+        try:
+            yield
+        finally:
+            self._is_making_safe = False
 
     def set_interlock(self, closed: bool) -> None:
         if self.interlock is None:
@@ -91,7 +92,8 @@ class GuardedSwitch(Switch):
 
     def _clear_interlock(self) -> None:
         if self.interlock_command is not False:
-            self.set_interlock(False)
+            with suppress(InstrumentError) if self._is_making_safe else nullcontext():
+                self.set_interlock(False)
 
     def _await_quiet(self) -> None:
         if self.ptt is None or self._is_overridden:

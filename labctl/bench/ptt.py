@@ -40,6 +40,7 @@ class Ptt:
         self._cache = cache
         self._since = self._run_began = self._last_read = -math.inf
         self._interrupted: float | None = None  # the first reading other than 0 since the radio was last quiet
+        self._was_keyed = False  # whether one of those since then was a key-down
         self._is_in_sequence = self._is_hurried = False
 
     @property
@@ -88,9 +89,10 @@ class Ptt:
         if not was_clear or self._has_lapsed(asked):
             self._run_began = now
         self._last_read = now
+        self._was_keyed |= self.state == "transmitting"
         # A run is counted from its first answer to its last question, which is the least that it can have spanned.
         if (wait := self._wait_at(asked)) <= 0:
-            self._interrupted = None
+            self._interrupted, self._was_keyed = None, False
         elif self.state != "receiving" and self._interrupted is None:
             self._interrupted = now
         return wait
@@ -112,7 +114,7 @@ class Ptt:
     def require_quiet(self) -> None:
         """Read until a relay may move, which takes at least one reading. Raises as soon as one is not 0."""
         while (wait := self._read()) > 0:
-            if self.state != "receiving" or (self._is_hurried and self._interrupted is not None):
+            if self.state != "receiving" or (self._is_hurried and self._was_keyed):
                 raise self._refusal()
             time.sleep(min(wait, _POLL))
 
@@ -135,7 +137,7 @@ class Ptt:
 
     @contextmanager
     def within_patience(self) -> Iterator[None]:
-        """In the block, a caller without `patience` is refused rather than kept waiting for the hold-off."""
+        """In the block, a caller without `patience` is refused rather than kept waiting after a key-down."""
         self._is_hurried = not self.patience
         try:
             yield

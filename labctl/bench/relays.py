@@ -3,7 +3,7 @@
 import operator
 import time
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
 from labctl.bench.cabling import Cabling
@@ -14,8 +14,6 @@ from labctl.files.bench_file import BenchFile
 from labctl.files.rf_paths import REVERSED, TRANSMIT, TUNER
 from labctl.tuner.spec import Tuner
 from labctl_drivers.interfaces import Switch
-
-_Write = Callable[[Mapping[str, bool]], None]
 
 
 def bypass_code(tuner: Tuner) -> int:
@@ -93,7 +91,7 @@ class Relays:
         except TypeError:
             raise InputError(f"a code is a whole number, not {code!r}") from None
         self._tuner.check_code(code)
-        self._move(self._states_for(code), self.guard.write)
+        self._move(self._states_for(code))
         self.relay_writes += 1
 
     def set_path(self, name: str) -> None:
@@ -106,7 +104,7 @@ class Relays:
             return self.rest()
         commands = self.guard.commands
         try:
-            return self._route(set(self._paths[name]), self.guard.write, blindly=self._is_path_unsure)
+            return self._route(set(self._paths[name]), blindly=self._is_path_unsure)
         except BaseException as error:
             if self.guard.commands != commands:
                 self.guard.unsure.update(self._path_channels)
@@ -138,7 +136,8 @@ class Relays:
             return
         unsure = self.guard.unsure.copy()
         try:
-            self._route(self._rest_channels, self.guard.force, blindly=True)
+            with self.guard.making_safe():
+                self._route(self._rest_channels, blindly=True)
         except TransmittingError:
             self.guard.unsure = unsure  # Commands towards rest cannot have put the VNA on the line.
             if not self._is_at_rest():
@@ -166,7 +165,7 @@ class Relays:
         states = self._read(self._path_channels) if self._path_channels else []
         return {channel for channel, closed in zip(self._path_channels, states, strict=True) if closed}
 
-    def _route(self, wanted: set[str], write: _Write, *, blindly: bool) -> None:
+    def _route(self, wanted: set[str], *, blindly: bool) -> None:
         if blindly:
             opening, closing = set(self._path_channels) - wanted, wanted
         else:
@@ -174,10 +173,10 @@ class Relays:
             opening, closing = closed - wanted, wanted - closed
         for channels, state in ((opening, False), (closing, True)):
             if channels:
-                self._move(dict.fromkeys(sorted(channels), state), write)
+                self._move(dict.fromkeys(sorted(channels), state))
 
-    def _move(self, closed: dict[str, bool], write: _Write) -> None:
-        write(closed)
+    def _move(self, closed: dict[str, bool]) -> None:
+        self.guard.write(closed)
         self._note(closed)
         if self._settle:
             time.sleep(self._settle)

@@ -231,6 +231,15 @@ def test_without_patience_making_safe_fails_at_once_during_the_hold_off(station)
         bench.ptt.hold_off = 0
 
 
+def test_without_patience_one_garbled_reading_is_still_waited_out(station):
+    with station(RIG, "service.hold_off=50ms") as bench:
+        bench.switch.set_path("antenna")
+        respond, garbage = bench.radio.respond, [b"?\n"]
+        bench.radio.respond = lambda line: garbage.pop() if garbage and b"get_ptt" in line else respond(line)
+        bench.ptt.patience = 0
+        assert (bench.make_safe(), garbage, bench.world.path) == ([], [], "transmit")
+
+
 @pytest.mark.parametrize("rig", [(), PROMPT])
 def test_the_interlock_opens_and_settles_before_anything_else_moves(station, rig):
     with station(*rig, INTERLOCK, "bench.settle=20ms", "bench.antenna_bits=[r25]") as bench:
