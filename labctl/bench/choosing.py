@@ -1,6 +1,6 @@
-"""Which code to command: the model's best, given the heat limit, the relays' wear and the whole band."""
+"""Which code to command: the model's best, given the limits on loss and heat, the relays' wear and the whole band."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Annotated, Literal, NamedTuple, Self
@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, StrictBool, StrictInt, model_validator
 
+from labctl.bench.relays import bypass_code
 from labctl.errors import InputError
 from labctl.files.rf_paths import ANTENNA, THROUGH
 from labctl.rf import twoport
-from labctl.rf.arrays import Complexes, Reals
+from labctl.rf.arrays import Complexes, Flags, Reals
 from labctl.rf.quantities import Impedance, typed_in
 from labctl.schema import Section
 from labctl.tuner.match import Criterion, Match
@@ -24,6 +25,10 @@ CLEARANCE = 0.01
 _UNMATCHED = 1000.0
 _SEARCH_WIDTHS = (16, 64, 256, 2048, 16384, MAX_RUNNERS_UP + 1)
 _WIDEST_QUICK = 256
+# Shares of the available power. A code beyond the loss limit may dissipate the first, which at 3 dB leaves VSWR 3 or
+# more to make a radio fold back. With nothing to gain from any code, one that dissipates less than the second will do.
+_MOST_DISSIPATED, _LITTLE_DISSIPATED = 0.25, 0.1
+_ANY_VSWR = 1e6
 
 _Decibels = Annotated[float, typed_in("dB")]
 _Watts = Annotated[float, Field(gt=0), typed_in("W")]
@@ -42,7 +47,7 @@ class TuningSettings(Section):
     margin: _Decibels = Field(0.0, ge=0, le=3, description="within this of the best, fewer moving relays win")
     whole_band: StrictBool = Field(False, description="one code for the amateur band, by its worst point")
     power: _Watts | None = Field(None, description="the transmitter's, for the heat in watts")
-    max_heat: _Watts | None = Field(None, description="codes that would burn more in the tuner are left out")
+    max_heat: _Watts | None = Field(None, description="codes that would dissipate more in the tuner are left out")
 
     @model_validator(mode="after")
     def _heat_needs_power(self) -> Self:
@@ -59,7 +64,7 @@ class TuningSettings(Section):
         raise InputError(f"tuning needs the RF path {' or '.join(wanted)}; add it to `paths` in the bench file")
 
     def heat_watts(self, match: Match) -> float | None:
-        """What the tuner burns of the transmitter's available power, if that is given."""
+        """What the tuner dissipates of the transmitter's available power, if that is given."""
         if self.power is None:
             return None
         entering = 1 - twoport.reflection_limit(match.vswr) ** 2 if np.isfinite(match.vswr) else 0.0
@@ -72,6 +77,8 @@ class Loads:
 
     frequency: Reals
     reflection: Complexes
+    error: float = 0.0
+    """How much larger than it reads the |reflection| may be, for noise and the model's error."""
 
     @property
     def is_passive(self) -> bool:
@@ -86,11 +93,36 @@ class Outcomes(NamedTuple):
 
     size: Reals
     delivered: Reals
-    burnt: Reals
+    dissipated: Reals
+
+    def with_reflection(self, size: Reals) -> "Outcomes":
+        """With a measured |reflection| in place of the predicted one. What enters is shared out as before."""
+        scale = np.maximum(1 - size**2, 0) / np.maximum(self.delivered + self.dissipated, twoport.TINY)
+        return Outcomes(np.broadcast_to(size, self.size.shape), self.delivered * scale, self.dissipated * scale)
+
+    def is_lossy(self, loads: Loads, settings: TuningSettings) -> Flags:
+        """Whether the loss may be beyond the limit, given the loads' error.
+
+        For the same heat, a load nearer to total reflection takes less power. That decides near VSWR 100.
+        """
+        size = np.abs(loads.reflection)
+        taken = np.maximum(1 - (size + loads.error) ** 2, 0) / np.maximum(1 - size**2, twoport.TINY)
+        delivered = np.maximum(self.delivered, 0) * taken
+        efficiency = delivered / np.maximum(delivered + np.maximum(self.dissipated, 0), twoport.TINY)
+        return np.asarray(~((1 - self.size**2) * efficiency >= 10 ** (-settings.max_loss / 10)))
+
+    def is_harmful(self, loads: Loads, settings: TuningSettings) -> Flags:
+        """For each code: whether it is too lossy, and hides that from the radio behind a low VSWR."""
+        hides = (self.size <= twoport.reflection_limit(settings.vswr)) | (self.dissipated > _MOST_DISSIPATED)
+        return np.asarray((self.is_lossy(loads, settings) & hides).any(axis=1))
 
 
 def outcomes(model: Model, codes: ArrayLike, loads: Loads, generator: complex) -> Outcomes:
-    s = model.s(codes, loads.frequency)
+    return outcomes_of(model.s(codes, loads.frequency), loads, generator)
+
+
+def outcomes_of(s: Complexes, loads: Loads, generator: complex) -> Outcomes:
+    """Of two-ports with the shape (codes, frequencies, 2, 2)."""
     if generator != twoport.Z0:
         s = twoport.cascade(twoport.generator_step(generator), s)
     size, delivered = (
@@ -127,26 +159,38 @@ def choose(
 
     The model lists codes, best first, at the middle frequency. No code's worst point is better than that one,
     so the list is widened until its end shows that no unlisted code can win. `limit` is a tighter |reflection|.
-    `when_slow` is called before each search that may take long.
+    `when_slow` is called before each search that may take long. A harmful code is never chosen.
     """
     aim = settings.vswr if limit is None else float(twoport.vswr(limit))
     limit = twoport.reflection_limit(aim)
     middle = len(loads.frequency) // 2
     frequency, load = float(loads.frequency[middle]), complex(twoport.impedance(loads.reflection[middle]))
-    search = partial(model.match, frequency, load, aim, generator=settings.generator, criterion=settings.criterion)
-    if len(loads.frequency) == 1 and not settings.margin and settings.max_heat is None:
-        return search()
+    search = partial(model.match, frequency, load, aim, generator=settings.generator, max_loss=settings.max_loss)
+    at_middle = Loads(loads.frequency[middle : middle + 1], loads.reflection[middle : middle + 1], loads.error)
+
+    def is_harmful(match: Match) -> bool:
+        return bool(_as_listed([match]).is_harmful(at_middle, settings)[0])
+
+    if not loads.is_passive:
+        return harmless(model, loads, settings, present)
+    first = search(criterion=settings.criterion)
+    if not is_harmful(first):
+        if len(loads.frequency) == 1 and not settings.margin and settings.max_heat is None:
+            return first
+    elif settings.criterion == "loss" or is_harmful(search(criterion="loss")):
+        return harmless(model, loads, settings, present)
 
     hottest = np.inf if settings.max_heat is None or settings.power is None else settings.max_heat / settings.power
     for width in _SEARCH_WIDTHS:
         if when_slow and width > _WIDEST_QUICK:
             when_slow()
-        first = search(runners_up=width - 1)
+        first = search(criterion=settings.criterion, runners_up=width - 1)
         listed = [replace(first, runners_up=()), *first.runners_up]
         codes = np.array([match.code for match in listed])
         found = outcomes(model, codes, loads, settings.generator) if middle else _as_listed(listed)
-        ranks, size, burnt = _ranks(found, settings.criterion, limit), found.size.max(axis=1), found.burnt.max(axis=1)
-        worst = np.where(burnt <= hottest, ranks.max(axis=1), np.inf)
+        ranks, size = _ranks(found, settings.criterion, limit), found.size.max(axis=1)
+        heat = np.where(found.is_harmful(loads, settings), np.inf, found.dissipated.max(axis=1))
+        worst = np.where(np.isfinite(heat) & (heat <= hottest), ranks.max(axis=1), np.inf)
         best = int(worst.argmin())
         enough = worst[best] + (settings.margin if worst[best] < _UNMATCHED else 0)
         # Sparing a relay is not worth a match so near the limit that it may need a second write.
@@ -154,16 +198,45 @@ def choose(
         chosen = good[np.lexsort((worst[good], np.bitwise_count(codes[good] ^ present)))[0]]
         if len(listed) < width or ranks[-1, middle] >= (worst[best] if codes[chosen] == present else enough):
             break
-    return listed[int(chosen if np.isfinite(worst[best]) else burnt.argmin())]
+    if not np.isfinite(heat).any():
+        return harmless(model, loads, settings, present)
+    return listed[int(chosen if np.isfinite(worst[best]) else heat.argmin())]
+
+
+def harmless(model: Model, loads: Loads, settings: TuningSettings, present: int, avoid: Collection[int] = ()) -> Match:
+    """What to leave in the tuner when the codes of low VSWR are too lossy.
+
+    That is the code of least loss, if it keeps the loss limit. Otherwise it is one that dissipates little and so shows
+    the radio the antenna's true mismatch: the present code, the bypass, or failing those the coolest of a few.
+    `avoid` holds codes that have been measured to be harmful.
+    """
+    frequency, bits = float(loads.frequency[len(loads.frequency) // 2]), model.tuner.bits
+    least_loss = partial(model.match, frequency, vswr=_ANY_VSWR, generator=settings.generator)
+    if loads.is_passive:
+        code = least_loss(loads.impedance_at(frequency)).code
+        is_lossy = outcomes(model, [code], loads, settings.generator).is_lossy(loads, settings).any()
+        if not is_lossy and code not in avoid and is_cool(model, code, loads, settings):
+            return predict(model, code, frequency, loads, settings)
+    others = (least_loss(twoport.Z0).code, 0, (1 << bits) - 1)
+    codes = [code for code in (present, bypass_code(model.tuner), *others) if model.knows(code)]
+    passive = replace(loads, reflection=loads.reflection / np.maximum(np.abs(loads.reflection), 1))
+    found = outcomes(model, codes, passive, settings.generator)
+    heat = np.maximum(found.dissipated.max(axis=1), _LITTLE_DISSIPATED)
+    best = np.lexsort((heat, found.is_harmful(passive, settings) | np.isin(codes, list(avoid))))[0]
+    return predict(model, codes[best], frequency, loads, settings)
 
 
 def predict(model: Model, code: int, frequency: float, loads: Loads, settings: TuningSettings) -> Match:
-    """What a code does at one frequency."""
-    return model.evaluate(code, frequency, loads.impedance_at(frequency), settings.vswr, generator=settings.generator)
+    """What a code does at one frequency. It is `matched` only within the limits on VSWR and on loss."""
+    load = loads.impedance_at(frequency)
+    match = model.evaluate(code, frequency, load, settings.vswr, generator=settings.generator)
+    at_frequency = Loads(np.array([frequency]), twoport.reflection([load]), loads.error)
+    return replace(match, matched=match.matched and not _as_listed([match]).is_lossy(at_frequency, settings).any())
 
 
 def is_cool(model: Model, code: int, loads: Loads, settings: TuningSettings) -> bool:
     """Whether a code keeps within the heat limit."""
     if settings.max_heat is None or settings.power is None:
         return True
-    return bool(outcomes(model, [code], loads, settings.generator).burnt.max() <= settings.max_heat / settings.power)
+    dissipated = outcomes(model, [code], loads, settings.generator).dissipated
+    return bool(dissipated.max() <= settings.max_heat / settings.power)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from labctl.bench.unknown_cable import CableRecord
 from labctl.errors import InputError, LabctlWarning
 from labctl.files.bench_file import BenchFile
 from labctl.files.calibration_file import Calibration, load_calibration
@@ -45,6 +46,8 @@ class Correction:
         self._calibration: Calibration | None = None
         self._terms: dict[tuple[str, bytes, int], Complexes] = {}
         self._warned: set[str] = set()
+        self.through = CableRecord()
+        """The cable that tunes have found beyond the calibration. Only their readings are corrected for it."""
 
     @property
     def calibration(self) -> Calibration | None:
@@ -52,7 +55,16 @@ class Correction:
             self._calibration = calibration_for(self._wiring, self._folder, self.simulated)
             if self._calibration:
                 self._terms.clear()
+                self.through = CableRecord()
         return self._calibration
+
+    def within(self, span: tuple[float, float]) -> tuple[float, float]:
+        """The part of a span of frequencies that the calibration and all the fixtures cover."""
+        fixtures = self._wiring.calibration.fixtures.values()
+        spans = [span, *(each.band for pair in fixtures for each in pair.networks if each)]
+        if calibration := self.calibration:
+            spans.append((float(calibration.frequency[0]), float(calibration.frequency[-1])))
+        return max(low for low, _ in spans), min(high for _, high in spans)
 
     @property
     def depends_on_path(self) -> bool:

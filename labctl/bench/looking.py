@@ -1,22 +1,31 @@
 """Readings of the antenna, before and behind the tuner, that leave the tuner's code alone."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from labctl.bench.bench import Bench
 from labctl.bench.choosing import Loads, TuningSettings
+from labctl.bench.interference import Reading, Window, screened, window_around
+from labctl.bench.unknown_cable import NO_CABLE, SURVEY_POINTS, Survey
 from labctl.errors import InstrumentError, LabctlError
 from labctl.files.rf_paths import ANTENNA, THROUGH
 from labctl.rf import twoport
 from labctl.rf.arrays import Complexes
 from labctl.rf.bands import band_of
+from labctl.rf.units import format_frequency
 from labctl.tuner.model import Model
 from labctl_drivers.interfaces import Sweep
 
 _BAND_POINTS = 21
+# The rms error in reflection that is assumed if a model does not state its own, and the most that is allowed for.
+_USUAL_ERROR, _LARGEST_ERROR = 0.002, 0.02
+# Times a complex rms error: 3.5 standard deviations in any one direction.
+_ALLOWANCE = 2.5
 
 
 def tuning_sweep(model: Model, frequency: float, settings: TuningSettings, sweep: Sweep) -> Sweep:
@@ -27,21 +36,66 @@ def tuning_sweep(model: Model, frequency: float, settings: TuningSettings, sweep
     return replace(sweep, start=start, stop=stop, points=_BAND_POINTS if start < stop else 1, ports=1)
 
 
+def _is_for_tuning(sweep: Sweep) -> bool:
+    """Whether it is of one frequency or one band. Wider sweeps are only looked at, and are shown as they are read."""
+    band = band_of(sweep.start)
+    return sweep.points == 1 or (sweep.points == _BAND_POINTS and band is not None and sweep.stop <= band.high)
+
+
 class View:
-    """The bench while the VNA may be on the line. Reflections are at 50 ohm, one for each frequency."""
+    """The bench while the VNA may be on the line. Reflections are at 50 ohm, one for each frequency.
+
+    Readings are cleared of interference, and corrected for a cable that has been found on the `through` path.
+    """
 
     def __init__(self, bench: Bench, model: Model, settings: TuningSettings, sweep: Sweep) -> None:
         self.bench, self.model, self.settings = bench, model, settings
         self.frequency = np.linspace(sweep.start, sweep.stop, sweep.points)
+        self._span = bench.vna.correction.within(model.span)
+        self._window: Window | None = window_around(sweep, self._span) if _is_for_tuning(sweep) else None
+        self._sweep = self._window.sweep if self._window else sweep
+        self._configured: Sweep | None = None
+        self._configure(self._sweep)
         self.code = bench.switch.code
         self.sees_through = THROUGH in bench.switch.paths
         self.is_direct = settings.antenna_path(bench.switch.paths, by_hand=not bench.switch.is_routed) == ANTENNA
-        self.warnings: list[str] = []
-        """What the readings have shown besides the antenna, in full sentences."""
+        self.is_reliable = True
+        """False once interference has left a reading unusable. Nothing read in this view then shows a match."""
+        self.interference: float | None = None
+        """The frequency at which a reading was disturbed, if one was."""
+        self._through, self._has_looked_through = bench.vna.correction.through, False
+        self._survey: Survey | None = None
+        self._s: dict[int, Complexes] = {}
+        record = model.record
+        self._noise = record.known_noise or _USUAL_ERROR
+        self._model_error, self._reading_error = record.error or self._noise, self._noise
+        if len(record.error_by_frequency) == len(model.frequency):
+            self._model_error = float(np.interp(self.frequency, model.frequency, record.error_by_frequency).max())
 
-    def look(self, path: str) -> Complexes:
-        self.bench.switch.set_path(path)
+    @property
+    def warnings(self) -> list[str]:
+        """What the readings have shown besides the antenna, in full sentences."""
+        found = [self._through.cable.warning] if self._has_looked_through and self._through.cable != NO_CABLE else []
+        if self.interference is not None:
+            outcome = (
+                "The reading was estimated from the frequencies around it."
+                if self.is_reliable
+                else "No reading could be trusted, so nothing counts as a match; try again, "
+                "or raise the sweep's `power` or lower its `if_bandwidth`."
+            )
+            found.append(
+                f"There is interference at {format_frequency(self.interference)}, probably from a station. {outcome}"
+            )
+        return found
+
+    def _configure(self, sweep: Sweep) -> None:
+        if sweep != self._configured:
+            self.bench.vna.configure(sweep)
+            self._configured = sweep
+
+    def _read(self, path: str, sweep: Sweep) -> Complexes:
         try:
+            self._configure(sweep)
             raw = self.bench.vna.read_raw()
         except InstrumentError:
             # Switching a silent VNA's source off takes two more timeouts, and the radio must not wait for those.
@@ -51,16 +105,56 @@ class View:
         self.bench.switch.confirm(path, self.code)
         return self.bench.vna.correct(raw, path)[:, 0, 0]
 
-    def undo(self, reading: Complexes) -> Loads:
-        """The antenna that explains a reading through the present code."""
-        return Loads(self.frequency, twoport.load_reflection(self.model.s([self.code], self.frequency)[0], reading))
+    def look(self, path: str) -> Complexes:
+        self.bench.switch.set_path(path)
+        read = partial(self._read, path, self._sweep)
+        reading = screened(read, self._window, self._noise) if self._window else Reading(read())
+        self._reading_error = max(self._reading_error, reading.error)
+        self.is_reliable &= reading.is_reliable
+        if reading.disturbed is not None or not reading.is_reliable:
+            self.interference = float(self.frequency[reading.disturbed or 0])
+        if path != THROUGH:
+            return reading.reflection
+        self._has_looked_through = True
+        return reading.reflection / self._through.cable.round_trip(self.frequency)
+
+    def check_cable(self) -> bool:
+        """Sweep widely through the present code, to find an unknown cable. Returns whether the cable has changed.
+
+        That takes sweeps through two codes in one view, or through one if the antenna is read directly.
+        """
+        (low, high), before = self._span, self._through.cable
+        sweep = replace(self._sweep, start=low, stop=high, points=SURVEY_POINTS if high - low > SURVEY_POINTS else 1)
+        sweep = sweep if sweep.points > 1 else replace(sweep, stop=low)
+        self._survey = survey = self._survey or Survey(self.model, np.linspace(sweep.start, sweep.stop, sweep.points))
+        for path, code in ((THROUGH, self.code), (ANTENNA, None))[: 1 + self.is_direct]:
+            if code not in survey.readings:
+                self.bench.switch.set_path(path)
+                survey.readings[code] = self._read(path, sweep)
+        survey.conclude(self._through)
+        return bool(np.abs(self._through.cable.round_trip(high) - before.round_trip(high)) > _LARGEST_ERROR)
+
+    def s(self, code: int | None = None) -> Complexes:
+        """The model of a code, by default the present one, at each frequency."""
+        code = self.code if code is None else code
+        if code not in self._s:
+            self._s[code] = self.model.s([code], self.frequency)[0]
+        return self._s[code]
+
+    def _loads(self, reflection: Complexes) -> Loads:
+        error = min(math.hypot(self._model_error, self._reading_error), _LARGEST_ERROR)
+        return Loads(self.frequency, reflection, _ALLOWANCE * error)
+
+    def undo(self, reading: Complexes, code: int | None = None) -> Loads:
+        """The antenna that explains a reading through a code, by default the present one."""
+        return self._loads(twoport.load_reflection(self.s(code), reading))
 
     def expected(self, loads: Loads) -> Complexes:
         """What the model says that the present code makes of an antenna."""
-        return twoport.input_reflection(self.model.s([self.code], self.frequency)[0], loads.reflection)
+        return twoport.input_reflection(self.s(), loads.reflection)
 
     def antenna(self) -> Loads:
-        return Loads(self.frequency, self.look(ANTENNA)) if self.is_direct else self.undo(self.look(THROUGH))
+        return self._loads(self.look(ANTENNA)) if self.is_direct else self.undo(self.look(THROUGH))
 
     def both_sides(self, *, quick: bool = False) -> tuple[Loads, Complexes]:
         """The antenna, and the tuner's input. The model supplies a side that the bench cannot see, or with `quick`."""
@@ -79,5 +173,4 @@ def viewing(bench: Bench, model: Model, settings: TuningSettings, sweep: Sweep) 
     """Sets the VNA up, unless the radio is transmitting, and leaves the bench safe afterwards."""
     bench.require_receiving()
     with bench.left_safe():
-        bench.vna.configure(sweep)
         yield View(bench, model, settings, sweep)

@@ -10,7 +10,17 @@ from typing import Any
 import numpy as np
 
 from labctl.bench.bench import Bench
-from labctl.bench.choosing import CLEARANCE, Loads, TuningSettings, choose, is_cool, outcomes, predict
+from labctl.bench.choosing import (
+    CLEARANCE,
+    Loads,
+    TuningSettings,
+    choose,
+    harmless,
+    is_cool,
+    outcomes,
+    outcomes_of,
+    predict,
+)
 from labctl.bench.feed_line import feed_line_warnings
 from labctl.bench.looking import View, tuning_sweep, viewing
 from labctl.bench.recovery import Recovery
@@ -31,22 +41,31 @@ _DIM_GAIN = 0.05
 _CLEARER = 3
 # In reflection: with no match in sight, only a gain this large is worth another write.
 _WORTHWHILE = 0.02
+# In dB: on a reading estimated around interference, a match gives way only to a code that is better by more.
+_SURELY_BETTER = 0.5
+# In reflection: on a bench that reads the antenna directly, a smaller miss is no reason to look for a cable.
+_SUSPICIOUS = 0.02
+# The writes that a tune may add once it has found a cable, since those before were chosen for the wrong antenna.
+_AFTER_CABLE = 2
+# In ohms: the codes that match these are unlike each other.
+_PROBE_LOADS = (200.0, 12.5)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Tune(Match):
-    """The code left in the tuner. `vswr` is as predicted, and `matched` goes by the measurement if there is one."""
+    """The code left in the tuner. `vswr` is as predicted, and `matched` goes by the measurement if there is one.
+
+    `warnings` are about the model, the feed line, an unknown cable, interference and the loss limit.
+    """
 
     measured_vswr: float | None
     """None on a bench that cannot look through the tuner."""
     relay_writes: int
     antenna_vswr: float
     heat_watts: float | None = None
-    """Burnt in the tuner, if the transmitter's power is given."""
+    """Dissipated in the tuner, if the transmitter's power is given."""
     band_vswr: float | None = None
     """At the band's worst point, if one code was chosen for the band. `matched` then goes by this."""
-    warnings: tuple[str, ...] = ()
-    """About the model, the feed line, the cables and interference, in full sentences."""
     reflection: Complexes = field(repr=False, compare=False)
     """Left at the tuner's input, as the generator sees it, at each frequency that was read."""
     comparison: Comparison | None = field(repr=False, compare=False)
@@ -66,7 +85,6 @@ class Tune(Match):
             "heat_watts": self.heat_watts,
             "band_vswr": self.band_vswr,
             "model_error": self.model_error,
-            "warnings": list(self.warnings),
         }
 
 
@@ -83,14 +101,24 @@ class _Trial:
     """The largest distance of the reading from the prediction."""
     predicted: Match | None
     """At the middle frequency, if the search gave it."""
+    is_lossy: bool
+    is_harmful: bool
 
 
 class _Tuning:
     def __init__(self, view: View, frequency: float) -> None:
         self._view, self._model, self._settings, self._frequency = view, view.model, view.settings, frequency
         self._limit = twoport.reflection_limit(view.settings.vswr)
+        self._through = view.bench.vna.correction.through
+        self._most_writes = view.settings.max_writes
+        self._seen: dict[int, Complexes] = {}
+        """The readings through each code, with the cable left in."""
+        self._is_cable_new = self._may_find_cable = False
         self.writes = 0
         self.trials: list[_Trial] = []
+        self.read_through: int | None = None
+        """The code through which the antenna was read, if it was."""
+        self._direct: Loads | None = None
 
     def _command(self, code: int) -> None:
         if code != self._view.code:
@@ -103,35 +131,80 @@ class _Tuning:
         view = self._view
         return choose(self._model, loads, self._settings, view.code, limit, when_slow=view.bench.switch.rest)
 
-    def read_antenna(self) -> Loads:
+    def _look_through(self, expected: Complexes | None = None) -> Complexes:
+        """A reading through the present code. Until the path is checked, it also serves to look for a cable."""
+        view, through = self._view, self._through
+        reading = view.look(THROUGH)
+        self._seen[view.code] = reading * through.cable.round_trip(view.frequency)
+        miss = 0.0 if expected is None else np.abs(reading - expected).max()
+        if miss > AGREEMENT and not self._may_find_cable:
+            through.is_checked = False
+        if not through.is_checked and view.is_reliable and (miss > _SUSPICIOUS or not view.is_direct):
+            self._may_find_cable = True
+            self._is_cable_new |= view.check_cable()
+        return reading
+
+    def antenna(self) -> Loads:
+        """As read directly, or else through the code that has shown it most clearly."""
+        if self._direct is not None:
+            return self._direct
+        view = self._view
+        round_trip = self._through.cable.round_trip(view.frequency)
+        found = {code: view.undo(seen / round_trip, code) for code, seen in self._seen.items()}
+
+        def clearness(code: int) -> float:
+            # With every account of the antenna, since a code that hides it implies one that resonates with that code.
+            _, s12, s21, s22 = twoport.entries(view.s(code))
+            return float(min(np.abs(s12 * s21 / (1 - s22 * each.reflection) ** 2).min() for each in found.values()))
+
+        self.read_through = max(found, key=clearness) if len(found) > 1 else next(iter(found))
+        return found[self.read_through]
+
+    def _read_antenna(self) -> Loads:
         view = self._view
         if view.is_direct:
-            return view.antenna()
+            self._direct = view.antenna()
+            return self._direct
         clearest = self._model.match(self._frequency, twoport.Z0, vswr=100).code
         if self._model.knows(view.code):
-            loads = view.antenna()
+            self._look_through()
+            loads = self.antenna()
             loss, least = (
                 predict(self._model, code, self._frequency, loads, self._settings).loss_db
                 for code in (view.code, clearest)
             )
-            if loss <= twoport.loss_db(_DIM_GAIN) or loss <= least + _CLEARER < math.inf:
+            if loss <= twoport.loss_db(_DIM_GAIN) or loss <= least + _CLEARER < math.inf or not view.is_reliable:
                 return loads
         self._command(clearest)
-        return view.antenna()
+        self._look_through()
+        return self.antenna()
 
     def _try(self, code: int, loads: Loads, predicted: Match | None = None) -> _Trial:
+        view, settings = self._view, self._settings
         self._command(code)
-        expected = self._view.expected(loads)
-        reading = self._view.look(THROUGH) if self._view.sees_through else expected
-        size, miss = np.abs(self._view.at_generator(reading)).max(), np.abs(reading - expected).max()
-        self.trials.append(_Trial(code, loads, reading, float(size), float(miss), predicted))
+        expected = view.expected(loads)
+        reading = self._look_through(expected) if view.sees_through else expected
+        sizes, miss = np.abs(view.at_generator(reading)), np.abs(reading - expected).max()
+        # The mismatch is as measured. The heat is the model's, for each account of the antenna that there is.
+        is_lossy = is_harmful = False
+        for antenna in filter(None, (self._direct, view.undo(reading) if view.sees_through else None)):
+            found = outcomes_of(view.s()[None], antenna, settings.generator).with_reflection(sizes)
+            is_lossy |= bool(found.is_lossy(antenna, settings).any())
+            is_harmful |= bool(found.is_harmful(antenna, settings)[0])
+        self.trials.append(
+            _Trial(code, loads, reading, float(sizes.max()), float(miss), predicted, is_lossy, is_harmful)
+        )
         return self.trials[-1]
+
+    def is_match(self, trial: _Trial) -> bool:
+        """Within the limits on VSWR and on loss."""
+        return trial.size <= self._limit and not trial.is_lossy and self._view.is_reliable
 
     def _correct(self) -> bool:
         """Try another code, chosen from the last reading, if one is worth a write."""
         last = self.trials[-1]
         # The last write is kept for going back to the best code seen, unless the model has been right so far.
-        if self._settings.max_writes - self.writes < (1 if last.miss < AGREEMENT else 2):
+        if self._most_writes - self.writes < (1 if last.miss < AGREEMENT else 2):
             return False
         loads = self._view.undo(last.reading)
         if not loads.is_passive:
@@ -139,29 +212,76 @@ class _Tuning:
         aim = max(self._limit - max(CLEARANCE, min(last.miss, self._limit) / 2), 0.0)
         code = self._choose(loads, aim).code
         size = outcomes(self._model, [code], loads, self._settings.generator).size.max()
-        is_better = size <= self._limit or size < min(trial.size for trial in self.trials) - _WORTHWHILE
+        least = min((trial.size for trial in self.trials if not trial.is_harmful), default=math.inf)
+        is_better = size <= self._limit or size < least - _WORTHWHILE
         if not is_better or any(code == trial.code for trial in self.trials):
             return False
         self._try(code, loads)
         return True
 
-    def tune(self, loads: Loads, *, doubt_model: bool) -> _Trial:
-        """The trial of the code left in the tuner."""
+    def _comes_first(self, loads: Loads, best: Match, *, doubt_model: bool) -> bool:
+        """Whether the present code stays if it measures as a match, although the search prefers another."""
+        view = self._view
+        if not (doubt_model and view.sees_through):
+            if view.interference is None:
+                return False
+            present = predict(self._model, view.code, best.frequency, loads, self._settings)
+            if present.loss_db > best.loss_db + _SURELY_BETTER:
+                return False
+        return is_cool(self._model, view.code, loads, self._settings)
+
+    def _search(self, loads: Loads, *, doubt_model: bool) -> None:
+        """Try codes until one matches, no other is worth a write, or a cable shows that `loads` was wrong."""
         view = self._view
         is_known = self._model.knows(view.code)
-        if not loads.is_passive and is_known:
-            # An open or shorted feed line. A low VSWR would only mean that the tuner burns all the power.
-            return self._try(view.code, loads)
-        if doubt_model and is_known and view.sees_through and is_cool(self._model, view.code, loads, self._settings):
-            present = self._try(view.code, loads)
-            if present.size <= self._limit:
-                return present
+        if is_known and not view.is_reliable:
+            self._try(view.code, loads)
+            return
         best = self._choose(loads)
+        if is_known and self._comes_first(loads, best, doubt_model=doubt_model):
+            present = self._try(view.code, loads)
+            if self.is_match(present) or self._is_cable_new:
+                return
         self._try(best.code, loads, best)
-        while view.sees_through and loads.is_passive and self.trials[-1].size > self._limit and self._correct():
-            pass
-        can_go_back = self.writes < self._settings.max_writes
-        kept = min(self.trials, key=lambda trial: trial.size) if can_go_back else self.trials[-1]
+        while view.sees_through and view.is_reliable and loads.is_passive and not self._is_cable_new:
+            if self.is_match(self.trials[-1]) or not self._correct():
+                return
+
+    def _probe(self) -> None:
+        """Read through an unlike code, since an unknown cable can make a good antenna look hopeless."""
+        view = self._view
+        codes = [self._model.match(self._frequency, load).code for load in _PROBE_LOADS]
+        self._command(max(codes, key=lambda code: np.abs(view.s(code) - view.s()).max()))
+        self._look_through()
+
+    def tune(self, *, doubt_model: bool) -> _Trial:
+        """The trial of the code left in the tuner."""
+        view = self._view
+        loads = self._read_antenna()
+        if not self._is_cable_new:
+            self._search(loads, doubt_model=doubt_model)
+            is_unsure = not (view.is_direct or self._through.is_checked) and view.is_reliable
+            if is_unsure and not self.is_match(self.trials[-1]) and self._most_writes - self.writes >= 2:
+                self._probe()
+        if self._is_cable_new:
+            self._is_cable_new, self.trials = False, []
+            self._most_writes += _AFTER_CABLE
+            self._search(self.antenna(), doubt_model=doubt_model)
+        return self._settle()
+
+    def _settle(self) -> _Trial:
+        """Go back to the best code seen. A harmful one is left even if that takes a write too many."""
+        last, can_write = self.trials[-1], self.writes < self._most_writes
+        allowed = [trial for trial in self.trials if not trial.is_harmful]
+        if not self._view.is_reliable or (not can_write and not last.is_harmful):
+            kept = last
+        elif allowed:
+            kept = min(allowed, key=lambda trial: (not self.is_match(trial), trial.size))
+        else:
+            loads = self.antenna()
+            measured_harmful = {trial.code for trial in self.trials}
+            code = harmless(self._model, loads, self._settings, last.code, avoid=measured_harmful).code
+            kept = last if code == self._view.code == last.code else self._try(code, loads)
         self._command(kept.code)
         return kept
 
@@ -204,29 +324,41 @@ def try_tuning(
     """
     with viewing(bench, model, settings, tuning_sweep(model, hertz, settings, sweep)) as view:
         tuning = _Tuning(view, hertz)
-        loads = tuning.read_antenna()
-        read_through = None if view.is_direct else view.code
-        kept = tuning.tune(loads, doubt_model=doubt_model)
-    first = next((trial for trial in tuning.trials if trial.code != read_through), None)
+        kept = tuning.tune(doubt_model=doubt_model)
+    first = next((trial for trial in tuning.trials if trial.code != tuning.read_through), None)
+    antenna = tuning.antenna()
+    load = antenna.impedance_at(hertz)
     comparison = None
-    if first and view.sees_through:
+    if first and view.sees_through and view.is_reliable:
         comparison = Comparison.of(first.code, first.loads, first.reading, first.miss)
     match = kept.predicted
     if match is None or match.frequency != hertz:
         match = predict(model, kept.code, hertz, kept.loads, settings)
-    is_within = kept.size <= twoport.reflection_limit(settings.vswr)
-    matched = loads.is_passive and is_within and is_cool(model, kept.code, kept.loads, settings)
-    match, reading = replace(match, matched=matched), view.at_generator(kept.reading)
-    predicted = {field.name: getattr(match, field.name) for field in fields(Match)}
-    feed_line = feed_line_warnings(hertz, loads.impedance_at(hertz), settings, earlier)
+    matched = tuning.is_match(kept) and is_cool(model, kept.code, kept.loads, settings)
+    warnings = [*match.warnings, *view.warnings]
+    if view.is_reliable:
+        warnings += feed_line_warnings(hertz, load, settings, earlier)
+        warnings += [] if matched else _loss_warnings(model, hertz, antenna, settings)
+    match, reading = replace(match, matched=matched, warnings=tuple(warnings)), view.at_generator(kept.reading)
     return Tune(
-        warnings=(*predicted.pop("warnings", ()), *view.warnings, *feed_line),
-        **predicted,
+        **{field.name: getattr(match, field.name) for field in fields(Match)},
         measured_vswr=float(twoport.vswr(np.interp(hertz, view.frequency, reading))) if view.sees_through else None,
         relay_writes=tuning.writes,
-        antenna_vswr=float(twoport.vswr(twoport.reflection(loads.impedance_at(hertz), settings.generator))),
+        antenna_vswr=float(twoport.vswr(twoport.reflection(load, settings.generator))),
         heat_watts=settings.heat_watts(match),
         band_vswr=float(twoport.vswr(kept.size)) if len(view.frequency) > 1 else None,
         reflection=reading,
         comparison=comparison,
     )
+
+
+def _loss_warnings(model: Model, hertz: float, antenna: Loads, settings: TuningSettings) -> list[str]:
+    """Why a code within the VSWR limit was passed over, if that was for its loss."""
+    best = model.match(hertz, antenna.impedance_at(hertz), settings.vswr, generator=settings.generator)
+    if not best.matched or predict(model, best.code, hertz, antenna, settings).matched:
+        return []
+    near = "beyond" if best.loss_db > settings.max_loss else "too near"
+    return [
+        f"The best code within the VSWR limit would lose {best.loss_db:.1f} dB, which is {near} `tuning.max_loss` "
+        f"({settings.max_loss:g} dB), so it is no match and was not left in the tuner."
+    ]

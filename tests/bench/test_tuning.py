@@ -58,7 +58,7 @@ def test_real_antennas(real, bench, model, name, read):
         result = tune(bench, model, frequency, TuningSettings(read=read), SWEEP)
         assert result.relay_writes == bench.switch.relay_writes - before <= 3
         assert (bench.world.code, bench.world.path) == (result.code, "transmit")
-        if model.match(frequency, load, 1.45).matched:
+        if model.match(frequency, load, 1.45, max_loss=2.5).matched:
             tried += 1
             assert result.matched
             assert result.measured_vswr == pytest.approx(true_vswr(bench, frequency), abs=0.02)
