@@ -25,8 +25,9 @@ CLEARANCE = 0.01
 _UNMATCHED = 1000.0
 _SEARCH_WIDTHS = (16, 64, 256, 2048, 16384, MAX_RUNNERS_UP + 1)
 _WIDEST_QUICK = 256
-# Shares of the available power. A code beyond the loss limit may dissipate the first, which at 3 dB leaves VSWR 3 or
-# more to make a radio fold back. With nothing to gain from any code, one that dissipates less than the second will do.
+# A code beyond the loss limit must show the radio this VSWR, so that it folds back.
+_FOLD_BACK = 3.0
+# Shares of the available power: the most that such a code may dissipate, and so little that it need not be changed.
 _MOST_DISSIPATED, _LITTLE_DISSIPATED = 0.25, 0.1
 _ANY_VSWR = 1e6
 
@@ -112,8 +113,9 @@ class Outcomes(NamedTuple):
         return np.asarray(~((1 - self.size**2) * efficiency >= 10 ** (-settings.max_loss / 10)))
 
     def is_harmful(self, loads: Loads, settings: TuningSettings) -> Flags:
-        """For each code: whether it is too lossy, and hides that from the radio behind a low VSWR."""
-        hides = (self.size <= twoport.reflection_limit(settings.vswr)) | (self.dissipated > _MOST_DISSIPATED)
+        """For each code: whether it is too lossy, and either runs hot or hides that from the radio behind a low VSWR."""
+        low = twoport.reflection_limit(max(settings.vswr, _FOLD_BACK))
+        hides = (self.size <= low) | (self.dissipated > _MOST_DISSIPATED)
         return np.asarray((self.is_lossy(loads, settings) & hides).any(axis=1))
 
 

@@ -18,6 +18,7 @@ from labctl_drivers.interfaces import Sweep
 # Neighbours on each side. They are some IF bandwidths apart, so that one carrier does not reach them all.
 _NEIGHBOURS, _BANDWIDTHS_APART, _LEAST_STEP, _LARGEST_STEP = 4, 3, 5e3, 100e3
 _MOST_ADDED = 40
+# Sweeps that tell whether a point is steady. As many again are taken if one is not.
 _SWEEPS = 4
 # In reflection: ripple that is no disturbance, and the most by which a usable reading may be uncertain.
 _RIPPLE, _LARGEST_ERROR = 0.001, 0.02
@@ -70,17 +71,25 @@ def screened(read: Callable[[], Complexes], window: Window, noise: float) -> Rea
         roughness = np.abs(_roughness(len(first), window.width)[wanted] @ first)
         if roughness.max() <= _SIGMAS * noise:
             return Reading(first[wanted])
-    sweeps = np.array([first, *(read() for _ in range(_SWEEPS - 1))])
-    mean, scatter = sweeps.mean(axis=0), sweeps.std(axis=0, ddof=1)
-    noise = max(noise, float(np.quantile(scatter, 0.25)))
-    errors = np.maximum(scatter, noise) / math.sqrt(_SWEEPS)
+    sweeps = [first]
+    for count in (_SWEEPS, 2 * _SWEEPS):
+        sweeps += [read() for _ in range(count - len(sweeps))]
+        mean, scatter = np.mean(sweeps, axis=0), np.std(sweeps, axis=0, ddof=1)
+        floor = max(noise, float(np.quantile(scatter, 0.25)))
+        is_unsteady = scatter > min(_SIGMAS * floor, 2 * _LARGEST_ERROR)
+        if not is_unsteady[wanted].any():
+            break
+    errors = np.maximum(scatter, floor) / math.sqrt(len(sweeps))
     result, error, disturbance = mean.copy(), errors.copy(), np.zeros(len(mean))
     for point in range(len(mean))[wanted]:
         near = _neighbourhood(point, len(mean), window.width)
         near = near[near != point]
         offsets = (near - point) / window.width
-        if scatter[point] > min(_SIGMAS * noise, _LARGEST_ERROR * math.sqrt(_SWEEPS)):
-            result[point], error[point] = _estimate(offsets, mean[near], errors[near]) or (mean[point], math.inf)
+        if is_unsteady[point]:
+            # A weak station averages out.
+            estimate = _estimate(offsets, mean[near], errors[near])
+            if estimate and estimate[1] < error[point]:
+                result[point], error[point] = estimate
             disturbance[point] = scatter[point]
         elif len(near) > _NEIGHBOURS:
             value, misfit, spread = _fit(offsets, mean[near], errors[near], 3, has_pole=False)

@@ -15,17 +15,20 @@ from labctl.bench.unknown_cable import NO_CABLE, SURVEY_POINTS, Survey
 from labctl.errors import InstrumentError, LabctlError
 from labctl.files.rf_paths import ANTENNA, THROUGH
 from labctl.rf import twoport
-from labctl.rf.arrays import Complexes
+from labctl.rf.arrays import Complexes, Reals
 from labctl.rf.bands import band_of
 from labctl.rf.units import format_frequency
 from labctl.tuner.model import Model
 from labctl_drivers.interfaces import Sweep
 
 _BAND_POINTS = 21
-# The rms error in reflection that is assumed if a model does not state its own, and the most that is allowed for.
-_USUAL_ERROR, _LARGEST_ERROR = 0.002, 0.02
-# Times a complex rms error: 3.5 standard deviations in any one direction.
-_ALLOWANCE = 2.5
+# The rms of one reading, if the model does not state it.
+_USUAL_NOISE = 0.002
+# What is allowed for in an antenna's |reflection|, in times the rms of: the noise, of which a fit keeps a part; an
+# estimate; and the model's error beyond the noise, which is far above its mean in the resonant codes that match.
+_FOR_NOISE, _FOR_ESTIMATE, _FOR_MODEL = 1.5, 2.0, 6.0
+# The least allowance where no reading can check the model, and the most anywhere.
+_UNCHECKED, _LARGEST_ALLOWANCE = 0.02, 0.04
 
 
 def tuning_sweep(model: Model, frequency: float, settings: TuningSettings, sweep: Sweep) -> Sweep:
@@ -40,6 +43,15 @@ def _is_for_tuning(sweep: Sweep) -> bool:
     """Whether it is of one frequency or one band. Wider sweeps are only looked at, and are shown as they are read."""
     band = band_of(sweep.start)
     return sweep.points == 1 or (sweep.points == _BAND_POINTS and band is not None and sweep.stop <= band.high)
+
+
+def _allowance(model: Model, frequency: Reals, noise: float) -> float:
+    """By how much noise and the model may understate an antenna's |reflection|."""
+    error, by_frequency = model.record.error or 0.0, model.record.error_by_frequency
+    if len(by_frequency) == len(model.frequency):
+        error = float(np.interp(frequency, model.frequency, by_frequency).max())
+    # The held-out error includes the noise of the held-out readings, give or take a tenth.
+    return _FOR_NOISE * noise + _FOR_MODEL * math.sqrt(max(error**2 - (1.1 * noise) ** 2, 0.0))
 
 
 class View:
@@ -66,11 +78,9 @@ class View:
         self._through, self._has_looked_through = bench.vna.correction.through, False
         self._survey: Survey | None = None
         self._s: dict[int, Complexes] = {}
-        record = model.record
-        self._noise = record.known_noise or _USUAL_ERROR
-        self._model_error, self._reading_error = record.error or self._noise, self._noise
-        if len(record.error_by_frequency) == len(model.frequency):
-            self._model_error = float(np.interp(self.frequency, model.frequency, record.error_by_frequency).max())
+        self._noise = model.record.known_noise or _USUAL_NOISE
+        self._allowance = max(_allowance(model, self.frequency, self._noise), 0.0 if self.sees_through else _UNCHECKED)
+        self._reading_error = 0.0
 
     @property
     def warnings(self) -> list[str]:
@@ -132,7 +142,8 @@ class View:
                 self.bench.switch.set_path(path)
                 survey.readings[code] = self._read(path, sweep)
         survey.conclude(self._through)
-        return bool(np.abs(self._through.cable.round_trip(high) - before.round_trip(high)) > _LARGEST_ERROR)
+        change = self._through.cable.round_trip(self.frequency) - before.round_trip(self.frequency)
+        return bool(np.abs(change).max() > self._noise)
 
     def s(self, code: int | None = None) -> Complexes:
         """The model of a code, by default the present one, at each frequency."""
@@ -142,8 +153,8 @@ class View:
         return self._s[code]
 
     def _loads(self, reflection: Complexes) -> Loads:
-        error = min(math.hypot(self._model_error, self._reading_error), _LARGEST_ERROR)
-        return Loads(self.frequency, reflection, _ALLOWANCE * error)
+        error = math.hypot(self._allowance, _FOR_ESTIMATE * self._reading_error)
+        return Loads(self.frequency, reflection, min(error, _LARGEST_ALLOWANCE))
 
     def undo(self, reading: Complexes, code: int | None = None) -> Loads:
         """The antenna that explains a reading through a code, by default the present one."""

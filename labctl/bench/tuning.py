@@ -47,6 +47,8 @@ _SURELY_BETTER = 0.5
 _SUSPICIOUS = 0.02
 # The writes that a tune may add once it has found a cable, since those before were chosen for the wrong antenna.
 _AFTER_CABLE = 2
+# Times the difference in |reflection| between two readings of the antenna: what the model may lack in one code.
+_UNEXPLAINED = 1.5
 # In ohms: the codes that match these are unlike each other.
 _PROBE_LOADS = (200.0, 12.5)
 
@@ -118,7 +120,8 @@ class _Tuning:
         self.trials: list[_Trial] = []
         self.read_through: int | None = None
         """The code through which the antenna was read, if it was."""
-        self._direct: Loads | None = None
+        self._antenna: Loads | None = None
+        """As it was read before the search."""
 
     def _command(self, code: int) -> None:
         if code != self._view.code:
@@ -146,9 +149,9 @@ class _Tuning:
 
     def antenna(self) -> Loads:
         """As read directly, or else through the code that has shown it most clearly."""
-        if self._direct is not None:
-            return self._direct
         view = self._view
+        if view.is_direct and self._antenna:
+            return self._antenna
         round_trip = self._through.cable.round_trip(view.frequency)
         found = {code: view.undo(seen / round_trip, code) for code, seen in self._seen.items()}
 
@@ -163,8 +166,7 @@ class _Tuning:
     def _read_antenna(self) -> Loads:
         view = self._view
         if view.is_direct:
-            self._direct = view.antenna()
-            return self._direct
+            return view.antenna()
         clearest = self._model.match(self._frequency, twoport.Z0, vswr=100).code
         if self._model.knows(view.code):
             self._look_through()
@@ -185,9 +187,15 @@ class _Tuning:
         expected = view.expected(loads)
         reading = self._look_through(expected) if view.sees_through else expected
         sizes, miss = np.abs(view.at_generator(reading)), np.abs(reading - expected).max()
-        # The mismatch is as measured. The heat is the model's, for each account of the antenna that there is.
+        # The mismatch is as measured. The heat is the model's, for the antenna as read before and as read now.
+        antennas = [self._antenna or loads]
+        if view.sees_through:
+            now = view.undo(reading)
+            # Loss that the model lacks makes the antenna seem less reflective through this code than it is.
+            unexplained = max(float((np.abs(antennas[0].reflection) - np.abs(now.reflection)).max()), 0.0)
+            antennas = [now, replace(antennas[0], error=now.error + _UNEXPLAINED * unexplained)]
         is_lossy = is_harmful = False
-        for antenna in filter(None, (self._direct, view.undo(reading) if view.sees_through else None)):
+        for antenna in antennas:
             found = outcomes_of(view.s()[None], antenna, settings.generator).with_reflection(sizes)
             is_lossy |= bool(found.is_lossy(antenna, settings).any())
             is_harmful |= bool(found.is_harmful(antenna, settings)[0])
@@ -232,7 +240,7 @@ class _Tuning:
 
     def _search(self, loads: Loads, *, doubt_model: bool) -> None:
         """Try codes until one matches, no other is worth a write, or a cable shows that `loads` was wrong."""
-        view = self._view
+        view, self._antenna = self._view, loads
         is_known = self._model.knows(view.code)
         if is_known and not view.is_reliable:
             self._try(view.code, loads)

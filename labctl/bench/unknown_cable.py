@@ -115,7 +115,9 @@ class Survey:
         for bit, state in np.ndindex(model.tuner.bits, 2):
             stuck = {code: code & ~(1 << bit) | state << bit for code in s if code is not None}
             if all(map(model.knows, stuck.values())):
-                moved = {code: self._s(other) for code, other in stuck.items() if other != code}
+                moved: dict[int | None, Complexes] = {
+                    code: self._s(other) for code, other in stuck.items() if other != code
+                }
                 misfits.append(self._misfits({**s, **moved}, [NO_CABLE])[0])
         return min(misfits)
 

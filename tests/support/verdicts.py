@@ -38,7 +38,7 @@ def station(tuner_name, *overrides, model=None):
 
         def tuned(frequency, **settings):
             result = tune(bench, model, frequency, TuningSettings(**settings), sweep)
-            assert (bench.world.code, bench.world.path) == (result.code, "transmit")
+            assert (bench.switch.code, bench.world.path) == (result.code, "transmit")
             return result, truth(bench.world, frequency)
 
         yield SimpleNamespace(bench=bench, world=bench.world, model=model, sweep=sweep, tune=tuned)
