@@ -10,6 +10,7 @@ from labctl.rf.units import format_frequency
 
 # Older records have no loss limit, and say "matched" whatever the loss.
 _USUAL_LOSS_LIMIT = 3.0
+_LOSS_KEY = "`tuning.max_loss`"
 
 
 def _is_lossy(tune: Mapping[str, Any]) -> bool:
@@ -21,16 +22,19 @@ def why_unmatched(tune: Mapping[str, Any]) -> str:
     """From a tune's record, with its limits."""
     if not (tune["load"]["resistance"] or 0) > 0:
         return "the antenna reflects everything; check the feed line and the VNA's calibration"
+    warnings = tune.get("warnings", ())
+    # A tune leaves a code that is too lossy for one that shows the true mismatch, so only its warning tells.
+    if any(_LOSS_KEY in warning for warning in warnings):
+        return f"every code that reaches the VSWR limit loses too much for {_LOSS_KEY}"
     limit = tune.get("vswr_limit") or math.inf
     vswr = tune.get("band_vswr") or tune["measured_vswr"] or tune["vswr"] or math.inf
     if vswr > limit:
-        return f"the best code found leaves VSWR {figure(vswr)}, over the limit of {limit:g}"
+        return f"VSWR {figure(vswr)} is left, over the limit of {limit:g}" + "; see the warnings" * bool(warnings)
     if _is_lossy(tune) and tune.get("loss_limit"):
-        return (
-            f"the tuner loses {figure(tune['loss_db'])} dB, over `tuning.max_loss` ({tune['loss_limit']:g} dB); "
-            "the VSWR is low only because the tuner dissipates the power"
-        )
-    return "no code was shown to keep within `tuning.max_loss` and any `tuning.max_heat`"
+        return f"the tuner loses {figure(tune['loss_db'])} dB, over {_LOSS_KEY} ({tune['loss_limit']:g} dB)"
+    if warnings:
+        return "the readings do not confirm that the code keeps every limit; see the warnings"
+    return f"no code was shown to keep within {_LOSS_KEY} and any `tuning.max_heat`"
 
 
 def tune_problems(tunes: Sequence[Mapping[str, Any]], known: Sequence[str] = ()) -> list[Verdict]:

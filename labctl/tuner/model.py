@@ -153,25 +153,13 @@ class Model(ABC):
         most_db = loss_limit(max_loss)
 
         self.warn(hertz)
-        loads = np.array([(load - twoport.Z0) / ((load + twoport.Z0) or twoport.TINY)])
-        limit = twoport.reflection_limit(vswr) ** 2
         ranking = CRITERIA[criterion if load.real > 0 else "vswr"]
-
-        def search(ceiling: float) -> list[Match]:
-            heaps = np.full((1, runners_up + 1, 4), np.inf)
-            for index in self._indexes_at(hertz, generator):
-                index.offer(loads, limit, ranking, heaps, ceiling)
-            return [
-                self._outcome(hertz, load, int(code), reflected, incident, limit, most_db)
-                for key, code, reflected, incident in sorted(heaps.tolist()[0])
-                if key < math.inf
-            ]
-
-        found = search(math.inf)
+        asked = (hertz, load, generator, twoport.reflection_limit(vswr) ** 2, most_db, ranking, runners_up + 1)
+        found = self._search(*asked, math.inf)
         # A code that is too lossy may have displaced a match, unless loss is what ranks them.
         if max_loss is not None and criterion != "loss" and any(most_db < m.loss_db < math.inf for m in found):
             ceiling = _delivered(load) * 10 ** (most_db / 10) * (1 + _ROUNDING)
-            matches = [match for match in search(ceiling) if match.matched]
+            matches = [match for match in self._search(*asked, ceiling) if match.matched]
             found = [*matches, *(match for match in found if not match.matched)][: runners_up + 1]
         if not found:
             raise InputError(f"the model holds no usable numbers at {format_frequency(hertz)}; fit it again")
@@ -226,6 +214,28 @@ class Model(ABC):
                 indexes = list(self.build_indexes(frequency, generator))
             self._indexes[key] = indexes
         return indexes
+
+    def _search(
+        self,
+        hertz: float,
+        load: complex,
+        generator: complex,
+        limit: float,
+        max_loss: float,
+        ranking: int,
+        count: int,
+        ceiling: float,
+    ) -> list[Match]:
+        """The best codes, in order, of those under the `ceiling` of `Index.offer`."""
+        loads = np.array([(load - twoport.Z0) / ((load + twoport.Z0) or twoport.TINY)])
+        heaps = np.full((1, count, 4), np.inf)
+        for index in self._indexes_at(hertz, generator):
+            index.offer(loads, limit, ranking, heaps, ceiling)
+        return [
+            self._outcome(hertz, load, int(code), reflected, incident, limit, max_loss)
+            for key, code, reflected, incident in sorted(heaps.tolist()[0])
+            if key < math.inf
+        ]
 
     def _outcome(
         self,

@@ -62,6 +62,7 @@ def _query_load(
     distances = np.empty(DEEPEST + 4)
     reflected, incident = np.empty(LEAF_SIZE), np.empty(LEAF_SIZE)
     counts_mismatch = 0.0 if criterion == LEAST_HEAT else 1.0
+    has_ceiling = ceiling < np.inf
     widest, dearest = _thresholds(heap[0, KEY], limit)
 
     # In their own order the halves may improve one by one. Scattered, a good one soon sets the bar for the rest.
@@ -103,7 +104,7 @@ def _query_load(
             least_reflected = distance * bounds[node, STRENGTH]
             if (max(least_power, 0.0) + counts_mismatch * least_reflected) * weight > dearest:
                 continue
-            if (max(least_power, 0.0) + least_reflected) * weight > ceiling:
+            if has_ceiling and (max(least_power, 0.0) + least_reflected) * weight > ceiling:
                 continue
 
             child = links[node, CHILD]
