@@ -54,7 +54,10 @@ def test_a_path_is_measured_again_after_a_fault(folder):
 
 def test_a_cube_is_judged(folder):
     steps = f"[sweep: {{plan: list, codes: [0, {CODE}, {CODE}]}}, compare: {{design: l.yaml, cube: cube.h5, code: %d}}]"
-    assert run(folder, steps % CODE).steps[1]["passed"]
+    fresh, repeated = (run(folder, steps % CODE).steps[1] for _ in range(2))
+    assert (fresh["passed"], fresh["stored"]) == (True, None)
+    assert "Nothing was measured in this run" in repeated["summary"]
+    assert "Nothing was measured in this run" in repeated["report"].read_text()
     with pytest.raises(InputError, match="one of those that it has measured"):
         run(folder, steps % 5)
 
