@@ -89,6 +89,16 @@ def test_a_loss_limit(sound, tmp_path):
     assert [cli_json(*asked, "--max-loss", limit)["unmatched"] for limit in (3, 0.001)] == [0, 2]
 
 
+def test_a_tune_beyond_the_loss_limit_says_so(sound, tmp_path):
+    out = shutil.copytree(sound, tmp_path / "out")
+    file = write_experiment(tmp_path, "[tune: {frequencies: [7MHz]}, report]")
+    printed = cli("run", file, "--out", out, "--set=tuning.max_loss=0.001", status=3).stdout
+    assert "tuning.max_loss" in printed
+    page = (out / "report.html").read_text()
+    assert "tuning.max_loss" in page.split('class="verdict bad">No match at 7 MHz')[1].split("</p>")[0]
+    assert 'good">The antenna' not in page
+
+
 def test_a_changed_antenna_is_warned_of_despite_a_damaged_log(sound, tmp_path):
     out = shutil.copytree(sound, tmp_path / "out")
     (out / "tunes.jsonl").write_text('[1]\n{"version": 1}\n{"versi')

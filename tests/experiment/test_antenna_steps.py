@@ -63,6 +63,17 @@ def test_a_joint_tune_is_made_again_after_a_fault(run):
     assert states[0] == states[1]
 
 
+def test_states_measured_under_other_wiring_are_refused(run):
+    experiment, result = run
+    bench = experiment.setup.bench
+    rewired = bench.model_copy(update={"antenna_bits": bench.antenna_bits[::-1]})
+    with (
+        Session(experiment.setup.model_copy(update={"bench": rewired}), result.out, {}) as session,
+        pytest.raises(labctl.InputError, match="other wiring in `antenna_bits`"),
+    ):
+        run_steps(session, experiment.steps[3:])
+
+
 def joint(run, candidates):
     experiment, result = run
     model, setup = labctl.load_model(result.out / "model.h5"), experiment.setup
