@@ -78,7 +78,7 @@ class Loads:
 
     frequency: Reals
     reflection: Complexes
-    error: float = 0.0
+    error: float | Reals = 0.0
     """How much larger than it reads the |reflection| may be, for noise and the model's error."""
 
     @property
@@ -108,15 +108,15 @@ class Outcomes(NamedTuple):
         """
         size = np.abs(loads.reflection)
         taken = np.maximum(1 - (size + loads.error) ** 2, 0) / np.maximum(1 - size**2, twoport.TINY)
-        delivered = np.maximum(self.delivered, 0) * taken
-        efficiency = delivered / np.maximum(delivered + np.maximum(self.dissipated, 0), twoport.TINY)
-        return np.asarray(~((1 - self.size**2) * efficiency >= 10 ** (-settings.max_loss / 10)))
+        delivered, least = self.delivered * taken, 10 ** (-settings.max_loss / 10)
+        return np.asarray(~((1 - self.size**2) * delivered > least * (delivered + np.maximum(self.dissipated, 0))))
 
     def is_harmful(self, loads: Loads, settings: TuningSettings) -> Flags:
-        """For each code: whether it is too lossy, and either runs hot or hides that from the radio behind a low VSWR."""
+        """For each code: whether it is too lossy, and either runs hot or shows the radio a low VSWR."""
+        if not (is_lossy := self.is_lossy(loads, settings)).any():
+            return is_lossy[:, 0]
         low = twoport.reflection_limit(max(settings.vswr, _FOLD_BACK))
-        hides = (self.size <= low) | (self.dissipated > _MOST_DISSIPATED)
-        return np.asarray((self.is_lossy(loads, settings) & hides).any(axis=1))
+        return np.asarray((is_lossy & ((self.size <= low) | (self.dissipated > _MOST_DISSIPATED))).any(axis=1))
 
 
 def outcomes(model: Model, codes: ArrayLike, loads: Loads, generator: complex) -> Outcomes:
@@ -167,31 +167,38 @@ def choose(
     limit = twoport.reflection_limit(aim)
     middle = len(loads.frequency) // 2
     frequency, load = float(loads.frequency[middle]), complex(twoport.impedance(loads.reflection[middle]))
-    search = partial(model.match, frequency, load, aim, generator=settings.generator, max_loss=settings.max_loss)
-    at_middle = Loads(loads.frequency[middle : middle + 1], loads.reflection[middle : middle + 1], loads.error)
-
-    def is_harmful(match: Match) -> bool:
-        return bool(_as_listed([match]).is_harmful(at_middle, settings)[0])
-
+    search = partial(
+        model.match,
+        frequency,
+        load,
+        aim,
+        generator=settings.generator,
+        criterion=settings.criterion,
+        max_loss=settings.max_loss,
+    )
+    is_simple = len(loads.frequency) == 1 and not settings.margin and settings.max_heat is None
     if not loads.is_passive:
         return harmless(model, loads, settings, present)
-    first = search(criterion=settings.criterion)
-    if not is_harmful(first):
-        if len(loads.frequency) == 1 and not settings.margin and settings.max_heat is None:
-            return first
-    elif settings.criterion == "loss" or is_harmful(search(criterion="loss")):
-        return harmless(model, loads, settings, present)
+    if is_simple and not _as_listed([first := search()]).is_harmful(loads, settings)[0]:
+        return first
+
+    def is_hopeless() -> bool:
+        """Whether even the least lossy of the codes within the VSWR limit is harmful, at the middle frequency."""
+        at_middle = Loads(loads.frequency[[middle]], loads.reflection[[middle]], loads.error)
+        return bool(_as_listed([search(criterion="loss")]).is_harmful(at_middle, settings)[0])
 
     hottest = np.inf if settings.max_heat is None or settings.power is None else settings.max_heat / settings.power
     for width in _SEARCH_WIDTHS:
         if when_slow and width > _WIDEST_QUICK:
             when_slow()
-        first = search(criterion=settings.criterion, runners_up=width - 1)
+        first = search(runners_up=width - 1)
         listed = [replace(first, runners_up=()), *first.runners_up]
         codes = np.array([match.code for match in listed])
         found = outcomes(model, codes, loads, settings.generator) if middle else _as_listed(listed)
         ranks, size = _ranks(found, settings.criterion, limit), found.size.max(axis=1)
         heat = np.where(found.is_harmful(loads, settings), np.inf, found.dissipated.max(axis=1))
+        if np.isinf(heat[0]) and width == _SEARCH_WIDTHS[0] and is_hopeless():
+            return harmless(model, loads, settings, present)
         worst = np.where(np.isfinite(heat) & (heat <= hottest), ranks.max(axis=1), np.inf)
         best = int(worst.argmin())
         enough = worst[best] + (settings.margin if worst[best] < _UNMATCHED else 0)

@@ -181,24 +181,25 @@ class _Tuning:
         self._look_through()
         return self.antenna()
 
+    def _with_reading(self, before: Loads, reading: Complexes) -> Loads:
+        """Two rows: the antenna as it was read before, and as a reading through the present code shows it."""
+        now = self._view.undo(reading)
+        # Loss that the model lacks makes the antenna seem less reflective through this code than it is.
+        unexplained = max((np.abs(before.reflection) - np.abs(now.reflection)).max(), 0.0)
+        errors = now.error + np.array([[_UNEXPLAINED * unexplained], [0.0]])
+        return Loads(now.frequency, np.array([before.reflection, now.reflection]), errors)
+
     def _try(self, code: int, loads: Loads, predicted: Match | None = None) -> _Trial:
         view, settings = self._view, self._settings
         self._command(code)
         expected = view.expected(loads)
         reading = self._look_through(expected) if view.sees_through else expected
         sizes, miss = np.abs(view.at_generator(reading)), np.abs(reading - expected).max()
-        # The mismatch is as measured. The heat is the model's, for the antenna as read before and as read now.
-        antennas = [self._antenna or loads]
-        if view.sees_through:
-            now = view.undo(reading)
-            # Loss that the model lacks makes the antenna seem less reflective through this code than it is.
-            unexplained = max(float((np.abs(antennas[0].reflection) - np.abs(now.reflection)).max()), 0.0)
-            antennas = [now, replace(antennas[0], error=now.error + _UNEXPLAINED * unexplained)]
-        is_lossy = is_harmful = False
-        for antenna in antennas:
-            found = outcomes_of(view.s()[None], antenna, settings.generator).with_reflection(sizes)
-            is_lossy |= bool(found.is_lossy(antenna, settings).any())
-            is_harmful |= bool(found.is_harmful(antenna, settings)[0])
+        antennas = self._with_reading(self._antenna or loads, reading) if view.sees_through else loads
+        # The mismatch is as measured, and the heat is the model's.
+        found = outcomes_of(view.s()[None], antennas, settings.generator).with_reflection(sizes)
+        is_lossy = bool(found.is_lossy(antennas, settings).any())
+        is_harmful = is_lossy and bool(found.is_harmful(antennas, settings).any())
         self.trials.append(
             _Trial(code, loads, reading, float(sizes.max()), float(miss), predicted, is_lossy, is_harmful)
         )
