@@ -60,8 +60,11 @@ class Correction:
 
     def within(self, span: tuple[float, float]) -> tuple[float, float]:
         """The part of a span of frequencies that the calibration and all the fixtures cover."""
-        fixtures = self._wiring.calibration.fixtures.values()
-        spans = [span, *(each.band for pair in fixtures for each in pair.networks if each)]
+        from labctl.files.networks.fixtures import TabulatedNetwork
+
+        fixtures = [each for pair in self._wiring.calibration.fixtures.values() for each in pair.networks]
+        # A design holds at any frequency, and only a Touchstone file has a list of them.
+        spans = [span, *(each.band for each in fixtures if isinstance(each, TabulatedNetwork))]
         if calibration := self.calibration:
             spans.append((float(calibration.frequency[0]), float(calibration.frequency[-1])))
         return max(low for low, _ in spans), min(high for _, high in spans)

@@ -63,7 +63,8 @@ class View:
     def __init__(self, bench: Bench, model: Model, settings: TuningSettings, sweep: Sweep) -> None:
         self.bench, self.model, self.settings = bench, model, settings
         self.frequency = np.linspace(sweep.start, sweep.stop, sweep.points)
-        self._span = bench.vna.correction.within(model.span)
+        low, high = bench.vna.correction.within(model.span)
+        self._span = (min(low, sweep.start), max(high, sweep.stop))
         self._window: Window | None = window_around(sweep, self._span) if _is_for_tuning(sweep) else None
         self._sweep = self._window.sweep if self._window else sweep
         self._configured: Sweep | None = None
@@ -134,8 +135,8 @@ class View:
         That takes sweeps through two codes in one view, or through one if the antenna is read directly.
         """
         (low, high), before = self._span, self._through.cable
-        sweep = replace(self._sweep, start=low, stop=high, points=SURVEY_POINTS if high - low > SURVEY_POINTS else 1)
-        sweep = sweep if sweep.points > 1 else replace(sweep, stop=low)
+        is_wide = high - low > SURVEY_POINTS
+        sweep = replace(self._sweep, start=low, stop=high if is_wide else low, points=SURVEY_POINTS if is_wide else 1)
         self._survey = survey = self._survey or Survey(self.model, np.linspace(sweep.start, sweep.stop, sweep.points))
         for path, code in ((THROUGH, self.code), (ANTENNA, None))[: 1 + self.is_direct]:
             if code not in survey.readings:
