@@ -4,11 +4,11 @@ import tempfile
 import time
 from pathlib import Path
 
-from tests.support.live import served, soak
+from tests.support.live import NO_WAITS, served, soak
 
 
 def main():
-    with tempfile.TemporaryDirectory() as name, served(Path(name)) as live:
+    with tempfile.TemporaryDirectory() as name, served(Path(name), *NO_WAITS) as live:
         start = time.perf_counter()
         found = soak(live, 10_000)
     counts = found.counts

@@ -25,6 +25,7 @@ from .experiment.experiment_file import load_experiment as load_experiment
 from .experiment.fitting import fit_model as fit_model
 from .experiment.json_schema import json_schema as json_schema
 from .experiment.probing import probe as probe
+from .experiment.release import release_antenna as release_antenna
 from .experiment.runner import run_experiment as run_experiment
 from .experiment.runner import tune_once as tune_once
 from .experiment.steps.base import Forecast as Forecast

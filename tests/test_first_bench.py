@@ -82,9 +82,11 @@ def test_from_an_empty_folder_to_a_served_tune(tmp_path, monkeypatch):
                 assert url, process.stderr.read()
                 with httpx.Client(base_url=url, trust_env=False, timeout=100) as client:
                     tune = client.post("/api/tune", json={"frequency": DIAL}).json()
+                    status = client.get("/api/status").json()
                 process.send_signal(signal.SIGTERM)
                 assert process.wait(30) == 0
             finally:
                 process.kill()
         assert (tune["matched"], tune["warnings"], hands.world.path) == (True, [], "transmit")
+        assert (status["safe_to_transmit"], status["reasons"]) == (True, [])
         assert abs(true_vswr(hands.world, DIAL) - tune["measured_vswr"]) < 0.05

@@ -60,10 +60,10 @@ class Candidate(NamedTuple):
         return 0.0 if self.efficiency is None else float(loss_db(self.efficiency))
 
     def rank(self, match: Match, handicap: float = 0.0) -> tuple[bool, float]:
-        """Less is better: within the limit by total loss, and otherwise by VSWR."""
+        """Less is better: matches by total loss, and then the others by theirs, as a low VSWR may be all heat."""
         if match.matched:
             return False, match.loss_db + self.antenna_loss_db + handicap
-        return True, match.vswr if match.load.real > 0 else math.inf
+        return True, match.loss_db + self.antenna_loss_db if match.load.real > 0 else math.inf
 
 
 @dataclass(frozen=True)
@@ -94,7 +94,13 @@ def tune_jointly(
     stop: threading.Event | None = None,
 ) -> JointTune:
     """Command the state that promises the least total loss and `tune` it; try the next if that falls short."""
-    best_code = partial(model.match, vswr=settings.vswr, generator=settings.generator, criterion=settings.criterion)
+    best_code = partial(
+        model.match,
+        vswr=settings.vswr,
+        generator=settings.generator,
+        criterion=settings.criterion,
+        max_loss=settings.max_loss,
+    )
     promises = [(each, best_code(frequency, each.load)) for each in candidates]
     promises.sort(key=lambda promise: promise[0].rank(promise[1]))
     trials: list[tuple[Candidate, Tune]] = []

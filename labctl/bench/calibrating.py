@@ -98,5 +98,6 @@ def calibrate_bench(bench: Bench, path: Path, sweep: Sweep, *, stop: threading.E
         calibration = Calibration(path, _conditions(bench, sweep, tuple(planes)), bench.vna.state.frequency, planes)
         save_calibration(calibration)
     if bench.cabling.is_disturbed:
-        bench.cabling.insist(TUNER, "The calibration is saved. Take the standards off, and put the cables back.")
+        usual = TUNER if TUNER in bench.wiring.reachable_paths else THROUGH
+        bench.cabling.insist(usual, "The calibration is saved. Take the standards off, and put the cables back.")
     return calibration

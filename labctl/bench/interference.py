@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from labctl.bench.verdict import detuning
 from labctl.rf.arrays import Complexes, Reals
 from labctl_drivers.interfaces import Sweep
 
@@ -44,6 +45,8 @@ class Reading(NamedTuple):
     """The rms uncertainty, beyond the VNA's usual noise."""
     disturbed: int | None = None
     """The wanted point that was disturbed most, if any was."""
+    slope: float = math.inf
+    """The `detuning` for each hertz, from the ends of the wanted points to their neighbours."""
 
     @property
     def is_reliable(self) -> bool:
@@ -70,7 +73,7 @@ def screened(read: Callable[[], Complexes], window: Window, noise: float) -> Rea
     if window.width > _NEIGHBOURS + 1:
         roughness = np.abs(_roughness(len(first), window.width)[wanted] @ first)
         if roughness.max() <= _SIGMAS * noise:
-            return Reading(first[wanted])
+            return Reading(first[wanted], slope=_slope(first, window))
     sweeps = [first]
     for count in (_SWEEPS, 2 * _SWEEPS):
         sweeps += [read() for _ in range(count - len(sweeps))]
@@ -96,7 +99,15 @@ def screened(read: Callable[[], Complexes], window: Window, noise: float) -> Rea
             if abs(mean[point] - value) > _SPUR * max(misfit, 1) * errors[point]:
                 result[point], error[point], disturbance[point] = value, spread, abs(mean[point] - value)
     disturbed = int(disturbance[wanted].argmax()) if disturbance.any() else None
-    return Reading(result[wanted], float(error[wanted].max()), disturbed)
+    return Reading(result[wanted], float(error[wanted].max()), disturbed, _slope(result, window))
+
+
+def _slope(readings: Complexes, window: Window) -> float:
+    sweep, first, last = window.sweep, window.wanted.start, window.wanted.stop - 1
+    pairs = [readings[low : low + 2].tolist() for low in (first - 1, last) if 0 <= low < sweep.points - 1]
+    return (
+        max(detuning(*pair) for pair in pairs) * (sweep.points - 1) / (sweep.stop - sweep.start) if pairs else math.inf
+    )
 
 
 def _neighbourhood(point: int, points: int, width: int) -> np.ndarray:

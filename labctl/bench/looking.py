@@ -9,9 +9,10 @@ from functools import partial
 import numpy as np
 
 from labctl.bench.bench import Bench
-from labctl.bench.choosing import Loads, TuningSettings
+from labctl.bench.choosing import Loads, TuningSettings, outcomes_of
 from labctl.bench.interference import Reading, Window, screened, window_around
 from labctl.bench.unknown_cable import NO_CABLE, SURVEY_POINTS, Survey
+from labctl.bench.verdict import Verdict, detuning
 from labctl.errors import InstrumentError, LabctlError
 from labctl.files.rf_paths import ANTENNA, THROUGH
 from labctl.rf import twoport
@@ -29,6 +30,10 @@ _USUAL_NOISE = 0.002
 _FOR_NOISE, _FOR_ESTIMATE, _FOR_MODEL = 1.5, 2.0, 6.0
 # The least allowance where no reading can check the model, and the most anywhere.
 _UNCHECKED, _LARGEST_ALLOWANCE = 0.02, 0.04
+# Times the difference in |reflection| between two readings of the antenna: what the model may lack in one code.
+_UNEXPLAINED = 1.5
+# In Hz: the step over which the model's own slope is taken.
+_NUDGE = 100.0
 
 
 def tuning_sweep(model: Model, frequency: float, settings: TuningSettings, sweep: Sweep) -> Sweep:
@@ -82,6 +87,7 @@ class View:
         self._noise = model.record.known_noise or _USUAL_NOISE
         self._allowance = max(_allowance(model, self.frequency, self._noise), 0.0 if self.sees_through else _UNCHECKED)
         self._reading_error = 0.0
+        self._slope = math.inf
 
     @property
     def warnings(self) -> list[str]:
@@ -122,6 +128,7 @@ class View:
         reading = screened(read, self._window, self._noise) if self._window else Reading(read())
         self._reading_error = max(self._reading_error, reading.error)
         self.is_reliable &= reading.is_reliable
+        self._slope = reading.slope
         if reading.disturbed is not None or not reading.is_reliable:
             self.interference = float(self.frequency[reading.disturbed or 0])
         if path != THROUGH:
@@ -175,6 +182,30 @@ class View:
             return self.undo(reading), reading
         loads = self.antenna()
         return loads, self.look(THROUGH) if self.sees_through else self.expected(loads)
+
+    def _with_reading(self, before: Loads, reading: Complexes) -> Loads:
+        """Two rows: the antenna as it was read before, and as a reading through the present code shows it."""
+        now = self.undo(reading)
+        # Loss that the model lacks makes the antenna seem less reflective through this code than it is.
+        unexplained = max((np.abs(before.reflection) - np.abs(now.reflection)).max(), 0.0)
+        errors = now.error + np.array([[_UNEXPLAINED * unexplained], [0.0]])
+        return Loads(now.frequency, np.array([before.reflection, now.reflection]), errors)
+
+    def _tuner_slope(self, antenna: Loads, reading: Complexes) -> float:
+        nudge = _NUDGE if self.frequency[-1] + _NUDGE <= self.model.span[1] else -_NUDGE
+        beside = self.model.s([self.code], np.clip(self.frequency[-1:] + nudge, *self.model.span))[0]
+        return detuning(reading[-1], twoport.input_reflection(beside, antenna.reflection[-1:])[0]) / _NUDGE
+
+    def verdict(self, antenna: Loads, reading: Complexes) -> Verdict:
+        """On the present code, from the latest reading and the antenna as it was read before that."""
+        settings, reflection = self.settings, self.at_generator(reading)
+        antennas = self._with_reading(antenna, reading) if self.sees_through else antenna
+        # The mismatch is as measured, and the heat is the model's.
+        found = outcomes_of(self.s()[None], antennas, settings.generator).with_reflection(np.abs(reflection))
+        is_lossy = bool(found.is_lossy(antennas, settings).any())
+        is_harmful = is_lossy and bool(found.is_harmful(antennas, settings).any())
+        slope = self._slope + (0.0 if self.sees_through else self._tuner_slope(antenna, reading))
+        return Verdict(reflection, is_lossy, is_harmful, self.is_reliable, slope)
 
     def at_generator(self, reading: Complexes) -> Complexes:
         return twoport.reflection(twoport.impedance(reading), self.settings.generator)

@@ -152,6 +152,7 @@ class Passes:
             self._has_drifted = True
             message = (
                 f"the reference code {code} has drifted by {drift:.2g} (rms of S) after {row} rows; "
-                "let the VNA warm up, check the cables, and check that `settle` covers the relays"
+                "let the VNA warm up, check the cables and the relays' contacts, "
+                "and check that `settle` covers the relays"
             )
             warnings.warn(message, LabctlWarning, stacklevel=2)

@@ -44,14 +44,14 @@ class Ptt:
         self._is_in_sequence = self._is_hurried = False
 
     @property
-    def quiet_for(self) -> float:
-        """Seconds for which every reading has been 0."""
-        return time.monotonic() - self._since if self.state == "receiving" else 0.0
-
-    @property
     def is_quiet(self) -> bool:
         """Whether one more reading of 0 would let a relay move at once. Does not ask the radio."""
-        return self._wait_at(time.monotonic()) <= 0
+        return self.quiet_in <= 0
+
+    @property
+    def quiet_in(self) -> float:
+        """Seconds for which the readings must yet be 0. Does not ask the radio."""
+        return self._wait_at(time.monotonic())
 
     @property
     def is_held_off(self) -> bool:

@@ -5,18 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from labctl.bench.choosing import (
-    CLEARANCE,
-    Loads,
-    choose,
-    harmless,
-    is_cool,
-    outcomes,
-    outcomes_of,
-    predict,
-)
+from labctl.bench.choosing import CLEARANCE, Loads, choose, harmless, is_cool, outcomes, predict
 from labctl.bench.looking import View
 from labctl.bench.trust import AGREEMENT
+from labctl.bench.verdict import Verdict
 from labctl.files.rf_paths import THROUGH
 from labctl.rf import twoport
 from labctl.rf.arrays import Complexes
@@ -34,8 +26,6 @@ _SURELY_BETTER = 0.5
 _SUSPICIOUS = 0.02
 # The writes that a tune may add once it has found a cable, since those before were chosen for the wrong antenna.
 _AFTER_CABLE = 2
-# Times the difference in |reflection| between two readings of the antenna: what the model may lack in one code.
-_UNEXPLAINED = 1.5
 # In ohms: the codes that match these are unlike each other.
 _PROBE_LOADS = (200.0, 12.5)
 
@@ -47,14 +37,11 @@ class Trial:
     """The antenna for which the code was chosen."""
     reading: Complexes
     """The reflection at the tuner's input, at 50 ohm."""
-    size: float
-    """The largest |reflection| as the generator sees it."""
+    verdict: Verdict
     miss: float
     """The largest distance of the reading from the prediction."""
     predicted: Match | None
     """At the middle frequency, if the search gave it."""
-    is_lossy: bool
-    is_harmful: bool
 
 
 class Trials:
@@ -131,31 +118,18 @@ class Trials:
         self._look_through()
         return self.antenna()
 
-    def _with_reading(self, before: Loads, reading: Complexes) -> Loads:
-        """Two rows: the antenna as it was read before, and as a reading through the present code shows it."""
-        now = self._view.undo(reading)
-        # Loss that the model lacks makes the antenna seem less reflective through this code than it is.
-        unexplained = max((np.abs(before.reflection) - np.abs(now.reflection)).max(), 0.0)
-        errors = now.error + np.array([[_UNEXPLAINED * unexplained], [0.0]])
-        return Loads(now.frequency, np.array([before.reflection, now.reflection]), errors)
-
     def _try(self, code: int, loads: Loads, predicted: Match | None = None) -> Trial:
-        view, settings = self._view, self._settings
+        view = self._view
         self._command(code)
         expected = view.expected(loads)
         reading = self._look_through(expected) if view.sees_through else expected
-        sizes, miss = np.abs(view.at_generator(reading)), np.abs(reading - expected).max()
-        antennas = self._with_reading(self._antenna or loads, reading) if view.sees_through else loads
-        # The mismatch is as measured, and the heat is the model's.
-        found = outcomes_of(view.s()[None], antennas, settings.generator).with_reflection(sizes)
-        is_lossy = bool(found.is_lossy(antennas, settings).any())
-        is_harmful = is_lossy and bool(found.is_harmful(antennas, settings).any())
-        self.made.append(Trial(code, loads, reading, float(sizes.max()), float(miss), predicted, is_lossy, is_harmful))
+        verdict, miss = view.verdict(self._antenna or loads, reading), float(np.abs(reading - expected).max())
+        self.made.append(Trial(code, loads, reading, verdict, miss, predicted))
         return self.made[-1]
 
     def is_match(self, trial: Trial) -> bool:
         """Within the limits on VSWR and on loss."""
-        return trial.size <= self._limit and not trial.is_lossy and self._view.is_reliable
+        return trial.verdict.is_match(self._settings.vswr) and self._view.is_reliable
 
     def _correct(self) -> bool:
         """Try another code, chosen from the last reading, if one is worth a write."""
@@ -169,7 +143,7 @@ class Trials:
         aim = max(self._limit - max(CLEARANCE, min(last.miss, self._limit) / 2), 0.0)
         code = self._choose(loads, aim).code
         size = outcomes(self._model, [code], loads, self._settings.generator).size.max()
-        least = min((trial.size for trial in self.made if not trial.is_harmful), default=math.inf)
+        least = min((trial.verdict.size for trial in self.made if not trial.verdict.is_harmful), default=math.inf)
         is_better = size <= self._limit or size < least - _WORTHWHILE
         if not is_better or any(code == trial.code for trial in self.made):
             return False
@@ -229,11 +203,11 @@ class Trials:
     def _settle(self) -> Trial:
         """Go back to the best code seen. A harmful one is left even if that takes a write too many."""
         last, can_write = self.made[-1], self.writes < self._most_writes
-        allowed = [trial for trial in self.made if not trial.is_harmful]
-        if not self._view.is_reliable or (not can_write and not last.is_harmful):
+        allowed = [trial for trial in self.made if not trial.verdict.is_harmful]
+        if not self._view.is_reliable or (not can_write and not last.verdict.is_harmful):
             kept = last
         elif allowed:
-            kept = min(allowed, key=lambda trial: (not self.is_match(trial), trial.size))
+            kept = min(allowed, key=lambda trial: (not self.is_match(trial), trial.verdict.size))
         else:
             loads = self.antenna()
             measured_harmful = {trial.code for trial in self.made}

@@ -9,18 +9,14 @@ from typing import Any
 import numpy as np
 
 from labctl.bench.bench import Bench
-from labctl.bench.choosing import (
-    Loads,
-    TuningSettings,
-    is_cool,
-    predict,
-)
+from labctl.bench.choosing import Loads, TuningSettings, is_cool, predict
 from labctl.bench.feed_line import feed_line_warnings
 from labctl.bench.looking import tuning_sweep, viewing
 from labctl.bench.recovery import Recovery
 from labctl.bench.stopping import holding_signals
 from labctl.bench.trials import Trials
 from labctl.bench.trust import Comparison
+from labctl.bench.verdict import Verdict
 from labctl.rf import twoport
 from labctl.rf.arrays import Complexes
 from labctl.rf.bands import band_of
@@ -48,6 +44,7 @@ class Tune(Match):
     reflection: Complexes = field(repr=False, compare=False)
     """Left at the tuner's input, as the generator sees it, at each frequency that was read."""
     comparison: Comparison | None = field(repr=False, compare=False)
+    verdict: Verdict = field(repr=False, compare=False)
 
     @property
     def model_error(self) -> float | None:
@@ -120,16 +117,17 @@ def try_tuning(
     if view.is_reliable:
         warnings += feed_line_warnings(hertz, load, settings, earlier)
         warnings += [] if matched else _loss_warnings(model, hertz, antenna, settings)
-    match, reading = replace(match, matched=matched, warnings=tuple(warnings)), view.at_generator(kept.reading)
+    match, reading = replace(match, matched=matched, warnings=tuple(warnings)), kept.verdict.reflection
     return Tune(
         **{field.name: getattr(match, field.name) for field in fields(Match)},
         measured_vswr=float(twoport.vswr(np.interp(hertz, view.frequency, reading))) if view.sees_through else None,
         relay_writes=trials.writes,
         antenna_vswr=float(twoport.vswr(twoport.reflection(load, settings.generator))),
         heat_watts=settings.heat_watts(match),
-        band_vswr=float(twoport.vswr(kept.size)) if len(view.frequency) > 1 else None,
+        band_vswr=kept.verdict.vswr if len(view.frequency) > 1 else None,
         reflection=reading,
         comparison=comparison,
+        verdict=replace(kept.verdict, is_reliable=view.is_reliable),
     )
 
 

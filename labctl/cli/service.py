@@ -1,5 +1,6 @@
 """The live tuning service."""
 
+import sys
 from typing import Annotated
 
 import typer
@@ -7,7 +8,8 @@ import typer
 import labctl
 from labctl.cli.at_bench import tracing
 from labctl.cli.options import ExperimentPath, Json, OutFolder, Overrides, Trace
-from labctl.cli.terminal import complain, progress_bars, say
+from labctl.cli.terminal import complain, print_json, progress_bars, say
+from labctl.errors import InputError
 from labctl.files.json_text import json_text
 
 app = typer.Typer()
@@ -54,3 +56,23 @@ def serve(
             announce=announce,
             progress=progress,
         )
+
+
+@app.command()
+def release(
+    experiment: ExperimentPath,
+    yes: Annotated[bool, typer.Option("--yes", help="You have made sure that the radio is not transmitting.")] = False,
+    overrides: Overrides = None,
+    trace: Trace = None,
+    as_json: Json = False,
+) -> None:
+    """Take the VNA off the line and give the radio its antenna back, even if PTT cannot be read."""
+    loaded = labctl.load_experiment(experiment, overrides or ())
+    question = "Relays will move even if PTT cannot be read. Are you sure that the radio is not transmitting?"
+    if not (yes or (sys.stdin.isatty() and typer.confirm(question, err=True))):
+        raise InputError("nothing was moved; make sure that the radio is not transmitting, then give --yes")
+    with tracing(trace):
+        labctl.release_antenna(loaded)
+    if as_json:
+        return print_json({"path": "transmit"})
+    say("The radio has its antenna. The tuner's code was left alone, and may not suit the radio's frequency.")

@@ -105,6 +105,8 @@ def create_app(service: Service, settings: TuningSettings, access: Access, closi
     @app.post("/api/tune", response_model=messages.TuneReply, responses=_PROBLEMS)
     async def tune(body: messages.TuneRequest | None = None) -> Response:
         """Read the antenna, command the best code and check it. Resumes automatic tuning."""
+        if not service.started.done():
+            await asyncio.wrap_future(service.started)
         # The request whose delay matters goes straight to the bench's thread, and not through FastAPI's pool.
         result = await asyncio.wrap_future(service.start_tune(body.frequency if body else None))
         return _json(result.as_dict())
@@ -128,6 +130,20 @@ def create_app(service: Service, settings: TuningSettings, access: Access, closi
     def bypass() -> Response:
         """Take the tuner out of circuit as far as it allows, and hold it until the next tune."""
         service.bypass()
+        return _json(service.status())
+
+    @app.post("/api/hold", response_model=messages.Status, responses={429: _PROBLEMS[429]})
+    def hold(body: messages.HoldRequest | None = None) -> Response:
+        """Keep the present code until the next tune, even across a restart; or resume automatic tuning."""
+        service.hold(body.on if body else True)
+        return _json(service.status())
+
+    @app.post("/api/release", response_model=messages.Status, responses=_PROBLEMS)
+    def release(body: messages.ReleaseRequest) -> Response:
+        """Give the radio its antenna back although PTT cannot be read."""
+        if not body.confirm:
+            raise InputError("confirm: make sure that the radio is not transmitting, then send true")
+        service.release_antenna()
         return _json(service.status())
 
     @app.post("/api/sweep", response_model=messages.SweepReply, responses=_PROBLEMS)

@@ -1,31 +1,33 @@
 """The tuning service without HTTP: it holds the bench and the model, and keeps the antenna matched."""
 
 import threading
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from labctl.bench.choosing import Loads
+from labctl.bench.correction import calibration_for
 from labctl.bench.ownership import owning
 from labctl.bench.relays import bypass_code
 from labctl.bench.tuning import Tune
-from labctl.errors import InputError, LabctlError
+from labctl.errors import BenchError, InputError, LabctlError
 from labctl.experiment.checking import check_experiment
 from labctl.experiment.experiment_file import Experiment, load_experiment
 from labctl.experiment.models import load_model_for
 from labctl.experiment.opening import BenchOnSimulator
-from labctl.experiment.runner import characterisation, failures_logged, run_steps
+from labctl.experiment.runner import characterisation, failures_logged, needs_characterising, run_steps
 from labctl.experiment.session import Session, TaskProgress
 from labctl.files.json_text import plain
 from labctl.rf import twoport
 from labctl.rf.units import parse_impedance, parse_quantity
-from labctl.service import status
+from labctl.service import safety, status
 from labctl.service.events import Events, Listener
 from labctl.service.records import HISTORY_KEPT, Records
 from labctl.service.routine import Routine
@@ -40,6 +42,8 @@ T = TypeVar("T")
 MAX_SWEEP_POINTS = 1001
 _FOLDER_LOCK = ".service.lock"
 _LARGEST_LOAD = 1e12
+# Seconds: between reports of a characterisation's progress, and by which a poll of the radio may be late.
+_PROGRESS_INTERVAL, _LONGEST_DELAY = 0.25, 1.5
 
 
 def _whole_number(value: object, name: str, low: int, high: int) -> int:
@@ -51,24 +55,41 @@ def _whole_number(value: object, name: str, low: int, high: int) -> int:
 class Service:
     """A running service, from `open_service`. Any thread may call it; the bench does one thing at a time."""
 
-    def __init__(self, session: Session, model: Model, records: Records, name: str) -> None:
-        self.model = model
+    def __init__(self, session: Session, records: Records, name: str) -> None:
+        self._session, self._records, self._name = session, records, name
+        self.started: Future[None] = Future()
+        """Done once the tuner has a model. Until then, all but `status`, `history` and `listening` wait."""
+        self.started.set_running_or_notify_cancel()  # No waiting request can cancel it for the others.
         self._events = Events()
-        self._station = Station(session, model, records, self._events, self._publish)
-        self._routine = Routine(self._station)
         self._simulation = SimulationControls(session.bench) if isinstance(session.bench, BenchOnSimulator) else None
-        self._description = plain(status.describe(self._station, name))
-        self._current: dict[str, Any] = {}
-        self._worker = Worker(session.setup.service.queue, self._tend, session.setup.service.poll)
+        self._description = plain(status.describe(session.setup, name, None))
+        session.bench.switch.set_interlock(False)  # A service that was killed may have left it closed.
+        self._current = status.characterising(session.bench, records)
+        self._progress_due = 0.0
+        self._poll = session.setup.service.poll
+        self._worker = Worker(session.setup.service.queue, self._tend, self._poll)
+
+    @property
+    def _station(self) -> Station:
+        self.started.result()
+        return self._opened
+
+    @property
+    def model(self) -> Model:
+        return self._station.model
 
     def status(self) -> dict[str, Any]:
         """The state of everything, without touching the bench."""
-        return {**self._description, **self._current}
+        now = {**self._description, **self._current}
+        # The bench's thread cannot say so itself while it waits for an instrument that has fallen silent.
+        if now["safe_to_transmit"] and self._opened.radio.unheard_for > 2 * self._poll + _LONGEST_DELAY:
+            now |= {"safe_to_transmit": False, "reasons": [safety.UNHEARD]}
+        return now
 
     def history(self, limit: int = 100) -> list[dict[str, Any]]:
         """The latest tunes, newest first, those of earlier runs included."""
         count = _whole_number(limit, "limit", 1, HISTORY_KEPT)
-        return list(self._station.records.tunes.copy())[: -count - 1 : -1]
+        return list(self._records.tunes.copy())[: -count - 1 : -1]
 
     def listening(self, listener: Listener) -> AbstractContextManager[None]:
         """In the block, `listener(kind, data)` hears of each "status", "tune" and "sweep". It must be quick."""
@@ -81,13 +102,18 @@ class Service:
     def start_tune(self, frequency: float | str | None) -> Future[Tune]:
         """`tune` without the wait, for the HTTP server."""
         hertz = None if frequency is None else self.model.check_frequency(frequency)
-        return self._queue(lambda: self._station.tune(hertz or self._station.present_frequency(), "request"))
+        station = self._station
+        return self._queue(
+            lambda: station.keeper.run(lambda: station.tune(hertz or station.present_frequency(), "request"))
+        )
 
     def match(self, frequency: float | str | None = None, load: complex | str | None = None) -> Match:
         """What a tune would choose, leaving the tuner's code alone. With a `load`, the bench is not touched."""
         hertz = None if frequency is None else self.model.check_frequency(frequency)
         if load is None:
-            return self._on_bench(lambda: self._station.match(hertz or self._station.present_frequency()))
+            found = self._on_bench(lambda: self._station.match(hertz or self._station.present_frequency()))
+            self._recheck()
+            return found
         hertz, impedance = hertz or self._station.known_frequency(), parse_impedance(load)
         if impedance.real < 0 or max(impedance.real, abs(impedance.imag)) > _LARGEST_LOAD:
             raise InputError(f"the load {load} is no antenna; give a resistance of 0 ohm or more, as in 25-50j")
@@ -97,12 +123,21 @@ class Service:
         """Put the tuner on a code, and hold it there until the next `tune`."""
         checked = _whole_number(code, "the code", 0, (1 << self.model.tuner.bits) - 1)
         self._on_bench(lambda: self._station.set_code(checked), needs_vna=False)
-        with suppress(LabctlError):  # The code is set, whether or not its effect can be shown.
-            self.watch()
+        self._recheck()
 
     def bypass(self) -> None:
         """`set_code` with the tuner's bypass relay, or else with the code nearest a plain through."""
         self.set_code(bypass_code(self.model.tuner))
+
+    def hold(self, on: bool = True) -> None:
+        """Keep the present code, even across a restart, until the next `tune` or `hold(False)`. Moves no relay."""
+        if not isinstance(on, bool):
+            raise InputError(f"`on` must be True or False, not {on!r}")
+        self._queue(lambda: self._station.hold(on)).result()
+
+    def release_antenna(self) -> None:
+        """Select the transmit path even though PTT cannot be read. Make sure first that the radio is not keyed."""
+        self._queue(self._station.keeper.release_antenna).result()
 
     def sweep(
         self, start: float | str | None = None, stop: float | str | None = None, points: int = 101
@@ -113,7 +148,9 @@ class Service:
         if low >= high:
             raise InputError("`start` must be below `stop`")
         count = _whole_number(points, "points", 2, MAX_SWEEP_POINTS)
-        return self._on_bench(lambda: self._station.sweep(low, high, count))
+        result = self._on_bench(lambda: self._station.sweep(low, high, count))
+        self._recheck()
+        return result
 
     def watch(self) -> Tune | None:
         """Check the match now, as the service does at each `watch` interval. Returns the tune, if one was due."""
@@ -138,20 +175,32 @@ class Service:
 
         def change() -> None:
             simulation.change(antenna, drift, hertz, transmitting)
-            if self._station.bench.ptt:
-                self._station.bench.ptt.is_clear()
-            self._publish()
+            self._station.radio.poll()
 
-        self._worker.run(change)
+        self._queue(change).result()
+
+    def _recheck(self) -> None:
+        """After a request that has left the match in doubt. The request is done whether or not this can be."""
+
+        def check() -> None:
+            if self._station.is_check_owed:
+                self._station.check()
+
+        with suppress(LabctlError):
+            self._on_bench(check)
 
     def _on_bench(self, work: Callable[[], T], *, needs_vna: bool = True) -> T:
-        return self._queue(work, needs_vna=needs_vna).result()
+        return self._queue(lambda: self._station.keeper.run(work, needs_vna=needs_vna)).result()
 
-    def _queue(self, work: Callable[[], T], *, needs_vna: bool = True) -> Future[T]:
+    def _queue(self, work: Callable[[], T]) -> Future[T]:
+        radio = self._station.radio
+
         def job() -> T:
             try:
-                return self._station.keeper.run(work, needs_vna=needs_vna)
+                return work()
             finally:
+                if radio.unheard_for > self._poll:  # The dial may have moved during the job.
+                    radio.poll()
                 self._publish()
 
         return self._worker.submit(job)
@@ -161,16 +210,34 @@ class Service:
         self._publish()
 
     def _publish(self) -> None:
-        now = status.current(self._station) | {"simulation": self._simulation and self._simulation.as_dict()}
+        """Tell the listeners and the interlock. The listeners come first, as the switch unit may be slow to fail."""
+        station = self._opened
+        for _ in range(2):
+            simulation = self._simulation and self._simulation.as_dict()
+            self._show(status.current(station) | {"simulation": simulation})
+            if station.setup.bench.interlock is None:
+                return
+            station.keeper.set_interlock(self._current["safe_to_transmit"])
+
+    def _show(self, now: dict[str, Any]) -> None:
         if now != self._current:
             self._current = now
             self._events.publish("status", self.status())
 
+    def _show_progress(self, task: str, done: int, total: int) -> None:
+        if done in (0, total) or time.monotonic() >= self._progress_due:
+            self._progress_due = time.monotonic() + _PROGRESS_INTERVAL
+            self._show(self._current | {"progress": {"task": task, "done": done, "total": total}})
+
     @contextmanager
-    def _running(self) -> Iterator[None]:
-        station, ptt = self._station, self._station.bench.ptt
+    def _running(self, model: Model) -> Iterator[None]:
+        session, ptt = self._session, self._session.bench.ptt
+        self._opened = station = Station(session, model, self._records, self._events, self._publish)
+        self._routine = Routine(station)
+        self._description = plain(status.describe(session.setup, self._name, model))
         # The kernels are compiled or loaded now, and not in the first request.
-        self.match(float(np.mean(self.model.span)), 25 + 25j)
+        middle = np.array([np.mean(model.span)])
+        station.best_for(float(middle[0]), Loads(middle, twoport.reflection([25 + 25j])))
         # The service returns to rest by itself, and must answer requests meanwhile.
         patience = ptt.patience if ptt else 0.0
         if ptt:
@@ -178,14 +245,64 @@ class Service:
         self._tend()
         self._worker.start()
         try:
+            self.started.set_result(None)
             yield
         finally:
+            station.is_stopping = True
             self._worker.stop()
+            self._publish()
             if ptt:
                 ptt.patience = patience
-            with suppress(LabctlError):  # Closing the bench tries once more, and warns.
-                station.keeper.check()
-            station.records.save_counts(station.bench.switch.operations)
+            with suppress(LabctlError):  # Closing the bench tries once more, and fails if it cannot.
+                station.keeper.check(may_wait=True)
+            self._records.save(session.bench.switch.operations)
+
+
+class Claimed(NamedTuple):
+    """A service that has its folder and its bench, and so far answers only with its status."""
+
+    service: Service
+    lacks_model: bool
+    start: Callable[[], None]
+
+
+@contextmanager
+def claimed_service(
+    experiment: Experiment, out: str | Path | None, progress: TaskProgress | None, stop: threading.Event | None
+) -> Iterator[Claimed]:
+    setup, folder = experiment.setup, experiment.folder(out)
+    setup.tuning.antenna_path(setup.paths)
+    setup.bench.check_transmit_path()
+    if setup.bench.interlock and not setup.bench.rig:
+        raise InputError("the `interlock` would never close, as the radio's frequency is unknown; add a `rig`")
+    steps, name = characterisation(experiment)
+    check_experiment(replace(experiment, steps=()), out)
+
+    def report(task: str, done: int, total: int) -> None:
+        service._show_progress(task, done, total)
+        if progress:
+            progress(task, done, total)
+
+    def start() -> None:
+        try:
+            if model is None:
+                with failures_logged(session):
+                    run_steps(session, steps)
+            session.enter_context(service._running(model or load_model_for(setup, folder / name)))
+        finally:
+            if not service.started.done():
+                service.started.set_exception(BenchError("the service has stopped before it could start"))
+
+    with owning(folder / _FOLDER_LOCK, f"the bench of {folder}"):
+        model = None if needs_characterising(folder / name) else load_model_for(setup, folder / name)
+        if model is None:
+            check_experiment(replace(experiment, steps=tuple(steps)), out)
+        else:
+            calibration_for(setup.bench, folder, simulated=setup.bench.simulate is not None)
+        records = Records(folder, setup.tuner.bits)
+        with Session(setup, folder, experiment.given, report, stop) as session:
+            service = Service(session, records, experiment.name)
+            yield Claimed(service, model is None, start)
 
 
 @contextmanager
@@ -201,24 +318,8 @@ def open_service(
 
     `on_claimed` is called once the folder and the bench are ours. Setting `stop` ends a characterisation.
     """
-    experiment = load_experiment(experiment)
-    setup, folder = experiment.setup, experiment.folder(out)
-    setup.tuning.antenna_path(setup.paths)
-    steps, name = characterisation(experiment)
-    check_experiment(replace(experiment, steps=()), out)
-    with owning(folder / _FOLDER_LOCK, f"the bench of {folder}"):
-        model = load_model_for(setup, folder / name) if (folder / name).exists() else None
-        if model is None:
-            check_experiment(replace(experiment, steps=tuple(steps)), out)
-        records = Records(folder)
-        with Session(setup, folder, experiment.given, progress, stop) as session:
-            _ = session.bench
-            if on_claimed:
-                on_claimed()
-            if model is None:
-                with failures_logged(session):
-                    run_steps(session, steps)
-                model = load_model_for(setup, folder / name)
-            service = Service(session, model, records, experiment.name)
-            with service._running():
-                yield service
+    with claimed_service(load_experiment(experiment), out, progress, stop) as claimed:
+        if on_claimed:
+            on_claimed()
+        claimed.start()
+        yield claimed.service

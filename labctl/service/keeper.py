@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import TypeVar
 
@@ -10,6 +10,7 @@ from labctl.bench.bench import Bench
 from labctl.bench.ptt import TransmittingError
 from labctl.bench.recovery import tried_twice
 from labctl.errors import BenchError, InputError, LabctlError
+from labctl.service.radio import Radio
 
 T = TypeVar("T")
 
@@ -18,10 +19,13 @@ _RECONNECT_PAUSE = 1.0
 
 
 class Keeper:
-    """Work that fails has no effect: as soon as it may, the tuner returns to its last good code and rests."""
+    """Work that fails has no effect: as soon as it may, the tuner returns to its last good code and rests.
 
-    def __init__(self, bench: Bench, on_measuring: Callable[[], None]) -> None:
-        self._bench, self._on_measuring = bench, on_measuring
+    `on_change` is called before anything moves, and as soon as anything fails.
+    """
+
+    def __init__(self, bench: Bench, radio: Radio, on_change: Callable[[], None]) -> None:
+        self._bench, self._radio, self._on_change = bench, radio, on_change
         self.code = bench.switch.code
         """The code that the tuner should be on."""
         self.path = bench.switch.path
@@ -31,10 +35,16 @@ class Keeper:
         """Whether the tuner is known to be on `code`, with the VNA off the line."""
         self.is_on_line = not bench.switch.is_resting
         """Whether the VNA has been left on the line, or may have been."""
-        self.is_measuring = False
+        self.is_moving = self.is_measuring = False
+        self.interlock_problem: str | None = None
+        self._chosen_at: float | None = None
         self._must_reconnect = False
         self._next_attempt = 0.0
         self._writes_before = 0
+
+    def keep(self, code: int, *, on_any_band: bool) -> None:
+        """Make this the last good code. Unless `on_any_band`, it is restored only while the dial stays where it is."""
+        self.code, self._chosen_at = code, None if on_any_band else self._radio.dial.frequency
 
     def run(self, work: Callable[[], T], *, needs_vna: bool = True) -> T:
         """After a fault the work starts again, from the last good code."""
@@ -47,45 +57,67 @@ class Keeper:
         return self._bench.switch.relay_writes - self._writes_before
 
     @contextmanager
-    def measuring(self) -> Iterator[None]:
-        """Around work that puts the VNA on the line and takes it off again."""
-        self.is_measuring = True
-        self._on_measuring()
+    def moving(self, *, to_measure: bool) -> Iterator[None]:
+        """Around work that moves relays. If the radio is transmitting, it is refused and nothing is disturbed."""
+        self._radio.await_quiet()
+        self.is_moving, self.is_measuring = True, to_measure
         try:
+            self._on_change()
             yield
         except Exception:
+            self.is_settled = False
             try:
                 self._locate()
             except LabctlError:
-                self.path, self.is_on_line, self.is_settled = None, True, False
+                self.path, self.is_on_line = None, True
             raise
         finally:
-            self.is_measuring = False
+            self.is_moving = self.is_measuring = False
 
-    def check(self) -> None:
+    def check(self, *, may_wait: bool = False) -> None:
         """Notice an instrument that has gone, and relays that have moved by themselves, as after a power cut."""
 
         def look() -> None:
             self._bench.vna.rf_off()
-            self._settle()
+            self._settle(may_wait)
 
-        self.run(look)
+        tried_twice(partial(self._attempt, look, True, may_wait))
 
-    def _attempt(self, work: Callable[[], T], needs_vna: bool) -> T:
+    def release_antenna(self) -> None:
+        self.is_settled = False
+        self._on_change()
+        self._bench.release_antenna()
+        self._locate()
+
+    def set_interlock(self, closed: bool) -> None:
+        """Closing waits for a pause in transmission. A failure is recovered from like any other."""
+        switch = self._bench.switch
+        if switch.guard.interlock is None or switch.guard.interlock_command is closed or "switch" in self.lost:
+            return
+        try:
+            with suppress(TransmittingError):
+                if self._radio.is_quiet or not closed:
+                    switch.set_interlock(closed)
+                    self.interlock_problem = None
+        except LabctlError as error:
+            self.is_settled, self._must_reconnect = False, True
+            self.interlock_problem = f"The interlock cannot be {'closed' if closed else 'opened'}: {error}"
+
+    def _attempt(self, work: Callable[[], T], needs_vna: bool, may_wait: bool = True) -> T:
         try:
             if self._must_reconnect:
                 self._reconnect()
             # A dead VNA must not keep the radio from its antenna.
             if not self.is_settled and "switch" not in self.lost:
-                self._settle()
+                self._settle(may_wait)
             if "switch" in self.lost or (needs_vna and self.lost):
                 raise BenchError("; ".join(f"the {role} is lost: {why}" for role, why in self.lost.items()))
             return work()
-        except InputError:
+        except (InputError, TransmittingError):
             raise
-        except Exception as error:
-            self.is_settled = False
-            self._must_reconnect |= not isinstance(error, TransmittingError)
+        except Exception:
+            self.is_settled, self._must_reconnect = False, True
+            self._on_change()
             raise
 
     def _reconnect(self) -> None:
@@ -98,14 +130,30 @@ class Keeper:
     def _locate(self) -> None:
         self.path, self.is_on_line = self._bench.switch.path, not self._bench.switch.is_resting
 
-    def _settle(self) -> None:
+    def _settle(self, may_wait: bool) -> None:
         switch = self._bench.switch
         self._locate()
+        if switch.interlock not in (None, switch.guard.interlock_command):
+            switch.set_interlock(False)
+        if (code := switch.code) != self.code or self.is_on_line:
+            self.is_settled = False
+            self._on_change()
+            if not (may_wait or self._radio.is_quiet):
+                raise TransmittingError("no relay may move until PTT has read 0 for `service.hold_off`")
+            self._radio.await_quiet()
+            self._restore(code)
+        self.is_settled = True
+
+    def _restore(self, present: int) -> None:
+        switch, dial = self._bench.switch, self._radio.dial
+        self._radio.poll()
+        if None not in (self._chosen_at, dial.frequency) and not dial.is_near(self._chosen_at):
+            self.code = present  # The last good code is for a frequency that the radio has left.
+            dial.forget()
         try:
-            if switch.code != self.code:
+            if present != self.code:
                 switch.set_code(self.code)
         finally:  # A jammed relay in the tuner must not keep the VNA on the line.
             if self.is_on_line:
                 switch.rest()
                 self._locate()
-        self.is_settled = True

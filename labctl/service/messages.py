@@ -30,6 +30,14 @@ class CodeRequest(_Body):
     code: StrictInt
 
 
+class HoldRequest(_Body):
+    on: StrictBool = Field(True, description="false resumes automatic tuning")
+
+
+class ReleaseRequest(_Body):
+    confirm: StrictBool = Field(description="true: you have made sure that the radio is not transmitting")
+
+
 class SweepRequest(_Body):
     start: Frequency | None = Field(None, description="the model's lowest frequency if absent")
     stop: Frequency | None = Field(None, description="the model's highest frequency if absent")
@@ -103,21 +111,35 @@ class Reading(_Body):
     tuned: tuple[float, float]
     vswr: float | None
     measured: bool
+    matched: bool = Field(description="within the limits on VSWR, loss and heat")
     loss_db: float | None
     heat_watts: float | None
 
 
+class Progress(_Body):
+    task: str
+    done: int
+    total: int
+
+
 class Status(_Body):
     name: str
-    state: Literal["ready", "transmitting", "disconnected", "recovering"]
-    mode: Literal["auto", "manual"] = Field(description="manual after a code or bypass, until the next tune")
+    safe_to_transmit: bool = Field(description="the path is `transmit`, and the code is known to suit the radio's dial")
+    reasons: list[str] = Field(description="why it is not safe; empty when it is")
+    interlock: Literal["open", "closed", "unknown"] | None = Field(description="null on a bench without one")
+    state: Literal["ready", "transmitting", "disconnected", "recovering", "characterising"] = Field(
+        description="of the bench; `ready` means that it takes requests, and says nothing of the match"
+    )
+    progress: Progress | None = Field(description="of the first characterisation")
+    mode: Literal["auto", "manual"] = Field(description="manual after a hold, a code or bypass, until the next tune")
     frequency: float | None = Field(description="of the last tune")
-    code: int
+    code: int | None = Field(description="null while characterising")
     values: dict[str, str]
     measuring: bool = Field(description="whether a tune, check or sweep is in hand, so that the radio has no antenna")
     path: str | None = Field(description="the RF path; null while measuring, or if it is not known")
     reading: Reading | None = Field(description="from the last tune or check")
     radio: Radio | None
+    ptt_watched: bool = Field(description="false on a bench without a `rig`")
     connected: dict[str, bool]
     model_stale: bool
     suspect_bit: int | None

@@ -1,4 +1,4 @@
-"""What the service remembers across restarts: its tunes, and how often each relay has moved."""
+"""What the service remembers across restarts: its tunes, a held code, and how often each relay has moved."""
 
 from collections import Counter, deque
 from collections.abc import Callable
@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from labctl.errors import LabctlError
+from labctl.files.hold_file import HOLD_FILE, read_hold, write_hold
 from labctl.files.relay_counts import RELAY_COUNTS, read_relay_counts, write_relay_counts
 from labctl.files.tune_log import TUNE_LOG, append_tune, read_tunes
 
@@ -15,8 +16,10 @@ HISTORY_KEPT = 500
 class Records:
     """A disk that fails is reported in `problems`, and stops no tuning."""
 
-    def __init__(self, folder: Path) -> None:
-        self._log, self._counts = folder / TUNE_LOG, folder / RELAY_COUNTS
+    def __init__(self, folder: Path, bits: int) -> None:
+        self._log, self._counts, self._hold = folder / TUNE_LOG, folder / RELAY_COUNTS, folder / HOLD_FILE
+        self.held = self._saved_hold = read_hold(self._hold, bits)
+        """The code that the operator holds, which stops automatic tunes."""
         self.tunes = deque(read_tunes(self._log), maxlen=HISTORY_KEPT)
         self._before = self._saved = read_relay_counts(self._counts)
         self.problems: dict[Path, str] = {}
@@ -25,10 +28,17 @@ class Records:
         self.tunes.append(tune)
         self._write(append_tune, self._log, tune)
 
+    def hold(self, code: int | None) -> None:
+        self.held = code
+        if code != self._saved_hold and self._write(write_hold, self._hold, code):
+            self._saved_hold = code
+
     def totals(self, since_start: Counter[str]) -> Counter[str]:
         return self._before + since_start
 
-    def save_counts(self, since_start: Counter[str]) -> None:
+    def save(self, since_start: Counter[str]) -> None:
+        """The relay counts, and a hold that could not be written at the time."""
+        self.hold(self.held)
         if (totals := self.totals(since_start)) != self._saved and self._write(
             write_relay_counts, self._counts, totals
         ):

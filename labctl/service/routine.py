@@ -3,14 +3,14 @@
 import time
 
 from labctl.bench.ptt import TransmittingError
-from labctl.errors import InputError, InstrumentError, LabctlError
+from labctl.errors import InputError, LabctlError
 from labctl.service.station import Station
 from labctl_drivers.errors import SettingError
 
 # Seconds between checks that the instruments are there, and between savings of the relay counts.
 _CHECK_INTERVAL = 2.0
 _SAVE_INTERVAL = 10.0
-# Seconds before a tune for the radio's frequency that failed is tried again.
+# Seconds before a tune or a check for the radio's frequency that failed is tried again.
 _RETRY_PAUSE = 30.0
 
 
@@ -22,49 +22,39 @@ class Routine:
     def tend(self) -> None:
         """Do whatever is due."""
         station, keeper = self._station, self._keeper
-        is_quiet = self._poll_radio()
+        station.radio.poll()
+        station.on_change()  # A change of band must open the interlock before anything slow is done.
         if time.monotonic() >= self._check_due or not keeper.is_settled:
             self._check_bench()
-        if is_quiet and keeper.is_settled and not keeper.lost:
+        if station.radio.is_quiet and keeper.is_settled and not keeper.lost:
             self._follow_or_watch()
         if time.monotonic() >= self._save_due:
             self._save_due = time.monotonic() + _SAVE_INTERVAL
-            station.records.save_counts(station.bench.switch.operations)
-
-    def _poll_radio(self) -> bool:
-        """Whether the radio has been receiving for long enough that the service may act by itself."""
-        station = self._station
-        if (ptt := station.bench.ptt) is None:
-            return True
-        ptt.is_clear()
-        station.problems.pop("rig", None)
-        try:
-            station.dial.read(None if ptt.problem else ptt.rig.frequency(), time.monotonic())
-        except InstrumentError as error:
-            station.dial.read(None, time.monotonic())
-            station.problems["rig"] = f"The radio's frequency cannot be read: {error}"
-        return ptt.state == "receiving" and ptt.quiet_for >= self._settings.hold_off
+            station.records.save(station.bench.switch.operations)
 
     def _check_bench(self) -> None:
         keeper, problems = self._keeper, self._station.problems
         self._check_due = time.monotonic() + _CHECK_INTERVAL
         was_lost = bool(keeper.lost)
-        problems.pop("bench", None)
         try:
             keeper.check()
         except LabctlError as error:
             if not (keeper.lost or isinstance(error, TransmittingError)):
                 problems["bench"] = f"The bench cannot be put at rest: {error}"
+                return
+        problems.pop("bench", None)
         if was_lost and not keeper.lost:
             self._follow_due = 0.0
 
     def _follow_or_watch(self) -> None:
-        station, now = self._station, time.monotonic()
-        frequency = None if station.is_held or now < self._follow_due else station.dial.new_frequency(now)
+        station, settings, now = self._station, self._settings, time.monotonic()
+        may_follow = now >= self._follow_due and station.dial.is_still(now)
+        frequency = station.dial.new_frequency(now) if may_follow and not station.is_held else None
+        is_due = now >= station.watch_due or (may_follow and station.is_check_owed)
         try:
-            if frequency is not None and station.model.span[0] <= frequency <= station.model.span[1]:
+            if frequency is not None and station.covers(frequency):
                 self._keeper.run(lambda: station.tune(frequency, "frequency"))
-            elif self._settings.watch and now >= station.watch_due and station.frequency is not None:
+            elif is_due and (settings.follow or settings.watch):
                 self._keeper.run(station.watch)
                 station.problems.pop("automatic", None)
         except TransmittingError:

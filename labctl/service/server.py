@@ -14,7 +14,7 @@ from labctl.errors import InputError, LabctlError, StoppedError
 from labctl.experiment.experiment_file import Experiment, load_experiment
 from labctl.experiment.session import TaskProgress
 from labctl.service.api import create_app
-from labctl.service.engine import Service, open_service
+from labctl.service.engine import Service, claimed_service
 from labctl.service.gate import Access
 
 _GRACE = 3  # Seconds for requests in hand, on stopping.
@@ -77,21 +77,22 @@ def serve(
 ) -> None:
     """Serve an experiment's bench until Ctrl-C, or until `stop` is set.
 
-    `announce` is given the URL before any characterisation. Requests made meanwhile wait for it to end.
+    `announce` is given the URL before any characterisation, during which only the status and the history answer.
     """
     experiment = load_experiment(experiment)
     access = Access(host, token, allow_hosts)
-    listeners: list[socket.socket] = []
     with ExitStack() as stack:
         # The port is taken after the bench, so that a second service hears who holds that.
-        def take_port() -> None:
-            listeners.append(stack.enter_context(listen(host, port)))
-            announce(url_of(listeners[0]))
-
-        service = stack.enter_context(open_service(experiment, out, progress=progress, stop=stop, on_claimed=take_port))
+        service, lacks_model, start = stack.enter_context(claimed_service(experiment, out, progress, stop))
+        listener = stack.enter_context(listen(host, port))
+        announce(url_of(listener))
+        if not lacks_model:
+            start()
+        thread = stack.enter_context(serving(service, experiment, listener, access))
+        if lacks_model:
+            start()
         # A signal is how a service is meant to end. It is held until the bench has been closed.
-        with suppress(StoppedError), holding_signals(stop) as stopping, stack.pop_all() as running:
-            thread = running.enter_context(serving(service, experiment, listeners[0], access))
+        with suppress(StoppedError), holding_signals(stop) as stopping, stack.pop_all():
             while not stopping.is_set():
                 thread.join(0.1)
                 if not thread.is_alive():

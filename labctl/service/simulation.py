@@ -48,6 +48,8 @@ class SimulationControls:
             "coax-fed 20 m dipole": load_antenna(Doublet(length=20, feed_length=0, balun=1, coax_length=25)),
             "loaded vertical": load_antenna(SeriesRlc(resistance=22, inductance=6e-6, capacitance=80e-12)),
             "dummy load": load_antenna(FixedImpedance(impedance=50)),
+            "shorted feed line": load_antenna("short"),
+            "open feed line": load_antenna("open"),
         }
         self._name = _AS_CONFIGURED
         self._antenna = DriftingAntenna(bench.world.antenna)

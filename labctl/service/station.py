@@ -1,5 +1,6 @@
 """What the service does to the bench, and what it knows. Only the worker's thread may use it."""
 
+import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -10,17 +11,21 @@ from typing import Any
 import numpy as np
 
 from labctl.bench.choosing import Loads, choose, is_cool, predict
+from labctl.bench.feed_line import feed_line_warnings
 from labctl.bench.looking import View, tuning_sweep, viewing
-from labctl.bench.recovery import tried_twice
 from labctl.bench.trust import Trust
 from labctl.bench.tuning import Tune, try_tuning
-from labctl.errors import InputError, InstrumentError
+from labctl.bench.verdict import Verdict
+from labctl.errors import InputError
 from labctl.experiment.session import Session
 from labctl.files.json_text import plain
+from labctl.files.rf_paths import THROUGH
 from labctl.rf import twoport
 from labctl.rf.arrays import Complexes
 from labctl.service.events import Events
+from labctl.service.evidence import Evidence, excess_heat, faults_of
 from labctl.service.keeper import Keeper
+from labctl.service.radio import Radio
 from labctl.service.records import Records
 from labctl.service.triggers import Dial, Drift
 from labctl.tuner.match import Match
@@ -34,39 +39,85 @@ def _pairs(reflection: Complexes) -> list[list[float]]:
 
 class Station:
     def __init__(
-        self, session: Session, model: Model, records: Records, events: Events, on_measuring: Callable[[], None]
+        self, session: Session, model: Model, records: Records, events: Events, on_change: Callable[[], None]
     ) -> None:
-        self._session, self._events = session, events
+        self._session, self._events, self.on_change = session, events, on_change
         self.bench, self.setup, self.model, self.records = session.bench, session.setup, model, records
-        self.keeper, self.trust = Keeper(self.bench, on_measuring), Trust(model)
         self.dial = Dial(self.setup.service, whole_band=self.setup.tuning.whole_band)
+        self.radio = Radio(self.bench.ptt, self.dial, on_change)
+        self.keeper, self.trust = Keeper(self.bench, self.radio, on_change), Trust(model)
+        if records.held is not None:
+            self.keeper.keep(records.held, on_any_band=True)
         self._drift = Drift(self.setup.tuning.vswr, self.setup.service.hysteresis, model.record.noise)
         self.frequency: float | None = None
-        """That of the last tune, at which the match is watched."""
-        self.is_held = False
-        """Whether the code was set by hand, which stops automatic tunes until one is asked for."""
+        """That of the last tune."""
+        self._evidence: Evidence | None = None
+        self._is_match_standing = False
         self.reading: dict[str, Any] | None = None
+        self.findings: list[str] = []
+        """The warnings of the last tune or check."""
         self.problems: dict[str, str] = {}
+        self.is_stopping = False
         self.watch_cycles = 0
-        self.watch_due = 0.0
+        self.watch_due = math.inf
+
+    @property
+    def is_held(self) -> bool:
+        return self.records.held is not None
+
+    @property
+    def evidence(self) -> Evidence | None:
+        """For the present code. Any reading of the antenna voids it, since that may have shown a change."""
+        return self._evidence if self._evidence and self._evidence.code == self.keeper.code else None
+
+    @property
+    def watched_frequency(self) -> float | None:
+        """The radio's, if the code is held or was tuned near there; otherwise that of the last tune."""
+        dial = self.dial.frequency
+        if dial is not None and self.covers(dial) and (self.is_held or self.dial.is_near(self.frequency)):
+            return dial
+        return self.frequency
+
+    @property
+    def is_check_owed(self) -> bool:
+        return (frequency := self.watched_frequency) is not None and not self.is_checked_at(frequency)
+
+    @property
+    def _standing_limit(self) -> float:
+        """A match stands until it has drifted, so that noise on the limit does not toggle the interlock."""
+        return self.setup.tuning.vswr + self.setup.service.hysteresis
+
+    def is_checked_at(self, frequency: float) -> bool:
+        """Whether the evidence, good or bad, speaks for this frequency."""
+        if (evidence := self.evidence) is None:
+            return False
+        distance = evidence.distance(frequency)
+        is_near = distance < self.setup.service.step or not distance
+        return is_near and bool(evidence.faults or evidence.verdict.vswr_beyond(distance) <= self._standing_limit)
+
+    def covers(self, frequency: float) -> bool:
+        return self.model.span[0] <= frequency <= self.model.span[1]
+
+    def _postpone_watch(self) -> None:
+        self.watch_due = time.monotonic() + (self.setup.service.watch or math.inf)
 
     def _sweep_at(self, frequency: float) -> Sweep:
         return tuning_sweep(self.model, frequency, self.setup.tuning, self.setup.sweep.for_vna())
 
     @contextmanager
+    def _measuring(self) -> Iterator[None]:
+        with self.keeper.moving(to_measure=True):
+            self._evidence = None
+            yield
+
+    @contextmanager
     def _viewing(self, sweep: Sweep) -> Iterator[View]:
-        with self.keeper.measuring(), viewing(self.bench, self.model, self.setup.tuning, sweep) as view:
+        with self._measuring(), viewing(self.bench, self.model, self.setup.tuning, sweep) as view:
             yield view
 
     def present_frequency(self) -> float:
-        """The radio's, asked now: its last poll may be from before a change of band. Without one, the last tune's."""
-        if self.bench.ptt is None:
-            return self.known_frequency()
-        try:
-            self.dial.read(tried_twice(self.bench.ptt.rig.frequency), time.monotonic())
-        except InstrumentError as error:
-            self.bench.require_receiving()
-            raise InputError(f"give a `frequency`, as the radio's frequency cannot be read: {error}") from error
+        """The radio's, asked now. Without one, the last tune's."""
+        self.radio.read_dial()
         return self.known_frequency()
 
     def known_frequency(self) -> float:
@@ -75,25 +126,32 @@ class Station:
             raise InputError("give a `frequency`, such as 7.1MHz; no radio reports one")
         return self.model.check_frequency(frequency)
 
-    def _show(self, match: Match, reflection: complex, *, is_measured: bool) -> None:
-        antenna = complex(twoport.reflection(match.load, self.setup.tuning.generator))
+    def _note(self, match: Match, verdict: Verdict, limit: float) -> None:
+        """Keep a reading through the present code, to show it and to judge by it."""
+        settings, read = self.setup.tuning, self._sweep_at(match.frequency)
+        tuned = complex(np.interp(match.frequency, np.linspace(read.start, read.stop, read.points), verdict.reflection))
+        faults, heat = faults_of(match, verdict, limit, settings), excess_heat(match, settings)
+        self._evidence = Evidence(match.code, (read.start, read.stop), verdict, faults, heat)
+        self._is_match_standing = verdict.is_match(limit)
+        antenna = complex(twoport.reflection(match.load, settings.generator))
         reading = {
             "time": datetime.now(UTC).isoformat(),
             "frequency": match.frequency,
             "load": {"resistance": match.load.real, "reactance": match.load.imag},
             "antenna": [antenna.real, antenna.imag],
             "antenna_vswr": float(twoport.vswr(antenna)),
-            "tuned": [reflection.real, reflection.imag],
-            "vswr": float(twoport.vswr(reflection)),
-            "measured": is_measured,
+            "tuned": [tuned.real, tuned.imag],
+            "vswr": float(twoport.vswr(tuned)),
+            "measured": THROUGH in self.bench.switch.paths,
+            "matched": verdict.is_match(limit) and not heat,
             "loss_db": match.loss_db,
-            "heat_watts": self.setup.tuning.heat_watts(match),
+            "heat_watts": settings.heat_watts(match),
         }
         self.reading = plain(reading)
 
     def tune(self, frequency: float, reason: str) -> Tune:
         setup = self.setup
-        with self.keeper.measuring():
+        with self._measuring():
             result = try_tuning(
                 self.bench,
                 self.model,
@@ -101,19 +159,20 @@ class Station:
                 setup.tuning,
                 setup.sweep.for_vna(),
                 doubt_model=self.trust.is_doubtful,
+                earlier=self.records.tunes,
             )
         result = replace(result, relay_writes=self.keeper.relay_writes)
         moved = (result.code ^ self.keeper.code).bit_count()
-        self.keeper.code, self.frequency, self.is_held = result.code, frequency, False
+        self.keeper.keep(result.code, on_any_band=False)
+        self.records.hold(None)
+        self.frequency, self.findings = frequency, list(result.warnings)
         self.trust.add(result.comparison)
         if reason != "drift":  # That is at the old frequency, and a new one is still to be followed.
             self.dial.accept()
         self._drift.start_from(result.reflection)
-        self.watch_due = time.monotonic() + setup.service.watch
+        self._postpone_watch()
         self.problems.pop("automatic", None)
-        read = self._sweep_at(frequency)
-        reflection = np.interp(frequency, np.linspace(read.start, read.stop, read.points), result.reflection)
-        self._show(result, complex(reflection), is_measured=result.measured_vswr is not None)
+        self._note(result, result.verdict, setup.tuning.vswr)
         record = plain(self._session.stamp() | result.as_dict() | {"reason": reason, "relays_moved": moved})
         self.records.add(record)
         self._events.publish("tune", record)
@@ -131,11 +190,19 @@ class Station:
         return self.best_for(frequency, loads)
 
     def set_code(self, code: int) -> None:
-        self.bench.require_receiving()
-        if code != self.bench.switch.code:
-            self.bench.switch.set_code(code)
-        self.keeper.code, self.is_held, self.reading = code, True, None
+        with self.keeper.moving(to_measure=False):
+            self._evidence, self._is_match_standing, self.reading, self.findings = None, False, None, []
+            if code != self.bench.switch.code:
+                self.bench.switch.set_code(code)
+        self.keeper.code = code
+        self.hold(True)
         self._drift.start_from(None)
+
+    def hold(self, on: bool) -> None:
+        if self.is_held and not on:
+            self.dial.forget()
+        self.keeper.keep(self.keeper.code, on_any_band=on)
+        self.records.hold(self.keeper.code if on else None)
 
     def sweep(self, start: float, stop: float, points: int) -> dict[str, Any]:
         sweep = replace(self.setup.sweep.for_vna(1), start=start, stop=stop, points=points)
@@ -156,18 +223,28 @@ class Station:
         self._events.publish("sweep", result)
         return result
 
-    def watch(self) -> Tune | None:
-        """Check the match, and tune if it has drifted."""
-        if (frequency := self.frequency) is None:
+    def check(self) -> Verdict | None:
+        """Read the match at the watched frequency, if there is one."""
+        if (frequency := self.watched_frequency) is None:
             return None
-        self.watch_due = time.monotonic() + self.setup.service.watch
+        settings = self.setup.tuning
+        self._postpone_watch()
         with self._viewing(self._sweep_at(frequency)) as view:
             loads, reading = view.both_sides(quick=not (self.trust.is_doubtful or self.is_held))
         self.watch_cycles += 1
-        reflection = view.at_generator(reading)
-        match = predict(self.model, view.code, frequency, loads, self.setup.tuning)
-        self._show(match, complex(np.interp(frequency, view.frequency, reflection)), is_measured=view.sees_through)
-        if self._drift.has_drifted(reflection):
+        match, verdict = predict(self.model, view.code, frequency, loads, settings), view.verdict(loads, reading)
+        self.findings = view.warnings
+        if verdict.is_reliable:
+            self.findings += feed_line_warnings(frequency, match.load, settings, self.records.tunes)
+        self._note(match, verdict, self._standing_limit if self._is_match_standing else settings.vswr)
+        return verdict
+
+    def watch(self) -> Tune | None:
+        """Check the match, and tune if it has drifted."""
+        frequency, verdict = self.watched_frequency, self.check()
+        if frequency is None or verdict is None or self.is_held or not verdict.is_reliable:
+            return None
+        if self._drift.has_drifted(verdict.reflection, is_matched=verdict.is_match(self.setup.tuning.vswr)):
             return self.tune(frequency, "drift")
         if self._drift.is_suspected:
             self.watch_due = 0.0

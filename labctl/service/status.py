@@ -3,14 +3,19 @@
 from collections.abc import Iterator
 from typing import Any
 
+from labctl.bench.bench import Bench
 from labctl.bench.relays import bypass_code
+from labctl.experiment.setup import Setup
 from labctl.rf.bands import BANDS
 from labctl.rf.units import format_frequency
+from labctl.service.records import Records
+from labctl.service.safety import CHARACTERISING, INSTRUMENTS, reasons_not_to_transmit
 from labctl.service.station import Station
+from labctl.tuner.model import Model
 from labctl.tuner.spec import Tuner
 
-# A code chosen just under the heat limit reads a little over it now and then.
-_HEAT_SLACK = 1.05
+_NO_RIG = "PTT is not watched, as the bench has no `rig`: nothing keeps the relays still while you transmit."
+_INTERLOCK = {True: "closed", False: "open", None: "unknown"}
 
 
 def _relays(tuner: Tuner) -> list[dict[str, str]]:
@@ -24,9 +29,9 @@ def _relays(tuner: Tuner) -> list[dict[str, str]]:
     return parts + [{"bank": mode.name, "part": mode.kind} for mode in tuner.modes]
 
 
-def describe(station: Station, name: str) -> dict[str, Any]:
-    """The part that never changes."""
-    setup, (low, high) = station.setup, station.model.span
+def describe(setup: Setup, name: str, model: Model | None) -> dict[str, Any]:
+    """The part that does not change once there is a model."""
+    low, high = model.span if model else (setup.sweep.start, setup.sweep.stop)
     return {
         "name": name,
         "simulated": setup.bench.simulate is not None,
@@ -38,7 +43,7 @@ def describe(station: Station, name: str) -> dict[str, Any]:
             ],
             "bypass_code": bypass_code(setup.tuner),
         },
-        "model": {"kind": station.model.kind, "start": low, "stop": high, "error": station.model.error},
+        "model": {"kind": model and model.kind, "start": low, "stop": high, "error": model and model.error},
         "bands": [
             {
                 "name": band.name,
@@ -51,6 +56,7 @@ def describe(station: Station, name: str) -> dict[str, Any]:
         ],
         "vswr_limit": setup.tuning.vswr,
         "power": setup.tuning.power,
+        "ptt_watched": setup.bench.rig is not None,
         "generator": {"resistance": setup.tuning.generator.real, "reactance": setup.tuning.generator.imag},
     }
 
@@ -66,28 +72,67 @@ def _doubt(station: Station) -> str:
     )
 
 
+def _on_line(station: Station) -> str:
+    if "switch" in station.keeper.lost:
+        return "The VNA may be on the line. Do not transmit until the switch unit answers."
+    is_unread = station.bench.ptt and station.bench.ptt.problem
+    return (
+        "The VNA is on the line and the radio has no antenna. Do not transmit: the path returns when PTT reads 0"
+        f"{', or when you release the antenna' if is_unread else ''}."
+    )
+
+
 def _warnings(station: Station) -> Iterator[str]:
     keeper, ptt, radio = station.keeper, station.bench.ptt, station.dial.frequency
     if keeper.is_on_line:
-        yield (
-            "The VNA may be on the line. Do not transmit until the switch unit answers."
-            if "switch" in keeper.lost
-            else "The VNA is on the line and the radio has no antenna. "
-            "Do not transmit: the path returns when PTT reads 0."
-        )
+        yield _on_line(station)
     for role, problem in keeper.lost.items():
-        yield f"The {'VNA' if role == 'vna' else 'switch unit'} is lost, and is being reconnected: {problem}"
+        yield f"The {INSTRUMENTS[role]} is lost, and is being reconnected: {problem}"
     if ptt and ptt.problem:
         yield f"PTT cannot be read, which counts as transmitting: {ptt.problem}"
     if station.trust.is_doubtful:
         yield _doubt(station)
-    hottest = station.setup.tuning.max_heat
-    if hottest and station.reading and (heat := station.reading["heat_watts"] or 0) > hottest * _HEAT_SLACK:
-        yield f"The tuner would burn {heat:.3g} W, which is over `max_heat` ({hottest:g} W). Reduce the power."
-    if radio is not None and not station.model.span[0] <= radio <= station.model.span[1]:
+    if station.evidence and station.evidence.excess_heat:
+        heat, hottest = station.evidence.excess_heat, station.setup.tuning.max_heat
+        yield f"The tuner would dissipate {heat:.3g} W, which is over `max_heat` ({hottest:g} W). Reduce the power."
+    if radio is not None and not station.covers(radio):
         yield f"The radio is on {format_frequency(radio)}, outside the model; the tuner is not matched for it."
+    yield from filter(None, (station.radio.problem, keeper.interlock_problem))
     yield from station.problems.values()
     yield from station.records.problems.values()
+    yield from dict.fromkeys((*station.model.warnings, *station.findings))
+    if ptt is None:
+        yield _NO_RIG
+
+
+def _interlock(bench: Bench) -> str | None:
+    return _INTERLOCK[bench.switch.guard.interlock_command] if bench.wiring.interlock else None
+
+
+def characterising(bench: Bench, records: Records) -> dict[str, Any]:
+    """The keys of `current`, while there is no model yet."""
+    return {
+        "safe_to_transmit": False,
+        "reasons": [CHARACTERISING],
+        "interlock": _interlock(bench),
+        "state": "characterising",
+        "progress": None,
+        "mode": "auto" if records.held is None else "manual",
+        "frequency": None,
+        "code": None,
+        "values": {},
+        "measuring": True,
+        "path": None,
+        "radio": bench.ptt and {"ptt": "unknown", "frequency": None, "tuned_for": False},
+        "connected": dict.fromkeys((*INSTRUMENTS, "rig") if bench.ptt else INSTRUMENTS, True),
+        "model_stale": False,
+        "suspect_bit": None,
+        "warnings": [] if bench.ptt else [_NO_RIG],
+        "reading": None,
+        "relay_operations": dict(records.totals(bench.switch.operations)),
+        "watch_cycles": 0,
+        "simulation": None,
+    }
 
 
 def current(station: Station) -> dict[str, Any]:
@@ -103,8 +148,13 @@ def current(station: Station) -> dict[str, Any]:
         "frequency": station.dial.frequency,
         "tuned_for": station.dial.is_near(station.frequency),
     }
+    reasons = reasons_not_to_transmit(station)
     return {
+        "safe_to_transmit": not reasons,
+        "reasons": reasons,
+        "interlock": _interlock(station.bench),
         "state": state,
+        "progress": None,
         "mode": "manual" if station.is_held else "auto",
         "frequency": station.frequency,
         "code": keeper.code,
@@ -112,7 +162,7 @@ def current(station: Station) -> dict[str, Any]:
         "measuring": keeper.is_measuring,
         "path": None if keeper.is_measuring else keeper.path,
         "radio": radio,
-        "connected": {role: role not in keeper.lost for role in ("vna", "switch")}
+        "connected": {role: role not in keeper.lost for role in INSTRUMENTS}
         | ({"rig": ptt.problem is None} if ptt else {}),
         "model_stale": trust.is_doubtful,
         "suspect_bit": trust.stuck[0] if trust.stuck else None,

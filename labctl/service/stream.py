@@ -31,12 +31,17 @@ async def event_stream(service: Service, closing: threading.Event) -> AsyncItera
             loop.call_soon_threadsafe(waiting.put_nowait, (kind, data))
 
     with service.listening(listener):
-        yield _frame("status", service.status())
+        yield _frame("status", shown := service.status())
         last_beat = time.monotonic()
         while not (closing.is_set() or overrun.is_set()):
             try:
-                yield _frame(*await asyncio.wait_for(waiting.get(), _WAKE))
+                kind, data = await asyncio.wait_for(waiting.get(), _WAKE)
+                shown = data if kind == "status" else shown
+                yield _frame(kind, data)
             except TimeoutError:
+                # Evidence also lapses by itself, of which no event tells.
+                if (now := service.status())["safe_to_transmit"] != shown["safe_to_transmit"]:
+                    yield _frame("status", shown := now)
                 if time.monotonic() - last_beat >= _HEARTBEAT:
                     last_beat = time.monotonic()
                     yield ": alive\n\n"

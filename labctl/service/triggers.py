@@ -13,24 +13,24 @@ _CONFIRMATIONS = 2
 
 
 class Drift:
-    """A match has drifted when it is over the limit and has moved since its tune, on two checks running.
+    """A match has drifted when it is no longer one and has moved since its tune, on two checks running.
 
     Going by the movement keeps an antenna that sits on the limit, or that no code matches, from being tuned for ever.
     """
 
     def __init__(self, vswr: float, hysteresis: float, noise: float | None) -> None:
-        self._limit = twoport.reflection_limit(vswr)
-        self._least = max(twoport.reflection_limit(vswr + hysteresis) - self._limit, _NOISE_SPREAD * (noise or 0))
+        band = twoport.reflection_limit(vswr + hysteresis) - twoport.reflection_limit(vswr)
+        self._least = max(band, _NOISE_SPREAD * (noise or 0))
         self._tuned: Complexes | None = None
         self._count = 0
 
     def start_from(self, reflection: Complexes | None) -> None:
         self._tuned, self._count = reflection, 0
 
-    def has_drifted(self, reflection: Complexes) -> bool:
+    def has_drifted(self, reflection: Complexes, *, is_matched: bool) -> bool:
         if self._tuned is None:
             return False
-        is_off = np.abs(reflection).max() > self._limit and np.abs(reflection - self._tuned).max() > self._least
+        is_off = not is_matched and np.abs(reflection - self._tuned).max() > self._least
         self._count = self._count + 1 if is_off else 0
         return self._count >= _CONFIRMATIONS
 
@@ -57,6 +57,13 @@ class Dial:
         """The present frequency needs no tune."""
         self._dealt_with = self.frequency or self._dealt_with
 
+    def forget(self) -> None:
+        """The present frequency needs a tune, even if it has had one."""
+        self._dealt_with = None
+
+    def is_still(self, now: float) -> bool:
+        return now - self._since >= self._settings.hold_off
+
     def is_near(self, other: float | None) -> bool:
         if self.frequency is None or other is None:
             return False
@@ -65,5 +72,5 @@ class Dial:
         return abs(self.frequency - other) < self._settings.step
 
     def new_frequency(self, now: float) -> float | None:
-        is_still = now - self._since >= self._settings.hold_off
-        return self.frequency if self._settings.follow and is_still and not self.is_near(self._dealt_with) else None
+        is_new = self._settings.follow and self.is_still(now) and not self.is_near(self._dealt_with)
+        return self.frequency if is_new else None

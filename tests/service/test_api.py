@@ -1,5 +1,7 @@
 import json
 import signal
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import httpx
 import pytest
@@ -9,7 +11,7 @@ import labctl
 from labctl.service import messages
 from labctl.service.gate import Access
 from tests.support.experiments import cli, start_cli
-from tests.support.live import JSON, ON_REQUEST_ONLY, served, soak
+from tests.support.live import JSON, NO_WAITS, ON_REQUEST_ONLY, QUICK, live_experiment, served, soak
 from tests.support.paths import CONFIGS
 
 TOKEN = "a-token-for-these-tests"
@@ -18,7 +20,7 @@ TOKEN = "a-token-for-these-tests"
 @pytest.fixture(scope="module")
 def live(tmp_path_factory):
     with (
-        served(tmp_path_factory.mktemp("api"), *ON_REQUEST_ONLY) as live,
+        served(tmp_path_factory.mktemp("api"), *ON_REQUEST_ONLY, *QUICK) as live,
         httpx.Client(base_url=live.url, trust_env=False, timeout=30) as live.client,
     ):
         yield live
@@ -66,6 +68,9 @@ def test_match_and_sweep_leave_the_code_alone(live):
         ("match", '{"load": {"resistance": 50}}', "load.reactance: Field required"),
         ("code", '{"code": 32768}', "0 to 32767"),
         ("code", '{"code": true}', "code"),
+        ("hold", '{"on": "no"}', "on"),
+        ("release", "{}", "confirm"),
+        ("release", '{"confirm": false}', "not transmitting"),
         ("sweep", '{"start": 8e6, "stop": 7e6}', "below"),
         ("sweep", '{"points": 1000000}', "points"),
         ("simulation", '{"antenna": "antenna.s1p"}', "not an antenna"),
@@ -134,11 +139,46 @@ def test_events(live):
 
 @pytest.mark.filterwarnings("ignore::labctl.LabctlWarning")
 def test_a_short_soak(tmp_path):
-    with served(tmp_path) as live:
+    with served(tmp_path, *NO_WAITS) as live:
         found = soak(live, 100, pause=0.06)
     assert (found.hot_moves, found.counts["swapped"], found.counts[500]) == (0, 0, 0)
     assert found.counts[409] > 0
     assert found.moves > 400
+
+
+@pytest.mark.parametrize("is_stopped", [False, True])
+def test_the_status_answers_during_the_first_characterisation(tmp_path, is_stopped):
+    urls, reached, go_on, stop = [], threading.Event(), threading.Event(), threading.Event()
+
+    def pause(task, done, total):
+        if done == 20:
+            reached.set()
+            go_on.wait(60)
+
+    experiment = live_experiment(*QUICK, "sweep.points=15")
+    with ThreadPoolExecutor(2) as pool:
+        serve = pool.submit(labctl.serve, experiment, tmp_path, port=0, announce=urls.append, progress=pause, stop=stop)
+        try:
+            assert reached.wait(60)
+            with httpx.Client(base_url=urls[0], trust_env=False, timeout=120) as client:
+                tune = pool.submit(client.post, "/api/tune")
+                status = messages.Status(**client.get("/api/status").json())
+                assert (status.state, status.safe_to_transmit, status.progress.task) == (
+                    "characterising",
+                    False,
+                    "Sweeping",
+                )
+                assert "being characterised" in status.reasons[0]
+                assert client.get("/").status_code == 200
+                assert client.get("/api/history").json() == {"tunes": []}
+                if is_stopped:
+                    stop.set()
+                go_on.set()
+                assert tune.result().status_code == (503 if is_stopped else 200)
+        finally:
+            go_on.set()
+            stop.set()
+    assert isinstance(serve.exception(), labctl.StoppedError) == is_stopped
 
 
 def test_the_command_from_an_empty_folder(tmp_path):

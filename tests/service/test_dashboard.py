@@ -4,7 +4,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from labctl.service.gate import Access
-from tests.support.live import ON_REQUEST_ONLY, QUICK, served
+from tests.support.live import ON_REQUEST_ONLY, QUICK, Wiretap, served
 from tests.support.tools import program
 
 QUIET = ["--no-sandbox", "--disable-gpu", "--disable-background-networking", "--disable-component-update"]
@@ -50,11 +50,11 @@ def test_an_operator_at_the_dashboard(page, tmp_path):
         page.locator("#tune").click()
         expect(page.locator("#error")).to_contain_text("99 MHz is outside the model")
         page.locator("#bypass").click()
-        expect(page.locator("#state")).to_have_text("Held until Tune")
+        expect(page.locator("#activity")).to_have_text("Held until Tune")
         assert live.world.code == 0
 
         live.radio.transmitting = True
-        expect(page.locator("#state")).to_have_text("Transmitting")
+        expect(page.locator("#activity")).to_have_text("Transmitting")
         expect(page.locator("#tune")).to_be_disabled()
         live.radio.transmitting = False
     expect(page.locator("#state")).to_have_text("Disconnected")
@@ -74,7 +74,8 @@ def test_a_phone_with_a_token(page, tmp_path):
 
 
 def test_a_slow_measurement_is_shown(page, tmp_path, monkeypatch):
-    with served(tmp_path, *ON_REQUEST_ONLY) as live:
+    with served(tmp_path, *ON_REQUEST_ONLY, *QUICK) as live:
+        live.service.tune()
         page.goto(live.url)
         expect(page.locator("#curve .trace")).to_have_count(2)
         release, measure = threading.Event(), live.bench.vna.driver.measure
@@ -82,4 +83,52 @@ def test_a_slow_measurement_is_shown(page, tmp_path, monkeypatch):
         page.locator("#sweep").click()
         expect(page.locator("#state")).to_have_text("Do not transmit")
         release.set()
-        expect(page.locator("#state")).to_have_text("Ready")
+        expect(page.locator("#state")).to_have_text("Safe to transmit")
+
+
+def test_the_badge_follows_the_verdict_and_tune_follows_the_radio(page, tmp_path):
+    with served(tmp_path, *QUICK, "service.watch=0") as live:
+        page.goto(live.url)
+        badge = page.locator("#state")
+        expect(badge).to_have_text("Safe to transmit")
+        page.locator("#bypass").click()
+        expect(page.locator("#activity")).to_have_text("Held until Tune")
+        live.radio.frequency = 3.6e6
+        expect(page.locator("#reasons")).to_contain_text("The VSWR at 3.6 MHz is")
+        expect(badge).to_have_text("Do not transmit")
+        page.locator("#tune").click()
+        expect(page.locator("#vswr-note")).to_have_text("Matched at 3.600 MHz")
+        expect(badge).to_have_text("Safe to transmit")
+
+        page.locator("#hold").click()
+        expect(page.locator("#hold")).to_have_attribute("aria-pressed", "true")
+        page.locator("#hold").click()
+        expect(page.locator("#hold")).to_have_attribute("aria-pressed", "false")
+        live.world.antenna, live.radio.frequency = 0.001, 28.5e6
+        expect(page.locator("#reasons")).to_contain_text("open or shorted")
+        expect(page.locator("#verdict")).to_have_class("bad")
+
+
+@pytest.mark.filterwarnings("ignore::labctl.LabctlWarning")
+def test_the_operator_releases_the_antenna(page, tmp_path):
+    with served(tmp_path, *ON_REQUEST_ONLY, *QUICK) as live:
+        page.goto(live.url)
+        expect(page.locator("#curve .trace")).to_have_count(2)
+        expect(page.locator("#release")).to_be_hidden()
+        tap = live.service._worker.run(lambda: Wiretap(live))
+        live.world.on_sweep = lambda: setattr(tap, "radio_fails", True)
+        page.locator("#tune").click()
+        expect(page.locator("#reasons")).to_contain_text("on the line")
+        page.on("dialog", lambda dialog: dialog.accept())
+        page.locator("#release").click()
+        expect(page.locator("#release")).to_be_hidden()
+        assert live.world.path == "transmit"
+        tap.radio_fails = False
+
+
+def test_without_a_radio_the_badge_names_the_frequency(page, tmp_path):
+    with served(tmp_path, "bench.rig=null", "service.watch=0") as live:
+        page.goto(live.url)
+        expect(page.locator("#state")).to_have_text("Do not transmit")
+        page.get_by_role("button", name="40m").click()
+        expect(page.locator("#state")).to_have_text("Only for 7.100 MHz")

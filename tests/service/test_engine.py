@@ -15,7 +15,16 @@ from labctl.tuner.circuit import TunerCircuit, with_errors
 from labctl_drivers.errors import InstrumentError, LinkError
 from tests.support.atu100 import Firmware, contest
 from tests.support.hamlib import DummyRig
-from tests.support.live import ON_REQUEST_ONLY, QUICK, Wiretap, eventually, running, steady_watch
+from tests.support.live import (
+    NO_WAITS,
+    ON_REQUEST_ONLY,
+    QUICK,
+    Wiretap,
+    eventually,
+    live_experiment,
+    running,
+    steady_watch,
+)
 from tests.support.paths import DATA
 from tests.support.real_benches import garble_ptt
 from tests.support.rows import random_loads
@@ -160,7 +169,7 @@ def test_a_key_down_at_any_point_of_a_tune_freezes_the_relays_and_is_undone(live
 
 @pytest.mark.parametrize("role", ["vna", "switch", "rig"])
 def test_one_fault_at_any_exchange_does_not_fail_a_tune(tmp_path, role):
-    with running(tmp_path, *ON_REQUEST_ONLY, "service.poll=10s") as live:
+    with running(tmp_path, *ON_REQUEST_ONLY, *NO_WAITS, "service.poll=10s") as live:
         bench, untapped = live.bench, (live.radio.respond, live.world.set_channels)
         for after in itertools.count():
             (live.radio.respond, live.world.set_channels), writes = untapped, bench.switch.relay_writes
@@ -252,6 +261,7 @@ def test_history_and_relay_counts_outlive_a_restart(tmp_path):
         'bench.bits=["1001:1020"]',
         "bench.paths={transmit: [], through: [2001], tuner: [2001, 2002], antenna: [2003]}",
     )
+    labctl.run_experiment(live_experiment(*as_stored, "bench.rig=null", "sweep.points=20"), tmp_path)
     for _ in range(2):
         with running(tmp_path, *ON_REQUEST_ONLY, *as_stored) as live:
             for code in (1, 3, 0):
@@ -261,7 +271,7 @@ def test_history_and_relay_counts_outlive_a_restart(tmp_path):
     with running(tmp_path, *ON_REQUEST_ONLY, *as_stored) as live:
         assert [tune["frequency"] for tune in live.service.history()] == [21.2e6, 21.2e6, 7.1e6]
         counts = live.service.status()["relay_operations"]
-        assert (counts["1001"], counts["2001"]) == (12 + 2 * (2 + (last & 1)), 344)
+        assert (counts["1001"], counts["2001"]) == (12 + 2 * (2 + (last & 1)), 340 + 2 * 4 * 2)  # 4 readings a run
 
 
 @pytest.mark.parametrize("text", ["", '{"version": 2, "operations": {}}', '{"version": 1, "operations": {"1": "x"}}'])
@@ -295,18 +305,20 @@ def test_the_queue_is_bounded_and_status_never_waits(tmp_path):
 
 
 def test_a_drift_tune_does_not_swallow_a_change_of_band(tmp_path):
-    with running(tmp_path, "service.watch=0", "service.poll=10ms", "service.hold_off=60s") as live:
+    with running(tmp_path, "service.watch=0", *QUICK, "service.hold_off=60s") as live:
+        live.bench.ptt.hold_off = 0  # Only the dial is to wait so long.
         live.world.antenna = 25 - 50j
         live.service.tune()
         live.world.antenna = 200
         live.service.simulate(frequency=7.1e6)
         eventually(lambda: live.service.status()["radio"]["frequency"] == 7.1e6)
-        assert [bool(live.service.watch()) for _ in range(2)] == [False, True]
+        assert live.service.watch() is None
+        eventually(lambda: live.service.history()[0]["reason"] == "drift")
         assert live.service._station.dial.new_frequency(time.monotonic() + 60) == 7.1e6
 
 
 def test_a_tune_without_a_frequency_asks_the_radio_now(tmp_path, monkeypatch):
-    def refuse():
+    def refuse(**_):
         raise LinkError("rigctld", "no answer")
 
     with running(tmp_path, *ON_REQUEST_ONLY, "service.poll=5s") as live:

@@ -24,7 +24,8 @@ from labctl.sim.servers.tcp import LineServer
 from tests.support.paths import CONFIGS
 
 ON_REQUEST_ONLY = ("service.watch=0", "service.follow=false")
-QUICK = ("service.poll=10ms", "service.hold_off=30ms")
+QUICK = ("service.poll=10ms", "service.hold_off=30ms", "bench.rig.ptt_cache=0")
+NO_WAITS = ("service.hold_off=0", "bench.rig.ptt_cache=0")
 JSON = {"Content-Type": "application/json"}
 
 

@@ -3,9 +3,10 @@ import { call, follow } from "./link.js";
 
 const HISTORY_ROWS = 100;
 const DRIFT_DEGREES_PER_SECOND = 2;
-// A routine check is over sooner, and would only make the sign flicker.
+// A routine check is over sooner, and its reason would only make the page jump.
 const MEASURING_SHOWN_AFTER_MS = 250;
-const STATES = { ready: "Ready", transmitting: "Transmitting", disconnected: "Disconnected", recovering: "Recovering" };
+const STATES = { transmitting: "Transmitting", disconnected: "Disconnected", recovering: "Recovering" };
+const RELEASE_WARNING = "PTT cannot be read. Relays will move now, so make sure that the radio is not transmitting.";
 const REASONS = { request: "asked", frequency: "radio moved", drift: "drift" };
 
 const $ = (id) => document.getElementById(id);
@@ -73,12 +74,13 @@ function showCharts() {
 
 function showFigures() {
   const { reading, vswr_limit: limit, power } = status;
-  const isMatched = reading !== null && reading.vswr !== null && reading.vswr <= limit;
+  const isMatched = Boolean(reading?.matched);
   $("verdict").className = reading ? (isMatched ? "good" : "bad") : "";
   let texts = { vswr: "–", "vswr-note": "Not measured yet", "antenna-vswr": "–", load: "", loss: "–", heat: "" };
   if (reading) {
     const { resistance, reactance } = reading.load;
-    const verdict = `${isMatched ? "Matched" : `Over ${limit}`}${reading.measured ? "" : " (predicted)"}`;
+    const failure = (reading.vswr ?? Infinity) > limit ? `Over ${limit}` : "No match";
+    const verdict = `${isMatched ? "Matched" : failure}${reading.measured ? "" : " (predicted)"}`;
     texts = {
       vswr: figure(reading.vswr),
       "vswr-note": `${verdict} at ${megahertz(reading.frequency)} MHz`,
@@ -94,7 +96,7 @@ function showFigures() {
 function showRelays() {
   const banks = new Map();
   status.tuner.relays.forEach(({ bank, part, channel }, bit) => {
-    const isOn = Math.floor(status.code / 2 ** bit) % 2 === 1;
+    const isOn = status.code !== null && Math.floor(status.code / 2 ** bit) % 2 === 1;
     const count = status.relay_operations[channel] ?? 0;
     const item = element("li", part, `${isOn ? "on" : ""} ${bit === status.suspect_bit ? "suspect" : ""}`);
     item.title = `Bit ${bit}, channel ${channel}: ${isOn ? "set" : "clear"}, ${count} operations`;
@@ -108,7 +110,7 @@ function showRelays() {
     return row;
   });
   $("relays").replaceChildren(...rows);
-  $("code").textContent = `Code ${status.code}`;
+  $("code").textContent = status.code === null ? "" : `Code ${status.code}`;
 }
 
 function showSimulation() {
@@ -126,15 +128,48 @@ function showSimulation() {
   $("sim-key").checked = radio?.ptt === "transmitting";
 }
 
-function showState(state, label, notices) {
+function showSentences(id, sentences) {
+  if ($(id).textContent !== sentences.join("")) $(id).replaceChildren(...sentences.map((text) => element("p", text)));
+}
+
+function showState(state, verdict, label, activity, notices) {
   clearTimeout(measuringTimer);
-  document.body.dataset.state = state;
-  document.title = state === "ready" ? "labctl" : `${label} · labctl`;
+  Object.assign(document.body.dataset, { state, verdict });
+  document.title = verdict === "safe" ? "labctl" : `${label} · labctl`;
   if ($("state").textContent !== label) $("state").textContent = label;
-  if ($("notices").textContent !== notices.join("")) {
-    $("notices").replaceChildren(...notices.map((text) => element("p", text)));
-  }
+  Object.assign($("activity"), { textContent: activity, hidden: !activity });
+  showSentences("notices", notices);
   for (const button of document.querySelectorAll("[data-bench]")) button.disabled = state !== "ready";
+  $("hold").disabled = state === "offline" || state === "characterising";
+}
+
+function showVerdict() {
+  const { state, mode, progress, reasons, reading, radio, connected } = status;
+  let [verdict, label] = status.safe_to_transmit ? ["safe", "Safe to transmit"] : ["unsafe", "Do not transmit"];
+  if (!radio && reading?.matched && state === "ready" && !status.measuring && reasons.length === 1) {
+    [verdict, label] = ["unwatched", `Only for ${megahertz(reading.frequency)} MHz`];
+  }
+  let activity = STATES[state] ?? (mode === "manual" ? "Held until Tune" : "");
+  if (state === "characterising") {
+    activity = progress ? `${progress.task}: ${progress.done} of ${progress.total}` : "Characterising";
+  }
+  showState(state, verdict, label, activity, status.warnings);
+  const showReasons = () => showSentences("reasons", verdict === "unsafe" ? reasons : []);
+  if (status.measuring && state === "ready") measuringTimer = setTimeout(showReasons, MEASURING_SHOWN_AFTER_MS);
+  else showReasons();
+  const mayMoveRelays = state !== "characterising" && connected.switch && (!radio || radio.ptt === "receiving");
+  if (mayMoveRelays) $("bypass").disabled = false; // It needs no VNA.
+  $("release").hidden = !(connected.switch && connected.rig === false && status.path !== "transmit");
+}
+
+// With a radio the field is empty and shows the dial, so that Tune cannot be for a frequency that the radio has left.
+function showFrequency(before) {
+  const field = $("frequency");
+  const { frequency, radio } = status;
+  field.placeholder = radio?.frequency ? megahertz(radio.frequency) : "";
+  if (document.activeElement === field) return;
+  if (radio && radio.frequency !== before?.radio.frequency) field.value = "";
+  if (!radio && frequency !== null && frequency !== before?.frequency) field.value = megahertz(frequency);
 }
 
 function showBands() {
@@ -152,28 +187,21 @@ function showStatus(latest) {
   if (!status) $("auto-sweep").checked = latest.simulated;
   [status, isOnline] = [latest, true];
   const { frequency, radio, code, mode } = status;
-  if (!before) showBands();
-  if (frequency !== before?.frequency && frequency !== null && document.activeElement !== $("frequency")) {
-    $("frequency").value = megahertz(frequency);
-  }
+  if (!before || before.state === "characterising") showBands();
+  showFrequency(before);
   status.bands.forEach((band, i) => {
     $("bands").children[i].setAttribute("aria-pressed", band.low <= frequency && frequency <= band.high);
   });
   $("bypass").setAttribute("aria-pressed", mode === "manual" && code === status.tuner.bypass_code);
+  $("hold").setAttribute("aria-pressed", mode === "manual");
   $("name").textContent = status.tuner.name;
   $("simulated").hidden = !status.simulated;
-  const isElsewhere = Boolean(radio?.frequency && !radio.tuned_for);
+  const isElsewhere = Boolean(radio?.frequency && !radio.tuned_for && !status.safe_to_transmit);
   const dial = radio?.frequency ? `Radio ${megahertz(radio.frequency)} MHz` : "Radio silent";
-  $("radio").textContent = radio ? `${dial}${isElsewhere ? ": not tuned there" : ""}` : "No radio: PTT is not checked";
+  $("radio").textContent = radio ? `${dial}${isElsewhere ? ": not tuned there" : ""}` : "No radio: PTT is not watched";
+  $("radio").hidden = status.state === "characterising";
   $("radio").classList.toggle("elsewhere", isElsewhere);
-  const isHeld = status.state === "ready" && mode === "manual";
-  showState(status.state, isHeld ? "Held until Tune" : STATES[status.state], status.warnings);
-  const mayMoveRelays = status.connected.switch && (!radio || radio.ptt === "receiving");
-  if (mayMoveRelays) $("bypass").disabled = false; // It needs no VNA.
-  if (status.measuring) {
-    const showMeasuring = () => showState("measuring", "Do not transmit", status.warnings);
-    measuringTimer = setTimeout(showMeasuring, MEASURING_SHOWN_AFTER_MS);
-  }
+  showVerdict();
   showFigures();
   showRelays();
   showSimulation();
@@ -202,7 +230,7 @@ function historyRow(tune) {
 
 async function tune(frequency) {
   const result = await command("tune", { frequency });
-  if (result) $("frequency").value = megahertz(result.frequency);
+  if (result) $("frequency").value = status.radio ? "" : megahertz(result.frequency);
 }
 
 function onSubmit(id, action) {
@@ -224,6 +252,8 @@ onSubmit("login", () => sessionStorage.setItem("token", $("token").value.trim())
 onSubmit("sim-load-form", () => simulate({ antenna: $("sim-load").value }));
 onSubmit("sim-radio-form", () => simulate({ frequency: typedFrequency($("sim-frequency").value) }));
 $("bypass").onclick = () => command("bypass");
+$("hold").onclick = () => command("hold", { on: status.mode !== "manual" });
+$("release").onclick = () => confirm(RELEASE_WARNING) && command("release", { confirm: true });
 $("sweep").onclick = $("range").onchange = () => status && command("sweep", sweepRange());
 $("sim-antenna").onchange = ({ target }) => simulate({ antenna: target.value });
 $("sim-drift").onchange = ({ target }) => simulate({ drift: target.checked ? DRIFT_DEGREES_PER_SECOND : 0 });
@@ -251,6 +281,8 @@ follow({
     $("login").hidden = !needsToken;
     const refusal = sessionStorage.getItem("token") ? ["The service refuses that token."] : [];
     const silence = ["The service does not answer, so what is shown may be out of date. Trying again."];
-    showState("offline", needsToken ? "Locked" : "Disconnected", needsToken ? refusal : silence);
+    showState("offline", "unknown", needsToken ? "Locked" : "Disconnected", "", needsToken ? refusal : silence);
+    showSentences("reasons", []);
+    $("release").hidden = true;
   },
 });

@@ -1,0 +1,15 @@
+"""The operator's way to give the radio its antenna back when nothing else may move a relay."""
+
+from pathlib import Path
+
+from labctl.experiment.experiment_file import Experiment, load_experiment
+from labctl.experiment.opening import opened
+
+
+def release_antenna(experiment: Experiment | str | Path) -> None:
+    """Select the transmit path of an experiment's bench, even if the VNA or rigctld cannot be reached.
+
+    Make sure first that the radio is not keyed. Raises TransmittingError if the radio says that it is.
+    """
+    with opened(load_experiment(experiment).setup, to_release=True) as bench:
+        bench.release_antenna()

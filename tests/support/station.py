@@ -1,0 +1,159 @@
+"""A simulated station that outlives its service, and a referee that judges the service by the simulator's truth."""
+
+import tempfile
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from functools import cache
+
+import labctl
+from labctl.files.model_file import save_model
+from labctl.files.simulation_file import SeriesRlc
+from labctl.rf import twoport
+from labctl.sim.bench import SimulatedBench
+from labctl.sim.servers.rigctld import SimulatedRadio
+from labctl.sim.servers.tcp import LineServer
+from tests.support.experiments import real_bench_overrides
+from tests.support.live import QUICK, live_experiment, live_model
+from tests.support.paths import CONFIGS
+
+MAGNETIC_LOOP = SeriesRlc(resistance=50, inductance=1e-3, capacitance=0.50248e-12)  # VSWR 2.6 at 4 kHz off 7.1 MHz
+_KAT500 = f"tuner={CONFIGS / 'tuners' / 'kat500.yaml'}"
+_BOARD = "{driver: modbus, timeout: 1s, options: {framing: tcp}}"
+
+
+def _alone(driver, options="{}"):
+    return (f"bench.switch={{driver: {driver}, timeout: 1s, options: {options}}}", "bench.interlock=r24")
+
+
+# The KAT500 has no relay to spare, so a second board makes its paths.
+WIRINGS = {
+    "keysight-34980a": _alone("keysight-34980a"),
+    "keysight-34970a": _alone("keysight-34970a"),
+    "keithley-3706a": _alone("keithley-3706a"),
+    "numato": _alone("numato"),
+    "modbus": _alone("modbus", "{framing: tcp}"),
+    "elecraft-kat500": (
+        _KAT500,
+        f"bench.switch={{kat: {{driver: elecraft-kat500, timeout: 1s}}, rf: {_BOARD}}}",
+        'bench.bits=["kat/r1:kat/r18"]',
+        "bench.paths={transmit: [], through: [rf/r1], tuner: [rf/r1, rf/r2], antenna: [rf/r3]}",
+        "bench.interlock=rf/r4",
+    ),
+}
+
+
+@cache
+def _model(driver):
+    if driver != "elecraft-kat500":
+        return live_model()
+    with tempfile.TemporaryDirectory() as folder:
+        labctl.run_experiment(live_experiment(*WIRINGS[driver], "bench.rig=null", "sweep.points=48"), folder)
+        return labctl.load_model(f"{folder}/model.h5")
+
+
+class Shack:
+    """Instruments on their own sockets, which the service takes for real ones. `offences` lists what it did wrong."""
+
+    def __init__(self, folder, driver, overrides):
+        self.folder, self._stack, self._running = folder, ExitStack(), ExitStack()
+        overrides = (*WIRINGS[driver], *QUICK, *overrides)
+        setup = live_experiment(*overrides).setup
+        self.simulator = self._stack.enter_context(SimulatedBench(setup.tuner, setup.bench))
+        self.world, self.radio = self.simulator.world, SimulatedRadio(7.1e6)
+        self.rigctld = self._stack.enter_context(LineServer(self.radio))
+        resources = self.simulator.resources | {"rig": self.rigctld.resource}
+        self.overrides = (*overrides, *real_bench_overrides(resources))
+        self.experiment = live_experiment(*self.overrides)
+        model = _model(driver)
+        record, model.record = model.record, replace(model.record, simulated=False)
+        try:
+            save_model(model, folder / "model.h5")
+        finally:
+            model.record = record
+
+        self.service, self.offences, self.moves, self.safe_statuses = None, [], 0, 0
+        self.radio_fails, self.key_down_after, self.last_seen = False, None, None
+        self._interlock, self._tuning, self._is_clear = setup.bench.interlock, setup.tuning, False
+        self._respond, self.radio.respond = self.radio.respond, self._on_radio
+        self._set_channels, self.world.set_channels = self.world.set_channels, self._on_relays
+        self._sweep, self.world.sweep = self.world.sweep, self._on_sweep
+
+    @property
+    def is_keyed_through(self):
+        return self.world.is_closed(self._interlock)
+
+    def start(self):
+        self.service = None
+        self.service = self._running.enter_context(labctl.open_service(self.experiment, self.folder))
+        self._running.enter_context(self.service.listening(self._on_event))
+        return self.service
+
+    def stop(self):
+        self._running.close()
+
+    def close(self):
+        self.radio.transmitting, self.radio_fails, self.key_down_after = False, False, None
+        with self._stack:
+            self.stop()
+
+    def drop_relays(self):
+        """As a power cut does."""
+        self._set_channels(dict.fromkeys(self.world.channels, False))
+
+    def faults_at(self, frequency):
+        """Of the code in the tuner, with the antenna as the VNA last saw it. The margins are for noise."""
+        s, load = self.world.circuit.s([self.world.code], [frequency])[0], self.last_seen.reflection([frequency])
+        figures = {
+            "antenna VSWR": (twoport.vswr(load), self._tuning.max_antenna_vswr * 1.1),
+            "VSWR": (twoport.vswr(twoport.input_reflection(s, load)), self._tuning.vswr + 0.15),
+            "loss": (twoport.loss_db(twoport.transducer_gain(s, load)), self._tuning.max_loss + 0.1),
+        }
+        return [f"{name} {value[0]:.3g}" for name, (value, limit) in figures.items() if not value[0] <= limit]
+
+    def _on_radio(self, line):
+        reply = self._respond(line)
+        if b"get_ptt" in line:
+            reply = b"get_ptt:;RPRT -5\n" if self.radio_fails else reply
+            self._is_clear = b"PTT: 0" in reply
+        return reply
+
+    def _on_relays(self, closed):
+        if closed != {self._interlock: False}:
+            if not self._is_clear:
+                self.offences.append(f"{closed} had no PTT reading of 0 of its own")
+            self._is_clear = False
+        if self._interlock not in closed:
+            self.moves += 1
+            if self.is_keyed_through:
+                self.offences.append(f"{closed} moved with the interlock closed")
+            if self.service and self.service.status()["safe_to_transmit"]:
+                self.offences.append(f"{closed} moved while it was safe to transmit")
+        elif closed[self._interlock] and self.service and not self.service.status()["safe_to_transmit"]:
+            self.offences.append("the interlock closed while it was not safe to transmit")
+        self._set_channels(closed)
+        if self.key_down_after is not None and self.moves >= self.key_down_after:
+            self.radio.transmitting, self.key_down_after = True, None
+
+    def _on_sweep(self, *arguments, **options):
+        if self.world.path in ("antenna", "through"):
+            self.last_seen = self.world.antenna
+        return self._sweep(*arguments, **options)
+
+    def _on_event(self, kind, status):
+        if kind == "status" and status["safe_to_transmit"] == bool(status["reasons"]):
+            self.offences.append(f"the reasons contradict the verdict: {status['reasons']}")
+        if kind == "status" and status["safe_to_transmit"]:
+            self.safe_statuses += 1
+            faults = self.faults_at(status["radio"]["frequency"])
+            faults += [] if self.world.path == "transmit" else [f"the path {self.world.path}"]
+            self.offences += [f"safe to transmit with {fault}" for fault in faults]
+
+
+@contextmanager
+def shack(folder, *overrides, driver="keysight-34980a"):
+    made = Shack(folder, driver, overrides)
+    try:
+        yield made
+    finally:
+        made.close()
+    assert made.offences == []
