@@ -1,0 +1,32 @@
+"""A program written against a release keeps working, so nothing of a release's public surface may go."""
+
+import re
+
+import pytest
+
+from tests.support.paths import DATA
+from tests.support.surface import surface
+
+RELEASES = sorted((DATA / "surface").glob("*.txt"))
+
+
+@pytest.fixture(scope="module")
+def present(tmp_path_factory):
+    return surface(tmp_path_factory.mktemp("surface"))
+
+
+@pytest.fixture(params=RELEASES, ids=lambda path: path.stem)
+def released(request):
+    return set(request.param.read_text(encoding="utf-8").splitlines())
+
+
+def test_nothing_has_been_removed(released, present):
+    assert {line.split()[0] for line in released} == {"python", "member", "command", "yaml", "json", "route"}
+    assert sorted(released - present) == []
+
+
+def test_no_released_function_needs_a_further_argument(released, present):
+    functions = {line.partition("(")[0] for line in released}
+    added = [found for line in present - released if (found := re.fullmatch(r"(.*)\((\w+)=\)", line))]
+    needed = [each[0] for each in added if each[1] in functions and f"{each[1]}({each[2]} is optional)" not in present]
+    assert needed == []
