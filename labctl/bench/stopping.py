@@ -6,16 +6,18 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from labctl.bench.console import Console
 from labctl.errors import StoppedError
 
 STOP_SIGNALS = tuple(
     getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)
 )
+_console = Console()
 
 
 @contextmanager
 def holding_signals(stop: threading.Event | None = None) -> Iterator[threading.Event]:
-    """In the block a first signal only sets the event, and a second acts at once.
+    """In the block a first signal only sets the event, and a second, or a closing Windows console, acts at once.
 
     A block that ends without having acted on the signal raises StoppedError. Outside the main thread no signal
     arrives, and the event is the caller's to set.
@@ -24,6 +26,9 @@ def holding_signals(stop: threading.Event | None = None) -> Iterator[threading.E
     received: list[int] = []
 
     def hold(number: int, _: object) -> None:
+        if _console.is_closing:  # Windows leaves no time to finish a row.
+            event.set()
+            raise KeyboardInterrupt
         if received:
             raise KeyboardInterrupt
         received.append(number)
@@ -44,7 +49,10 @@ def interruptible() -> Iterator[None]:
 
 @contextmanager
 def unwinding_on_signals() -> Iterator[None]:
-    """In the block, a signal that would kill the process on the spot raises SystemExit, so that clean-up runs."""
+    """In the block, a signal that would kill the process on the spot raises SystemExit, so that clean-up runs.
+
+    A closing Windows console acts as Ctrl-C, and waits for the block to end.
+    """
 
     def leave(number: int, _: object) -> None:
         raise SystemExit(128 + number)  # As a shell reports a death by that signal.
@@ -56,7 +64,8 @@ def unwinding_on_signals() -> Iterator[None]:
 
     replace(signal.SIG_DFL, leave)
     try:
-        yield
+        with _console.kept_open():
+            yield
     finally:
         replace(leave, signal.SIG_DFL)
 
