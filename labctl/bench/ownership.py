@@ -73,9 +73,10 @@ def _claim(lock: Path, what: str) -> FileIO:
         except OSError:  # The filesystem has no locks.
             return file
         if not is_ours:
-            with file:
+            holder = "another labctl process"
+            with file, suppress(PermissionError):  # On an SMB share, a locked file cannot be read.
                 file.seek(0)
-                holder = file.read(_LONGEST_NOTE).decode(errors="replace") or "another labctl process"
+                holder = file.read(_LONGEST_NOTE).decode(errors="replace") or holder
             raise BenchError(f"{what} is held by {holder}; stop that first")
         # The last owner may have removed the file between our opening and our locking it.
         with suppress(FileNotFoundError):

@@ -5,8 +5,9 @@ import itertools
 import os
 import secrets
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+import time
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 
 from labctl.errors import InputError, StorageError
@@ -21,6 +22,9 @@ else:
 _WINDOWS_LOCK_OFFSET = 1 << 43
 # Leaves room for a temporary's prefix and suffix within the usual 255 bytes of a name.
 _NAME_BYTES = 200
+# Seconds between tries at a file that another program has open.
+_PAUSES = (0.02, 0.05, 0.1, 0.3, 0.5)
+_IN_USE = (errno.EACCES, errno.EBUSY)
 
 
 @contextmanager
@@ -40,12 +44,24 @@ def publishing(path: str | Path, *, overwrite: bool = False) -> Iterator[Path]:
                 os.fsync(file.fileno())
             if overwrite:
                 check_target(path, overwrite=True)
-                temporary.replace(path)
+                _retried(lambda: temporary.replace(path))
             else:
-                _place_new(temporary, path)
+                _retried(lambda: _place_new(temporary, path))
         _sync_folder(path.parent)
     except OSError as error:
         raise storage_error(path, error) from error
+
+
+def _retried(action: Callable[[], object]) -> None:
+    """Windows and SMB shares refuse to rename an open file. A virus scanner or a preview soon lets go of it."""
+    for pause in (*_PAUSES, None):
+        try:
+            action()
+            return
+        except OSError as error:
+            if pause is None or error.errno not in _IN_USE:
+                raise
+            time.sleep(pause)
 
 
 def write_text(path: str | Path, text: str, *, overwrite: bool = False) -> None:
@@ -89,6 +105,8 @@ def storage_error(path: Path, error: OSError) -> StorageError:
         return StorageError(f"cannot write {path}: the disk is full; free some space and try again")
     if error.errno in (errno.EEXIST, errno.ENOTDIR):
         return StorageError(f"cannot write {path}: one of its folders is a file; give another place")
+    if error.errno in _IN_USE and os.access(path, os.W_OK) and os.access(path.parent, os.W_OK):
+        return StorageError(f"cannot write {path}: another program seems to have it open; close it there and try again")
     return StorageError(f"cannot write {path}: {os.strerror(error.errno) if error.errno else error}")
 
 
@@ -106,6 +124,11 @@ def try_lock(descriptor: int) -> bool:
     except (BlockingIOError, PermissionError):
         return False
     return True
+
+
+def side_lock(path: Path) -> AbstractContextManager[bool | None]:
+    """Lock a file beside `path`. Yields whether it is ours, or None where the filesystem has no locks."""
+    return _holding(_names(path.resolve(), "writer")[1])
 
 
 def remove_stale(path: Path) -> None:

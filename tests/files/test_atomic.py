@@ -4,6 +4,8 @@ import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
+from pathlib import Path
 
 import h5py
 import pytest
@@ -143,3 +145,19 @@ def test_a_name_of_the_greatest_length(tmp_path):
     path = tmp_path / ("x" + "µ" * 125 + ".txt")
     write_text(path, "text")
     assert names(tmp_path) == [path.name]
+
+
+@pytest.mark.parametrize("refusals", [2, 100])
+def test_a_file_that_a_viewer_has_open_is_tried_again_and_then_named(tmp_path, monkeypatch, refusals):
+    path, replace, left = tmp_path / "report.html", Path.replace, iter(range(refusals))
+    path.write_text("old")
+
+    def as_on_windows(source, target):
+        return replace(source, target) if next(left, None) is None else failing(errno.EACCES)()
+
+    monkeypatch.setattr(Path, "replace", as_on_windows)
+    monkeypatch.setattr(atomic.time, "sleep", lambda seconds: None)
+    with nullcontext() if refusals == 2 else pytest.raises(StorageError, match=r"report\.html: .* open; close it"):
+        write_text(path, "new", overwrite=True)
+    assert path.read_text() == ("new" if refusals == 2 else "old")
+    assert list(tmp_path.iterdir()) == [path]

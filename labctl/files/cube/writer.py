@@ -8,7 +8,8 @@ import math
 import os
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from io import FileIO
 from pathlib import Path
 from time import monotonic
 from time import time as now
@@ -19,7 +20,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from labctl.errors import InputError, LabctlWarning, StorageError
 from labctl.files import hdf5
-from labctl.files.atomic import remove_stale, storage_error, try_lock
+from labctl.files.atomic import remove_stale, side_lock, storage_error, try_lock
 from labctl.files.cube.reader import (
     CUBE_VERSION,
     PASS_TYPES,
@@ -38,18 +39,15 @@ class CubeWriter:
     def __init__(self, path: str | Path) -> None:
         self.path = Path(path)
         open_cube(self.path)  # A wrong file is refused before it is opened for writing.
-        try:
-            self._file = self.path.open("r+b", buffering=0)
-        except OSError as error:
-            raise storage_error(self.path, error) from error
-        try:
-            self._lock()
+        with ExitStack() as held:
+            try:
+                self._file = _open_locked(self.path, held)
+            except OSError as error:
+                raise storage_error(self.path, error) from error
             cube = open_cube(self.path)  # Only under the lock are the markers final.
             self._offsets = _row_offsets(self.path)
             remove_stale(self.path)
-        except BaseException:
-            self._file.close()
-            raise
+            self._held = held.pop_all()
         self._done = cube.done.copy()
         self.has_two_passes = cube.forward_done is not None
         self.is_turned = cube.turned
@@ -122,23 +120,10 @@ class CubeWriter:
         if self._file.closed:
             return
         try:
-            with self._file:
+            with self._held:
                 os.fsync(self._file.fileno())
         except OSError as error:
             raise storage_error(self.path, error) from error
-
-    def _lock(self) -> None:
-        try:
-            locked = try_lock(self._file.fileno())
-        except OSError:
-            message = f"{self.path} is on a filesystem without locks; take care that only one run writes to it"
-            warnings.warn(message, LabctlWarning, stacklevel=3)
-            return
-        if not locked:
-            raise StorageError(
-                f"{self.path} is in use: another run is writing it, or a viewer has it open; "
-                "stop that program, or give another name"
-            )
 
     def _checked(self, row: int, s: ArrayLike, done: NDArray[np.bool_], shape: tuple[int, ...]) -> NDArray[Any]:
         if self._file.closed:
@@ -160,6 +145,39 @@ class CubeWriter:
         self._file.seek(self._offsets[name] + row * len(data))
         while data:
             data = data[self._file.write(data) :]
+
+
+def _open_locked(path: Path, held: ExitStack) -> FileIO:
+    """Open the cube as its only writer, until `held` closes.
+
+    A lock on the cube itself also keeps other HDF5 programs from writing. On an SMB share it would stop all reading
+    too, so there a side file holds the lock. That is taken first, because trying the cube's lock would disturb a run.
+    """
+    in_use = StorageError(
+        f"{path} is in use: another run is writing it, or a viewer has it open; stop that program, or give another name"
+    )
+    beside, is_ours = held.enter_context(ExitStack()), None
+    with suppress(OSError):  # The folder may be read-only.
+        is_ours = beside.enter_context(side_lock(path))
+    if is_ours is False:
+        raise in_use
+    file = held.enter_context(FileIO(path, "r+"))
+    try:
+        if not try_lock(file.fileno()):
+            raise in_use
+    except OSError:
+        is_ours = None
+    else:
+        with suppress(PermissionError):
+            hdf5.is_hdf5(path)  # Reads through a second descriptor.
+            beside.close()
+            return file
+        file.close()
+        file = held.enter_context(FileIO(path, "r+"))
+    if not is_ours:
+        message = f"{path} is on a filesystem without locks; take care that only one run writes to it"
+        warnings.warn(message, LabctlWarning, stacklevel=3)
+    return file
 
 
 def _row_offsets(path: Path) -> dict[str, int]:

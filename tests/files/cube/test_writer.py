@@ -8,6 +8,7 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from pathlib import Path
 from types import SimpleNamespace
 
 import h5py
@@ -15,6 +16,7 @@ import numpy as np
 import pytest
 
 from labctl.errors import InputError, LabctlWarning, StorageError
+from labctl.files.atomic import try_lock
 from labctl.files.cube import writer as cube_writer
 from labctl.files.cube.creating import create_cube, cube_bytes
 from labctl.files.cube.reader import open_cube
@@ -288,3 +290,26 @@ def test_a_repacked_cube_is_not_written_to(tmp_path):
         file.create_dataset("s", data=file.pop("s")[()], compression="gzip")
     with pytest.raises(InputError, match="repacked"):
         CubeWriter(path)
+
+
+@posix
+def test_on_a_share_whose_locks_stop_other_descriptors(tmp_path, monkeypatch):
+    """As SMB does from Linux 5.5: see flock(2)."""
+    path, real_open = make_cube(tmp_path / "cube.h5", done=[0]).path, Path.open
+
+    def mandatory(self, *arguments, **options):
+        with real_open(path, "rb") as other:
+            if self == path and not try_lock(other.fileno()):
+                raise PermissionError(errno.EACCES, "Permission denied")
+        return real_open(self, *arguments, **options)
+
+    monkeypatch.setattr(Path, "open", mandatory)
+    (link := tmp_path / "link.h5").symlink_to(path)
+    (tmp_path / ".cube.h5.writer.lock").touch()  # As a killed run leaves it.
+    with CubeWriter(path) as writer:
+        for name in (path, link):
+            with pytest.raises(StorageError, match="is in use"):
+                CubeWriter(name)
+        writer.write(1, row_s(1))
+        assert whole_rows(path) == [0, 1]
+    assert sorted(tmp_path.iterdir()) == [path, link]
