@@ -137,7 +137,7 @@ class Bench:
             try:
                 self.identities[role] = self.vna.open() if role == "vna" else driver.open()
                 if role == "switch":
-                    self.switch.driver.check_channels(self.switch.channels)
+                    self.switch.check_wiring()
             except LabctlError as error:
                 failures[role] = error
         return failures

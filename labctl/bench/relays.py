@@ -3,7 +3,7 @@
 import operator
 import time
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 
 from labctl.bench.cabling import Cabling
@@ -13,7 +13,9 @@ from labctl.errors import InputError, InstrumentError, LabctlError
 from labctl.files.bench_file import BenchFile
 from labctl.files.rf_paths import REVERSED, TRANSMIT, TUNER
 from labctl.tuner.spec import Tuner
+from labctl_drivers.errors import SettingError
 from labctl_drivers.interfaces import Switch
+from labctl_drivers.switch.multiplexers import banks_of, in_stages
 
 
 def bypass_code(tuner: Tuner) -> int:
@@ -36,6 +38,7 @@ class Relays:
         self._last_seen: dict[str, bool] = {}
         self._tuner = tuner
         self._bits = wiring.bits[: tuner.bits]
+        self._antenna_bits = wiring.antenna_bits
         self._path_channels = wiring.path_channels
         self._paths = wiring.paths or dict.fromkeys(wiring.reachable_paths, ())
         self._rest_channels = set(self._paths.get(TRANSMIT, ()))
@@ -48,6 +51,27 @@ class Relays:
     def channels(self) -> list[str]:
         interlock = [self.guard.interlock] if self.guard.interlock else []
         return [*(bit.channel for bit in self._bits), *self._path_channels, *interlock]
+
+    def check_wiring(self) -> None:
+        """Raise SettingError unless the unit has every channel, and its cards can do what is asked. Moves no relay."""
+        self.driver.check_channels(self.channels)
+        if problem := next(self._multiplexer_problems(), None):
+            raise SettingError(f"the switch unit at {self.driver.resource}", problem)
+
+    def _multiplexer_problems(self) -> Iterator[str]:
+        used = [*self.channels, *(bit.channel for bit in self._antenna_bits)]
+        for bank, channels in banks_of(self.guard.unit, used).items():
+            rule = f"{bank} always has exactly one channel closed"
+            for channel in channels:
+                if channel not in self._path_channels:
+                    job = "the interlock" if channel == self.guard.interlock else "a bit"
+                    yield f"channel {channel} cannot be opened, since {rule}; give {job} an ordinary relay"
+            for name, closed in self._paths.items():
+                if len(chosen := [channel for channel in channels if channel in closed]) != 1:
+                    closes = " and ".join(chosen) or "none"
+                    yield f"{rule}, and the path {name} closes {closes}; give each path one channel of that bank"
+            if TRANSMIT not in self._paths:
+                yield f"{rule}, so the bench cannot rest with all open; add a path `transmit` that leaves the VNA out"
 
     @property
     def paths(self) -> tuple[str, ...]:
@@ -166,14 +190,12 @@ class Relays:
         return {channel for channel, closed in zip(self._path_channels, states, strict=True) if closed}
 
     def _route(self, wanted: set[str], *, blindly: bool) -> None:
-        if blindly:
-            opening, closing = set(self._path_channels) - wanted, wanted
-        else:
-            closed = self._closed_path_channels()
-            opening, closing = closed - wanted, wanted - closed
-        for channels, state in ((opening, False), (closing, True)):
-            if channels:
-                self._move(dict.fromkeys(sorted(channels), state))
+        moving = set(self._path_channels) if blindly else wanted ^ self._closed_path_channels()
+        for bank in banks_of(self.guard.unit, self._path_channels).values():
+            if not moving.isdisjoint(bank):
+                moving.update(bank)
+        for stage in in_stages(self.guard.unit, {channel: channel in wanted for channel in sorted(moving)}):
+            self._move(stage)
 
     def _move(self, closed: dict[str, bool]) -> None:
         self.guard.write(closed)

@@ -1,9 +1,7 @@
-import sys
 from contextlib import closing, contextmanager
 
 import pytest
 
-from labctl.errors import InputError
 from labctl.sim.servers.serving import serve
 from labctl_drivers.errors import LinkError, SettingError
 from labctl_drivers.transport import Transport
@@ -84,9 +82,3 @@ def test_the_port_gets_its_baud_rate_and_one_owner():
 def test_an_impossible_baud_rate_is_refused():
     with pytest.raises(SettingError, match="0 baud"):
         Transport("Echo", "ASRL3::INSTR", 1, baud_rate=0)
-
-
-def test_without_pseudo_terminals_the_simulator_says_so(monkeypatch):
-    monkeypatch.setitem(sys.modules, "tty", None)
-    with pytest.raises(InputError, match="Windows has none"):
-        serve(Echo(True))

@@ -68,3 +68,19 @@ def test_a_board_that_needs_an_option_says_which(states, mend):
 def test_the_wrong_bit_order_is_noticed():
     with on_simulator(UNITS["numato"], bit_order="high-first") as rig, pytest.raises(SettingError, match="other order"):
         rig.switch.write({"r1": True})
+
+
+def test_conversation_with_three_digits():
+    steps = [typed("relay on 011"), typed("relay read 011", "on")]
+    with (
+        byte_conversation(*GREETING, *steps) as server,
+        Numato(server.resource, timeout=2, relays=16, numbering="three-digit") as switch,
+    ):
+        switch.write({"r12": True})
+
+
+def test_a_three_digit_board_ignores_shorter_numbers():
+    with on_simulator(UNITS["numato-three-digit"], numbering="decimal") as rig:
+        with pytest.raises(LinkError):
+            rig.switch.write({"r1": True})
+        assert not rig.world.closed

@@ -9,7 +9,7 @@ from labctl_drivers.transport import Transport
 from tests.support.paths import ROOT
 
 MANUAL = "".join(page.read_text(encoding="utf-8") for page in (ROOT / "docs").glob("*.md"))
-FOR_LABCTL_ALONE = {"registry", "trace_file", "rig.interface"}
+FOR_LABCTL_ALONE = {"registry", "trace_file", "rig.interface", "switch.multiplexers"}
 
 
 def public_modules():

@@ -27,6 +27,7 @@ UNITS = {
     "3706a": Unit("keithley-3706a", {}, {"r1": "1001", "r32": "1032", "r33": "2001"}),
     "numato": Unit("numato", {}, {"r1": "0", "r11": "A", "r12": "11", "r32": "V"}),
     "numato-64": Unit("numato", {"relays": 64, "numbering": "decimal"}, {"r1": "0", "r64": "63"}),
+    "numato-three-digit": Unit("numato", {"numbering": "three-digit"}, _COILS),
     "numato-low-first": Unit("numato", {"bit_order": "low-first"}, _COILS),
     "numato-high-first": Unit("numato", {"bit_order": "high-first"}, _COILS),
     "modbus-rtu": Unit("modbus", {"baud_rate": 115200, "unit": 7}, _COILS),

@@ -7,13 +7,16 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from labctl_drivers._scpi import Identity, ScpiLink
+from labctl_drivers.errors import SettingError
 from labctl_drivers.switch._relay_unit import RelayUnit, relay_index
+from labctl_drivers.switch.multiplexers import MayMultiplex
 
 
 @dataclass(frozen=True)
 class Card:
     channels: Collection[int]  # without the slot
     layout: str  # the same, for people
+    bank_step: int | None = None  # of an RF multiplexer: from one bank's numbers to the next's
 
 
 def relay_card(count: int, digits: int = 3) -> Card:
@@ -25,6 +28,12 @@ def matrix_card(rows: int, columns: int, digits: int = 3) -> Card:
     width = digits - 1
     crosspoints = {10**width * row + column for row in range(1, rows + 1) for column in range(1, columns + 1)}
     return Card(crosspoints, f"rows 1 to {rows} and columns {1:0{width}} to {columns:0{width}}")
+
+
+def multiplexer_card(banks: int, ways: int, digits: int = 3) -> Card:
+    step = 10 ** (digits - 1)
+    layout = ", ".join(f"{step * bank + 1} to {step * bank + ways}" for bank in range(1, banks + 1))
+    return Card(matrix_card(banks, ways, digits).channels, f"channels {layout}", step)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,7 +48,7 @@ class Chassis:
     relays_per_slot: int  # of the usual relay card
 
 
-class Mainframe(RelayUnit):
+class Mainframe(RelayUnit, MayMultiplex):
     """Never resets and never closes exclusively: either would move relays that were not named."""
 
     _chassis: ClassVar[Chassis]
@@ -53,6 +62,7 @@ class Mainframe(RelayUnit):
         *,
         timeout: float = 10.0,
         other_cards: bool = False,
+        cards: str | None = None,
         first_slot: int = 1,
         relays_per_slot: int | None = None,
         baud_rate: int = 9600,
@@ -66,6 +76,17 @@ class Mainframe(RelayUnit):
         self._check_option("first_slot", first_slot, 1, self._chassis.slots)
         self._check_option("relays_per_slot", self._relays_per_slot, 1, 99)
         self._fitted: dict[int, str] = {}
+        self._expected = dict(map(self._slot_and_card, cards.split(","))) if cards else {}
+
+    def _slot_and_card(self, text: str) -> tuple[int, str]:
+        slots, known = self._chassis.slots, self._chassis.cards
+        found = re.fullmatch(rf"\s*([1-{slots}])\s*=\s*(\w+)\s*", text)
+        if not found or not (found[2] in known or self._other_cards):
+            raise self._refusal(
+                f"the option cards has {text.strip()!r}; write a slot (1 to {slots}) and its card, like "
+                f"1={next(iter(known))}, with commas between slots; the cards are {', '.join(known)}"
+            )
+        return int(found[1]), found[2]
 
     @abstractmethod
     def _find_cards(self) -> dict[int, str]:
@@ -77,6 +98,18 @@ class Mainframe(RelayUnit):
         self._identity = identity.reply
         self._checked.clear()
         self._fitted = self._find_cards()
+        for slot, model in self._expected.items():
+            if (found := self._fitted.get(slot, "no card")) != model:
+                raise self._refusal(f"slot {slot} has {found}, not {model}; fit that card, or change the option cards")
+
+    def _bank(self, channel: str) -> str | None:
+        try:
+            relay = self.relay(channel)
+        except SettingError:
+            return None
+        slot, number = int(relay[0]), int(relay[1:])
+        card = self._chassis.cards.get(model := self._fitted.get(slot, ""))
+        return f"bank {number // card.bank_step} of the {model} in slot {slot}" if card and card.bank_step else None
 
     def relay(self, channel: str) -> str:
         slots, digits = self._chassis.slots, self._chassis.digits

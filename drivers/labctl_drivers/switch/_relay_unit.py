@@ -8,6 +8,7 @@ from typing import ClassVar
 from labctl_drivers._linked_driver import LinkedDriver
 from labctl_drivers.errors import InstrumentError, SettingError
 from labctl_drivers.interfaces import Switch
+from labctl_drivers.switch.multiplexers import banks_of, in_stages
 
 
 def relay_index(channel: str) -> int | None:
@@ -77,7 +78,7 @@ class NamedRelays(LinkedDriver, Switch):
 
 
 class RelayUnit(NamedRelays):
-    """Relays that move independently of each other."""
+    """Relays that move independently of each other, or in a multiplexer's banks."""
 
     _if_unmoved: ClassVar[str]
 
@@ -92,21 +93,25 @@ class RelayUnit(NamedRelays):
         with self._link.lock:
             relays = self._relays(closed)
             # Nothing closes until the others are known to be open, so two paths never meet.
-            for close in (False, True):
-                if moving := {channel: relay for channel, relay in relays.items() if bool(closed[channel]) == close}:
-                    self._move_and_check(moving, close=close)
+            for stage in in_stages(self, closed):
+                self._move_and_check(stage, relays)
 
     def write_guarded(self, closed: Mapping[str, bool], check: Callable[[], None], *, blindly: bool = False) -> None:
         with self._link.lock:
-            super().write_guarded(closed if blindly else self._differing(closed), check)
+            moving = dict(closed) if blindly else self._differing(closed)
+            for bank in banks_of(self, closed).values():
+                if not moving.keys().isdisjoint(bank):
+                    moving |= {channel: closed[channel] for channel in bank}
+            super().write_guarded(moving, check)
 
-    def _move_and_check(self, relay_of: Mapping[str, str], *, close: bool) -> None:
-        relays = list(relay_of.values())
-        self._move(relays, close=close)
-        states = zip(relay_of, self._states(relays), strict=True)
-        if unmoved := [channel for channel, state in states if state != close]:
-            problem = f"channel {', '.join(unmoved)} still reads {'open' if close else 'closed'}"
-            raise InstrumentError(self._link.name, f"{problem}; {self._if_unmoved}")
+    def _move_and_check(self, stage: Mapping[str, bool], relay_of: Mapping[str, str]) -> None:
+        close = any(stage.values())  # A multiplexer's other channels open by themselves.
+        self._move([relay_of[channel] for channel in stage if stage[channel] == close], close=close)
+        states = dict(zip(stage, self._states([relay_of[channel] for channel in stage]), strict=True))
+        for wanted in (False, True):
+            if unmoved := [channel for channel in stage if stage[channel] == wanted != states[channel]]:
+                problem = f"channel {', '.join(unmoved)} still reads {'open' if wanted else 'closed'}"
+                raise InstrumentError(self._link.name, f"{problem}; {self._if_unmoved}")
 
     def read(self, channels: Sequence[str]) -> list[bool]:
         with self._link.lock:

@@ -7,6 +7,7 @@ from typing import TypeVar
 
 from labctl_drivers.errors import InstrumentError, LinkError, SettingError
 from labctl_drivers.interfaces import Switch
+from labctl_drivers.switch.multiplexers import MayMultiplex, banks_of, in_stages
 
 __all__ = ["SwitchGroup"]
 
@@ -15,7 +16,7 @@ _T = TypeVar("_T")
 _NAME = "the switch boards"
 
 
-class SwitchGroup(Switch):
+class SwitchGroup(Switch, MayMultiplex):
     """A channel is a board's name, a slash, and a channel of that board: `coils/3`.
 
     Every board is tried whatever happens to the others, and one error tells of all that failed.
@@ -59,14 +60,20 @@ class SwitchGroup(Switch):
         self._in_turn(closed, lambda board, share: board.write_guarded(share, check, blindly=blindly))
 
     def _in_turn(self, closed: Mapping[str, bool], write: Callable[[Switch, dict[str, bool]], None]) -> None:
-        def move(close: bool) -> None:
-            shares = _by_board(channel for channel in closed if bool(closed[channel]) == close)
-            self._on_each(
-                shares, lambda name: write(self._board(name, shares[name]), dict.fromkeys(shares[name], close))
-            )
+        def move(stage: Mapping[str, bool]) -> None:
+            shares: dict[str, dict[str, bool]] = {}
+            for channel, state in stage.items():
+                name, _, own = channel.partition("/")
+                shares.setdefault(name, {})[own] = state
+            self._on_each(shares, lambda name: write(self._board(name, list(shares[name])), shares[name]))
 
-        move(close=False)
-        move(close=True)
+        for stage in in_stages(self, closed):
+            move(stage)
+
+    def _bank(self, channel: str) -> str | None:
+        name, _, own = channel.partition("/")
+        banks = banks_of(self.boards[name], [own]) if name in self.boards else {}
+        return next((f"{bank} of {name}" for bank in banks), None)
 
     def read(self, channels: Sequence[str]) -> list[bool]:
         shares = _by_board(channels)

@@ -27,7 +27,7 @@ class Numato(RelayUnit):
         *,
         timeout: float = 10.0,
         relays: int | None = None,
-        numbering: Literal["letters", "decimal"] = "letters",
+        numbering: Literal["letters", "decimal", "three-digit"] = "letters",
         bit_order: Literal["low-first", "high-first"] | None = None,
         baud_rate: int = 19200,
     ) -> None:
@@ -69,7 +69,7 @@ class Numato(RelayUnit):
 
     def relay(self, channel: str) -> str:
         number = relay_index(channel)
-        if re.fullmatch("[0-9]{1,2}", channel):
+        if re.fullmatch("[0-9]{1,3}", channel):
             number = int(channel)
         elif re.fullmatch("[A-V]", channel):
             number = _CHARACTERS.index(channel)
@@ -109,7 +109,9 @@ class Numato(RelayUnit):
         return [bool(closed & self._bit(relay)) for relay in relays]
 
     def _address(self, relay: str) -> str:
-        return _CHARACTERS[int(relay)] if self._numbering == "letters" else relay.zfill(2)
+        if self._numbering == "letters":
+            return _CHARACTERS[int(relay)]
+        return relay.zfill(2 if self._numbering == "decimal" else 3)
 
     def _bit(self, relay: str) -> int:
         return 1 << (int(relay) if self._bit_order == "low-first" else self._width - 1 - int(relay))

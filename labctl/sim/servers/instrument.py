@@ -19,7 +19,7 @@ class LineInstrument(Protocol):
 class ByteInstrument(Protocol):
     @property
     def serial(self) -> bool:
-        """Whether the bench serves it on a pseudo-terminal rather than on TCP."""
+        """Whether it has a serial port, which the bench serves on a pseudo-terminal if the system has them."""
 
     def feed(self, data: bytes) -> bytes:
         """Take the next bytes, cut anywhere, and return whatever the instrument sends back."""

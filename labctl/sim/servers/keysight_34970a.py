@@ -1,4 +1,4 @@
-"""A simulated Keysight 34970A with relay and matrix cards."""
+"""A simulated Keysight 34970A with relay, matrix and RF multiplexer cards."""
 
 from collections.abc import Mapping
 
@@ -15,6 +15,7 @@ class Simulated34970A(SimulatedScpiSwitch):
         digits=2,
         cards={"34903A": frozenset(range(1, 21)), "34904A": crosspoints(4, 8, row_step=10)},
         layouts="relays 01 to 20, or rows 1 to 4 and columns 1 to 8",
+        multiplexers=dict.fromkeys(("34905A", "34906A"), (range(11, 15), range(21, 25))),
     )
 
     def __init__(self, world: RelayWorld, cards: Mapping[int, str]) -> None:

@@ -1,4 +1,4 @@
-"""A simulated Keysight 34980A with relay and matrix cards."""
+"""A simulated Keysight 34980A with relay, matrix and RF multiplexer cards."""
 
 from collections.abc import Mapping
 
@@ -8,6 +8,8 @@ from labctl.sim.servers.scpi_switch import SimulatedScpiSwitch
 from labctl.sim.servers.scpi_syntax import boolean
 
 _ANALOG_BUS = range(921, 925)
+_QUAD = (range(101, 105), range(201, 205), range(301, 305), range(401, 405))
+_CHANGEOVERS = (range(101, 103), range(201, 203), range(301, 303))
 
 
 class Simulated34980A(SimulatedScpiSwitch):
@@ -25,6 +27,7 @@ class Simulated34980A(SimulatedScpiSwitch):
             "34932A": crosspoints(8, 16).union(_ANALOG_BUS),
         },
         layouts="relays 001 to 032, or rows 1 to 8 and columns 01 to 16",
+        multiplexers={"34941A": _QUAD, "34942A": _QUAD, "34946A": _CHANGEOVERS[:2], "34947A": _CHANGEOVERS},
     )
 
     def __init__(self, world: RelayWorld, cards: Mapping[int, str], *, reset_opens: bool = True) -> None:
@@ -40,7 +43,10 @@ class Simulated34980A(SimulatedScpiSwitch):
     def _preset(self) -> None:
         self._overlap = False
         if self._reset_opens:
-            self._open_all()
+            self._reset_cards()
+
+    def _open_all(self, text: str = "ALL") -> None:
+        self._cards.open(self._cards.in_slots(self._named_slots(text)))
 
     def _wait_for(self, text: str) -> None:
         """Switching ends before the next command runs, so there is only the slot to check."""

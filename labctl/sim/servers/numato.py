@@ -14,11 +14,13 @@ class SimulatedNumato(Interruptible):
 
     serial = True
 
-    def __init__(self, world: RelayWorld, relays: int = 32, *, decimal: bool = False, high_first: bool = False) -> None:
+    def __init__(
+        self, world: RelayWorld, relays: int = 32, *, address_digits: int = 1, high_first: bool = False
+    ) -> None:
         super().__init__()
         self._world = world
         self._relays = [str(relay) for relay in range(relays)]
-        self._decimal = decimal
+        self._address_digits = address_digits
         self._digits = 2 * ((relays + 7) // 8)
         self._bits = {str(relay): 4 * self._digits - 1 - relay if high_first else relay for relay in range(relays)}
         self._typed = bytearray()
@@ -63,6 +65,6 @@ class SimulatedNumato(Interruptible):
         return None
 
     def _relay(self, address: str) -> str | None:
-        pattern, base = ("[0-9]{2}", 10) if self._decimal else ("[0-9A-V]", 32)
+        pattern, base = ("[0-9A-V]", 32) if self._address_digits == 1 else ("[0-9]" * self._address_digits, 10)
         relay = str(int(address, base)) if re.fullmatch(pattern, address) else None
         return relay if relay in self._bits else None

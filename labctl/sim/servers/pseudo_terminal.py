@@ -2,12 +2,25 @@
 
 import os
 import select
+import sys
 import threading
 from contextlib import suppress
 
-from labctl.errors import InputError
 from labctl.sim.servers.instrument import ByteInstrument
 from labctl.sim.servers.server import Server
+
+
+def _open_terminal() -> tuple[int, int, str]:
+    """The instrument's end, the clients' end, and the name of the latter."""
+    if sys.platform == "win32":
+        raise OSError("Windows has no pseudo-terminals")
+    else:
+        import tty
+
+        ours, theirs = os.openpty()
+        tty.setraw(theirs)
+        os.set_blocking(ours, False)
+        return ours, theirs, os.ttyname(theirs)
 
 
 class TerminalServer(Server):
@@ -16,19 +29,9 @@ class TerminalServer(Server):
     _instrument: ByteInstrument
 
     def __init__(self, instrument: ByteInstrument) -> None:
-        try:
-            import tty
-        except ImportError:
-            raise InputError(
-                "a simulated serial instrument needs a pseudo-terminal, and Windows has none; "
-                "simulate a LAN instrument such as keysight-pna or keysight-34980a, or run labctl under WSL"
-            ) from None
         self._instrument = instrument
         # The clients' end stays open here too, or ours would fail between two clients.
-        self._ours, self._theirs = os.openpty()
-        tty.setraw(self._theirs)
-        os.set_blocking(self._ours, False)
-        self.device = os.ttyname(self._theirs)
+        self._ours, self._theirs, self.device = _open_terminal()
         self.resource = f"ASRL{self.device}::INSTR"
         self._woken, self._alarm = os.pipe()
         self._stopped = False

@@ -22,9 +22,9 @@ class SimulatedScpiSwitch(ScpiInstrument):
         super().__init__(identity, queue_depth)
         self._cards = FittedCards(world, self.slots, cards)
         self.on("SYSTem:CTYPe?", self._card)
-        self.on("SYSTem:CPON", self._open_all)
+        self.on("SYSTem:CPON", self._reset_cards)
         self.on("[ROUTe]:CLOSe", lambda text: self._cards.close(self._listed(text)))
-        self.on("[ROUTe]:OPEN", lambda text: self._cards.open(self._listed(text)))
+        self.on("[ROUTe]:OPEN", self._open)
         self.on("[ROUTe]:CLOSe?", lambda text: self._states(text, closed=True))
         self.on("[ROUTe]:OPEN?", lambda text: self._states(text, closed=False))
         self.on("DIAGnostic:RELay:CYCLes?", self._cycle_counts)
@@ -33,11 +33,11 @@ class SimulatedScpiSwitch(ScpiInstrument):
         """A power cycle may do more than `*RST`."""
         with self._lock:
             self._preset()
-            self._open_all()
+            self._reset_cards()
             self._clear_status()
 
     def _preset(self) -> None:
-        self._open_all()
+        self._reset_cards()
 
     def _card(self, text: str) -> str:
         maker, model = self.identity.partition(",")[0], self._cards.models.get(self._slot(text))
@@ -67,8 +67,13 @@ class SimulatedScpiSwitch(ScpiInstrument):
         self._cards.open(self._cards.in_slots({self.slots.slot(channel) for channel in channels}))
         self._cards.close(channels)
 
-    def _open_all(self, text: str = "ALL") -> None:
-        self._cards.open(self._cards.in_slots(self._named_slots(text)))
+    def _open(self, text: str) -> None:
+        if not self._cards.bank_of.keys().isdisjoint(channels := self._listed(text)):
+            raise ScpiError(305, "Not able to perform requested operation")
+        self._cards.open(channels)
+
+    def _reset_cards(self, text: str = "ALL") -> None:
+        self._cards.reset(self._named_slots(text))
 
     def _cycle_counts(self, text: str) -> str:
         return ",".join(f"{self._cards.cycles[channel]:+}" for channel in self._listed(text))

@@ -1,5 +1,6 @@
 """The simulator of each switch driver, set up as the driver's options describe the unit."""
 
+import re
 from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any, TypeAlias
 
@@ -11,6 +12,7 @@ from labctl.sim.servers.keysight_34980a import Simulated34980A
 from labctl.sim.servers.modbus import SimulatedModbusBoard
 from labctl.sim.servers.numato import SimulatedNumato
 from labctl.sim.servers.relay_bank import RelayWorld, Wiring
+from labctl.sim.servers.serving import has_pseudo_terminals
 from labctl_drivers.errors import SettingError
 from labctl_drivers.interfaces import Switch
 from labctl_drivers.registry import create_driver
@@ -26,7 +28,11 @@ _USUAL_BOARD = 32  # relays
 
 
 def _mainframe(kind: type[Simulated34980A | Simulated34970A | Simulated3706A]) -> _Builder:
-    return lambda world, relays, options: kind(world, kind.slots.fit(relays))
+    def build(world: RelayWorld, relays: Collection[str], options: Mapping[str, Any]) -> SimulatedSwitch:
+        named = {int(slot): model for slot, model in re.findall(r"(\d)\s*=\s*(\w+)", options.get("cards") or "")}
+        return kind(world, kind.slots.fit(relays, named))
+
+    return build
 
 
 def _board_size(relays: Collection[str], options: Mapping[str, Any]) -> int:
@@ -40,7 +46,7 @@ def _numato(world: RelayWorld, relays: Collection[str], options: Mapping[str, An
     return SimulatedNumato(
         world,
         _board_size(relays, options),
-        decimal=options.get("numbering") == "decimal",
+        address_digits={"decimal": 2, "three-digit": 3}.get(options.get("numbering", ""), 1),
         high_first=options.get("bit_order") == "high-first",
     )
 
@@ -50,7 +56,7 @@ def _modbus(world: RelayWorld, relays: Collection[str], options: Mapping[str, An
         world,
         _board_size(relays, options),
         unit=options.get("unit", 1),
-        rtu=options.get("framing") != "tcp",
+        rtu=(options.get("framing") or ("rtu" if has_pseudo_terminals() else "tcp")) == "rtu",
         reversed_bytes=options.get("byte_order") == "reversed",
     )
 
