@@ -16,6 +16,8 @@ lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32
+	$(BIN)/pytest -p tests.support.as_on_windows --collect-only -qqq
 	$(BIN)/lint-imports
 
 benchmarks: .venv/installed-dev

@@ -15,6 +15,7 @@ from labctl.sim.servers.rigctld import SimulatedRadio
 from labctl.sim.servers.tcp import LineServer
 from tests.support.experiments import FEWER_RELAYS, cli, start_cli
 from tests.support.paths import ROOT
+from tests.support.platforms import needs_signals
 from tests.support.plugins import blocks
 from tests.support.real_benches import Hands
 
@@ -54,6 +55,7 @@ def true_vswr(world, frequency):
     return vswr(input_reflection(world.circuit.s([world.code], grid)[0], world.antenna.reflection(grid)))[0]
 
 
+@needs_signals
 def test_from_an_empty_folder_to_a_served_tune(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shack, station = zip(

@@ -8,6 +8,7 @@ import pytest
 
 import labctl
 from tests.support.experiments import real_bench_overrides, small_experiment
+from tests.support.platforms import signals
 
 
 def test_the_documented_mock_bench(configs):
@@ -56,7 +57,7 @@ def test_the_bench_is_left_safe_after_an_error(tmp_path):
     assert bench.world.path == "transmit"
 
 
-@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGHUP])
+@pytest.mark.parametrize("number", signals("SIGTERM", "SIGHUP"))
 def test_a_script_that_is_terminated_leaves_the_bench_safe(tmp_path, number):
     before = signal.signal(number, signal.SIG_DFL)
     try:

@@ -7,6 +7,7 @@ import pytest
 
 import labctl
 from tests.support.experiments import real_bench_overrides, small_experiment, start_cli, write_experiment
+from tests.support.platforms import needs_signals, signals
 
 
 def worst_error(cube, world):
@@ -21,7 +22,8 @@ def wait_for_rows(path, count, process):
         time.sleep(0.02)
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+@needs_signals
+@pytest.mark.parametrize("number", signals("SIGINT", "SIGTERM", "SIGKILL"))
 def test_a_stopped_run_resumes(tmp_path, number):
     file, cube = write_experiment(tmp_path, "[sweep]"), tmp_path / "cube.h5"
     with labctl.simulator(file, path=None) as bench:

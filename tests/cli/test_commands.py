@@ -10,6 +10,7 @@ from labctl_drivers.interfaces import Sweep
 from labctl_drivers.vna.keysight_pna import KeysightPna
 from tests.support.experiments import cli, cli_json, start_cli, write_experiment
 from tests.support.paths import CONFIGS
+from tests.support.platforms import needs_signals
 
 
 @pytest.fixture(scope="module")
@@ -137,6 +138,7 @@ def test_drivers_say_what_they_have_met():
     assert drivers["keysight-34980a"]["role"] == "switch"
 
 
+@needs_signals
 def test_sim_serves_another_process():
     with start_cli("sim") as process:
         try:

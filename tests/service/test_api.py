@@ -13,6 +13,7 @@ from labctl.service.gate import Access
 from tests.support.experiments import cli, start_cli
 from tests.support.live import JSON, NO_WAITS, ON_REQUEST_ONLY, QUICK, live_experiment, served, soak
 from tests.support.paths import CONFIGS
+from tests.support.platforms import needs_signals
 
 TOKEN = "a-token-for-these-tests"
 
@@ -181,6 +182,7 @@ def test_the_status_answers_during_the_first_characterisation(tmp_path, is_stopp
     assert isinstance(serve.exception(), labctl.StoppedError) == is_stopped
 
 
+@needs_signals
 def test_the_command_from_an_empty_folder(tmp_path):
     with start_cli("serve", CONFIGS / "live.yaml", "--port", 0, cwd=tmp_path) as process:
         try:
