@@ -11,6 +11,7 @@ from labctl.sim.servers.vnas import VNAS
 from labctl_drivers.trace import replay_trace
 from tests.support.experiments import cli, cli_json, small_experiment, start_cli, write_experiment
 from tests.support.paths import CONFIGS
+from tests.support.platforms import needs_terminal
 from tests.support.real_benches import as_if_real, driver_lines
 
 SWEEP = "[sweep: {plan: random, count: 3}]"
@@ -33,7 +34,10 @@ def test_probe_reports_all_failures_together_and_moves_nothing(tmp_path):
     assert not any(map(simulator.world.is_closed, simulator.world.channels))
 
 
-@pytest.mark.parametrize(("role", "driver"), [("vna", "rs-znb"), ("switch", "keithley-3706a"), ("vna", "nanovna-v2")])
+@pytest.mark.parametrize(
+    ("role", "driver"),
+    [("vna", "rs-znb"), ("switch", "keithley-3706a"), pytest.param("vna", "nanovna-v2", marks=needs_terminal)],
+)
 def test_probe_finds_the_driver_of_a_resource(tmp_path, role, driver):
     with labctl.simulator(small_experiment(tmp_path, SWEEP, f"bench.{role}.driver={driver}")) as simulator:
         (found,) = probe(simulator.resources[role].removeprefix("ASRL").removesuffix("::INSTR"), timeout=0.5)
@@ -68,6 +72,7 @@ def test_the_example_bench_takes_every_driver_line():
             assert (bench.world.code, bench.world.path) == (0x80001, "tuner")
 
 
+@needs_terminal
 def test_sim_brings_the_kat500_its_own_tuner_and_recables_as_typed():
     with start_cli("sim", "--switch", "elecraft-kat500", "--interactive", stdin=subprocess.PIPE) as process:
         try:

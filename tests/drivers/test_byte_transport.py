@@ -5,8 +5,11 @@ import pytest
 from labctl.sim.servers.serving import serve
 from labctl_drivers.errors import LinkError, SettingError
 from labctl_drivers.transport import Transport
+from tests.support.platforms import needs_terminal
 
-both_links = pytest.mark.parametrize("serial", [True, False], ids=["terminal", "tcp"])
+both_links = pytest.mark.parametrize(
+    "serial", [pytest.param(True, marks=needs_terminal), False], ids=["terminal", "tcp"]
+)
 
 
 class Echo:

@@ -4,6 +4,7 @@ from labctl.sim.servers.keysight_34970a import Simulated34970A
 from labctl_drivers.errors import InstrumentError, SettingError
 from labctl_drivers.switch.keysight_34970a import Keysight34970A
 from tests.support.instruments import TinyWorld, byte_conversation, conversation, error_codes, say
+from tests.support.platforms import needs_terminal
 
 DONE = "ROUT:DONE?;:SYST:ERR?"
 GREETING = [
@@ -38,6 +39,7 @@ def test_conversation_on_rs_232_with_slow_relays():
             switch.read(["r21"])
 
 
+@needs_terminal
 def test_on_rs_232_a_long_list_goes_in_parts_that_fit_the_input_buffer():
     channels = [str(channel) for channel in range(101, 121)]
     first, second = ",".join(channels[:12]), ",".join(channels[12:])

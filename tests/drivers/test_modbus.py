@@ -13,6 +13,7 @@ from labctl.sim.servers.serving import serve
 from labctl_drivers.errors import InstrumentError, LinkError, SettingError
 from labctl_drivers.switch.modbus import ModbusRelays
 from tests.support.instruments import TinyWorld, byte_conversation
+from tests.support.platforms import needs_terminal
 from tests.support.switches import UNITS, on_simulator
 
 
@@ -25,6 +26,7 @@ COILS_0_AND_6, COIL_6 = (READ, "01 01 01 41 91 B8"), (READ, "01 01 01 40 50 78")
 OFF, ON = ("01 05 00 00 00 00 CD CA",) * 2, ("01 05 00 00 FF 00 8C 3A",) * 2
 
 
+@needs_terminal
 def test_conversation_in_the_makers_frames():
     steps = [COILS_0_AND_6] * 3 + [OFF, COIL_6, COIL_6, ON] + [COILS_0_AND_6] * 3
     with byte_conversation(*frames(*steps)) as server, ModbusRelays(server.resource, timeout=2, relays=8) as switch:
@@ -58,6 +60,7 @@ def test_conversation_over_tcp_with_reversed_bytes():
         (OFF[0], LinkError, "cannot understand"),
     ],
 )
+@needs_terminal
 def test_a_refusal_or_a_bad_frame(reply, error, complaint):
     with (
         byte_conversation(*frames(COIL_6, COIL_6, (ON[0], reply))) as server,
@@ -75,6 +78,7 @@ def test_the_wrong_byte_order_moves_the_right_relay_and_is_noticed():
         assert rig.world.closed == {"r12"}
 
 
+@needs_terminal
 def test_a_smaller_board_says_which_option_to_set():
     with serve(SimulatedModbusBoard(TinyWorld(), 8)) as server, pytest.raises(SettingError, match="relays, now 32"):
         ModbusRelays(server.resource).open()
@@ -129,7 +133,7 @@ def test_the_driver_against_a_pymodbus_server(framing, framer, write_multiple):
         assert [coil for coil, on in enumerate(witness.read_coils(0, count=32).bits) if on] == [0, 11, 30]
 
 
-@pytest.mark.parametrize("rtu", [True, False])
+@pytest.mark.parametrize("rtu", [pytest.param(True, marks=needs_terminal), False])
 def test_a_pymodbus_client_against_the_simulator(rtu):
     world = TinyWorld()
     with (
