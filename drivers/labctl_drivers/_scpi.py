@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Sequence
 from typing import ClassVar, NamedTuple
 
-from labctl_drivers.errors import InstrumentError, SettingError
+from labctl_drivers.errors import InstrumentError, LinkError, SettingError
 from labctl_drivers.transport import Transport
 
 _ERROR = re.compile(r"([+-]?\d{1,6})\s*,.*")
@@ -57,6 +57,22 @@ class ScpiLink(Transport):
             if len(answers) != len(queries):
                 raise self.garbled(line, reply)
         return [answer.strip() for answer in answers]
+
+    def ask_if_known(self, queries: Sequence[str]) -> list[str] | None:
+        """As `ask`, or None if the instrument rejects a query. A rejected query itself is never answered."""
+        line = compound(["*OPC?", *queries])  # The first reply spares waiting for the timeout.
+        with self.lock:
+            self.write(line)
+            reply = self.read_line() if self.has_reply(self._timeout) else ""
+            if len(answers := reply.split(";")[1:]) == len(queries):
+                return [answer.strip() for answer in answers]
+            try:
+                self.check_errors(line)
+            except LinkError:
+                raise
+            except InstrumentError:
+                return None
+            raise self.garbled(line, reply)
 
     def run(self, commands: Sequence[str], queries: Sequence[str] = ()) -> list[str]:
         """Send the commands, then ask the queries and drain the error queue, in one round trip."""

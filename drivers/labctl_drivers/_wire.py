@@ -74,5 +74,8 @@ def explain(error: Exception, timeout: float) -> str:
     if isinstance(error, TimeoutError):
         return f"no complete answer within {timeout:.3g} s; check the link, or raise the `timeout`"
     if isinstance(error, ConnectionRefusedError):
-        return "the connection was refused; check the address and port, and that remote control is on"
+        return (
+            "the connection was refused, so nothing listens there; "
+            "check the address and port, and that remote control is on"
+        )
     return str(error) if isinstance(error, FramingError) else f"the connection failed: {error}"

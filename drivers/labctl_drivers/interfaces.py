@@ -28,12 +28,17 @@ class Sweep:
 
 @dataclass(frozen=True)
 class VnaState:
-    """The settings as the instrument reports them; None where it cannot say. Raw data is not `corrected`."""
+    """The settings as the instrument reports them; None where it cannot say.
+
+    A sweep is `corrected` only if the instrument's own calibration fully corrects each of its parameters. If a
+    calibration is on and is not known to do that, `correction_gap` says what is missing.
+    """
 
     frequency: NDArray[np.float64]
     if_bandwidth: float | None = None
     power: float | None = None
     corrected: bool | None = None
+    correction_gap: str = ""
 
 
 class Driver(ABC):

@@ -9,6 +9,7 @@ from pyvisa import rname
 
 from labctl_drivers._connection import Connection
 from labctl_drivers._serial_wire import SerialWire
+from labctl_drivers._socket_wire import SocketWire
 from labctl_drivers._visa_wire import VisaWire, needs_system_visa
 from labctl_drivers._wire import Parity, SerialLine, Wire, check_connection, explain, open_through_taps
 from labctl_drivers.errors import InstrumentError, LabctlError, LinkError, SettingError
@@ -143,6 +144,8 @@ class Transport:
         parsed = parse_resource(self._resource)
         if isinstance(parsed, rname.ASRLInstr) and not needs_system_visa(parsed):
             return SerialWire(parsed.board, self._timeout, self._serial_line)
+        if isinstance(parsed, rname.TCPIPSocket) and not needs_system_visa(parsed):
+            return SocketWire(parsed.host_address, int(parsed.port), self._timeout)
         return VisaWire(self._resource, self._timeout, self._serial_line)
 
     def _connected(self) -> Connection:
@@ -152,7 +155,8 @@ class Transport:
             except LabctlError:
                 raise
             except Exception as error:  # pyvisa-py raises bare Exceptions
-                reason = " ".join(str(error).split())
+                is_common = isinstance(error, ConnectionRefusedError | TimeoutError)
+                reason = explain(error, self._timeout) if is_common else " ".join(str(error).split())
                 advice = "; check the port's name and that no other program has it" if self.is_serial else ""
                 raise LinkError(self.name, f"cannot connect: {reason}{advice}") from error
             self._connection = Connection(wire, stream=self.is_serial or self.is_socket)

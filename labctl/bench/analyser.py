@@ -1,11 +1,12 @@
 """A VNA that remembers its sweep. This is the one place where readings are corrected."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from labctl.bench.correction import Correction
+from labctl.bench.correction import Correction, own_correction_is_on
 from labctl.errors import BenchError, InstrumentError
 from labctl.files.rf_paths import TUNER
 from labctl.rf import error_terms
@@ -30,7 +31,9 @@ class Analyser:
         self._sweep: Sweep | None = None
         self._state: VnaState | None = None
         self._first_state: VnaState | None = None
-        self._was_corrected = False
+        self._raw = False
+        self._was_on = False
+        self._corrected_ports = 0  # the most ports of any sweep that its own calibration has corrected
 
     def open(self) -> str:
         """Connect afresh. The next reading sends the settings again."""
@@ -41,9 +44,10 @@ class Analyser:
     def configure(self, sweep: Sweep, *, raw: bool = False) -> VnaState:
         """Apply a sweep and switch the source on. Returns the settings as the instrument reports them.
 
-        With `raw`, as for calibrating, nothing is asked of the calibration.
+        With `raw`, as for calibrating, nothing is asked of the calibration, and `corrected` says only whether the
+        VNA's own correction is on: labctl's calibration removes whatever errors that leaves.
         """
-        self._sweep, self._state, self._first_state = sweep, None, None
+        self._sweep, self._state, self._first_state, self._raw = sweep, None, None, raw
         if not raw:
             self.correction.check(self.state, self.identity)
         return self.state
@@ -55,16 +59,27 @@ class Analyser:
             raise BenchError("the VNA has no sweep yet; call `configure` first")
         if self._state is None:
             state = self.driver.configure(self._sweep)
-            self._check_unchanged(state, self._first_state or state)
+            if self._raw:
+                state = replace(state, corrected=own_correction_is_on(state), correction_gap="")
+            self._check_unchanged(state, self._first_state or state, self._sweep.ports)
             self._state = self._first_state = state
-            self._was_corrected = bool(state.corrected)
+            self._was_on = bool(own_correction_is_on(state))
+            if state.corrected and not self._raw:
+                self._corrected_ports = max(self._corrected_ports, self._sweep.ports)
         return self._state
 
-    def _check_unchanged(self, state: VnaState, before: VnaState) -> None:
+    def _check_unchanged(self, state: VnaState, before: VnaState, ports: int) -> None:
+        """`before` is of the same sweep. Earlier sweeps may have had another number of ports."""
         name = f"the VNA at {self.driver.resource}"
-        if state.corrected != before.corrected or (self._was_corrected and not state.corrected):
-            change = "come on" if state.corrected else "gone off"
+        is_on = own_correction_is_on(state)
+        if is_on != own_correction_is_on(before) or (self._was_on and not is_on):
+            change = "come on" if is_on else "gone off"
             raise InstrumentError(name, f"its own calibration has {change}; restore it on the instrument")
+        # Unknown is left out: an instrument may be unsure of one sweep's settings and not of another's.
+        has_shrunk = state.corrected is False and ports <= self._corrected_ports
+        if has_shrunk or state.correction_gap != before.correction_gap:
+            problem = f"now {state.correction_gap}" if state.correction_gap else "its own calibration has changed"
+            raise InstrumentError(name, f"{problem}; restore the calibration that it had")
         if not np.array_equal(state.frequency, before.frequency):
             raise InstrumentError(name, "it reports other frequencies than it did for the same sweep")
 

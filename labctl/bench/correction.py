@@ -38,6 +38,11 @@ def calibration_for(wiring: BenchFile, folder: Path | None, simulated: bool) -> 
     return calibration
 
 
+def own_correction_is_on(state: VnaState) -> bool | None:
+    """Unlike `corrected`, this does not depend on which parameters the sweep has."""
+    return True if state.correction_gap else state.corrected
+
+
 class Correction:
     """Reads the calibration when it is first needed, since a step of the run may yet make it."""
 
@@ -78,10 +83,13 @@ class Correction:
         if (calibration := self.calibration) is None:
             if not state.corrected:
                 doubt = "is uncorrected" if state.corrected is False else "may be uncorrected"
-                self._warn(f"the VNA's data {doubt}, and there is no calibration; run `labctl calibrate` first")
+                advice = ", and there is no calibration; run `labctl calibrate` first"
+                if state.correction_gap:
+                    advice = f": {state.correction_gap}; make a full calibration on the VNA, or run `labctl calibrate`"
+                self._warn(f"the VNA's data {doubt}{advice}")
             return
         then = calibration.conditions
-        if state.corrected != then.instrument_corrected:
+        if own_correction_is_on(state) != then.instrument_corrected:
             was = {True: "on", False: "off", None: "unknown"}[then.instrument_corrected]
             raise InputError(
                 f"{calibration.path} was made with the VNA's own correction {was}; restore that, or calibrate again"

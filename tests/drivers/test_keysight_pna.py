@@ -54,6 +54,7 @@ def bench():
 
 
 def test_conversation_with_a_pna():
+    calibration = ":CALC1:PAR:SEL 'labctl_S11';:CALC1:CORR:IND?;:CALC1:PAR:SEL 'labctl_S11';:CALC1:CORR:TYPE?"
     steps = [
         *greeting("N5230C"),
         ("CALC1:PAR:CAT:EXT?", '"CH1_S11_1,S11"'),
@@ -69,9 +70,13 @@ def test_conversation_with_a_pna():
             None,
         ),
         (f"SENS1:FREQ:CW?;{READ_BACK}", f"+7.1E+006;+1;+1.0E+003;-1.0E+001;+1.0E-003;1;0;{FINE}"),
+        (f"*OPC?;{calibration}", '+1;INT;"Full 1 Port(1)"'),
         ("OUTP 1", None),
         ("OUTP?;:SYST:ERR?", f"1;{FINE}"),
-        (f"SENS1:SWE:MODE SING;*OPC?;:SENS1:FREQ:CW?;{WATCHED}", "+1;+7.1E+006;+1;+1.0E+003;-1.0E+001;1;1"),
+        (
+            f"SENS1:SWE:MODE SING;*OPC?;:SENS1:FREQ:CW?;{WATCHED};{calibration}",
+            '+1;+7.1E+006;+1;+1.0E+003;-1.0E+001;1;1;INT;"Full 1 Port(1)"',
+        ),
         ("CALC1:PAR:SEL 'labctl_S11';:CALC1:DATA? SDATA", block([0.5, -0.25])),
         ("SYST:ERR?", FINE),
         ("OUTP 0", None),

@@ -32,11 +32,12 @@ def test_conversation_with_dislords_firmware():
         shell("version", "1.2.52"),
         shell("info", "Board: NanoVNA-H 4", "Version: 1.2.52 [p:401, IF:12k]"),
         shell("bandwidth", "bandwidth 0 (4000Hz)"),
+        shell("pause"),
         shell("bandwidth 3", "bandwidth 3 (1000Hz)"),
-        shell("cal", "Es Er Et cal'ed "),
+        shell("cal", "load Es Er Et cal'ed "),
         shell("scan 3000000 4000000 2 135", data=scan),
         shell("bandwidth", "bandwidth 3 (1000Hz)"),
-        shell("cal", "Es Er Et cal'ed "),
+        shell("cal", "load Es Er Et cal'ed "),
         shell("pause"),
     ]
     with byte_conversation(*steps) as server, NanoVnaH(server.resource) as vna:
@@ -52,6 +53,7 @@ def test_conversation_with_the_original_firmware():
         shell("version", "0.8.0"),
         shell("info", "Board: NanoVNA"),
         shell("bandwidth", "usage: bandwidth {1000|300|100|30|10}"),
+        shell("pause"),
         shell("bandwidth 300"),
         shell("cal", ""),
         shell("bandwidth 300"),
@@ -72,20 +74,20 @@ def test_conversation_with_a_v2():
         return body + bytes([checksum])
 
     start, step = "c0c62d00 00000000", "40420f00 00000000"
-    read_back = hexadecimal("1200 1204 1210 1214 1120 1122 1040"), hexadecimal(f"{start} {step} 0200 0100 04")
+    read_back = hexadecimal("1200 1204 1210 1214 1120 1122 1040"), hexadecimal(f"{start} {step} 0200 0200 01")
     old, second, first = record(0, 8, 0, 8, 8, 8, 8), record(1, 0, 8, 4, 0, 0, 2), record(0, 8, 0, 4, 0, 0, 2)
     steps = [
         (hexadecimal("000000000000000000 0d0d0d0d"), b"2222"),
         (hexadecimal("10f0 10f1 10f2 10f3 10f4"), hexadecimal("02 01 04 01 03")),
-        (hexadecimal(f"202600 2300 {start} 2310 {step} 2120 0200 2122 0100 2040 04"), b""),
+        (hexadecimal(f"202600 2300 {start} 2310 {step} 2120 0200 2122 0200 2040 01"), b""),
         read_back,
-        (hexadecimal("203000 183003"), old + second + first),
+        (hexadecimal("203002 183005"), old + second + first + record(0, 8, 0, 2, 0, 0, 2) + second),
         read_back,
         (hexadecimal("202602"), b""),
     ]
-    with byte_conversation(*steps) as server, NanoVnaV2(server.resource, averaging=4) as vna:
+    with byte_conversation(*steps) as server, NanoVnaV2(server.resource, averaging=2) as vna:
         assert vna.configure(Sweep(3e6, 4e6, 2)).corrected is False
-        assert vna.measure()[:, :, 0].tolist() == [[0.5, 0.25j], [-0.5j, 0.25]]
+        assert vna.measure()[:, :, 0].tolist() == [[0.375, 0.25j], [-0.5j, 0.25]]
 
 
 @pytest.mark.parametrize(
@@ -186,3 +188,33 @@ def test_the_model_is_detected_or_named():
 def test_bad_options_are_named(options):
     with pytest.raises(SettingError, match=next(iter(options))), vna_bench("nanovna-v2", **options):
         pass
+
+
+def test_a_narrow_bandwidth_does_not_wait_for_the_screens_sweep():
+    with vna_bench("nanovna-h", timeout=2) as b:
+        assert b.vna.configure(replace(HF, if_bandwidth=30)).corrected
+
+
+def test_a_nanovna_f_is_named_as_unsupported():
+    with vna_bench("nanovna-h", {"model": "F"}) as b, pytest.raises(SettingError, match="NanoVNA-F is not supported"):
+        b.vna.open()
+
+
+def test_a_v2_with_64_registers_keeps_its_start_and_its_identity():
+    with vna_bench("nanovna-v2", {"model": "v2-2020"}) as b:
+        state = b.vna.configure(HF)
+        np.testing.assert_allclose(b.vna.measure(), expected(b, state.frequency), rtol=0, atol=1e-8)
+        assert b.instrument.feed(hexadecimal("10f0")) == b"\x02"
+        b.instrument.feed(hexadecimal("203000"))  # as other programs clear the FIFO
+        assert b.vna.open().endswith("firmware 1.1")
+
+
+@pytest.mark.parametrize("averaging", [16, 200])
+def test_averaging_on_a_v2_lowers_the_noise(averaging):
+    with vna_bench("nanovna-v2", averaging=averaging) as b:
+        random, sweep = np.random.default_rng(0), b.world.sweep
+        b.world.sweep = lambda f, **source: sweep(f, **source) + random.normal(0, 0.01, (len(f), 2, 2))
+        state = b.vna.configure(HF)
+        for b.world.gain in (1, 0.5):
+            error = (b.vna.measure() - expected(b, state.frequency))[:, :, 0]
+            assert np.sqrt(np.mean(np.abs(error) ** 2)) == pytest.approx(0.01 / averaging**0.5, rel=0.3)

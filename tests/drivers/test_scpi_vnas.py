@@ -34,9 +34,10 @@ def test_conversation_with_an_ena():
             f"7100000;7100002;+2;1e3;-10;0.01;1;1;{FINE}",
         ),
         ("SENS1:FREQ:DATA?", b"#6000016" + np.array([7.1e6, 7.1e6 + 2]).tobytes() + b"\n"),
+        ("*OPC?;:SENS1:CORR:TYPE1?", "+1;SOLT1,1,0,0,0"),
         (
-            f"INIT1;:TRIG:SING;*OPC?;:{ENDS};:SENS1:BAND?;:SOUR1:POW?;:SENS1:CORR:STAT?;:OUTP?",
-            "+1;7100000;7100002;+2;1e3;-10;1;1",
+            f"INIT1;:TRIG:SING;*OPC?;:{ENDS};:SENS1:BAND?;:SOUR1:POW?;:SENS1:CORR:STAT?;:OUTP?;:SENS1:CORR:TYPE1?",
+            "+1;7100000;7100002;+2;1e3;-10;1;1;SOLT1,1,0,0,0",
         ),
         ("CALC1:PAR1:SEL;:CALC1:SEL:DATA:SDAT?", b"#6000032" + np.array([0.5j, 0.6j]).tobytes() + b"\n"),
         ("SYST:ERR?", FINE),
@@ -53,7 +54,8 @@ def test_conversation_with_a_znb():
         ("SYST:FREQ? MIN;:SYST:FREQ? MAX", "9000;8500000000"),
         (
             "INIT1:CONT OFF;:TRIG1:SEQ:SOUR IMM;:SENS1:SWE:COUN 1;:SENS1:AVER:STAT OFF;:FORM REAL,64;:FORM:BORD SWAP;"
-            ":CALC1:PAR:SDEF 'labctl_S11','S11';:CALC1:PAR:SEL 'labctl_S11';:CALC1:PAR:DEF:SGR 1,2;"
+            ":CALC1:PAR:SDEF 'labctl_S11','S11';:CALC1:PAR:SDEF 'labctl_S12','S12';:CALC1:PAR:SDEF 'labctl_S21','S21';"
+            ":CALC1:PAR:SDEF 'labctl_S22','S22';:CALC1:PAR:SEL 'labctl_S11';:CALC1:PAR:DEF:SGR 1,2;"
             ":SENS1:SWE:TYPE LIN;:SENS1:FREQ:STAR 3000000;:SENS1:FREQ:STOP 4000000;:SENS1:SWE:POIN 2;"
             ":SENS1:BAND 1000;:SOUR1:POW -10",
             None,
@@ -93,9 +95,10 @@ def test_conversation_with_s2vna_at_the_top_of_its_range():
         ),
         (f"{watched};:SYST:ERR?", f"{settings};0, No error"),
         ("SENS1:FREQ:DATA?", "1.7999999999E+10,1.8E+10"),
-        (f"TRIG:SING;*OPC?;:{watched}", f"1;{settings}"),
+        ("*OPC?;:SENS1:CORR:TYPE1?", "1;SOLT2,1,2"),
+        (f"TRIG:SING;*OPC?;:{watched};:SENS1:CORR:TYPE1?", f"1;{settings};SOLT2,1,2"),
         ("CALC1:TRAC1:DATA:SDAT?", "0.1,0.2,3.0E-01,-4.0E-01"),
-        (watched, settings),
+        (f"{watched};:SENS1:CORR:TYPE1?", f"{settings};SOLT2,1,2"),
         ("SYST:ERR?", "0, No error"),
     ]
     with conversation(*steps) as server, CopperMountain(server.resource) as vna:
@@ -187,11 +190,18 @@ def test_copper_mountain_sends_binary_only_where_it_is_sure_to_work():
 
 def test_an_old_librevna_gui_is_refused_since_it_cannot_wait():
     with vna_bench("librevna", {"version": "1.4.0"}) as b:
-        with pytest.raises(SettingError, match=r"install 1\.6\.0"):
+        with pytest.raises(SettingError, match=r"install 1\.6\.1"):
             b.vna.open()
         b.world.sweep_time = 60
         reply = say(b.instrument, "VNA:ACQ:SINGLE TRUE;*OPC?;:VNA:ACQ:FIN?;:VNA:TRAC:DATA? S11")
         assert reply.split("\n") == ["", "1", "TRUE", "EMPTY"]
+
+
+def test_a_librevna_gui_without_the_sweep_type_is_refused():
+    with vna_bench("librevna", {"version": "1.6.0"}) as b, pytest.raises(SettingError, match=r"install 1\.6\.1"):
+        b.vna.configure(HF)
+    with vna_bench("librevna", {"version": "1.6.1"}) as b:
+        assert b.vna.configure(HF).corrected
 
 
 def test_a_librevna_that_is_unplugged_gives_no_old_data():

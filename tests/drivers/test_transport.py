@@ -10,7 +10,7 @@ from pyvisa.constants import StatusCode
 from pyvisa.resources import MessageBasedResource
 
 from labctl.sim.servers.tcp import LineServer
-from labctl_drivers import _visa_wire
+from labctl_drivers import _socket_wire, _visa_wire
 from labctl_drivers.errors import InstrumentError, LinkError, SettingError
 from labctl_drivers.transport import Transport, parse_resource
 from tests.support.instruments import conversation, refusing_resource
@@ -80,7 +80,7 @@ def test_ctrl_c_between_query_and_reply_drops_the_connection(monkeypatch):
     with conversation(("A?", lambda: asked.set() or "old"), ("B?", "new")) as server:  # noqa: SIM117
         with link_to(server.resource) as link:
             with monkeypatch.context() as patch:
-                patch.setattr(_visa_wire.VisaWire, "receive", interrupted)
+                patch.setattr(_socket_wire.SocketWire, "receive", interrupted)
                 with pytest.raises(KeyboardInterrupt):
                     link.query("A?")
             assert link.query("B?") == "new"
@@ -101,11 +101,13 @@ def test_looking_for_a_reply_without_waiting_keeps_the_connection():
     assert len(connections) == 1
 
 
-def test_a_refused_connection_says_so():
+def test_a_refused_connection_says_so(monkeypatch):
+    # Windows reports a failed connection only in select's third list, which pyvisa-py leaves empty.
+    monkeypatch.setattr("pyvisa_py.tcpip.select", SimpleNamespace(select=lambda *lists: ([], [], [])))
     with (
         refusing_resource() as resource,
         link_to(resource) as link,
-        pytest.raises(LinkError, match="refused"),
+        pytest.raises(LinkError, match="refused, so nothing listens"),
     ):
         link.query("*IDN?")
 
@@ -177,6 +179,9 @@ class Bus(MessageBasedResource):
         data, self.unread = self.unread[:count], self.unread[count:]
         return data, StatusCode.success
 
+    def clear(self):
+        self.unread = b""
+
     def ignore_warning(self, *codes):
         return nullcontext()
 
@@ -185,6 +190,27 @@ class Bus(MessageBasedResource):
 
     def close(self):
         pass
+
+
+@pytest.mark.parametrize("resource", ["GPIB0::16::INSTR", "USB0::1::2::MY1::INSTR", "TCPIP::vna.example::INSTR"])
+def test_opening_a_bus_ends_what_the_last_connection_left_pending(monkeypatch, resource):
+    bus = Bus([b"0\n"])
+    bus.unread = b"1\n"  # of an abandoned *OPC?
+    manager = SimpleNamespace(open_resource=lambda *name, **settings: bus)
+    monkeypatch.setattr(_visa_wire.pyvisa, "ResourceManager", lambda library: manager)
+    with link_to(resource) as link:
+        assert link.query("OUTP?") == "0"
+
+
+@pytest.mark.parametrize(("resource", "extra"), [("GPIB0::16::INSTR", "gpib"), ("USB0::1::2::MY1::INSTR", "usb")])
+def test_a_missing_binding_names_its_extra(monkeypatch, resource, extra):
+    def unavailable(*name, **settings):
+        raise ValueError("Please install a package to use this resource type.")
+
+    manager = SimpleNamespace(open_resource=unavailable)
+    monkeypatch.setattr(_visa_wire.pyvisa, "ResourceManager", lambda library: manager)
+    with link_to(resource) as link, pytest.raises(LinkError, match=rf'labctl-rf\[{extra}\].*"\.\[{extra}\]"'):
+        link.connect()
 
 
 @pytest.mark.parametrize("end", [b"", b"\n"])

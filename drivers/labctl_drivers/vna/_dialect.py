@@ -1,11 +1,12 @@
 """The table of commands that sets one family of SCPI VNAs apart from the others."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from labctl_drivers.interfaces import Sweep
+from labctl_drivers.vna._coverage import by_type
 from labctl_drivers.vna._segmented import FREQUENCY_TOLERANCE, PARAMETERS
 
 _POWER_TOLERANCE = 0.1  # dB
@@ -27,6 +28,7 @@ class Traces(NamedTuple):
     define: tuple[str, ...]
     reads: tuple[str, ...]  # one for each of PARAMETERS, or one that gives them all, trace after trace
     read_axis: str = ""  # none where the frequencies come with the data
+    calibration: tuple[tuple[str, ...], ...] = ()  # for each of PARAMETERS, the queries that `Dialect.corrects` needs
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,7 +56,8 @@ class Dialect:
     power: str = "SOUR1:POW"
     output: str | None = "OUTP"
     sweep_time: str | None = "SENS1:SWE:TIME"
-    correction: str = "SENS1:CORR:STAT"
+    correction: str = "SENS1:CORR:STAT"  # for the whole channel, so any calibration switches it on
+    corrects: Callable[[str, Sequence[str]], bool | None] = lambda parameter, replies: None
     also_watched: tuple[str, ...] = ()  # further settings that must not change between sweeps
 
     def settings(self, sweep: Sweep) -> list[Setting]:
@@ -69,6 +72,12 @@ class Dialect:
         ]
 
 
+def numbered_trace_is_corrected(parameter: str, replies: Sequence[str]) -> bool | None:
+    """From a type and its ports, such as `SOLT2,1,2,0,0`."""
+    kind, _, ports = replies[0].partition(",")
+    return by_type(parameter, kind.strip(), ports, full=r"(SOLT|TRL)\d", partial="NONE|RESP[OST]|ERES|1PATH")
+
+
 def numbered_traces(read: str) -> dict[int, Traces]:
     """For the families whose traces have numbers and no names. `read` has a place for the number."""
     return {
@@ -76,6 +85,7 @@ def numbered_traces(read: str) -> dict[int, Traces]:
             (f"CALC1:PAR:COUN {len(names)}", *(f"CALC1:PAR{n}:DEF {name}" for n, name in enumerate(names, 1))),
             tuple(read.format(n) for n in range(1, len(names) + 1)),
             "SENS1:FREQ:DATA?",
+            tuple((f"SENS1:CORR:TYPE{n}?",) for n in range(1, len(names) + 1)),
         )
         for ports, names in PARAMETERS.items()
     }

@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 from labctl_drivers._scpi import Identity, ScpiLink
 from labctl_drivers.errors import InstrumentError
 from labctl_drivers.interfaces import Sweep, VnaState
+from labctl_drivers.vna._coverage import Coverage, coverage
 from labctl_drivers.vna._dialect import Dialect, Traces
-from labctl_drivers.vna._segmented import SWEEP_MARGIN, SegmentedVna, first_stray
+from labctl_drivers.vna._segmented import PARAMETERS, SWEEP_MARGIN, SegmentedVna, first_stray
 from labctl_drivers.vna._segments import Limits
 
 _NUMBER = re.compile(r"\s*[+-]?\d+(\.\d*)?([eE][+-]?\d+)?\s*")
@@ -34,10 +35,13 @@ class ScpiVna(SegmentedVna):
         self._range: list[float] = []
         self._reads: tuple[str, ...] = ()
         self._watched: dict[str, str] = {}  # each query, with its reply when the sweep was applied
+        self._tells_calibration: bool | None = None  # whether it answers the queries for a trace's calibration
 
     def _greet(self, identity: Identity) -> None:
         self._applied = None
         self._range = []
+        if self._tells_calibration:  # A refusal is remembered, since finding it out may take a whole timeout.
+            self._tells_calibration = None
         for dialect in self._dialects:
             if re.fullmatch(dialect.maker, identity.maker) and re.fullmatch(dialect.models, identity.model):
                 self._dialect, self._identity = dialect, identity.reply
@@ -67,25 +71,28 @@ class ScpiVna(SegmentedVna):
         else:
             frequency = self._axis(sweep, traces.read_axis)
         bandwidth, power = self._value(dialect.if_bandwidth, replies), self._value(dialect.power, replies)
-        corrected = self._is_corrected(replies)
+        covered = self._coverage(sweep, traces, replies)
         # Last, so that the source never comes on with a refused setting.
         if dialect.output and not self._value(dialect.output, replies):
-            replies[dialect.output] = self._switch_source(dialect.output, on=True)
+            replies[f"{dialect.output}?"] = self._switch_source(dialect.output, on=True)
         reported_time = self._value(dialect.sweep_time, replies) if dialect.sweep_time else 0.0
         self._wait = SWEEP_MARGIN * max(reported_time, sweep.points / max(bandwidth, 1.0))
-        self._watched = {f"{header}?": reply for header, reply in replies.items() if header != dialect.sweep_time}
+        self._watched = self._lasting(replies)
         self._reads = traces.reads
-        return VnaState(frequency, bandwidth, power, corrected)
+        return VnaState(frequency, bandwidth, power, *covered)
 
     def _send_settings(self, sweep: Sweep, traces: Traces) -> dict[str, str]:
-        """Returns, by header, what these and the other settings of note read back as."""
+        """Returns, by query, what these and the other settings of note read back as."""
         dialect = self._dialect
         settings = dialect.settings(sweep)
         sweep_type = dialect.single_frequency if sweep.points == 1 else dialect.linear
         commands = [*dialect.prepare, *traces.define, *sweep_type, *(setting.command for setting in settings)]
         headers = [setting.header for setting in settings]
         headers += filter(None, (dialect.sweep_time, dialect.correction, dialect.output, *dialect.also_watched))
-        replies = dict(zip(headers, self._link.run(commands, [f"{header}?" for header in headers]), strict=True))
+        queries = [f"{header}?" for header in headers]
+        if self._tells_calibration:
+            queries += _calibration_queries(traces)
+        replies = dict(zip(queries, self._link.run(commands, queries), strict=True))
         for setting in settings:
             if abs((actual := self._value(setting.header, replies)) - setting.value) > setting.tolerance:
                 problem = f"the setting reads back as {actual:.15g}; ask for one within its range"
@@ -93,10 +100,32 @@ class ScpiVna(SegmentedVna):
         return replies
 
     def _value(self, header: str, replies: Mapping[str, str]) -> float:
-        return self._link.number(f"{header}?", replies[header])
+        return self._link.number(f"{header}?", replies[f"{header}?"])
 
-    def _is_corrected(self, replies: Mapping[str, str]) -> bool:
-        return bool(self._value(self._dialect.correction, replies))
+    def _lasting(self, replies: Mapping[str, str]) -> dict[str, str]:
+        return {query: reply for query, reply in replies.items() if query != f"{self._dialect.sweep_time}?"}
+
+    def _coverage(self, sweep: Sweep, traces: Traces, replies: dict[str, str]) -> Coverage:
+        """Adds whatever more it asks to `replies`, so that it is watched with the other settings."""
+        if not self._value(self._dialect.correction, replies):
+            return Coverage(False)
+        names, queries = PARAMETERS[sweep.ports], _calibration_queries(traces)
+        if self._tells_calibration is None:
+            if answers := self._link.ask_if_known(queries):
+                replies.update(zip(queries, answers, strict=True))
+            else:  # A reset, which deletes the traces, must not pass for old firmware.
+                self._watched = self._lasting(replies)
+                self._check_settings(self._link.ask(list(self._watched)))
+            self._tells_calibration = bool(answers)
+        if not self._tells_calibration:
+            return coverage(dict.fromkeys(names), "its firmware does not say")
+        told = {
+            name: [replies[query].strip("'\"") for query in its_queries]
+            for name, its_queries in zip(names, traces.calibration, strict=True)
+        }
+        verdicts = {name: self._dialect.corrects(name, told[name]) for name in names}
+        reported = dict.fromkeys(" ".join(told[name]).strip()[:60] for name in names if not verdicts[name])
+        return coverage(verdicts, f"it reports {' and '.join(reported)}")
 
     def _axis(self, sweep: Sweep, query: str) -> NDArray[np.float64]:
         asked = np.linspace(sweep.start, sweep.stop, sweep.points)
@@ -147,3 +176,7 @@ class ScpiVna(SegmentedVna):
         if link.number(f"{output}?", reply) != on:
             raise InstrumentError(link.name, f"the source stayed {'off' if on else 'on'}", command)
         return reply
+
+
+def _calibration_queries(traces: Traces) -> list[str]:
+    return list(dict.fromkeys(query for queries in traces.calibration for query in queries))

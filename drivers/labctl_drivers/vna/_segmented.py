@@ -66,8 +66,8 @@ class SegmentedVna(LinkedDriver, Vna):
             self._plan = [(segment, self._set_up(segment.sweep)) for segment in reversed(segments)][::-1]
             frequency = np.concatenate([state.frequency[segment.wanted] for segment, state in self._plan])
             # The sweep is corrected only if every segment is.
-            corrected = next((state.corrected for _, state in self._plan if not state.corrected), True)
-            return replace(self._plan[0][1], frequency=frequency, corrected=corrected)
+            worst = next((state for _, state in self._plan if not state.corrected), self._plan[0][1])
+            return replace(worst, frequency=frequency)
 
     def measure(self) -> NDArray[np.complex128]:
         with self._link.lock:
@@ -100,10 +100,11 @@ class SegmentedVna(LinkedDriver, Vna):
         return state
 
     def _measure(self, sweep: Sweep, state: VnaState) -> NDArray[np.complex128]:
-        if self._applied != sweep and (corrected := self._set_up(sweep).corrected) != state.corrected:
+        now = state if self._applied == sweep else self._set_up(sweep)
+        if (now.corrected, now.correction_gap) != (state.corrected, state.correction_gap):
             self._applied = None
-            problem = f"its calibration went {'on' if corrected else 'off'} between two sweeps"
-            raise self._refusal(f"{problem}; restore it on the instrument")
+            change = "changed" if now.correction_gap else "went on" if now.corrected else "went off"
+            raise self._refusal(f"its calibration {change} between two sweeps; restore it on the instrument")
         self._applied = None
         s = self._acquire(sweep, state)
         self._check_plausible(s, sweep, state)

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from labctl_drivers.vna._dialect import Dialect, numbered_traces
+from labctl_drivers.vna._dialect import Dialect, numbered_trace_is_corrected, numbered_traces
 from labctl_drivers.vna._scpi_vna import ScpiVna
 
 __all__ = ["CopperMountain"]
@@ -17,6 +17,7 @@ _TEXT = Dialect(
     prepare=(*_PREPARE, "FORM:DATA ASC"),
     binary=False,
     traces=numbered_traces("CALC1:TRAC{}:DATA:SDAT?"),
+    corrects=numbered_trace_is_corrected,
     spot_span=1,
     trigger="TRIG:SING",
     sweep_time=None,
@@ -28,7 +29,10 @@ class CopperMountain(ScpiVna):
     """Sources disagree on whether a raw socket carries `binary` data, so there the default is text."""
 
     description = "Copper Mountain two-port VNAs, through S2VNA"
-    checked_against = "labctl's simulator only, which QCoDeS's M5180 driver also reads"
+    checked_against = (
+        "labctl's simulator only, which QCoDeS's M5180 driver also reads; the calibration query is unconfirmed, "
+        "so an unknown reply counts as uncorrected"
+    )
     _family = "Copper Mountain VNA"
 
     def __init__(

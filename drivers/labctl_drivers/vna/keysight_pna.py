@@ -1,15 +1,28 @@
 """Keysight (Agilent) PNA, PNA-L and PNA-X, and the E5080, which shares their commands."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 
 from labctl_drivers._scpi import Identity
 from labctl_drivers.errors import SettingError
+from labctl_drivers.vna._coverage import by_type
 from labctl_drivers.vna._dialect import Dialect, Traces
 from labctl_drivers.vna._scpi_vna import ScpiVna
 from labctl_drivers.vna._segmented import PARAMETERS
 
 __all__ = ["KeysightPna"]
+
+
+def _is_corrected(parameter: str, replies: Sequence[str]) -> bool | None:
+    """From the trace's indicator, and a type such as `Full 2 Port(1,2)`."""
+    indicator, described = replies
+    if not re.match("MAST|INT", indicator):  # as calibrated, or interpolated
+        return False if indicator == "NONE" else None
+    kind, _, ports = described.partition("(")
+    return by_type(parameter, kind, ports, full=r"Full \d ?P.*", partial=".*Resp.*")
+
 
 _PNA = Dialect(
     models=r"(N52\d\d|E83[56]\d|E880\d|N338\d|[MP]937\d)[A-Z]",
@@ -26,6 +39,7 @@ _PNA = Dialect(
     bandwidths=(1, 15e6),
     single_frequency=("SENS1:SWE:TYPE CW",),
     trigger="SENS1:SWE:MODE SING",
+    corrects=_is_corrected,
 )
 _E5080 = replace(_PNA, models=r"E508[01][A-Z]")
 _LIST_TRACES = "CALC1:PAR:CAT:EXT?"
@@ -37,7 +51,10 @@ class KeysightPna(ScpiVna):
     """Measures on channel 1, in traces of its own beside the user's."""
 
     description = "Keysight PNA, PNA-L, PNA-X and E5080"
-    checked_against = "labctl's simulator only, which scikit-rf's PNA client also reads"
+    checked_against = (
+        "labctl's simulator only, which scikit-rf's PNA client also reads; the replies to the calibration queries "
+        "are unconfirmed, so an unknown one counts as uncorrected"
+    )
     _family = "Keysight PNA"
     _dialects = (_PNA, _E5080)
 
@@ -73,9 +90,13 @@ class KeysightPna(ScpiVna):
         if self._dialect is _E5080:
             numbers = [self._number(name) for name in names]
             reads = tuple(f"CALC1:MEAS{number}:DATA:SDATA?" for number in numbers)
-            return Traces((f"CALC1:PAR:MNUM {numbers[0]}",), reads, f"CALC1:MEAS{numbers[0]}:X?")
+            calibration = tuple((f"CALC1:MEAS{n}:CORR:IND?", f"CALC1:MEAS{n}:CORR:TYPE?") for n in numbers)
+            return Traces((f"CALC1:PAR:MNUM {numbers[0]}",), reads, f"CALC1:MEAS{numbers[0]}:X?", calibration)
         reads = tuple(f"CALC1:PAR:SEL '{name}';:CALC1:DATA? SDATA" for name in names)
-        return Traces((f"CALC1:PAR:SEL '{names[0]}'",), reads, "CALC1:X?")
+        calibration = tuple(
+            (f"CALC1:PAR:SEL '{name}';:CALC1:CORR:IND?", f"CALC1:PAR:SEL '{name}';:CALC1:CORR:TYPE?") for name in names
+        )
+        return Traces((f"CALC1:PAR:SEL '{names[0]}'",), reads, "CALC1:X?", calibration)
 
     def _create_trace(self, name: str, parameter: str) -> None:
         link = self._link

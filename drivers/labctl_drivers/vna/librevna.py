@@ -1,7 +1,7 @@
 """LibreVNA, through the SCPI server of its GUI."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from labctl_drivers._scpi import Identity, ScpiLink, compound
 from labctl_drivers.errors import InstrumentError, LinkError
 from labctl_drivers.interfaces import Sweep, VnaState
+from labctl_drivers.vna._coverage import Coverage, by_type, coverage
 from labctl_drivers.vna._dialect import Dialect, Traces
 from labctl_drivers.vna._scpi_vna import ScpiVna
 from labctl_drivers.vna._segmented import PARAMETERS
@@ -64,7 +65,7 @@ class _GuiLink(ScpiLink):
 
 
 class LibreVna(ScpiVna):
-    description = "LibreVNA, through its GUI 1.6.0 or later"
+    description = "LibreVNA, through its GUI 1.6.1 or later"
     checked_against = "labctl's simulator only"
     _family = "LibreVNA"
     _dialects = (_LIBREVNA,)
@@ -73,8 +74,8 @@ class LibreVna(ScpiVna):
     def _greet(self, identity: Identity) -> None:
         super()._greet(identity)
         link, version = self._link, identity.firmware
-        if [int(number) for number in re.findall(r"\d{1,9}", version)[:2]] < [1, 6]:
-            problem = f"version {version[:40]} of the GUI cannot tell when a sweep has ended; install 1.6.0 or later"
+        if [int(number) for number in re.findall(r"\d{1,9}", version)[:3]] < [1, 6, 1]:
+            problem = f"version {version[:40]} of the GUI lacks commands that labctl needs; install 1.6.1 or later"
             raise self._refusal(problem)
         if link.query(f"{_DEVICE}?") == _NO_DEVICE:
             link.write(_DEVICE)
@@ -92,11 +93,16 @@ class LibreVna(ScpiVna):
         """It cannot be asked before a sweep. Each sweep's data is checked against this."""
         return sweep.start + (sweep.stop - sweep.start) * np.arange(sweep.points) // (sweep.points - 1)
 
-    def _is_corrected(self, replies: Mapping[str, str]) -> bool:
-        reply = replies[self._dialect.correction]
+    def _coverage(self, sweep: Sweep, traces: Traces, replies: dict[str, str]) -> Coverage:
+        reply = replies[query := f"{self._dialect.correction}?"]
         if not re.fullmatch(r"(?i)None|[A-Z]+_\d+", reply):
-            raise self._link.garbled(f"{self._dialect.correction}?", reply)
-        return reply.upper() != "NONE"
+            raise self._link.garbled(query, reply)
+        if reply.upper() == "NONE":
+            return Coverage(False)
+        kind, ports = reply.split("_")
+        kinds = {"full": "SOLT|TRL", "partial": "ThroughNormalization", "reflection": "OSL|SOLTwithoutRxMatch"}
+        verdicts = {name: by_type(name, kind, ports, **kinds) for name in PARAMETERS[sweep.ports]}
+        return coverage(verdicts, f"it reports {reply[:60]}")
 
     def _read(self, query: str, count: int, state: VnaState) -> NDArray[np.complex128]:
         if not _POINTS.fullmatch(reply := self._link.query(query)):

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from labctl_drivers.interfaces import Sweep, VnaState
 from labctl_drivers.transport import Transport
+from labctl_drivers.vna._coverage import Coverage, coverage
 from labctl_drivers.vna._segmented import SWEEP_MARGIN, SegmentedVna, forward_columns
 from labctl_drivers.vna._segments import Limits
 
@@ -17,6 +18,8 @@ __all__ = ["NanoVnaH"]
 _PROMPT = b"ch> "
 _MASKS = {1: 3, 2: 7}  # by ports: the frequency and S11, and S21 too
 _BINARY = 128
+_TERMS = {"S11": ("load", "Es", "Er"), "S21": ("Et",)}  # as `cal` lists them
+_STANDARDS = {"load": "load", "Es": "open or short", "Er": "open or short", "Et": "thru"}
 _DIVIDED = re.compile(r"bandwidth (\d{1,3}) \((\d{1,6})Hz\)")
 _FEWEST_POINTS = 101  # that a firmware takes; those that take more say so
 _MOST_DIVIDER = 512
@@ -54,6 +57,8 @@ class NanoVnaH(SegmentedVna):
         info = self._ask("info")
         if "nanovna" not in info.lower():
             raise self._wrong_family("info", info)
+        if re.search(r"(?i)nanovna[-_ ]F(?![a-z])", info):
+            raise self._refusal("the NanoVNA-F is not supported, since its firmware has other commands and limits")
         release = [int(number) for number in re.findall(r"\d{1,9}", version)[:3]]
         if release and release < [0, 7, 1]:
             raise self._refusal(f"firmware {version[:40]!r} cannot send a scan; install 0.7.1 or later")
@@ -95,11 +100,12 @@ class NanoVnaH(SegmentedVna):
         return Limits(lowest, 2.7e9, self._most_points, spot_span=0, whole_hertz="ends")
 
     def _apply(self, sweep: Sweep) -> VnaState:
+        self._tell("pause")  # Otherwise `cal` waits for the screen's sweep, at the new bandwidth.
         bandwidth = self._set_bandwidth(sweep.if_bandwidth)
         self._wait = SWEEP_MARGIN * sweep.points * (_POINT_TIME + 1 / (bandwidth or _ORIGINAL_BANDWIDTHS[0]))
         steps = sweep.points - 1
         frequency = sweep.start + ((sweep.stop - sweep.start) * np.arange(sweep.points) + steps // 2) // steps
-        return VnaState(frequency, bandwidth, None, self._is_corrected())
+        return VnaState(frequency, bandwidth, None, *self._coverage(sweep.ports))
 
     def _set_bandwidth(self, wanted: float) -> float | None:
         if self._undivided:  # The argument is not in hertz: `bandwidth 1000` would select about 8 Hz.
@@ -116,10 +122,16 @@ class NanoVnaH(SegmentedVna):
             raise self._link.garbled(command, reply)
         return float(found[2])
 
-    def _is_corrected(self) -> bool:
+    def _coverage(self, ports: int) -> Coverage:
         if not re.fullmatch(r"[A-Za-z' ]*", reply := self._ask("cal")):
             raise self._link.garbled("cal", reply)
-        return "cal'ed" in reply.split()
+        if "cal'ed" not in (words := reply.split()):
+            return Coverage(False)
+        # It says "cal'ed" after any calibration, and fills the terms that were not measured with ideal values.
+        needed = dict(list(_TERMS.items())[:ports])
+        lacking = [term for terms in needed.values() for term in terms if term not in words]
+        verdicts = {name: set(terms) <= set(words) for name, terms in needed.items()}
+        return coverage(verdicts, f"it lacks the {' and '.join(dict.fromkeys(map(_STANDARDS.__getitem__, lacking)))}")
 
     def _acquire(self, sweep: Sweep, state: VnaState) -> NDArray[np.complex128]:
         if not self._undivided:  # It cannot be read back, and a restart would have lost it.
@@ -130,8 +142,8 @@ class NanoVnaH(SegmentedVna):
         self._check_axis(command, rows[:, 0], state)
         if self._undivided and (bandwidth := self._divided_bandwidth("bandwidth")) != state.if_bandwidth:
             raise self._changed("bandwidth", state.if_bandwidth, bandwidth)
-        if (corrected := self._is_corrected()) != state.corrected:
-            raise self._changed("cal", state.corrected, corrected)
+        if (now := self._coverage(sweep.ports)) != (state.corrected, state.correction_gap):
+            raise self._changed("cal", state.correction_gap or state.corrected, now.gap or now.corrected)
         return forward_columns(np.ascontiguousarray(rows[:, 1:]).view(np.complex128), sweep.ports)
 
     def _scan_binary(self, command: str, sweep: Sweep, mask: int) -> NDArray[np.float64]:

@@ -47,7 +47,9 @@ _POINTS = _Register("points", 0x20, 2)
 _REPEATS = _Register("values per frequency", 0x22, 2)
 _MODE = _Register("data mode", 0x26, 1)
 _FIFO = _Register("FIFO", 0x30, 1)
-_AVERAGING = _Register("averaging", 0x40, 1)
+_AVERAGING = _Register("averaging", 0x40, 1)  # The published firmware ignores it in USB mode.
+_VARIANT = 2
+_LAST_WITH_64_REGISTERS = (1, 1)  # Its addresses wrap: 0x40 is the start frequency, and the FIFO's is the variant.
 _IDENTITY = b"".join(_Register("identity", address, 1).read() for address in range(0xF0, 0xF5))
 _RAW, _SCREEN, _CORRECTED = 0, 2, 3
 _READ_FIFO = 0x18
@@ -93,6 +95,7 @@ class NanoVnaV2(SegmentedVna):
         self._device_calibration = device_calibration
         self._checksum = checksum
         self._read_back = read_back
+        self._wraps = False
         self._settings: dict[_Register, int] = {}
 
     def close(self) -> None:
@@ -108,7 +111,9 @@ class NanoVnaV2(SegmentedVna):
         self._synchronise()
         link.send(_IDENTITY)
         variant, protocol, hardware, major, minor = reply = link.read_exactly(5)
-        if (variant, protocol) != (2, 1):
+        self._wraps = (major, minor) <= _LAST_WITH_64_REGISTERS
+        # Other programs clear the FIFO by writing 0, which then reads as the variant.
+        if protocol != 1 or variant not in (_VARIANT, 0 if self._wraps else _VARIANT):
             raise link.garbled("identity registers", reply)
         if major == _BOOTLOADER:
             raise self._refusal("it is in its bootloader; switch it off and on again")
@@ -136,8 +141,10 @@ class NanoVnaV2(SegmentedVna):
 
     def _apply(self, sweep: Sweep) -> VnaState:
         start, step = round(sweep.start), round((sweep.stop - sweep.start) / (sweep.points - 1))
-        self._settings = {_START: start, _STEP: step, _POINTS: sweep.points, _REPEATS: 1, _AVERAGING: self._averaging}
-        self._wait = _POINT_TIME * self._averaging * min(sweep.points + 1, _MOST_RECORDS)
+        self._settings = {_START: start, _STEP: step, _POINTS: sweep.points, _REPEATS: self._averaging}
+        if not self._wraps:
+            self._settings[_AVERAGING] = 1
+        self._wait = _POINT_TIME * min(sweep.points * self._averaging + 1, _MOST_RECORDS)
         self._write_settings()
         self._check_settings()
         frequency = start + step * np.arange(sweep.points, dtype=np.float64)
@@ -159,8 +166,8 @@ class NanoVnaV2(SegmentedVna):
         link = self._link
         if not self._chosen(self._read_back):  # A restart would go unseen.
             self._write_settings()
-        link.send(_FIFO.write(0))
-        data, count = bytearray(), sweep.points + 1
+        link.send(_FIFO.write(_VARIANT))
+        data, count = bytearray(), sweep.points * self._averaging + 1
         for done in range(0, count, _MOST_RECORDS):
             asked = min(count - done, _MOST_RECORDS)
             link.send(bytes([_READ_FIFO, _FIFO.address, asked]))
@@ -171,15 +178,18 @@ class NanoVnaV2(SegmentedVna):
         if problem := self._damage(records):
             link.close()
             raise InstrumentError(link.name, problem, "read FIFO")
-        waves = np.roll(records["waves"] @ np.array([1, 1j]), int(records["index"][0]), axis=0)
-        return forward_columns(waves[:, 1:] / waves[:, :1], sweep.ports)
+        waves = records["waves"][np.argsort(records["index"], kind="stable")] @ np.array([1, 1j])
+        values = (waves[:, 1:] / waves[:, :1]).reshape(sweep.points, self._averaging, 2)
+        return forward_columns(values.mean(axis=1), sweep.ports)
 
     def _damage(self, records: NDArray[np.void]) -> str | None:
         if self._chosen(self._checksum) and (_checksums(records) != records["checksum"]).any():
             return "a record has a wrong checksum; if this firmware sends none, set the option checksum to false"
-        # A sweep starts at any point and wraps round.
-        if (records["index"] != (int(records["index"][0]) + np.arange(len(records))) % len(records)).any():
-            return "the points of the sweep did not each arrive once and in turn"
+        # A sweep starts at any value of any point, and wraps round.
+        index = records["index"].astype(np.int64)
+        first = (index[0] + 1) * self._averaging - np.argmax(index != index[0])
+        if (index != (first + np.arange(len(index))) % len(index) // self._averaging).any():
+            return "the points of the sweep did not each arrive in turn"
         if not records["waves"][:, 0].any(axis=1).all():
             return "a point has no reference signal"
         return None

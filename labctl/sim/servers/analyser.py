@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from labctl.rf.arrays import Complexes, Reals
+from labctl.sim.servers.own_calibration import CalibrationKind, applies_to, with_remaining_errors
 
 
 class RfWorld(Protocol):
@@ -31,6 +32,7 @@ class Analyser:
     def __init__(self, world: RfWorld, lowest: float, highest: float) -> None:
         self._world = world
         self.lowest, self.highest = lowest, highest
+        self.calibration: CalibrationKind = "full"  # in use while `corrected`
         self.preset()
 
     def preset(self) -> None:
@@ -105,6 +107,9 @@ class Analyser:
             return np.arange(1.0, self.points + 1)
         return self.frequency()
 
+    def calibration_of(self, trace: Trace) -> CalibrationKind | None:
+        return self.calibration if self.corrected and applies_to(self.calibration, trace.parameter) else None
+
     def clear_average(self) -> None:
         self._averaged = 0
 
@@ -113,6 +118,7 @@ class Analyser:
         self.abort()
         self._ends = time.perf_counter() + self.sweep_time
         s = self._world.sweep(self.frequency(), source_on=self.source_on, if_bandwidth=self.if_bandwidth)
+        s = with_remaining_errors(s, self.frequency(), self.calibration)
         self._running = [
             (trace, s[:, int(trace.parameter[1]) - 1, int(trace.parameter[2]) - 1]) for trace in self.traces.values()
         ]

@@ -6,7 +6,7 @@ from labctl.rf.twoport import decibels
 from labctl.sim.servers.analyser import RfWorld, Trace
 from labctl.sim.servers.scpi_instrument import BARE_NUMBERS
 from labctl.sim.servers.scpi_syntax import ScpiError, boolean, choice
-from labctl.sim.servers.scpi_vna import Model, SimulatedScpiVna, parameter_name
+from labctl.sim.servers.scpi_vna import CalibrationReplies, Model, SimulatedScpiVna, parameter_name
 
 _TRIGGER_SOURCES = ("INTernal", "EXTernal", "MANual", "BUS")
 _FORMATS = {"ASC": 0, "REAL": 64, "REAL32": 32}
@@ -30,6 +30,13 @@ _M5180 = Model(
     formats=_FORMATS,
 )
 _MOST_TRACES = 16
+_CALIBRATIONS: CalibrationReplies = {
+    "full": "SOLT2,1,2,0,0",
+    "port 1": "SOLT1,1,0,0,0",
+    "port 2": "SOLT1,2,0,0,0",
+    "response": "RESPT,2,1,0,0",
+    None: "NONE,0,0,0,0",
+}
 
 
 class _NumberedTraces(SimulatedScpiVna):
@@ -52,6 +59,7 @@ class _NumberedTraces(SimulatedScpiVna):
         self.on("CALCulate#[:SELected]:FORMat", lambda text: self._set_display(self._selected, text))
         self.on("CALCulate#[:SELected]:DATA:SDATa?", lambda: self._data(self._selected))
         self.on("CALCulate#[:SELected]:DATA:FDATa?", lambda: self._displayed(self._selected))
+        self.on("SENSe#:CORRection:TYPE#?", lambda trace: self._calibration(trace, _CALIBRATIONS), numbered=True)
         self.on("SENSe#:FREQuency:DATA?", lambda: self._numbers(self.analyser.frequency()))
 
     def _preset(self) -> None:

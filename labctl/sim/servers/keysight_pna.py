@@ -8,7 +8,7 @@ import numpy as np
 from labctl.rf.twoport import decibels
 from labctl.sim.servers.analyser import RfWorld, Trace
 from labctl.sim.servers.scpi_syntax import ScpiError, boolean, choice, number, string
-from labctl.sim.servers.scpi_vna import PARAMETERS, Model, SimulatedScpiVna, parameter_name
+from labctl.sim.servers.scpi_vna import PARAMETERS, CalibrationReplies, Model, SimulatedScpiVna, parameter_name
 
 _PNA = Model(
     identity="Agilent Technologies,N5230C,SIMULATED,A.09.42.01",
@@ -29,6 +29,14 @@ _READ_BY_NAME = ("N5230C", "N5222B")  # CALC:DATA? SDATA
 _READ_BY_NUMBER = ("N5222B", "E5080B")  # CALC:MEAS<n>:DATA:SDATA?
 _WINDOW_TRACES = 24
 _MOST_TRACES = 200
+_TYPES: CalibrationReplies = {
+    "full": '"Full 2 Port(1,2)"',
+    "port 1": '"Full 1 Port(1)"',
+    "port 2": '"Full 1 Port(2)"',
+    "response": '"Response(S21)"',
+    None: '""',
+}
+_INDICATORS: CalibrationReplies = {kind: "MAST" if kind else "NONE" for kind in _TYPES}
 
 
 class SimulatedPna(SimulatedScpiVna):
@@ -139,9 +147,14 @@ class SimulatedPna(SimulatedScpiVna):
         self.setting("MMEMory:STORe:TRACe:FORMat:SNP", self, "_snp_format", lambda text: choice(text, "MA", "DB", "RI"))
         self.on("CALCulate#:DATA:SNP:PORTs?", self._snp)
         if model in _READ_BY_NAME:
+            self.on("CALCulate#:CORRection:TYPE?", lambda: self._calibration(self._selected, _TYPES))
+            self.on("CALCulate#:CORRection[:STATe]:INDicator?", lambda: self._calibration(self._selected, _INDICATORS))
             self.on("CALCulate#:DATA?", self._selected_data)
             self.on("CALCulate#:X[:VALues]?", lambda: self._axis(self._selected))
         if model in _READ_BY_NUMBER:
+            correction = "CALCulate#:MEASure#:CORRection"
+            self.on(f"{correction}:TYPE?", lambda n: self._calibration(n, _TYPES), numbered=True)
+            self.on(f"{correction}[:STATe]:INDicator?", lambda n: self._calibration(n, _INDICATORS), numbered=True)
             self.on("CALCulate#:MEASure#:DATA:SDATA?", self._data, numbered=True)
             self.on("CALCulate#:MEASure#:X[:VALues]?", self._axis, numbered=True)
             self.on("CALCulate#:MEASure#:PARameter", self._modify, numbered=True)

@@ -14,6 +14,7 @@ from labctl.sim.servers.scpi_vna import AnalyserInstrument, parameter_name
 
 _HIGHEST = 6e9
 _MOST_POINTS = 4501
+_CALIBRATIONS = {"full": "SOLT_12", "port 1": "SOLT_1", "port 2": "SOLT_2", "response": "ThroughNormalization_12"}
 _LAST_POINT = 0.05  # seconds for which it still counts as running after a sweep
 _FINISHED_LAG = 0.4  # seconds for which an old GUI still says that the last sweep has finished
 
@@ -41,15 +42,21 @@ class SimulatedLibreVna(AnalyserInstrument):
     def __init__(self, world: RfWorld, version: str = "1.6.5") -> None:
         super().__init__(world, f"LibreVNA,LibreVNA-GUI,SIMULATED,{version}", 1, _HIGHEST)
         self.plugged_in = True
-        self._old = [int(part) for part in version.split(".")] < [1, 6]
+        release = [int(part) for part in version.split(".")]
+        self._old = release < [1, 6]
         self._commands = [command for command in self._commands if not command.pattern.match(":SYST:ERR?")]
         self._add_settings()
+        if release < [1, 6, 1]:
+            self._commands = [command for command in self._commands if not command.pattern.match(":VNA:SWEEPTYPE")]
         self.on("DEVice:CONNect", self._connect)
         self.on("DEVice:CONNect?", lambda: "SIMULATED" if self.plugged_in else "Not connected")
         self.on("DEVice:INFo:LIMits:MINFrequency?", lambda: 0)
         self.on("DEVice:INFo:LIMits:MAXFrequency?", lambda: _HIGHEST)
         self.on("DEVice:INFo:LIMits:MAXPoints?", lambda: _MOST_POINTS)
-        self.on("VNA:CALibration:ACTIVE?", lambda: "SOLT_12" if self.analyser.corrected else "None")
+        self.on(
+            "VNA:CALibration:ACTIVE?",
+            lambda: _CALIBRATIONS[self.analyser.calibration] if self.analyser.corrected else "None",
+        )
         self.on("VNA:ACQuisition:STOP", self._stop)
         self.on("VNA:ACQuisition:SINGLE", self._set_single)
         self.on("VNA:ACQuisition:FINished?", self._finished)

@@ -1,6 +1,7 @@
 """A simulated NanoVNA with a text shell."""
 
 import struct
+import time
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -27,7 +28,10 @@ MODELS = {
     "H": Model("NanoVNA-H", "1.2.52", 101, 4000),
     "H-1.0": Model("NanoVNA-H", "1.0.45", 101, 2000),
     "original": Model("NanoVNA", "0.8.0", 101, None),
+    "F": Model("NanoVNA-F", "0.1.4", 101, None),  # Only its identity is simulated.
 }
+# The firmware lists the terms that it has measured, and says "cal'ed" however few they are.
+_TERMS = {"full": "load isoln Es Er Et ", "port 1": "load Es Er ", "port 2": "", "response": "Er Et "}
 _PROMPT = b"ch> "
 _LONGEST_COMMAND = 63
 _MOST_ARGUMENTS = 4
@@ -65,12 +69,14 @@ class SimulatedNanoVnaH(SerialVna):
             "frequencies": lambda _: _lines(*self._frequency),
             "bandwidth": self._bandwidth,
             "cal": self._cal,
-            "pause": lambda _: b"",
-            "resume": lambda _: b"",
+            "pause": lambda _: self._set_paused(True),
+            "resume": lambda _: self._set_paused(False),
         }
 
     def _preset(self) -> None:
         self.corrected = True
+        self._paused = False
+        self._screen_sweep_ends = 0.0
         self._divider = 3
         self._original_bandwidth = _ORIGINAL_BANDWIDTHS[0]
         self._frequency = np.linspace(50e3, 900e6, 101).astype(np.int64)
@@ -92,6 +98,10 @@ class SimulatedNanoVnaH(SerialVna):
             return _lines(f"too many arguments, max {_MOST_ARGUMENTS}")
         return self._commands[name](list(arguments)) if name in self._commands else _lines(f"{name}?")
 
+    def _set_paused(self, paused: bool) -> bytes:
+        self._paused, self._screen_sweep_ends = paused, 0.0
+        return b""
+
     def _info(self, arguments: list[str]) -> bytes:
         model = self._model
         details = f" [p:{model.most_points}, IF:12k, ADC:192k]" if model.dislord else ""
@@ -101,6 +111,8 @@ class SimulatedNanoVnaH(SerialVna):
         if undivided := self._model.undivided:
             if arguments:
                 self._divider = _number(arguments[0]) & 511
+                if not self._paused:  # The screen sweeps both channels at the new bandwidth.
+                    self._screen_sweep_ends = time.perf_counter() + 2 * self._model.most_points / self._if_bandwidth
             return _lines(f"bandwidth {self._divider} ({undivided // (self._divider + 1)}Hz)")
         if not arguments or _number(arguments[0]) not in _ORIGINAL_BANDWIDTHS:
             return _lines("usage: bandwidth {1000|300|100|30|10}")
@@ -113,8 +125,10 @@ class SimulatedNanoVnaH(SerialVna):
         return undivided / (self._divider + 1) if undivided else self._original_bandwidth
 
     def _cal(self, arguments: list[str]) -> bytes:
+        if (left := self._screen_sweep_ends - time.perf_counter()) > 0:
+            self._lock.wait(left)
         if not arguments:
-            return _lines("Es Er Et " + "cal'ed " * self.corrected)
+            return _lines(_TERMS[self.calibration] + "cal'ed " * self.corrected)
         if arguments[0] not in ("on", "off"):
             return _lines("usage: cal [on|off]")
         self.corrected = arguments[0] == "on"
@@ -141,6 +155,7 @@ class SimulatedNanoVnaH(SerialVna):
             return _lines(f"sweep points exceeds range {self._model.most_points}")
         if points == 1:  # The firmware divides by zero; what follows is not known.
             return b""
+        self._set_paused(True)
         self._frequency = start + ((stop - start) * np.arange(points) + (points - 1) // 2) // (points - 1)
         try:
             self._measured = self._sweep(self._frequency.astype(np.float64), self._if_bandwidth)

@@ -17,10 +17,12 @@ class Model(NamedTuple):
     reference: complex  # the forward wave
     checksums: bool = True
     reads_back: bool = True
+    registers: int = 256  # Higher addresses wrap round.
 
 
 MODELS = {
     "v2": Model((2, 1, 3, 1, 4), 1024, 2**30),
+    "v2-2020": Model((2, 1, 2, 1, 1), 1024, 2**30, registers=64),
     "plus4": Model((2, 1, 4, 1, 4), 65_535, 2**30),
     # Its firmware is not published, so it is given the least that is known.
     "litevna": Model((2, 1, 2, 2, 2), 65_535, 2**28 * (1 + 2j), checksums=False, reads_back=False),
@@ -37,9 +39,9 @@ _LENGTHS = {
 }
 _OTHER_LENGTH = 3  # of reading the FIFO, and of any unknown opcode
 _START, _STEP, _POINTS, _REPEATS, _FIFO, _IDENTITY = 0x00, 0x10, 0x20, 0x22, 0x30, 0xF0
-_AVERAGING = 0x40
-_IF_BANDWIDTH = 2e3  # An assumption, since the protocol does not report it. Averaging divides it.
+_IF_BANDWIDTH = 2e3  # An assumption, since the protocol does not report it.
 _FIFO_DEPTH = 127
+_MOST_REPEATS = 255  # that are simulated
 _PASSED_UNREAD = 19  # points between two commands, so that a sweep seldom starts at index 0
 
 
@@ -53,7 +55,8 @@ class SimulatedNanoVnaV2(SerialVna):
     def _preset(self) -> None:
         self.registers = bytearray(256 + 8)
         struct.pack_into("<Q8xQ8xHH", self.registers, _START, 100_000_000, 8_000_000, 101, 1)
-        self.registers[_IDENTITY : _IDENTITY + 5] = self._model.identity
+        identity = _IDENTITY % self._model.registers
+        self.registers[identity : identity + 5] = self._model.identity
         self._fifo: deque[bytes] = deque()
         self._records: list[bytes] = []  # of the last sweep; a new one is computed only when someone looks
         self._position = self._served = 0
@@ -65,7 +68,8 @@ class SimulatedNanoVnaV2(SerialVna):
         (opcode, *rest), self._command = self._command, bytearray()
         if opcode in _READS:
             readable = self._model.reads_back or rest[0] >= _IDENTITY
-            return bytes(self.registers[rest[0] : rest[0] + _READS[opcode]] if readable else _READS[opcode])
+            address = rest[0] % self._model.registers
+            return bytes(self.registers[address : address + _READS[opcode]] if readable else _READS[opcode])
         if opcode == _READ_FIFO and rest[0] == _FIFO:
             count = rest[1] or int.from_bytes(self.registers[_POINTS : _POINTS + 2], "little")
             return b"".join(self._fifo.popleft() if self._fifo else self._next() for _ in range(count))
@@ -74,8 +78,8 @@ class SimulatedNanoVnaV2(SerialVna):
         return b"2" if opcode == _INDICATE else b""
 
     def _write(self, address: int, data: bytes) -> None:
-        if address < _IDENTITY:
-            self.registers[address : address + len(data)] = data
+        if (place := address % self._model.registers) < _IDENTITY:
+            self.registers[place : place + len(data)] = data
         if address == _FIFO:
             self._fifo.clear()
             self._position += _PASSED_UNREAD
@@ -102,15 +106,18 @@ class SimulatedNanoVnaV2(SerialVna):
     def _measure(self) -> list[bytes]:
         start, step, points, repeats = struct.unpack_from("<Q8xQ8xHH", self.registers, _START)
         points = min(max(points, 1), self._model.most_points)
-        bandwidth = _IF_BANDWIDTH / max(self.registers[_AVERAGING], 1)
+        # Each value is a reading of its own. The averaging register, 0x40, has no effect in USB mode.
+        sweeps = [self._sweep_records(start, step, points) for _ in range(min(max(repeats, 1), _MOST_REPEATS))]
+        return [record for values in zip(*sweeps, strict=True) for record in values]
+
+    def _sweep_records(self, start: int, step: int, points: int) -> list[bytes]:
         try:
-            s = self._sweep(start + step * np.arange(points, dtype=np.float64), bandwidth)
+            s = self._sweep(start + step * np.arange(points, dtype=np.float64), _IF_BANDWIDTH)
             waves = self._model.reference * np.column_stack([np.ones(points), s])
         except LabctlError:  # The protocol has no way to report it.
             waves = np.zeros((points, 3), np.complex128)
         counts = np.clip(np.round(np.ascontiguousarray(waves).view(np.float64)), -(2**31), 2**31 - 1).astype(np.int64)
-        records = [self._record(index, row) for index, row in enumerate(counts.tolist())]
-        return [record for record in records for _ in range(min(max(repeats, 1), _FIFO_DEPTH))]
+        return [self._record(index, row) for index, row in enumerate(counts.tolist())]
 
     def _record(self, index: int, counts: list[int]) -> bytes:
         body = struct.pack("<6iH5x", *counts, index)

@@ -5,7 +5,7 @@ import numpy as np
 from labctl.sim.servers.analyser import RfWorld, Trace
 from labctl.sim.servers.scpi_instrument import BARE_NUMBERS
 from labctl.sim.servers.scpi_syntax import ScpiError, boolean, choice, number, string
-from labctl.sim.servers.scpi_vna import Model, SimulatedScpiVna, parameter_name
+from labctl.sim.servers.scpi_vna import CalibrationReplies, Model, SimulatedScpiVna, parameter_name
 
 _ZNB8 = Model(
     identity="Rohde-Schwarz,ZNB8-2Port,SIMULATED,3.45",
@@ -19,6 +19,14 @@ _ZNB8 = Model(
     byte_order="SWAP",
     unmeasured=9.91e37 + 9.91e37j,
 )
+_METHODS = {"full": "TOSM", "port 1": "FOP", "port 2": "FOP", "response": "FRTR"}
+_LABELS: CalibrationReplies = {
+    "full": "'CAI'",
+    "port 1": "'CAI'",
+    "port 2": "'CAI'",
+    "response": "'CAI'",
+    None: "'CAL OFF'",
+}
 
 
 class SimulatedZnb(SimulatedScpiVna):
@@ -43,6 +51,8 @@ class SimulatedZnb(SimulatedScpiVna):
         self.on("CALCulate#:DATA?", lambda kind: self._traces_data(kind, [self._selected]))
         self.on("CALCulate#:DATA:SGRoup?", lambda kind: self._traces_data(kind, self._group))
         self.on("CALCulate#:DATA:STIMulus?", lambda: self._numbers(analyser.axis()))
+        self.on("SENSe#:CORRection:SSTate?", lambda: self._calibration(self._selected, _LABELS))
+        self.on("SENSe#:CORRection:DATA:PARameter?", self._method)
         self._ignore("SENSe#:SWEep:TIME:AUTO", boolean)
         self._ignore("SYSTem:DISPlay:UPDate", boolean)
         self._ignore("DISPlay:LAYout", lambda text: choice(text, "GRID"))
@@ -55,6 +65,10 @@ class SimulatedZnb(SimulatedScpiVna):
         self._sweep_count = 1
         self._measuring = True
         self._display = "MLOG"
+
+    def _method(self, what: str) -> str:
+        choice(what, "TYPE")
+        return _METHODS[self.analyser.calibration]
 
     def _initiate(self) -> None:
         if self.analyser.continuous:

@@ -8,11 +8,13 @@ import numpy as np
 from labctl.errors import LabctlError
 from labctl.rf.arrays import Complexes, Reals
 from labctl.sim.servers.analyser import Analyser, RfWorld, Trace
+from labctl.sim.servers.own_calibration import CalibrationKind
 from labctl.sim.servers.scpi_instrument import ScpiInstrument
 from labctl.sim.servers.scpi_syntax import DBM, HERTZ, SECONDS, ScpiError, boolean, choice, number, string
 
 PARAMETERS = ("S11", "S21", "S12", "S22")  # in Touchstone order
 _BANDWIDTHS = [step * 10.0**power for power in range(8) for step in (1, 1.5, 2, 3, 5, 7)]
+CalibrationReplies = Mapping[CalibrationKind | None, str]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,9 +69,11 @@ class SimulatedScpiVna(AnalyserInstrument):
     """No source says whether a real one `clamps` a setting that is out of range or rejects it.
 
     Nor is it known for every family that a line feed follows a block: clear `ends_blocks` to leave it out.
+    Clear `reports_calibration` for firmware that lacks the queries for a trace's calibration.
     """
 
     ends_blocks = True
+    reports_calibration = True
 
     def __init__(self, world: RfWorld, model: Model, *, clamps: bool) -> None:
         self._model = model
@@ -160,6 +164,11 @@ class SimulatedScpiVna(AnalyserInstrument):
 
     def _names_and_parameters(self) -> str:
         return ",".join(f"{trace.name},{trace.parameter}" for trace in self.analyser.traces.values())
+
+    def _calibration(self, measurement: int, replies: CalibrationReplies) -> str:
+        if not self.reports_calibration:
+            raise ScpiError(-113)
+        return replies[self.analyser.calibration_of(self._trace(measurement))]
 
     def _values(self, measurement: int) -> Complexes:
         return self.analyser.read(self._trace(measurement), self._model.unmeasured)
