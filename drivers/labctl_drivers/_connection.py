@@ -43,10 +43,12 @@ class Connection:
         return self._take(found + len(marker))
 
     def has_reply(self, within: float) -> bool:
-        if not self._unread:
-            with suppress(TimeoutError):
+        with suppress(TimeoutError):
+            # The terminator of a block is no reply.
+            while not (self._unread.lstrip(b"\r\n") if self._after_block else self._unread):
                 self._unread += self.wire.receive(1, within)
-        return bool(self._unread)
+            return True
+        return False
 
     def drain(self, quiet: float, timeout: float) -> bytes:
         deadline = time.monotonic() + timeout

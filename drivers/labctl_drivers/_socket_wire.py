@@ -6,7 +6,7 @@ algorithm off, and it takes a closed connection for a silent one.
 
 import socket
 
-from labctl_drivers._wire import FramingError
+from labctl_drivers._wire import FramingError, explain
 
 _CHUNK = 1 << 16
 _SHORTEST_WAIT = 0.001  # seconds; with none at all, a socket would not time out but fail
@@ -21,8 +21,10 @@ class SocketWire:
             self._socket.connect((host, port))
             # With Nagle's algorithm, a query that follows a write waits some 40 ms.
             self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        except BaseException:
+        except BaseException as error:
             self._socket.close()
+            if isinstance(error, ConnectionRefusedError | TimeoutError):
+                raise ConnectionError(explain(error, timeout)) from error
             raise
 
     def _allow(self, timeout: float) -> None:

@@ -155,8 +155,7 @@ class Transport:
             except LabctlError:
                 raise
             except Exception as error:  # pyvisa-py raises bare Exceptions
-                is_common = isinstance(error, ConnectionRefusedError | TimeoutError)
-                reason = explain(error, self._timeout) if is_common else " ".join(str(error).split())
+                reason = " ".join(str(error).split())
                 advice = "; check the port's name and that no other program has it" if self.is_serial else ""
                 raise LinkError(self.name, f"cannot connect: {reason}{advice}") from error
             self._connection = Connection(wire, stream=self.is_serial or self.is_socket)
