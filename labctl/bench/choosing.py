@@ -21,6 +21,8 @@ from labctl.tuner.model import MAX_RUNNERS_UP, Model
 
 CLEARANCE = 0.01
 """In reflection: this far inside the limit, noise cannot undo a match."""
+DIM_GAIN = 0.05
+"""Through a code that delivers less than this, the antenna is seen too dimly to undo the model."""
 # Ranks are in dB for codes within the limit. The others follow, by their reflection.
 _UNMATCHED = 1000.0
 _SEARCH_WIDTHS = (16, 64, 256, 2048, 16384, MAX_RUNNERS_UP + 1)
@@ -98,8 +100,10 @@ class Outcomes(NamedTuple):
 
     def with_reflection(self, size: Reals) -> "Outcomes":
         """With a measured |reflection| in place of the predicted one. What enters is shared out as before."""
-        scale = np.maximum(1 - size**2, 0) / np.maximum(self.delivered + self.dissipated, twoport.TINY)
-        return Outcomes(np.broadcast_to(size, self.size.shape), self.delivered * scale, self.dissipated * scale)
+        # Noise can make an open or a short read as giving power, and the shares of that must not cancel.
+        delivered, dissipated = np.maximum(self.delivered, 0), np.maximum(self.dissipated, 0)
+        scale = np.maximum(1 - size**2, 0) / np.maximum(delivered + dissipated, twoport.TINY)
+        return Outcomes(np.broadcast_to(size, self.size.shape), delivered * scale, dissipated * scale)
 
     def is_lossy(self, loads: Loads, settings: TuningSettings) -> Flags:
         """Whether the loss may be beyond the limit, given the loads' error.
@@ -231,7 +235,9 @@ def harmless(model: Model, loads: Loads, settings: TuningSettings, present: int,
     passive = replace(loads, reflection=loads.reflection / np.maximum(np.abs(loads.reflection), 1))
     found = outcomes(model, codes, passive, settings.generator)
     heat = np.maximum(found.dissipated.max(axis=1), _LITTLE_DISSIPATED)
-    best = np.lexsort((heat, found.is_harmful(passive, settings) | np.isin(codes, list(avoid))))[0]
+    # Through an opaque code, no later reading could show that the feed line has been repaired.
+    is_opaque = np.abs(model.s(codes, loads.frequency)[..., 1, 0]).min(axis=1) ** 2 < DIM_GAIN
+    best = np.lexsort((is_opaque, heat, found.is_harmful(passive, settings) | np.isin(codes, list(avoid))))[0]
     return predict(model, codes[best], frequency, loads, settings)
 
 

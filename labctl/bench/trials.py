@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from labctl.bench.choosing import CLEARANCE, Loads, choose, harmless, is_cool, outcomes, predict
+from labctl.bench.choosing import CLEARANCE, DIM_GAIN, Loads, choose, harmless, is_cool, outcomes, predict
 from labctl.bench.looking import View
 from labctl.bench.trust import AGREEMENT
 from labctl.bench.verdict import Verdict
@@ -14,8 +14,6 @@ from labctl.rf import twoport
 from labctl.rf.arrays import Complexes
 from labctl.tuner.match import Match
 
-# Through a code that delivers less than this, the antenna is seen too dimly to undo the model.
-_DIM_GAIN = 0.05
 # In dB: a dim code is left only for one that is clearer by more than this.
 _CLEARER = 3
 # In reflection: with no match in sight, only a gain this large is worth another write.
@@ -112,7 +110,7 @@ class Trials:
                 predict(self._model, code, self._frequency, loads, self._settings).loss_db
                 for code in (view.code, clearest)
             )
-            if loss <= twoport.loss_db(_DIM_GAIN) or loss <= least + _CLEARER < math.inf or not view.is_reliable:
+            if loss <= twoport.loss_db(DIM_GAIN) or loss <= least + _CLEARER < math.inf or not view.is_reliable:
                 return loads
         self._command(clearest)
         self._look_through()
