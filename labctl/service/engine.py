@@ -193,20 +193,25 @@ class Service:
         return self._queue(lambda: self._station.keeper.run(work, needs_vna=needs_vna)).result()
 
     def _queue(self, work: Callable[[], T]) -> Future[T]:
-        radio = self._station.radio
+        self.started.result()
 
         def job() -> T:
             try:
                 return work()
             finally:
-                if radio.unheard_for > self._poll:  # The dial may have moved during the job.
-                    radio.poll()
-                self._publish()
+                self._publish_afresh()
 
         return self._worker.submit(job)
 
     def _tend(self) -> None:
         self._routine.tend()
+        self._publish_afresh()
+
+    def _publish_afresh(self) -> None:
+        """After work on the bench, during which the dial may have moved."""
+        radio = self._opened.radio
+        if radio.unheard_for > self._poll:
+            radio.poll()
         self._publish()
 
     def _publish(self) -> None:

@@ -16,6 +16,8 @@ T = TypeVar("T")
 
 # Seconds. Without the pause, each waiting request would sit out a dead instrument's timeout anew.
 _RECONNECT_PAUSE = 1.0
+# Seconds before an interlock that failed to close is tried again. It doubles each time, so that none chatters.
+_INTERLOCK_PAUSE = 0.5
 
 
 class Keeper:
@@ -40,6 +42,7 @@ class Keeper:
         self._chosen_at: float | None = None
         self._must_reconnect = False
         self._next_attempt = 0.0
+        self._interlock_due, self._interlock_pause = 0.0, _INTERLOCK_PAUSE
         self._writes_before = 0
 
     def keep(self, code: int, *, on_any_band: bool) -> None:
@@ -96,10 +99,16 @@ class Keeper:
             return
         try:
             with suppress(TransmittingError):
-                if self._radio.is_quiet or not closed:
-                    switch.set_interlock(closed)
+                if not closed:
+                    switch.set_interlock(False)
                     self.interlock_problem = None
+                elif self._radio.is_quiet and time.monotonic() >= self._interlock_due:
+                    switch.set_interlock(True)
+                    self.interlock_problem, self._interlock_pause = None, _INTERLOCK_PAUSE
         except LabctlError as error:
+            if closed:
+                self._interlock_due = time.monotonic() + self._interlock_pause
+                self._interlock_pause *= 2
             self.is_settled, self._must_reconnect = False, True
             self.interlock_problem = f"The interlock cannot be {'closed' if closed else 'opened'}: {error}"
 

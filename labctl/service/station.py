@@ -53,6 +53,8 @@ class Station:
         """That of the last tune."""
         self._evidence: Evidence | None = None
         self._is_match_standing = False
+        self._bare_antenna: float | None = None
+        """Its |reflection|, if the last check read it directly."""
         self.reading: dict[str, Any] | None = None
         self.findings: list[str] = []
         """The warnings of the last tune or check."""
@@ -167,9 +169,13 @@ class Station:
         self.records.hold(None)
         self.frequency, self.findings = frequency, list(result.warnings)
         self.trust.add(result.comparison)
-        if reason != "drift":  # That is at the old frequency, and a new one is still to be followed.
+        # A drift is tuned at the old frequency, and a new one is still to be followed.
+        if reason == "request" or (reason == "frequency" and self.dial.is_near(frequency)):
             self.dial.accept()
-        self._drift.start_from(result.reflection)
+        elif reason == "frequency":  # The dial has moved on during a second try.
+            self.dial.forget()
+        antenna = 1 - 2 / (result.antenna_vswr + 1)
+        self._drift.start_from(result.reflection if result.verdict.is_reliable else None, antenna)
         self._postpone_watch()
         self.problems.pop("automatic", None)
         self._note(result, result.verdict, setup.tuning.vswr)
@@ -229,10 +235,13 @@ class Station:
             return None
         settings = self.setup.tuning
         self._postpone_watch()
+        quick = self._is_match_standing and not (self.trust.is_doubtful or self.is_held)
         with self._viewing(self._sweep_at(frequency)) as view:
-            loads, reading = view.both_sides(quick=not (self.trust.is_doubtful or self.is_held))
+            loads, reading = view.both_sides(quick=quick)
         self.watch_cycles += 1
         match, verdict = predict(self.model, view.code, frequency, loads, settings), view.verdict(loads, reading)
+        antenna = min(float(abs(twoport.reflection(match.load, settings.generator))), 1.0)
+        self._bare_antenna = antenna if view.is_direct and not quick else None
         self.findings = view.warnings
         if verdict.is_reliable:
             self.findings += feed_line_warnings(frequency, match.load, settings, self.records.tunes)
@@ -244,7 +253,8 @@ class Station:
         frequency, verdict = self.watched_frequency, self.check()
         if frequency is None or verdict is None or self.is_held or not verdict.is_reliable:
             return None
-        if self._drift.has_drifted(verdict.reflection, is_matched=verdict.is_match(self.setup.tuning.vswr)):
+        is_matched = verdict.is_match(self.setup.tuning.vswr)
+        if self._drift.has_drifted(verdict.reflection, self._bare_antenna, is_matched=is_matched):
             return self.tune(frequency, "drift")
         if self._drift.is_suspected:
             self.watch_due = 0.0

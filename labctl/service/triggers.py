@@ -1,5 +1,7 @@
 """When the service tunes by itself: the antenna has drifted, or the radio has moved."""
 
+import math
+
 import numpy as np
 
 from labctl.experiment.setup import ServiceSettings
@@ -16,22 +18,25 @@ class Drift:
     """A match has drifted when it is no longer one and has moved since its tune, on two checks running.
 
     Going by the movement keeps an antenna that sits on the limit, or that no code matches, from being tuned for ever.
+    The antenna's own mismatch counts as well, since the code left on a broken feed line may hide its repair.
     """
 
     def __init__(self, vswr: float, hysteresis: float, noise: float | None) -> None:
         band = twoport.reflection_limit(vswr + hysteresis) - twoport.reflection_limit(vswr)
         self._least = max(band, _NOISE_SPREAD * (noise or 0))
         self._tuned: Complexes | None = None
-        self._count = 0
+        self._antenna, self._count = 0.0, 0
 
-    def start_from(self, reflection: Complexes | None) -> None:
-        self._tuned, self._count = reflection, 0
+    def start_from(self, reflection: Complexes | None, antenna: float = 0.0) -> None:
+        """`antenna` is its |reflection|. With None, no sound tune chose the code, so any mismatch is a drift."""
+        self._tuned, self._antenna, self._count = reflection, antenna, 0
 
-    def has_drifted(self, reflection: Complexes, *, is_matched: bool) -> bool:
-        if self._tuned is None:
-            return False
-        is_off = not is_matched and np.abs(reflection - self._tuned).max() > self._least
-        self._count = self._count + 1 if is_off else 0
+    def has_drifted(self, reflection: Complexes, antenna: float | None, *, is_matched: bool) -> bool:
+        """`antenna` is None unless it was read directly."""
+        moved = math.inf if self._tuned is None else np.abs(reflection - self._tuned).max()
+        if antenna is not None:
+            moved = max(moved, abs(antenna - self._antenna))
+        self._count = self._count + 1 if not is_matched and moved > self._least else 0
         return self._count >= _CONFIRMATIONS
 
     @property

@@ -6,7 +6,7 @@ import pytest
 
 import labctl
 from labctl.service import engine
-from labctl_drivers.errors import LinkError
+from labctl_drivers.errors import InstrumentError, LinkError
 from tests.support.experiments import cli, cli_json
 from tests.support.live import ON_REQUEST_ONLY, QUICK, eventually, running
 from tests.support.paths import CONFIGS, DATA
@@ -97,6 +97,89 @@ def test_a_station_on_the_dial_does_not_retune_a_good_match(station):
     assert [station.service.watch() for _ in range(20)] == [None] * 20
     assert "interference at 7.1 MHz" in " ".join(station.service.status()["warnings"])
     assert (station.world.code_changes, reasons(station)) == (changes, "")
+
+
+@pytest.mark.parametrize("read", ["direct", "through"])
+def test_a_repaired_feed_line_is_tuned_whatever_code_was_left(tmp_path, read):
+    with shack(tmp_path, *ON_REQUEST_ONLY, f"tuning.read={read}") as station:
+        service, world = station.start(), station.world
+        for earlier, frequency, fault in ((1.9e6, 28.5e6, 0.001), (3.6e6, 14.2e6, 1e6), (3.6e6, 28.5e6, 1e6)):
+            world.antenna = 25 - 50j
+            service.tune(earlier)
+            world.antenna = fault
+            assert not service.tune(frequency).matched
+            assert [service.watch() for _ in range(5)] == [None] * 5
+            world.antenna = 40 - 10j
+            service.watch(), service.watch()
+            assert service.status()["reading"]["matched"]
+
+
+def test_ending_a_hold_resumes_tuning_without_follow(tmp_path):
+    with shack(tmp_path, *ON_REQUEST_ONLY) as station:
+        station.world.antenna = 25 - 50j
+        service = station.start()
+        service.tune(), service.bypass(), service.hold(False)
+        assert (service.watch() or service.watch()).matched
+
+
+def change_band_in_next_sweep(station, then):
+    sweep = station.world.sweep
+
+    def changing(*arguments, **options):
+        station.world.sweep, station.radio.frequency = sweep, 28.5e6
+        then()
+        return sweep(*arguments, **options)
+
+    station.world.sweep, station.radio.frequency = changing, 14.2e6
+
+
+def test_a_change_of_band_during_an_automatic_tune_keeps_the_interlock_open(station):
+    safe_at = []
+
+    def note(kind, status):
+        if kind == "status" and status["safe_to_transmit"]:
+            safe_at.append(status["radio"]["frequency"])
+
+    with station.service.listening(note):
+        change_band_in_next_sweep(station, lambda: time.sleep(0.05))
+        eventually(lambda: 28.5e6 in safe_at)
+    assert 14.2e6 not in safe_at
+
+
+def test_a_change_of_band_during_a_second_try_is_followed(station, monkeypatch):
+    vna = station.service._station.bench.vna
+    read = vna.read_raw
+
+    def fail():
+        monkeypatch.setattr(vna, "read_raw", read)
+        station.radio.frequency = 28.5e6
+        time.sleep(0.05)
+        station.service._station.radio.poll()  # As the recovery does when it restores the code.
+        raise LinkError("vna", "no reply")
+
+    monkeypatch.setattr(vna, "read_raw", fail)
+    station.radio.frequency = 14.2e6
+    eventually(lambda: station.service.status()["frequency"] == 28.5e6 and station.is_keyed_through, 5)
+
+
+def test_an_interlock_that_fails_to_close_does_not_chatter(station, monkeypatch):
+    unit, tries = station.service._station.bench.switch.guard.unit, []
+    write = unit.write_guarded
+
+    def failing(closed, *arguments, **options):
+        write(closed, *arguments, **options)
+        if closed == {"r24": True}:
+            tries.append(time.monotonic())
+            raise InstrumentError("switch", "r24 reads open")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(unit, "write_guarded", failing)
+        station.service.tune()
+        eventually(lambda: len(tries) >= 2 and not station.is_keyed_through)
+        assert tries[1] - tries[0] >= 0.5
+        eventually(lambda: "interlock cannot be closed" in " ".join(station.service.status()["warnings"]))
+    eventually(lambda: station.is_keyed_through)
+    assert time.monotonic() - tries[1] >= 1
 
 
 def test_a_lost_vna_opens_the_interlock(station, monkeypatch):
