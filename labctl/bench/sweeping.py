@@ -15,7 +15,7 @@ from labctl.bench.stopping import holding_signals
 from labctl.errors import InputError, LabctlError, LabctlWarning
 from labctl.files.cube import sweep_log
 from labctl.files.cube.creating import create_cube
-from labctl.files.cube.reader import Cube, open_cube
+from labctl.files.cube.reader import Cube, open_cube, same_own_correction
 from labctl.files.cube.writer import CubeWriter
 from labctl.files.rf_paths import TUNER
 from labctl.rf.arrays import Complexes, Integers
@@ -26,7 +26,7 @@ _MEND = "Restore it to resume, or give another folder with --out"
 
 
 def _instrument_record(bench: Bench, state: VnaState) -> dict[str, Any]:
-    correction: dict[str, Any] = {"instrument": state.corrected}
+    correction: dict[str, Any] = {"instrument": state.corrected, "gap": state.correction_gap or None}
     if calibration := bench.vna.correction.calibration:
         correction |= {"file": str(calibration.path), "created": calibration.conditions.created}
     if bench.wiring.calibration.fixtures:
@@ -42,7 +42,7 @@ def _check_same_instruments(cube: Cube, bench: Bench, state: VnaState, terms: Co
     if state.frequency.shape != cube.frequency.shape or not np.allclose(state.frequency, cube.frequency, 1e-9, 0):
         raise InputError(f"{cube.path} was begun on other frequencies than the VNA now reports. {_MEND}")
     then = cube.metadata.get("calibration")
-    if not isinstance(then, dict) or then.get("instrument") != state.corrected:
+    if not isinstance(then, dict) or not same_own_correction(then, _instrument_record(bench, state)["calibration"]):
         raise InputError(f"{cube.path} was begun with another calibration state than the VNA now has. {_MEND}")
     applied = cube.error_terms()
     if not (applied is terms if applied is None or terms is None else np.allclose(applied, terms, 0, 1e-7)):

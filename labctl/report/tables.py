@@ -61,7 +61,10 @@ def _calibration_rows(calibration: object) -> list[tuple[str, object]]:
     if not isinstance(calibration, Mapping):
         return [("Calibration", _brief(calibration))] if calibration else []
     state = calibration.get("instrument")
-    rows: list[tuple[str, object]] = [("VNA's correction", "on" if state else "OFF" if state is False else "unknown")]
+    shown = "on" if state else "OFF" if state is False else "unknown"
+    rows: list[tuple[str, object]] = [
+        ("VNA's correction", "INCOMPLETE" if calibration.get("gap") and state is False else shown)
+    ]
     others = {key: value for key, value in calibration.items() if key != "instrument" and value is not None}
     return [*rows, ("Calibration", _brief(others))] if others else rows
 

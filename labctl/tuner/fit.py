@@ -194,6 +194,8 @@ def _judge(fitted: Model, readings: Readings, reason: str) -> str | None:
         codes, purpose = _unmeasured(readings, plans.plan(readings.tuner, kind)), f"from the {kind} plan"
     if not sound and not len(codes):
         codes, purpose = _further_codes(fitted, readings)
+    if readings.uncorrected:  # Added last, since more codes would not help.
+        doubts.append(f"{readings.uncorrected}; calibrate, and measure again")
     fitted.record = replace(fitted.record, reason=reason, doubts=tuple(doubts), measure_next=tuple(codes.tolist()))
 
     problems = []

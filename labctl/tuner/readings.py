@@ -57,6 +57,11 @@ class Rows(Protocol):
     def read(self, rows: ArrayLike | None = None, frequencies: slice = ...) -> Complexes: ...
 
 
+def why_uncorrected(rows: Rows) -> str | None:
+    """Only rows that record their calibration, as cubes do, can tell."""
+    return getattr(rows, "uncorrected", None)
+
+
 def _check_both_ways(codes: Integers, s: Complexes) -> None:
     if len(one_way := codes[s[..., 1, 0].any(axis=1) & ~s[..., 1].any(axis=(1, 2))]):
         raise InputError(
@@ -76,6 +81,7 @@ class Readings:
         if not len(finished):
             raise InputError("no row has been measured yet; run the sweep first")
         self._source = rows
+        self.uncorrected = why_uncorrected(rows)
         self._rows = finished[np.argsort(rows.codes[finished], kind="stable")]
         self.codes, self._starts, self.repeats = np.unique(
             rows.codes[self._rows], return_index=True, return_counts=True

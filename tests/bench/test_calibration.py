@@ -8,9 +8,12 @@ import labctl
 from labctl.bench.relays import Relays
 from labctl.experiment.calibrating import calibrate
 from labctl.files.calibration_file import load_calibration
+from labctl.files.cube.reader import same_own_correction
+from labctl.files.model_file import load_model
 from labctl.files.networks.fixtures import load_fixture
 from labctl.files.networks.touchstone import touchstone_text
 from labctl.rf.twoport import cascade, matrix
+from labctl.sim.servers.analyser import Analyser
 from labctl_drivers.interfaces import Sweep
 from tests.support.experiments import small_experiment
 from tests.support.paths import CONFIGS
@@ -185,3 +188,24 @@ def test_a_calibration_that_does_not_suit_is_refused_before_the_run(tmp_path, ch
     calibrate(experiment, tmp_path, ports=2 if changes else 1)
     with pytest.raises(labctl.InputError, match=message):
         labctl.check_experiment(labctl.load_experiment(experiment, changes), tmp_path)
+
+
+def test_a_one_port_calibration_on_the_vna_is_named_by_the_cube_the_fit_and_the_diagnosis(tmp_path, monkeypatch):
+    preset = Analyser.preset
+    monkeypatch.setattr(Analyser, "preset", lambda self: (preset(self), setattr(self, "calibration", "port 1")))
+    with pytest.warns(labctl.LabctlWarning, match="S12, S21, S22"):
+        labctl.run_experiment(small_experiment(tmp_path, "[sweep: {plan: cascade}]"), tmp_path)
+    cube = labctl.open_cube(tmp_path / "cube.h5")
+    assert cube.metadata["calibration"]["instrument"] is False
+    with pytest.warns(labctl.LabctlWarning, match="S12, S21, S22"):
+        labctl.fit_model(cube, tmp_path / "model.h5", model="cascade")
+    assert any("S12, S21, S22" in doubt for doubt in load_model(tmp_path / "model.h5").record.doubts)
+    (finding,) = (finding for finding in labctl.diagnose(cube).findings if finding.kind == "uncorrected")
+    assert "S12, S21, S22" in finding.evidence
+
+
+def test_a_cube_that_recorded_only_on_or_off_goes_with_a_partial_calibration():
+    partial = {"instrument": False, "gap": "S21"}
+    assert same_own_correction({"instrument": True}, partial)
+    assert not same_own_correction({"instrument": False}, partial)
+    assert not same_own_correction({"instrument": True, "gap": None}, partial)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from labctl.errors import InputError
 from labctl.files.cube.lineage import is_orphan
-from labctl.files.cube.reader import Cube
+from labctl.files.cube.reader import Cube, same_own_correction
 from labctl.rf.arrays import Complexes
 from labctl.tuner.spec import Tuner
 
@@ -21,12 +21,12 @@ def _wiring(tuner: Tuner) -> list[object]:
 def _calibrations_differ(first: Cube, other: Cube) -> bool:
     """An imported cube does not say how it was calibrated, so it differs from none."""
     records = [cube.metadata.get("calibration") for cube in (first, other)]
-    states = [record.get("instrument") for record in records if isinstance(record, dict)]
+    states = [record for record in records if isinstance(record, dict)]
     if len(states) < len(records):
         return False
     mine, theirs = first.error_terms(), other.error_terms()
     same_terms = mine is theirs if mine is None or theirs is None else np.allclose(mine, theirs, 0, 1e-7)
-    return states[0] != states[1] or not same_terms
+    return not same_own_correction(*states) or not same_terms
 
 
 def _difference(first: Cube, other: Cube) -> str | None:
@@ -62,6 +62,7 @@ class JoinedCubes:
                 )
         self._cubes = cubes
         self.tuner, self.frequency, self.ports = first.tuner, first.frequency, first.ports
+        self.uncorrected = next((cube.uncorrected for cube in cubes if cube.uncorrected), None)
         self.codes = np.concatenate([cube.codes for cube in cubes])
         self.done = np.concatenate([cube.done for cube in cubes])
 

@@ -55,6 +55,15 @@ class Cube:
     turned: bool = field(default=False, repr=False)
     """Whether the tuner may have been left turned round."""
 
+    @property
+    def uncorrected(self) -> str | None:
+        """Why the readings do not count as corrected. None if they do, or if they were imported."""
+        record = self.metadata.get("calibration")
+        if not isinstance(record, dict) or record.get("instrument") or record.get("file"):
+            return None
+        verb = "is" if record.get("instrument") is False else "may be"
+        return f"the VNA's data {verb} uncorrected: {record.get('gap') or 'no calibration is known to have been on'}"
+
     def error_terms(self) -> Complexes | None:
         """What labctl removed from the readings, fixtures included: (frequencies, 2, 6). None if nothing."""
         with hdf5.open_hdf5(self.path, "cube", CUBE_VERSION) as file, hdf5.reading(self.path):
@@ -106,6 +115,14 @@ class Cube:
                 "finish the run and open the cube again"
             )
         return wanted
+
+
+def same_own_correction(first: dict[str, Any], other: dict[str, Any]) -> bool:
+    """Of two `calibration` records. An older one has no `gap`, and says only whether the correction was on."""
+    if "gap" in first and "gap" in other and first["gap"] != other["gap"]:
+        return False
+    mine, theirs = (True if record.get("gap") else record.get("instrument") for record in (first, other))
+    return mine == theirs
 
 
 def as_cube(cube: Cube | str | Path) -> Cube:

@@ -11,7 +11,7 @@ from labctl.tuner.diagnosis.pairs import check_pairs, check_stuck_bypass
 from labctl.tuner.diagnosis.parts import measure_parts
 from labctl.tuner.diagnosis.results import Diagnosis, Finding, Limits, Unchecked
 from labctl.tuner.diagnosis.survey import Survey, examined_rows, spread, survey
-from labctl.tuner.readings import Rows
+from labctl.tuner.readings import Rows, why_uncorrected
 
 _POINTS_ACROSS_THE_SWEEP = 16
 
@@ -51,6 +51,9 @@ def diagnose_rows(source: Rows, limits: Limits | None = None) -> Diagnosis:
     notes = Notes(source.tuner, limits or Limits())
     rows = examined_rows(source.done)
     _note_rows(source, len(rows), notes)
+    if why := why_uncorrected(source):
+        evidence = f"The VNA's own errors may pass for the tuner's, since {why}. Calibrate, and measure again."
+        notes.findings.append(Finding("uncorrected", "warning", "The readings are not fully corrected.", evidence))
     found = fit = drift = None
     if len(rows):
         telling = circuit_checks.telling_points(source.tuner, source.frequency, len(rows))

@@ -23,6 +23,7 @@ Kind = Literal[
     "unrepeatable",
     "noisy",
     "invalid_data",
+    "uncorrected",
     "circuit_mismatch",
 ]
 Severity = Literal["fault", "warning"]
