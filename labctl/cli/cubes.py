@@ -22,7 +22,7 @@ def _code(text: str) -> int:
 
 @app.command("import")
 def import_(
-    folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="Touchstone files, one for each code.")],
+    folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="A file for each code, or one MDIF of states.")],
     tuner: TunerPath,
     output: Annotated[Path, typer.Option("--output", "-o", metavar="CUBE", help="The cube to write.")],
     pattern: Annotated[
@@ -31,7 +31,7 @@ def import_(
     listing: Annotated[Path | None, typer.Option("--list", metavar="CSV", help="Or rows of file and code.")] = None,
     as_json: Json = False,
 ) -> None:
-    """Make a cube from a folder of code_<n>.s2p files."""
+    """Make a cube from a folder of code_<n>.s2p files, or from an MDIF or CITIfile of many states."""
     labctl.import_folder(folder, labctl.load_tuner(tuner), output, pattern=pattern, listing=listing)
     info(output, as_json)
 

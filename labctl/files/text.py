@@ -22,6 +22,15 @@ _OTHER_FORMATS = {
     b"PK\x03\x04": "a workbook or a zip archive; save the table as CSV, or unpack it",
     b"\xd0\xcf\x11\xe0": "an Office document; save the table as CSV",
     b"\x1f\x8b": "compressed; unpack it",
+    b"\x89PNG": "a PNG image; export the readings themselves",
+    b"\xff\xd8\xff": "a JPEG image; export the readings themselves",
+    b"MATLAB ": "a MATLAB file; export the data as Touchstone or CSV",
+    b"\x93NUMPY": "a NumPy array; export the data as Touchstone or CSV",
+    **dict.fromkeys(
+        (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"),
+        "a Python pickle, such as scikit-rf's .ntwk, which could run code; export it as Touchstone",
+    ),
+    b"\xac\xed\x00\x05": "Java data, such as a vna/J calibration; export the sweep as Touchstone or CSV",
     b"%PDF": "a PDF document",
     b"{\\rtf": "a rich text document; save it as plain text",
 }

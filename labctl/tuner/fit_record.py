@@ -51,6 +51,8 @@ class FitRecord:
     """The names of the first cube fitted and of those beside it, so that a report can find them all."""
     sources: tuple[Source, ...] = ()
     """Every cube fitted. Older files lack this."""
+    unmeasured: tuple[int, ...] = ()
+    """The first few codes whose S11 or S22 was only a filler. Older files lack this."""
 
     @property
     def known_noise(self) -> float | None:

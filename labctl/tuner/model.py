@@ -7,6 +7,7 @@ import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
 from typing import ClassVar, Protocol
@@ -17,6 +18,7 @@ from numpy.typing import ArrayLike
 from labctl.errors import InputError, LabctlWarning
 from labctl.rf import twoport
 from labctl.rf.arrays import Complexes, Integers, Reals
+from labctl.rf.fillers import unmeasured_reflections
 from labctl.rf.units import format_frequency, parse_impedance, parse_quantity
 from labctl.tuner.fit_record import FitRecord, Source
 from labctl.tuner.match import CRITERIA, Criterion, Match, check_criterion, check_goal, loss_limit
@@ -32,6 +34,7 @@ _MATRICES_KEPT, _MOST_MATRICES_KEPT = 1 << 21, 5_000_000
 _FREQUENCY_SLACK = 1e-9
 _ROUNDING = 1e-12
 
+_NO_REFLECTION = "S11 or S22 of code {} was not measured"
 _NOT_VALIDATED = (
     "The model was never validated: no code was held out of its fit, so its error is unknown. "
     "Measure some verification codes, and fit again."
@@ -97,6 +100,9 @@ class Model(ABC):
         # A table holds the readings themselves, so it has no prediction to validate.
         if self.record.error is None and self.kind != "table":
             found = (_NOT_VALIDATED, *found)
+        if self.record.unmeasured and not self.record.simulated:
+            cause = _NO_REFLECTION.format(self.record.unmeasured[0])
+            found = (f"The model serves for transmission only: {cause}.", *found)
         if self.replaced_cube:
             found = (f"The model is out of date: {self.replaced_cube} has been replaced. Fit it again.", *found)
         return found
@@ -192,9 +198,34 @@ class Model(ABC):
                 gap = f"between {format_frequency(low)} and {format_frequency(high)}"
                 warnings.warn(f"the model has no reading {gap}, so a match there is less sure", LabctlWarning, 3)
 
+    def check_reflections(self) -> None:
+        """InputError if the model holds only transmission, so that it cannot tell what a load would reflect."""
+        if self._unmeasured:
+            raise InputError(
+                f"the model cannot be used for matching: {_NO_REFLECTION.format(self._unmeasured[0])} "
+                "(it is 0, or under -90 dB, at every frequency). Measure all four S-parameters; or, if the data is "
+                "simulated and the zeros are exact, add the line `! ideal` to each file, import and fit again"
+            )
+
+    @cached_property
+    def _unmeasured(self) -> tuple[int, ...]:
+        if self.record.simulated:
+            return ()
+        if self.record.unmeasured:
+            return self.record.unmeasured
+        # An older file has no record of fillers, but its predictions show them.
+        codes = self._telling_codes()
+        s = self.s(codes, self.frequency[[0, len(self.frequency) // 2, -1]])
+        return tuple(codes[unmeasured_reflections(s).any(axis=1)].tolist())
+
+    def _telling_codes(self) -> Integers:
+        """A few that between them use every part."""
+        return np.array([0, *(1 << bit for bit in range(self.tuner.bits))])
+
     def _checked(
         self, frequency: object, load: object, vswr: float, generator: object
     ) -> tuple[float, complex, complex]:
+        self.check_reflections()
         source = _impedance(generator)
         check_goal(vswr, source)
         impedance = _impedance(load)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from labctl.errors import InputError
 from labctl.rf.arrays import Complexes, Flags, Integers, Reals
+from labctl.rf.fillers import unmeasured_reflections
 from labctl.tuner.fit_record import FitRecord
 from labctl.tuner.spec import Tuner
 
@@ -92,6 +93,7 @@ class Readings:
         self._survey_step = stride = max((len(self.frequency) - 1) // (_SURVEY_FREQUENCIES - 1), 1)
         survey = np.concatenate([self._read(slice(at, at + 1)) for at in range(0, len(self.frequency), stride)], axis=1)
         _check_both_ways(self.codes, survey)
+        self._unmeasured = tuple(self.codes[unmeasured_reflections(survey).any(axis=1)][:_CODES_NAMED].tolist())
         self.is_mirrored = np.array_equal(survey, survey[..., ::-1, ::-1])
         """Whether S22 and S12 are exact copies of S11 and S21."""
         self.transmission: Reals = np.median(np.abs(survey[..., 1, 0] * survey[..., 0, 1]), axis=1) ** 0.5
@@ -133,7 +135,9 @@ class Readings:
 
     def record(self) -> FitRecord:
         """What is known of any fit to these readings before it is made."""
-        return FitRecord(readings=self.count, noise=self.noise, estimated_noise=self.estimated_noise)
+        return FitRecord(
+            readings=self.count, noise=self.noise, estimated_noise=self.estimated_noise, unmeasured=self._unmeasured
+        )
 
     def by_frequency(self) -> Iterator[Complexes]:
         """For each frequency in turn, the mean S of each code."""

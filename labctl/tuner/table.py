@@ -30,6 +30,9 @@ class TableModel(Model):
     def knows(self, code: int) -> bool:
         return code in self.codes
 
+    def _telling_codes(self) -> Integers:
+        return self.codes
+
     def _s(self, codes: Integers, frequency: float) -> Complexes:
         rows = np.minimum(np.searchsorted(self.codes, codes), len(self.codes) - 1)
         if len(unknown := codes[self.codes[rows] != codes]):

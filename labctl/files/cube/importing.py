@@ -1,23 +1,26 @@
-"""Making a cube from a folder of Touchstone files, one for each code."""
+"""Making a cube from a folder of Touchstone files, one for each code, or from one file of many states."""
 
 import math
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from labctl.errors import InputError, LabctlWarning
 from labctl.files.cube.creating import publishing_cube
-from labctl.files.cube.exporting import Origin, origin_of
-from labctl.files.cube.names import CodeFile, by_listing, by_pattern, by_usual_names, visible_files
+from labctl.files.cube.exporting import origin_of
+from labctl.files.cube.names import CodeFile, by_listing, by_pattern, by_usual_names, code_of_variables, visible_files
 from labctl.files.cube.reader import Cube, open_cube
 from labctl.files.cube.writer import CubeWriter
-from labctl.files.networks.touchstone import read_s
+from labctl.files.networks.comments import IDEAL_HINT
+from labctl.files.networks.data import NetworkData, warn
+from labctl.files.networks.touchstone import at_50_ohm, read_network_data, read_states, with_warnings
 from labctl.files.tuner_file import load_tuner
-from labctl.rf.arrays import Reals
+from labctl.rf.arrays import Complexes, Reals
 from labctl.rf.units import format_frequency
 from labctl.tuner.spec import Tuner
 
@@ -25,6 +28,19 @@ from labctl.tuner.spec import Tuner
 _GRID_TOLERANCE = 1e-7
 _EXAMPLES = 3
 _TOUCHSTONE_SUFFIX = re.compile(r"\.(s\d+p|ts)", re.IGNORECASE)
+
+
+class _Row(NamedTuple):
+    code: int
+    path: Path
+    time: float = math.nan
+    line: int | None = None
+    data: NetworkData | None = None
+    """The files of a folder are read one at a time, later."""
+
+    @property
+    def place(self) -> str:
+        return f"{self.path}:{self.line}" if self.line else str(self.path)
 
 
 def import_folder(
@@ -38,41 +54,78 @@ def import_folder(
     """Make the cube `out` from a folder's `code_<n>.s2p` or `.s1p` files. A failure leaves no file.
 
     Other names take a `pattern` like `att_{code}.s2p` or `L{l}_C{c}.s2p`, or a CSV `listing`.
+    `folder` may also be one MDIF or CITIfile, whose variables give the code of each state.
     """
     folder = Path(folder)
     tuner = tuner if isinstance(tuner, Tuner) else load_tuner(tuner)
+    if folder.is_file() and pattern is None and listing is None:
+        with _few_warnings(folder):
+            _store(folder, _states(folder, tuner), tuner, out, simulated=False)
+        return open_cube(out)
     files = _find(folder, tuner, pattern, None if listing is None else Path(listing))
     origins = {file.path: origin for file in files if (origin := origin_of(file.path))}
     if listing is None and len(origins) == len(files):
         files.sort(key=lambda file: origins[file.path].row)
+    rows = [_Row(code, path, origins[path].time if path in origins else math.nan) for code, path in files]
     with _few_warnings(folder):
-        _store(folder, files, origins, tuner, out)
+        _store(folder, rows, tuner, out, simulated=any(origin.simulated for origin in origins.values()))
     return open_cube(out)
 
 
-def _store(folder: Path, files: list[CodeFile], origins: dict[Path, Origin], tuner: Tuner, out: str | Path) -> None:
-    first = files[0].path
-    frequency, s = read_s(first)
+def _states(path: Path, tuner: Tuner) -> list[_Row]:
+    states = read_states(path)
+    if not states[0].variables and len(states) == 1:
+        raise InputError(
+            f"{path} is not a folder; give the folder that holds the Touchstone files, or an MDIF of states"
+        )
+    rows = []
+    seen: dict[int, dict[str, str]] = {}
+    for line, variables, data in states:
+        code = code_of_variables(f"{path}:{line}", variables, tuner)
+        if seen.setdefault(code, variables) != variables:
+            raise InputError(f"{path}:{line}: code {code} comes again with other variables; keep one set of states")
+        rows.append(_Row(code, path, line=line, data=data))
+    return rows
+
+
+def _read(row: _Row, *, simulated: bool) -> tuple[NetworkData, Complexes]:
+    """The file's data, and its S at 50 ohm."""
+    data = with_warnings(row.place, row.data or read_network_data(row.path))
+    s = at_50_ohm(row.path, data)
+    # A VNA that measures one way has had its warning, and the fit refuses its readings.
+    if ports := [port for port in data.unmeasured if not (port and data.forward_only)]:
+        problem = f"{row.place} has only a filler for {' and '.join(f'S{port + 1}{port + 1}' for port in ports)}"
+        if simulated:
+            raise InputError(f"{problem}, and other files are simulated; {IDEAL_HINT}")
+        warn(f"{problem}, so the cube cannot serve for matching; {IDEAL_HINT}")
+        s[:, ports, ports] = 0  # At another reference, the filler would pass for a reading.
+    return data, s
+
+
+def _store(folder: Path, rows: Sequence[_Row], tuner: Tuner, out: str | Path, *, simulated: bool) -> None:
+    first = rows[0].place
+    data, s = _read(rows[0], simulated=simulated)
+    frequency, simulated = data.frequency, simulated or data.is_simulated
     ports = s.shape[-1]
     if ports > 2:
         raise InputError(f"{first} has {ports} ports; a cube holds one-ports or two-ports")
     metadata = {
-        "simulated": any(origin.simulated for origin in origins.values()),
-        "imported": {"folder": folder.resolve().name, "files": [_name(file.path, folder) for file in files]},
+        "simulated": simulated,
+        "imported": {"folder": folder.resolve().name, "files": [_name(row.path, folder) for row in rows]},
     }
-    codes = [file.code for file in files]
+    codes = [row.code for row in rows]
     with (
         publishing_cube(out, tuner=tuner, frequency=frequency, codes=codes, ports=ports, metadata=metadata) as new,
         CubeWriter(new) as writer,
     ):
-        for row, (_, path) in enumerate(files):
-            grid, s = read_s(path) if row else (frequency, s)
+        for index, row in enumerate(rows):
+            data, s = _read(row, simulated=simulated) if index else (data, s)
             if s.shape[-1] != ports:
                 raise InputError(
-                    f"{path} has {s.shape[-1]} port(s) and {first} has {ports}; import each kind on its own"
+                    f"{row.place} has {s.shape[-1]} port(s) and {first} has {ports}; import each kind on its own"
                 )
-            _check_grid(path, grid, first, frequency)
-            writer.write(row, s, time=origins[path].time if path in origins else math.nan)
+            _check_grid(row.place, data.frequency, first, frequency)
+            writer.write(index, s, time=row.time)
 
 
 @contextmanager
@@ -123,10 +176,12 @@ def _find(folder: Path, tuner: Tuner, pattern: str | None, listing: Path | None)
 
 
 def _name(path: Path, folder: Path) -> str:
+    if path == folder:
+        return path.name
     return (path.relative_to(folder) if path.is_relative_to(folder) else path).as_posix()
 
 
-def _check_grid(path: Path, grid: Reals, first: Path, expected: Reals) -> None:
+def _check_grid(path: str, grid: Reals, first: str, expected: Reals) -> None:
     if len(grid) != len(expected):
         ours, theirs = (
             f"{len(f)} points from {format_frequency(f[0])} to {format_frequency(f[-1])}" for f in (grid, expected)

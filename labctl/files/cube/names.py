@@ -85,11 +85,15 @@ def by_pattern(folder: Path, pattern: str, tuner: Tuner) -> list[CodeFile]:
     return sorted(found)
 
 
-def _compile(pattern: str, tuner: Tuner) -> tuple[str, list[_Slot]]:
-    """A regular expression, with a NUL wherever a `?` would make a number's match lazy, and its groups."""
+def _fields(tuner: Tuner) -> dict[str, BitField]:
     banks = {bank.name: bits for bank, bits in zip(tuner.banks, tuner.fields, strict=True)}
     modes = {mode.name: BitField(tuner.mode_field.shift + i, 1) for i, mode in enumerate(tuner.modes)}
-    known = banks | modes | {"code": BitField(0, tuner.bits)}
+    return banks | modes | {"code": BitField(0, tuner.bits)}
+
+
+def _compile(pattern: str, tuner: Tuner) -> tuple[str, list[_Slot]]:
+    """A regular expression, with a NUL wherever a `?` would make a number's match lazy, and its groups."""
+    banks, known = [bank.name for bank in tuner.banks], _fields(tuner)
 
     def refusal(problem: str) -> InputError:
         every_bank = "_".join(f"{{{name}}}" for name in banks)
@@ -120,6 +124,28 @@ def _compile(pattern: str, tuner: Tuner) -> tuple[str, list[_Slot]]:
     if "code" not in names and (missing := [name for name in banks if name not in names]):
         raise refusal(f"has neither {{code}} nor {{{missing[0]}}}")
     return expression, slots
+
+
+def code_of_variables(place: str, variables: dict[str, str], tuner: Tuner) -> int:
+    """Of one state in an MDIF or CITIfile: its `code` or `state`, or else the settings of the banks and modes."""
+    fields = {name.lower(): bits for name, bits in _fields(tuner).items()}
+    whole = next((name for name in ("code", "state") if name in variables), None)
+    if whole is None and not all(bank.name.lower() in variables for bank in tuner.banks):
+        raise InputError(
+            f"{place}: no variable gives the code of this network; name one `code` or `state`, or one after each "
+            f"bank ({', '.join(bank.name for bank in tuner.banks)}), or give a folder with a file for each code"
+        )
+    code = 0
+    for name in [whole] if whole else fields.keys() & variables.keys():
+        bits = fields["code" if whole else name]
+        setting = _listed_code(re.sub(r"\.0*$", "", variables[name]))
+        if setting is None or setting >= bits.size:
+            raise InputError(
+                f"{place}: {name} is {shown(variables[name])}, but on {tuner.name} it is a whole number from 0 to "
+                f"{bits.size - 1}; check the variable and the tuner file"
+            )
+        code = bits.put(code, setting)
+    return code
 
 
 def by_listing(folder: Path, listing: Path) -> list[CodeFile]:

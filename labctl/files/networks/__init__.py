@@ -1,1 +1,1 @@
-"""Measured networks and loads: Touchstone files and impedance tables."""
+"""Measured networks and loads: Touchstone, CITIfile, MDIF and impedance tables."""

@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 from labctl.design.base import Design, checked_frequencies
 from labctl.errors import InputError
 from labctl.files.design_file import DESIGN_SUFFIXES, load_design
-from labctl.files.networks.data import check_covers, is_forward_only
-from labctl.files.networks.touchstone import read_s
+from labctl.files.networks.comments import IDEAL_HINT
+from labctl.files.networks.data import NOT_MEASURED, check_covers, is_forward_only
+from labctl.files.networks.touchstone import at_50_ohm, read_network_data, with_warnings
 from labctl.rf.arrays import Complexes, Reals
 
 
@@ -22,6 +23,8 @@ class TabulatedNetwork:
     path: Path
     frequency: Reals
     values: Complexes
+    unmeasured: tuple[int, ...] = ()
+    """The ports, counted from 0, whose reflection is a filler."""
 
     @property
     def title(self) -> str:
@@ -53,7 +56,20 @@ class TabulatedNetwork:
 def load_network(path: str | os.PathLike[str]) -> Design | TabulatedNetwork:
     """Of any number of ports."""
     path = Path(path)
-    return load_design(path) if path.suffix.lower() in DESIGN_SUFFIXES else TabulatedNetwork(path, *read_s(path))
+    if path.suffix.lower() in DESIGN_SUFFIXES:
+        return load_design(path)
+    data = with_warnings(path, read_network_data(path))
+    return TabulatedNetwork(path, data.frequency, at_50_ohm(path, data), tuple(data.unmeasured))
+
+
+def _check_measured(fixture: TabulatedNetwork) -> None:
+    needs = f"{fixture.path}: a fixture needs all four S-parameters"
+    if is_forward_only(fixture.values):
+        raise InputError(f"{needs}; measure S12 and S22 too")
+    if names := " and ".join(f"S{port + 1}{port + 1}" for port in fixture.unmeasured):
+        raise InputError(f"{needs}, and the file has only a filler for {names}; measure all four, or {IDEAL_HINT}")
+    if np.abs(fixture.values[:, [0, 1], [1, 0]]).max(axis=0).min() < NOT_MEASURED:
+        raise InputError(f"{needs}; measure both S21 and S12")
 
 
 def load_fixture(path: str | os.PathLike[str]) -> Design | TabulatedNetwork:
@@ -62,8 +78,8 @@ def load_fixture(path: str | os.PathLike[str]) -> Design | TabulatedNetwork:
     if network.ports != 2:
         mend = "choose one output with `only`" if isinstance(network, Design) else "give a .s2p file"
         raise InputError(f"{path}: a fixture has two ports, and this has {network.ports}; {mend}")
-    if isinstance(network, TabulatedNetwork) and is_forward_only(network.values):
-        raise InputError(f"{path}: a fixture needs all four S-parameters; measure S12 and S22 too")
+    if isinstance(network, TabulatedNetwork):
+        _check_measured(network)
     try:
         _ = network.band
     except InputError as error:

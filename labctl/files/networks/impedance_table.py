@@ -1,18 +1,18 @@
-"""A load's impedance from the columns of a table."""
+"""A load, or a whole two-port, from the columns of a table."""
 
 import re
-from collections.abc import Callable
-from functools import cached_property
+from contextlib import suppress
+from itertools import chain, product
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from labctl.errors import InputError
-from labctl.files.networks.data import HERTZ, NetworkData, in_hertz, in_order, warn
-from labctl.files.networks.table_columns import classify, stated_ohms
+from labctl.files.networks.comments import says_ideal, stated_references, stated_transmission
+from labctl.files.networks.data import HERTZ, NetworkData, clear_fillers, in_hertz, in_order, warn
+from labctl.files.networks.table_columns import STATED_OHMS, classify
 from labctl.files.networks.table_layout import EXAMPLE, Layout, find_layout
-from labctl.files.networks.table_numbers import OHM_SCALES, NumberStyle, split_unit
+from labctl.files.networks.table_numbers import OHM_SCALES, NumberStyle, cleaned, split_unit
 from labctl.files.text import shown
 from labctl.rf.arrays import Complexes, Reals
 from labctl.rf.twoport import Z0, reflection
@@ -21,24 +21,22 @@ from labctl.rf.units import parse_impedance
 _LARGEST_REFLECTION = 1.5  # Above this, unlabelled values can only be ohms.
 _LEAST_BARE_HERTZ = 1e6  # Below this, frequencies with no unit could be in kHz or MHz.
 _LARGEST_RADIANS = 3.2
+_IMAGINARY = re.compile(r"\d *[ij]|j *\d", re.IGNORECASE)
 _PREFIXED_OHMS = re.compile(r"([kKmM])(?i:ohms?|Ω)")
-# A bare "reference" may also be a clock's or a job's, so it counts only with ohms or a usual impedance.
-_REFERENCE_IN_TITLE = re.compile(
-    r"\b(?:z[0o]|zref|(?:ref\.?|reference|system|port) impedance|reference(?=.*(?:ohm|Ω)|\W+(?:75|[1-6][05]0)\W*$))"
-    r"(?:\W+ohms?)?\W+(\d+(?:\.\d+)?)",
-    re.IGNORECASE,
-)
 
 
 def parse_impedance_table(path: Path, text: str) -> NetworkData:
-    layout = find_layout(path, text)
-    table = _Table(path, layout)
+    table = _Table(path, layout := find_layout(path, text))
+    has_s = any(column.quantity == "s" for column in table.columns.values())
+    is_z = not has_s and all(column.unit != "db" for column in table.columns.values())
+    trace = None if table.entries else stated_transmission(layout.title)
     with np.errstate(all="ignore"):
-        gamma = table.gamma()
-        data = in_order(path, list(layout.rows), NetworkData(table.frequency(), gamma[:, None, None], np.array([Z0])))
-    if _bounces_off_zero(data.s[:, 0, 0]):
+        s = table.matrix()
+        data = NetworkData(table.frequency(), s, np.full(len(s[0]), Z0), says_ideal(layout.title), is_z, trace)
+        data = in_order(path, layout.lines, data)
+    if len(s[0]) == 1 and _bounces_off_zero(data.s[:, 0, 0]):
         warn(f"{path}: the reactance nears 0 but is never negative; does the analyser give its sign?")
-    if table.is_of_a_transmission:
+    if not has_s and "transmission" in " ".join(layout.headings).lower():  # R and X are filled in even then.
         warn(f"{path}: the table has a transmission and no reflection; was the analyser in its transmission mode?")
     return data
 
@@ -56,20 +54,14 @@ def _bounces_off_zero(gamma: Complexes) -> bool:
 
 class _Table:
     def __init__(self, path: Path, layout: Layout) -> None:
-        self.path, self.layout = path, layout
-        self.headings, self.rows = layout.headings, layout.rows
+        self.path, self.layout, self.headings = path, layout, layout.headings
         self.columns = {index: column for index, text in enumerate(self.headings) if (column := classify(text))}
-
-    @cached_property
-    def _style(self) -> NumberStyle:
-        cells = (split_unit(row[index])[0] for row in self.rows.values() for index in self.columns)
-        return NumberStyle(cells, self.layout.delimiter)
-
-    @property
-    def is_of_a_transmission(self) -> bool:
-        """Some programs fill in R and X even then."""
-        has_reflection = any(column.quantity == "s" for column in self.columns.values())
-        return not has_reflection and any("transmission" in heading.lower() for heading in self.headings)
+        for index, column in self.columns.items():  # A bare `Phase` belongs to the column before it.
+            if column.part in ("phase", "imaginary") and not column.quantity and index - 1 in self.columns:
+                self.columns[index] = column._replace(ports=self.columns[index - 1].ports)
+        self.entries = {column.ports for column in self.columns.values() if column.ports}
+        self._style = NumberStyle([cell for cells in layout.cells.values() for cell in cells], layout.delimiter)
+        self._wanted = self.columns
 
     def _refusal(self, text: str) -> InputError:
         return InputError(f"{self.path}:{self.layout.header_line}: {text}")
@@ -77,7 +69,7 @@ class _Table:
     def _find(self, part: str, *quantities: str | None) -> int | None:
         """The column with this part of the first of these quantities that has one."""
         for quantity in quantities:
-            found = [i for i, column in self.columns.items() if (column.part, column.quantity) == (part, quantity)]
+            found = [i for i, column in self._wanted.items() if (column.part, column.quantity) == (part, quantity)]
             if len(found) > 1:
                 names = " and ".join(shown(self.headings[index]) for index in found[:2])
                 raise self._refusal(f"the columns {names} both seem to hold the same thing; keep one")
@@ -85,33 +77,32 @@ class _Table:
                 return found[0]
         return None
 
-    def _column(self, index: int, read: Callable[[str], complex]) -> NDArray[np.inexact]:
-        """Scaled by each cell's own unit of resistance, or else as the heading says."""
-        values, scale = [], self.columns[index].scale
-        for line, row in self.rows.items():
-            number, unit = split_unit(row[index])
-            prefixed = _PREFIXED_OHMS.fullmatch(unit)
-            try:
-                if not number:
-                    raise ValueError("the cell is empty; fill it in or remove the row")
-                values.append(read(number) * (np.copysign(OHM_SCALES[prefixed[1]], scale) if prefixed else scale))
-            except ValueError as error:
-                raise InputError(f"{self.path}:{line}: under {shown(self.headings[index])}: {error}") from None
-        return np.array(values)
+    def _cell(self, index: int, line: int, cell: str) -> complex:
+        """Scaled by its own unit of resistance, or else as the heading says."""
+        (number, unit), column = split_unit(cleaned(cell)), self.columns[index]
+        prefixed = _PREFIXED_OHMS.fullmatch(unit)
+        scale = float(np.copysign(OHM_SCALES[prefixed[1]], column.scale)) if prefixed else column.scale
+        if column.part == "imaginary":
+            number = re.sub(r"^([-+]?)\s*j\s*|(?<=\d)j$", r"\1", number)
+        try:
+            if column.part == "value" and _IMAGINARY.search(number):
+                return scale * parse_impedance(number.replace(",", ".") if self.layout.delimiter == ";" else number)
+            return scale * self._style.read(number)
+        except ValueError as error:
+            raise InputError(f"{self.path}:{line}: under {shown(self.headings[index])}: {error}") from None
 
     def _numbers(self, index: int) -> Reals:
-        read = self._imaginary if self.columns[index].part == "imaginary" else self._style.read
-        return np.asarray(self._column(index, read), np.float64)
-
-    def _imaginary(self, cell: str) -> float:
-        return self._style.read(re.sub(r"^([-+]?)\s*j\s*|(?<=\d)j$", r"\1", cell) if "j" in cell else cell)
-
-    def _complex(self, cell: str) -> complex:
-        return parse_impedance(cell.replace(",", ".") if self.layout.delimiter == ";" else cell)
+        """They are complex if the cells are."""
+        cells, scale = self.layout.cells[index], self.columns[index].scale
+        if self._style.is_plain:
+            with suppress(ValueError):  # Cell by cell, the fault gets its line.
+                return np.array([float(cell.replace(",", ".")) * scale for cell in cells])
+        return np.array([self._cell(index, line, cell) for line, cell in zip(self.layout.lines, cells, strict=True)])
 
     def _units(self, index: int) -> list[str | None]:
         """Each cell's own unit, or else that of the heading."""
-        return [split_unit(row[index])[1].lower() or self.columns[index].unit for row in self.rows.values()]
+        cells = [""] if self._style.is_plain else self.layout.cells[index]
+        return [split_unit(cleaned(cell))[1].lower() or self.columns[index].unit for cell in cells]
 
     def frequency(self) -> Reals:
         indices = [index for index, column in self.columns.items() if column.part == "frequency"]
@@ -126,18 +117,24 @@ class _Table:
 
     def _hertz(self, index: int) -> Reals:
         values, units = self._numbers(index), self._units(index)
-        if all(unit in HERTZ for unit in units):
-            hertz = np.empty_like(values)
-            for unit, scale in HERTZ.items():
-                rows = np.array([each == unit for each in units])
-                hertz[rows] = in_hertz(values[rows], scale)
-            return hertz
-        if any(units) or values.max() < _LEAST_BARE_HERTZ:
+        if not all(unit in HERTZ for unit in units) and (any(units) or values.max() < _LEAST_BARE_HERTZ):
             raise self._refusal(f"{shown(self.headings[index])} has no unit; add `(Hz)`, `(kHz)`, `(MHz)` or `(GHz)`")
-        return in_hertz(values, 1.0)
+        return in_hertz(values * [HERTZ[unit or "hz"] for unit in units], 1.0)
 
-    def gamma(self) -> Complexes:
-        """The reflection at 50 ohm, from the pair of columns that leaves the least doubt."""
+    def matrix(self) -> Complexes:
+        """S at 50 ohm, of the one port whose reflection is there, or of a whole two-port."""
+        ports = sorted(row for row, column in self.entries if row == column)
+        if len(ports) < 2:
+            return self._entry((), *[(port, port) for port in ports])[:, None, None]
+        if self.entries != set(product(ports[:2], repeat=2)) or any(c.quantity == "z" for c in self.columns.values()):
+            raise self._refusal("these columns are of several ports; keep those of one, or export a Touchstone file")
+        s = np.column_stack([self._entry(entry) for entry in product(ports, ports)]).reshape(-1, 2, 2)
+        clear_fillers(s)
+        return s
+
+    def _entry(self, *wanted: tuple[str, ...]) -> Complexes:
+        """From the pair of columns that leaves the least doubt, among those with these ports."""
+        self._wanted = {index: column for index, column in self.columns.items() if column.ports in wanted}
         for quantity in ("z", "s", None):
             real, imaginary = self._find("real", quantity), self._find("imaginary", quantity, None)
             if real is None and imaginary is not None and self.columns[imaginary].quantity:
@@ -146,8 +143,8 @@ class _Table:
                 return self._as_reflection(self._numbers(real) + 1j * self._numbers(imaginary), quantity, real)
         for quantity in ("z", "s"):
             whole = self._find("value", quantity)
-            if whole is not None and any(re.search(r"(?i)\d\s*[ij]|j\s*\d", row[whole]) for row in self.rows.values()):
-                return self._as_reflection(np.asarray(self._column(whole, self._complex), complex), quantity, whole)
+            if whole is not None and any(map(_IMAGINARY.search, self.layout.cells[whole])):
+                return self._as_reflection(self._numbers(whole).astype(complex), quantity, whole)
         return self._from_magnitude_and_phase()
 
     def _from_magnitude_and_phase(self) -> Complexes:
@@ -158,11 +155,15 @@ class _Table:
                     sizes.setdefault(quantity, index)
         for quantity in ("z", "s"):
             size, phase = sizes.get(quantity, sizes.get(None)), self._find("phase", quantity)
+            if size is None and quantity == "s":
+                size = self._find("vswr", "s", None)
             if size is not None and phase is not None:
                 return self._polar(size, phase, quantity)
         if not sizes or (phase := self._find("phase", None)) is None:
             raise self._refusal(self._what_is_missing())
-        if len(sizes) > 1 or ("s" in sizes and self._may_be_angle_of_impedance(phase)):
+        # Analysers call the angle of the impedance theta, and a passive load keeps it within 90 degrees.
+        is_theta = re.search(r"(?i)theta|θ", self.headings[phase]) and np.abs(self._numbers(phase)).max() <= 90
+        if len(sizes) > 1 or ("s" in sizes and is_theta):
             raise self._refusal(
                 f"{shown(self.headings[phase])} could belong to the impedance or to the reflection; "
                 "name it `Z phase (deg)` or `S11 phase (deg)`"
@@ -170,24 +171,20 @@ class _Table:
         ((quantity, size),) = sizes.items()
         return self._polar(size, phase, quantity)
 
-    def _may_be_angle_of_impedance(self, index: int) -> bool:
-        """Analysers call it theta, and a passive load keeps it within 90 degrees."""
-        return bool(re.search(r"(?i)theta|θ", self.headings[index]) and np.abs(self._numbers(index)).max() <= 90)
-
     def _polar(self, size_index: int, phase_index: int, quantity: str | None) -> Complexes:
         size, phase = self._numbers(size_index), self._numbers(phase_index)
         if self.columns[size_index].part == "return loss":  # Analysers give it either sign.
             size = -size if np.median(size) > 0 else size
-        if "db" in self._units(size_index):
+        if self.columns[size_index].part == "vswr":
+            size = 1 - 2 / (size + 1)
+        elif "db" in self._units(size_index) or (quantity == "s" and np.median(size) < 0):
             size, quantity = 10 ** (size / 20), quantity or "s"
-        elif (size < 0).any():
-            line = list(self.rows)[int(np.argmax(size < 0))]
+        if (size < 0).any():
+            line = self.layout.lines[int(np.argmax(size < 0))]
             raise InputError(f"{self.path}:{line}: a magnitude is negative; if it is in dB, say so in the header")
-        units = self._units(phase_index)
+        units, heading = self._units(phase_index), shown(self.headings[phase_index])
         if not any(units) and 0 < np.abs(phase).max() < _LARGEST_RADIANS:
-            raise self._refusal(
-                f"{shown(self.headings[phase_index])} could be in degrees or radians; add `(deg)` or `(rad)`"
-            )
+            raise self._refusal(f"{heading} could be in degrees or radians; add `(deg)` or `(rad)`")
         values = np.asarray(size * np.exp(1j * (phase if "rad" in units else np.radians(phase))), complex)
         return self._as_reflection(values, quantity, size_index)
 
@@ -196,26 +193,27 @@ class _Table:
         heading = shown(self.headings[index])
         if quantity is None and not in_ohms:
             raise self._refusal(f"{heading} could be an impedance or a reflection; add `(ohm)` or `S11` to it")
-        if quantity == "s" and in_ohms:
+        if quantity == "s" and in_ohms and len(set(self.columns[index].ports)) < 2:
             raise self._refusal(f"the values under {heading} are too large for a reflection; if ohms, name them Z")
         if quantity != "s":
             return reflection(values)
-        in_title = [float(ohms) for line in self.layout.title for ohms in _REFERENCE_IN_TITLE.findall(line)]
-        for ohms in (stated_ohms(self.headings[index]), *in_title):
-            if ohms and ohms != Z0:
-                raise self._refusal(
-                    f"the table names a reference of {ohms:g} ohm, and {heading} would be read at 50 ohm; "
-                    "export R and X, or a .s1p file"
-                )
+        in_heading = [float("".join(found)) for found in STATED_OHMS.findall(self.headings[index])]
+        if others := set(chain(in_heading, *map(stated_references, self.layout.title))) - {0, Z0}:
+            problem = f"the table names a reference of {max(others):g} ohm, and {heading} would be read at 50 ohm"
+            raise self._refusal(f"{problem}; export R and X, or a .s1p file")
         return values
 
     def _what_is_missing(self) -> str:
-        parts = {column.part for column in self.columns.values()}
-        mend = f"export R and X, as in {EXAMPLE}, or magnitude and phase, or a .s1p file"
+        parts = {column.part for column in self._wanted.values()} - {"frequency"}
+        fix = f"export R and X, as in {EXAMPLE}, or magnitude and phase, or a .s1p file"
+        if not parts and self.entries:
+            return f"the table holds a transmission or a mutual impedance, and no reflection; {fix}"
+        is_angle = re.search(r"(?i)\bunit\W+(deg|rad)", " ".join(self.layout.title))
+        if (parts == {"phase"} and len(self.headings) == len(self.columns)) or is_angle:
+            return f"the table holds only phase, and no magnitude; {fix}"
         if "unsigned" in parts:
-            return f"the table gives |X| without its sign, so a coil cannot be told from a capacitor; {mend}"
-        sizes = parts & {"vswr", "return loss", "magnitude", "value"}
-        if sizes and not parts & {"real", "imaginary", "phase"}:
+            return f"the table gives |X| without its sign, so a coil cannot be told from a capacitor; {fix}"
+        if parts and parts <= {"vswr", "return loss", "magnitude", "value"}:
             given = "VSWR" if "vswr" in parts else "a magnitude"
-            return f"{given} alone has no phase: it tells how bad the match is, but not the impedance; {mend}"
-        return f"no two of the columns {shown(', '.join(self.headings), 100)} give an impedance; {mend}"
+            return f"{given} alone has no phase: it tells how bad the match is, but not the impedance; {fix}"
+        return f"no two of the columns {shown(', '.join(self.headings), 100)} give an impedance; {fix}"

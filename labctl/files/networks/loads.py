@@ -10,9 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from labctl.errors import InputError
+from labctl.files.networks.comments import IDEAL_HINT
 from labctl.files.networks.data import NetworkData, check_covers, warn, warn_of_gain
 from labctl.files.networks.touchstone import at_50_ohm, read_network_data
 from labctl.rf.arrays import Complexes, Flags, Integers, Reals
+from labctl.rf.fillers import unmeasured_reflections
 from labctl.rf.twoport import Z0
 from labctl.rf.units import format_frequency
 
@@ -91,13 +93,23 @@ class MeasuredLoad:
 
 
 def read_load(path: str | os.PathLike[str]) -> MeasuredLoad:
-    """A load from a one-port Touchstone file, an S11/S21 instrument's two-port, or an impedance table."""
+    """A load from a one-port's file, an S11/S21 instrument's two-port, or an impedance table."""
     path = Path(path)
     data = read_network_data(path)
     if (ports := data.s.shape[1]) > 1 and not data.forward_only:
         raise InputError(
             f"{path}: this is a {ports}-port, and a load has one port; "
             "save the reflection of the port that the load was on as a .s1p file"
+        )
+    if data.transmission:
+        raise InputError(
+            f"{path}: the file says that it holds {data.transmission}, and a load is a reflection; "
+            "save S11, or correct that comment if it is wrong"
+        )
+    if not data.is_ideal and unmeasured_reflections(data.s[:, :1, :1])[0]:
+        raise InputError(
+            f"{path}: S11 was not measured: it is 0, or under -90 dB, at every frequency; "
+            f"measure the reflection, or {IDEAL_HINT}"
         )
     gamma = at_50_ohm(path, NetworkData(data.frequency, data.s[:, :1, :1], data.reference[:1]))[:, 0, 0]
     if ports == 2 and (through := np.abs(data.s[:, 1, 0]).max()) > 0.1:

@@ -12,7 +12,7 @@ _PARTS = {
     "frequency": "f freq frequency frequencies frq fq stimulus frequenz frequence frequenza frecuencia частота",
     "real": "re real realteil",
     "imaginary": "im imag imaginary imaginarteil",
-    "phase": "phase ph angle ang arg theta phi θ φ winkel fase фаза",
+    "phase": "phase ph angle ang arg cang theta phi θ φ winkel fase фаза",
     "magnitude": "mag magnitude abs mod modulus logmag linmag betrag",
     "return loss": "rl return returnloss",
     "vswr": "swr vswr ксв",
@@ -24,22 +24,26 @@ _PARTS_OF_IMPEDANCE = {
     "magnitude": "zmag",
 }
 _PART_OF = {word: part for part, words in (*_PARTS.items(), *_PARTS_OF_IMPEDANCE.items()) for word in words.split()}
-_IMPEDANCE = {"z", "zs", "zin", "z11", "impedance", "impedanz", "ohm", *" ".join(_PARTS_OF_IMPEDANCE.values()).split()}
-_REFLECTION = {"s11", "gamma", "\u03b3", "rho", "ρ", "refl", "reflection", "rl", "return", "returnloss"}
+_IMPEDANCE = {"z", "zs", "zin", "impedance", "impedanz", "ohm", *" ".join(_PARTS_OF_IMPEDANCE.values()).split()}
+_REFLECTION = {"s", "gamma", "\u03b3", "rho", "ρ", "refl", "reflection", "rl", "return", "returnloss"}
 # The words of columns that look like ours and hold something else, or are in a unit that we do not read.
 _FOREIGN = re.compile(
-    r"s(?!11)\d\d|[rxz]p|parallel|par|y|y11|admittance|norm|normali[sz]ed|z0|zo|ref|transmission|insertion"
-    r"|current|voltage|percent|[pnuμ]f|[nuμ]h|[mμ]s|siemens|mu"
+    r"[rxz]p|parallel|par|y|admittance|norm|normali[sz]ed|z0|zo|ref|current|voltage|percent|[pnuμ]f|[nuμ]h|[mμ]s|mu"
+    r"|siemens|[cm]m|mil|transmission|insertion|gain|isolation|thru|mutual|transfer|[rx](\d)(?!\1)\d|s[cd]{2}\d\d"
 )
 _FOREIGN_SIGNS = re.compile(r".%|\|\||[^\W\d]\)?\s*/\s*\d")
 _MULTIPLIER = re.compile(r"1e[+-]?\d|10\s*(\^|\*\*)|1[., ]?000|(?<!\d)10[369](?!\d)|thousand|million")
 _OHMS = re.compile(r"(?<![A-Za-z])(k|K|M|m|(?i:kilo))?[ _-]*(?i:ohms?|Ω)(?![A-Za-z])")
-_STATED_OHMS = re.compile(
+STATED_OHMS = re.compile(  # The reference in a heading such as `S11 (75 ohm)` or `S11 (Z=75)`.
     r"\bz\s*=\s*(\d+(?:\.\d+)?)(?:\s*(?:ohms?|Ω))?|(?<![\w.])(\d+(?:\.\d+)?)[ _-]*(?:ohms?|Ω)", re.IGNORECASE
 )
 _HERTZ_IN_WORDS = re.compile(r"(?<![a-z])(?:([kmg]|kilo|mega|giga)[\s_.-]*)?(?:hz|hertz)(?![a-z])")
 _CYRILLIC_UNIT = re.compile(r"(?<!\w)([кмг]?)(гц|ом)(?!\w)", re.IGNORECASE)
 _LATIN_PREFIXES = str.maketrans("кКмМгГ", "kkmMGG")
+# A matrix entry: S21, S2,1 or S_21, or with ports that may have names, as in S[2,1] or HFSS's St(feed,feed).
+_ENTRY = re.compile(r"(?<![a-z\d])([szy])(?:_?([1-9])[,_]?([1-9])(?!\d)|t?[\[(]([\w:.]+), ?([\w:.]+)[\])])")
+_DESIGN_VARIABLES = re.compile(r"\s-\s+\$?\w+\s*[=:].*")  # HFSS appends them, as in ` - length='10mm'`.
+_WORD = re.compile(r"[^\W_]+")
 _LONGEST_HEADING = 100
 
 
@@ -52,11 +56,15 @@ class Column(NamedTuple):
     """For a frequency a key of HERTZ; else "deg", "rad" or "db"."""
     scale: float = 1.0
     """For kilohms and the like, and negative under a heading such as `-Im(Z)`."""
+    ports: tuple[str, ...] = ()
+    """The row and the column of a matrix entry, if the heading names one."""
 
 
 def classify(heading: str) -> Column | None:
-    text, scale = _plain(heading[:_LONGEST_HEADING])
-    words = _words(text)
+    text, scale = _plain(_DESIGN_VARIABLES.sub("", heading[:_LONGEST_HEADING]))
+    ports = tuple(filter(None, entry.groups()[1:])) if (entry := _ENTRY.search(text)) else ()
+    text = _ENTRY.sub(r" \1 ", re.sub(r"\bs\b(?![\[(])", " ", text))  # An S with no ports is no reflection.
+    words = set(_WORD.findall(text))
     if _MULTIPLIER.search(text) or _FOREIGN_SIGNS.search(text) or any(map(_FOREIGN.fullmatch, words)):
         return None
     parts = {_PART_OF[word] for word in words if word in _PART_OF}
@@ -65,28 +73,20 @@ def classify(heading: str) -> Column | None:
         is_clear = parts <= {"frequency"} and len(hertz) <= 1
         return Column("frequency", None, min(hertz, default=None)) if is_clear else None
     unit = min({re.sub(r"^(deg|rad)(ree|ian)?s?$", r"\1", word) for word in words} & {"deg", "rad", "db"}, default=None)
-    quantity = _quantity(_words(_STATED_OHMS.sub(" ", text)) if words & _REFLECTION else words)
+    quantity = "z" if words & _IMPEDANCE else None
+    if words & _REFLECTION:  # Analysers name an impedance after the trace that it came from: `S11 R (ohm)`.
+        quantity = (
+            "z" if {"ohm", "z", "resistance", "reactance"} & set(_WORD.findall(STATED_OHMS.sub(" ", text))) else "s"
+        )
     if "phase" in parts or unit in ("deg", "rad"):
-        return Column("phase", quantity, unit, -1.0 if scale < 0 else 1.0)
+        return Column("phase", quantity, unit, -1.0 if scale < 0 else 1.0, ports)
     if "imaginary" in parts and "real" not in parts and ("|" in text or "magnitude" in parts):
-        return Column("unsigned", quantity, unit, scale)
-    if "return loss" in parts:
-        return Column("return loss", "s", "db")
-    if len(parts) == 1:
-        return Column(parts.pop(), quantity, unit, scale)
-    if quantity and words - {"ohm"} and parts in (set(), {"real", "imaginary"}):
-        is_magnitude = "|" in text or unit == "db"
-        return Column("magnitude" if is_magnitude else "value", quantity, unit, scale)
-    return None
-
-
-def _words(text: str) -> set[str]:
-    return set(re.findall(r"[^\W_]+", text))
-
-
-def stated_ohms(heading: str) -> float | None:
-    """The reference in a heading such as `S11 (75 ohm)` or `S11 (Z=75)`."""
-    return float(found[1] or found[2]) if (found := _STATED_OHMS.search(heading)) else None
+        parts = {"unsigned"}
+    elif "return loss" in parts:
+        return Column("return loss", "s", "db", ports=ports)
+    elif quantity and words - {"ohm"} and parts in (set(), {"real", "imaginary"}):
+        parts = {"magnitude" if "|" in text or unit == "db" else "value"}
+    return Column(parts.pop(), quantity, unit, scale, ports) if len(parts) == 1 else None
 
 
 def _plain(heading: str) -> tuple[str, float]:
@@ -97,17 +97,10 @@ def _plain(heading: str) -> tuple[str, float]:
     # In a legacy code page, "(kΩ)" loses its omega, or has other letters in its place.
     text = re.sub(r"(?<=[(\[])([kK])(?:[?O]|[^ -~]{1,2})?(?=[)\]])", r"\1ohm", text)
     scale = OHM_SCALES[(ohms[1] or "")[:1]] if (ohms := _OHMS.search(text)) else 1.0
-    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?=[kMG]Hz)", " ", _OHMS.sub(" ohm ", text))
-    text = re.sub(r"s[\[(]1,\s?1[\])]", "s11", text.lower())
-    text = _HERTZ_IN_WORDS.sub(lambda found: f" {(found[1] or '')[:1]}hz ", text)
+    text = re.sub(r"(?<=[a-z]{2}|Re|Im|dB)(?=[A-Z])|(?=[kMG]Hz)", " ", _OHMS.sub(" ohm ", text))
+    text = _HERTZ_IN_WORDS.sub(lambda found: f" {(found[1] or '')[:1]}hz ", text.lower())
     return text, -scale if re.match(r"-[^\W\d]", text) else scale
 
 
 def _in_latin(unit: re.Match[str]) -> str:
     return unit[1].translate(_LATIN_PREFIXES) + ("Hz" if unit[2].lower() == "гц" else "ohm")
-
-
-def _quantity(words: set[str]) -> str | None:
-    if words & _REFLECTION:  # Analysers name an impedance after the trace that it came from: `S11 R (ohm)`.
-        return "z" if words & {"ohm", "z", "resistance", "reactance"} else "s"
-    return "z" if words & _IMPEDANCE else None

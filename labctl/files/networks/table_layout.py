@@ -2,12 +2,13 @@
 
 import csv
 import re
+from collections.abc import Iterator
 from itertools import zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
 from labctl.errors import InputError
-from labctl.files.networks.data import MAX_LINE_LENGTH, MAX_POINTS, line_too_long, too_many_points
+from labctl.files.networks.data import MAX_LINE_LENGTH, MAX_POINTS, lines_of, too_many_points
 from labctl.files.networks.table_columns import classify
 from labctl.files.networks.table_numbers import cleaned, split_unit
 
@@ -20,48 +21,42 @@ _ROW_DELIMITERS = ("\t", ";", ",", "|", " ")
 _HEADER_DELIMITERS = (*_ROW_DELIMITERS, "  ")  # Where columns are aligned, a heading may hold single spaces.
 # A unit in brackets belongs to the word before it.
 _SPACES = {" ": re.compile(r"(?<!\s)\s++(?![(\[])"), "  ": re.compile(r"(?<!\s)\s\s++(?![(\[])")}
-_DIGIT = re.compile(r"\d")
-_STARTS_A_NUMBER = re.compile(r"[-+(]?[.,]?\d")
+_STARTS_A_NUMBER = re.compile(r"\s*[-+(]?[.,]?\d")
 _ONLY_A_NUMBER = re.compile(r"[-+(]?j?[.,]?\d[-+\d.,eij) ]*", re.IGNORECASE)
 _LABEL = re.compile(r"\d+\s*[^\W\d]\D*")  # Such as "40 m band".
 _COMMENT = re.compile(r"\s*(!|%|//|#(?![A-Z/0]+[!?]|N/A))")  # Not a spreadsheet's #REF! and the like.
+_NOTES = re.compile(r"note|comment|remark|label|description|bemerkung|kommentar", re.IGNORECASE)
 _OPEN_QUOTE = re.compile(r'(^|[,;\t])"[^"]*$')
+_FIXES = {",": "with decimal commas, separate the columns by semicolons", " ": "separate the columns by commas or tabs"}
 
 
 class Layout(NamedTuple):
+    known_parts: int
+    header_line: int
     title: list[str]
-    """The lines above the header."""
+    """The other lines above the first row."""
     headings: list[str]
     delimiter: str
-    rows: dict[int, dict[int, str]]
-    """The cells under the headings that we know, by line number and column."""
-
-    @property
-    def header_line(self) -> int:
-        return len(self.title) + 1
-
-
-class _Header(NamedTuple):
-    known_parts: int
-    index_of_line: int
-    cells: list[str]
+    lines: list[int]
+    cells: dict[int, list[str]]
+    """Those under the headings that we know, by column, as they were written."""
 
 
 def find_layout(path: Path, text: str) -> Layout:
-    if text.count("\n") > MAX_LINES:
-        raise too_many_points(path)
-    lines = text.split("\n")
-    if long := next((number for number, line in enumerate(lines, 1) if len(line) > MAX_LINE_LENGTH), None):
-        raise line_too_long(path, long)
+    lines = lines_of(path, text, MAX_LINES)
     _join_wrapped_headings(lines)
-    header, delimiter = _find_header(path, lines)
-    layout = Layout(lines[: header.index_of_line], header.cells.copy(), delimiter, {})
-    if len(header.cells) > MAX_COLUMNS:
+    layout = _find_header(path, lines)
+    if len(layout.headings) > MAX_COLUMNS:
         raise InputError(f"{path}:{layout.header_line}: more than the limit of {MAX_COLUMNS} columns; remove some")
-    if sum(1 for line in lines[layout.header_line :] if _DIGIT.search(line) and not _COMMENT.match(line)) > MAX_POINTS:
-        raise too_many_points(path)
-    _add_rows(path, lines, header, layout)
-    if not layout.rows:
+    for number, cells in _rows(path, lines, layout):
+        if not layout.lines:  # Only now are the headings whole.
+            layout.cells.update({index: [] for index, heading in enumerate(layout.headings) if classify(heading)})
+        elif len(layout.lines) == MAX_POINTS:
+            raise too_many_points(path)
+        layout.lines.append(number)
+        for index, column in layout.cells.items():
+            column.append(cells[index])
+    if not layout.lines:
         raise InputError(f"{path}:{layout.header_line}: no rows of numbers follow this header")
     return layout
 
@@ -76,13 +71,18 @@ def _join_wrapped_headings(lines: list[str]) -> None:
             lines[index], lines[below] = f"{lines[index]} {lines[below]}"[:MAX_LINE_LENGTH], ""
 
 
+def _split(line: str, delimiter: str) -> list[str]:
+    if delimiter in _SPACES:
+        is_row = delimiter == " " and _STARTS_A_NUMBER.match(line)
+        return line.split() if is_row else _SPACES[delimiter].split(line.strip().lstrip("#!%/").strip())
+    if '"' in line:
+        return next(csv.reader([line.rstrip(delimiter + ";")], delimiter=delimiter, skipinitialspace=True))
+    return line.rstrip(delimiter + ";").split(delimiter)
+
+
 def _cells(line: str, delimiter: str) -> list[str]:
     """Without the empty ones at the end."""
-    if delimiter in _SPACES:
-        cells = _SPACES[delimiter].split(line.strip().lstrip("#!%/").strip())
-    else:
-        cells = next(csv.reader([line.rstrip(delimiter + ";")], delimiter=delimiter, skipinitialspace=True), [])
-    cells = [cleaned(cell) for cell in cells]
+    cells = [cleaned(cell) for cell in _split(line, delimiter)]
     while cells and not cells[-1]:
         cells.pop()
     return cells
@@ -98,76 +98,79 @@ def _known_parts(cells: list[str]) -> int:
     return len(parts) if "frequency" in parts and len(cells) > 1 else 0
 
 
-def _find_header(path: Path, lines: list[str]) -> tuple[_Header, str]:
-    """The header, and the delimiter of the rows.
-
-    A title may use a header's words, so a header counts once numbers follow it.
-    """
-    best: dict[str, _Header] = {}
+def _find_header(path: Path, lines: list[str]) -> Layout:
+    """With no rows yet. A title may use a header's words, so a header counts once numbers follow it."""
+    best: dict[str, Layout] = {}
     for index, line in enumerate(lines[:MAX_TITLE_LINES]):
-        if found := _header_of_row(line, best):
+        if found := _header_of_row(line, [header for header in best.values() if header.known_parts > 1]):
             return found
         for delimiter in _HEADER_DELIMITERS:
             cells = _cells(line, delimiter)
             if (count := _known_parts(cells)) and (delimiter not in best or count >= best[delimiter].known_parts):
-                best[delimiter] = _Header(count, index, cells)
+                best[delimiter] = Layout(count, index + 1, lines[:index], cells, delimiter, [], {})
     if not best:
         raise InputError(
             f"{path}: this has neither a Touchstone option line nor a header that names the frequency; put a line "
             f"above the numbers that says what they are, such as {EXAMPLE} or `Frequency (Hz),S11 real,S11 imag`"
         )
-    delimiter = max(best, key=lambda each: best[each][:2])
-    return best[delimiter], delimiter
+    return max(best.values(), key=lambda header: (header.known_parts, header.header_line))
 
 
-def _header_of_row(line: str, headers: dict[str, _Header]) -> tuple[_Header, str] | None:
-    """If this line is a row of numbers under one of these headers: that header, and the row's delimiter."""
-    headers = {delimiter: header for delimiter, header in headers.items() if header.known_parts > 1}
+def _header_of_row(line: str, headers: list[Layout]) -> Layout | None:
+    """If this line is a row of numbers under one of these headers: that header, with the row's delimiter."""
     rows = {delimiter: _cells(line, delimiter) for delimiter in _ROW_DELIMITERS}
     rows = {delimiter: cells for delimiter, cells in rows.items() if sum(map(_is_number, cells)) > 1}
-    alike = [(headers[delimiter], delimiter) for delimiter in rows if delimiter in headers]
-    if alike and (alike[0][1] != " " or len(alike[0][0].cells) == len(rows[" "])):
+    alike = [header for delimiter in rows for header in headers if header.delimiter == delimiter]
+    if alike and (alike[0].delimiter != " " or len(alike[0].headings) == len(rows[" "])):
         return alike[0]
     # AntScope2 puts semicolons in its header and commas in its rows.
     mixed = [
-        (header, delimiter)
+        header._replace(delimiter=delimiter)
         for delimiter, cells in rows.items()
-        for header in headers.values()
-        if len(header.cells) == len(cells) and all(_is_number(cell) and " " not in cell for cell in cells)
+        for header in headers
+        if len(header.headings) == len(cells) and all(_is_number(cell) and " " not in cell for cell in cells)
     ]
-    return max(mixed or alike, key=lambda pair: pair[0].known_parts, default=None)
+    return max(mixed or alike, key=lambda header: header.known_parts, default=None)
 
 
-def _add_rows(path: Path, lines: list[str], header: _Header, layout: Layout) -> None:
-    width, delimiter = len(header.cells), layout.delimiter
-    with_blanks = max(width, lines[header.index_of_line].count(delimiter) + 1)
-    known: list[int] = []
-    for number, line in enumerate(lines[layout.header_line :], start=layout.header_line + 1):
-        if not (cells := _cells(line, delimiter)) or line == lines[header.index_of_line] or cells == header.cells:
+def _notes_column(headings: list[str], lines: list[str]) -> int | None:
+    """Of a table with spaces between its cells: the one headed so, or else the last if it holds text."""
+    last = len(headings) - 1
+    ends = (cell for line in lines if _STARTS_A_NUMBER.match(line) for cell in line.split()[last:][:1])
+    is_text = not classify(headings[last]) and not all(map(_is_number, ends))
+    return next((index for index, text in enumerate(headings) if _NOTES.match(text)), last if is_text else None)
+
+
+def _rows(path: Path, lines: list[str], layout: Layout) -> Iterator[tuple[int, list[str]]]:
+    """Each row of numbers, with its line number and a cell for each heading."""
+    (header, *body), headings = lines[layout.header_line - 1 :], layout.headings.copy()
+    width, delimiter = len(headings), layout.delimiter
+    notes = _notes_column(headings, body) if delimiter == " " else None
+    for number, line in enumerate(body, start=layout.header_line + 1):
+        if (
+            len(cells := _split(line, delimiter)) == width
+            and _STARTS_A_NUMBER.match(cells[0])
+            and line[0] not in "#!%/"
+        ):
+            yield number, cells
+        elif not (cells := _cells(line, delimiter)) or line == header or cells == headings:
             continue
-        is_comment = _COMMENT.match(line)
-        if len(cells) == 1 and _LABEL.fullmatch(cells[0]) and not _is_number(cells[0]):
-            continue
-        if not is_comment and any(_STARTS_A_NUMBER.match(cell) for cell in cells):
+        elif not _COMMENT.match(line) and any(_STARTS_A_NUMBER.match(cell) for cell in cells):
+            if len(cells) == 1 and _LABEL.fullmatch(cells[0]) and not _is_number(cells[0]):
+                continue
+            if notes is not None and len(cells) >= width - 1:  # Between spaces, a note is any number of words.
+                cells[notes : len(cells) - (width - 1 - notes)] = [""]
             # Beyond the header there may be notes, but a number means that the cells have shifted.
-            has_shifted = len(cells) > with_blanks or any(map(_is_number, cells[width:]))
+            has_shifted = len(cells) > max(width, header.count(delimiter) + 1) or any(map(_is_number, cells[width:]))
             if has_shifted or (delimiter == " " and len(cells) < width):
-                raise _misfit(f"{path}:{number}", len(cells), width, delimiter)
-            if not layout.rows:  # Only now are the headings whole.
-                known = [index for index, heading in enumerate(layout.headings) if classify(heading)]
-            layout.rows[number] = {index: cells[index] if index < len(cells) else "" for index in known}
-        elif layout.rows:
+                fix = _FIXES.get(delimiter, "give each column a heading")
+                raise InputError(f"{path}:{number}: the row has {len(cells)} cells and the header {width}; {fix}")
+            yield number, cells + [""] * (width - len(cells))
+        elif layout.lines:
             if _known_parts(cells) > 1:
                 raise InputError(f"{path}:{number}: a second table starts here; keep one in each file")
-        elif (len(cells) > 1 or not is_comment) and number <= MAX_TITLE_LINES:  # Units may have a row of their own.
+        elif len(cells) == 1 and _COMMENT.match(line):
+            layout.title.append(line)
+        elif number <= MAX_TITLE_LINES:  # Units may have a row of their own.
             below = zip_longest(layout.headings, cells[:width], fillvalue="")
             layout.headings[:] = [f"{heading} {unit}".strip() for heading, unit in below]
-
-
-def _misfit(place: str, cells: int, headings: int, delimiter: str) -> InputError:
-    mends = {
-        ",": "with decimal commas, separate the columns by semicolons",
-        " ": "separate the columns by commas or tabs",
-    }
-    mend = mends.get(delimiter, "give each column a heading")
-    return InputError(f"{place}: the row has {cells} cells and the header {headings}; {mend}")

@@ -2,9 +2,9 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Sequence
 
-from labctl.files.networks.data import NUMBER
+from labctl.files.networks.data import NUMBER, NUMBER_BYTES
 from labctl.files.text import shown
 
 OHM_SCALES = {"k": 1e3, "K": 1e3, "M": 1e6, "m": 1e-3, "": 1.0}
@@ -27,11 +27,16 @@ def split_unit(cell: str) -> tuple[str, str]:
 class NumberStyle:
     """Learns from a whole table what `1,234` means in it."""
 
-    def __init__(self, cells: Iterable[str], delimiter: str) -> None:
+    def __init__(self, cells: Sequence[str], delimiter: str) -> None:
         self._decimal: set[str] = set()
         self._thousands: set[str] = set()
         self._delimiter = delimiter
-        for cell in cells:
+        text = "\n".join(cells)
+        # A plain table has no units in its cells and only decimal marks, so whole columns are read at once.
+        decimal_commas = "." not in text and (delimiter == ";" or re.search(r",(?!\d{3}\b)", text))
+        is_bare = not text.encode().translate(None, NUMBER_BYTES + b",") and not re.search(r"[.,]\d{3}[.,]", text)
+        self.is_plain = is_bare and bool(decimal_commas or "," not in text)
+        for cell in () if self.is_plain else (split_unit(cleaned(cell))[0] for cell in cells):
             if _EITHER.fullmatch(cell):
                 continue
             if grouped := _GROUPED.fullmatch(cell):
@@ -41,20 +46,21 @@ class NumberStyle:
                 self._decimal.update(mark for mark in ".," if mark in cell)
 
     def read(self, cell: str) -> float:
-        """Raises ValueError, with the mend, for what is not a number or could be two different ones."""
-        text = cell
+        """Raises ValueError, with the fix, for what is not a number or could be two different ones."""
+        if not (text := cell):
+            raise ValueError("the cell is empty; fill it in or remove the row")
         if _EITHER.fullmatch(cell):
             text = cell if self._marks_decimals(cell) else cell[:-4] + cell[-3:]
         elif grouped := _GROUPED.fullmatch(cell):
             text = cell.replace(grouped[1], "")
         if not NUMBER.fullmatch(text := text.replace(",", ".")):
-            raise ValueError(f"{shown(cell)} is not a number; mend or remove the row")
+            raise ValueError(f"{shown(cell)} is not a number; fix or remove the row")
         return float(text)
 
     def _marks_decimals(self, cell: str) -> bool:
         mark = cell[-4]
-        if (mark in self._decimal) != (mark in self._thousands):
-            return mark in self._decimal
+        if self.is_plain or (mark in self._decimal) != (mark in self._thousands):
+            return self.is_plain or mark in self._decimal
         # Spreadsheets write semicolons where the comma is the decimal mark.
         if not self._decimal and (mark == "." or self._delimiter == ";"):
             return True

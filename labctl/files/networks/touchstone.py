@@ -1,4 +1,4 @@
-"""Networks from Touchstone files and impedance tables, and Touchstone text for other programs."""
+"""Networks from files of every format that labctl reads, and Touchstone text for other programs."""
 
 import os
 import re
@@ -11,7 +11,9 @@ from numpy.typing import ArrayLike
 
 from labctl.errors import InputError
 from labctl.files.networks.data import NOT_MEASURED, NetworkData, renormalised, warn, warn_of_gain
+from labctl.files.networks.datasets import CITI_START, MDIF_START, State, parse_citi, parse_mdif
 from labctl.files.networks.impedance_table import parse_impedance_table
+from labctl.files.networks.other_formats import other_format
 from labctl.files.networks.touchstone_parser import parse_touchstone, ports_in_name
 from labctl.files.text import MEGABYTE, read_text
 from labctl.rf.arrays import Complexes, Reals
@@ -30,13 +32,13 @@ _PAIRS_PER_LINE = 4
 
 
 def read_network(path: str | os.PathLike[str]) -> "skrf.Network":
-    """A Touchstone file, with its own reference impedance, or an impedance table, at 50 ohm.
+    """A Touchstone file, CITIfile or MDIF, with its own reference impedance, or an impedance table, at 50 ohm.
 
     Raises InputError for a file that cannot be read for certain, and gives a LabctlWarning for doubtful data.
     """
     import skrf
 
-    data = _read_and_warn(Path(path))
+    data = with_warnings(path, read_network_data(Path(path)))
     return skrf.Network(
         frequency=skrf.Frequency.from_f(data.frequency, unit="Hz"),
         s=data.s,
@@ -47,19 +49,37 @@ def read_network(path: str | os.PathLike[str]) -> "skrf.Network":
 
 def read_s(path: str | os.PathLike[str]) -> tuple[Reals, Complexes]:
     """The frequencies in Hz, rising, and S at 50 ohm with the shape (frequencies, ports, ports)."""
-    data = _read_and_warn(Path(path))
+    data = with_warnings(path, read_network_data(Path(path)))
     return data.frequency, at_50_ohm(Path(path), data)
 
 
 def read_network_data(path: Path) -> NetworkData:
-    """The one place that tells the formats apart: by the name, or else by an option line."""
+    first, *others = read_states(path)
+    if others:
+        raise InputError(
+            f"{path}:{others[0].line}: the file holds {len(others) + 1} networks, and one is needed here; "
+            "save one on its own, or make a cube of them with `labctl import`"
+        )
+    return first.data
+
+
+def read_states(path: Path) -> list[State]:
+    """The one place that tells the formats apart: by their keywords, by the name, or else by an option line."""
     text = read_text(path, limit=MAX_BYTES)
     if not text or text.isspace():
         raise InputError(f"{path}: the file is empty")
-    has_the_name = ports_in_name(path) is not None or path.suffix.lower() == ".ts"
-    if has_the_name or _OPTION_LINE.search(text, 0, _SEARCHED_FOR_OPTIONS):
-        return parse_touchstone(path, text)
-    return parse_impedance_table(path, text)
+    start = text[:_SEARCHED_FOR_OPTIONS]
+    if CITI_START.search(start):
+        return parse_citi(path, text)
+    if MDIF_START.search(start):
+        return parse_mdif(path, text)
+    is_touchstone = ports_in_name(path) is not None or path.suffix.lower() == ".ts" or _OPTION_LINE.search(start)
+    try:
+        return [State(1, {}, (parse_touchstone if is_touchstone else parse_impedance_table)(path, text))]
+    except InputError:
+        if name := other_format(text):
+            raise InputError(f"{path}: this is {name}") from None
+        raise
 
 
 def at_50_ohm(path: Path, data: NetworkData) -> Complexes:
@@ -72,13 +92,14 @@ def at_50_ohm(path: Path, data: NetworkData) -> Complexes:
     return s
 
 
-def _read_and_warn(path: Path) -> NetworkData:
-    data = read_network_data(path)
+def with_warnings(path: str | os.PathLike[str], data: NetworkData) -> NetworkData:
+    if data.transmission:
+        warn(f"{path}: the file says that it holds {data.transmission}, which is read in the place of S11")
     if data.forward_only:
         warn(f"{path}: S12 and S22 are all zero, as from an instrument that measures only S11 and S21")
     elif data.s.shape[1] == 2 and np.abs(data.s[:, 0, 1]).max() < NOT_MEASURED < np.abs(data.s[:, 1, 0]).max():
         warn(f"{path}: S12 is all zero and S21 is not; S12 may not have been measured")
-    warn_of_gain(path, data.frequency, data.s)
+    warn_of_gain(Path(path), data.frequency, data.s)
     return data
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from labctl.errors import InputError
-from labctl.files.networks.data import HERTZ, MAX_LINE_LENGTH, MAX_POINTS, NUMBER, line_too_long
+from labctl.files.networks.data import HERTZ, MAX_LINE_LENGTH, MAX_POINTS, lines_of
 from labctl.files.text import shown
 from labctl.rf.arrays import Reals
 from labctl.rf.twoport import Z0
@@ -26,9 +26,7 @@ _KEYWORDS = (
     *("number of noise frequencies", "matrix format", "begin information", "end information"),
     *("network data", "noise data", "end"),
 )
-_PORT_IMPEDANCE = re.compile(r"\s*port impedance\s*([-+\d][-+\d\s.e]*)$", re.IGNORECASE)
 _LEAST_OHMS, _MOST_OHMS = 1e-6, 1e9
-_SAME_OHMS = 1e-3
 
 
 class Lines(NamedTuple):
@@ -48,8 +46,8 @@ class Header:
     option_line: int = 0
     keywords: dict[str, Keyword] = field(default_factory=dict)
     """Empty in version 1."""
-    port_impedances: list[Keyword] = field(default_factory=list)
-    """Field solvers put the true reference in comments when they have not renormalised."""
+    comments: dict[int, str] = field(default_factory=dict)
+    """By line number."""
 
     def choice(self, keyword: str, *choices: str) -> str:
         """The keyword's argument; the first choice if it is absent."""
@@ -79,31 +77,18 @@ class Header:
             raise InputError(
                 f"{self.path}:{line}: the reference {shown(text)} should be above 0 ohm and real, or one for each port"
             )
-        references = np.resize(values.real, ports)
-        for line, comment in self.port_impedances:
-            given = [float(word) for word in comment.split() if NUMBER.fullmatch(word)]
-            if any(abs(value) > _SAME_OHMS and np.abs(references - value).min() > _SAME_OHMS for value in given):
-                raise InputError(
-                    f"{self.path}:{line}: the data is referred to the port impedances in these comments; "
-                    "export it renormalised to 50 ohm"
-                )
-        return references
+        return np.resize(values.real, ports)
 
 
 def split_header(path: Path, text: str) -> tuple[Header, Lines]:
     """The header, and the lines of network data without their comments."""
-    if text.count("\n") > MAX_LINES:
-        raise InputError(f"{path}: more than the limit of {MAX_LINES} lines; save a shorter sweep")
     header, lines, section = Header(path), Lines([], []), "network data"
-    for number, line in enumerate(text.split("\n"), start=1):
+    for number, line in enumerate(lines_of(path, text, MAX_LINES), start=1):
         if "!" in line:
             line, _, comment = line.partition("!")
-            if found := _PORT_IMPEDANCE.match(comment):
-                header.port_impedances.append(Keyword(number, found[1]))
+            header.comments[number] = comment
         if not (line := line.strip()).strip(",;"):
             continue
-        if len(line) > MAX_LINE_LENGTH:
-            raise line_too_long(path, number)
         if line[0] == "[":
             keyword, _, argument = line[1:].lower().partition("]")
             keyword = " ".join(keyword.split())
@@ -114,7 +99,7 @@ def split_header(path: Path, text: str) -> tuple[Header, Lines]:
         elif section == "begin information":
             continue
         elif line[0] == "#":
-            options = _options(f"{path}:{number}", line)
+            options = parse_options(f"{path}:{number}", line)
             if header.option_line and options != header.options:
                 raise InputError(f"{path}:{number}: this option line differs from line {header.option_line}; keep one")
             header.options, header.option_line = options, header.option_line or number
@@ -149,7 +134,7 @@ def _check_header(path: Path, header: Header, lines: Lines) -> None:
     header.choice("version", "2.0", "2.1", "2", "2,0", "2,1")
 
 
-def _options(place: str, line: str) -> dict[str, str]:
+def parse_options(place: str, line: str) -> dict[str, str]:
     """The words of an option line may come in any order, and each has a default."""
     text = re.sub(r";|,(?!\d)|(?<!\d),", " ", line[1:].lower())  # A spreadsheet leaves its separators.
     words = re.sub(r"\br\s*=?\s*(?=[\d(])", "r ", text).split()

@@ -7,24 +7,26 @@ from pathlib import Path
 import numpy as np
 
 from labctl.errors import InputError
+from labctl.files.networks.comments import says_ideal, stated_transmission
 from labctl.files.networks.data import (
     HERTZ,
     MAX_POINTS,
     NUMBER,
+    NUMBER_BYTES,
     NetworkData,
+    clear_fillers,
     in_hertz,
     in_order,
-    is_forward_only,
     too_many_points,
     warn,
 )
+from labctl.files.networks.port_impedances import with_stated_references
 from labctl.files.networks.touchstone_header import Header, Lines, split_header
 from labctl.files.text import shown
 from labctl.rf.arrays import Complexes
 
 MAX_PORTS = 99
 
-_NUMBER_BYTES = b"0123456789+-.eE \t\n"
 _RESPELLINGS = str.maketrans({"−": "-", ";": " ", "d": "e", "D": "e"})
 _PORTS_BY_WIDTH = {3: 1, 9: 2}
 _PORTS_IN_NAME = re.compile(r"\.[szygh]([0-9]{1,4})p", re.IGNORECASE)
@@ -59,7 +61,14 @@ def parse_touchstone(path: Path, text: str) -> NetworkData:
             f"{path}:{header.keywords['number of frequencies'].line}: {stated} frequencies are announced, but "
             f"{len(rows.texts)} follow; the file may be cut short"
         )
-    return in_order(path, rows.numbers, _convert(path, header, rows, ports, shape))
+    is_s = header.options["parameter"] == "s"
+    above = [comment for line, comment in header.comments.items() if line <= rows.numbers[0]]
+    data = _convert(path, header, rows, ports, shape)._replace(
+        is_simulated=says_ideal(above),
+        is_converted=not is_s,
+        transmission=stated_transmission(above) if ports == 1 else None,
+    )
+    return in_order(path, rows.numbers, with_stated_references(path, header.comments, data, is_s=is_s))
 
 
 def _check_last_number(path: Path, lines: Lines) -> None:
@@ -88,7 +97,7 @@ def _ports(path: Path, header: Header, counts: list[int]) -> int:
 def _with_plain_numbers(path: Path, lines: Lines, *, decibels: bool) -> Lines:
     """The lines with decimal points, and with nothing but spaces between the numbers."""
     body = "\n".join(lines.texts)
-    if not body.encode().translate(None, _NUMBER_BYTES):
+    if not body.encode().translate(None, NUMBER_BYTES):
         return lines
     plain = body.translate(_RESPELLINGS)
     if decibels:
@@ -99,7 +108,7 @@ def _with_plain_numbers(path: Path, lines: Lines, *, decibels: bool) -> Lines:
         elif "." not in plain:
             plain = re.sub(r",(?=\d)", ".", plain)
     cleaned = Lines(lines.numbers, [" ".join(line.split()) for line in plain.split("\n")])
-    if "\n".join(cleaned.texts).encode().translate(None, _NUMBER_BYTES):
+    if "\n".join(cleaned.texts).encode().translate(None, NUMBER_BYTES):
         raise _not_a_number(path, cleaned, lines)
     return cleaned
 
@@ -188,8 +197,7 @@ def _convert(path: Path, header: Header, rows: Lines, ports: int, shape: str) ->
     except ValueError:
         raise _not_a_number(path, rows, rows) from None
     s = np.ascontiguousarray(parsed.s, dtype=np.complex128)
-    if is_forward_only(s) or (ports == 2 and number_format == "db" and (s[:, :, 1] == 1).all()):
-        s[:, :, 1] = 0  # "Not measured" is also written as -200 dB, or as zeros that would read as 0 dB.
+    clear_fillers(s)
     if parameter == "s" and number_format == "ma":
         _check_magnitudes(path, header, rows)
     if parameter == "z" and ports == 1 and not header.keywords and references[0] != 1:

@@ -73,6 +73,7 @@ class Question:
     def checked(cls, source: Model | Tuner, frequency: float | str, vswr: float, generator: complex | str) -> Self:
         check_goal(vswr, impedance := parse_impedance(generator))
         if isinstance(source, Model):
+            source.check_reflections()
             source.warn(hertz := source.check_frequency(frequency))
         elif not isinstance(source, Tuner):
             raise InputError(f"expected a model or a tuner, not {source!r}; use load_model or load_tuner first")
