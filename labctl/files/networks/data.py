@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from labctl.errors import InputError, LabctlWarning
+from labctl.files.networks.comments import IDEAL_HINT
 from labctl.rf.arrays import Complexes, Reals
 from labctl.rf.fillers import unmeasured_reflections
 from labctl.rf.twoport import Z0
@@ -38,14 +39,14 @@ class NetworkData(NamedTuple):
     """Of each port, in ohm."""
     is_simulated: bool = False
     """Whether the file says that it is ideal, so that a reflection of 0 is the true value."""
-    is_converted: bool = False
-    """Whether S was computed from impedances or admittances, where 50 ohm is no filler."""
+    is_calculated: bool = False
+    """Whether S comes from impedances, admittances or a field solver, so that a reflection of 0 is no filler."""
     transmission: str | None = None
     """What a one-port's trace is said to be, if that is no reflection."""
 
     @property
     def is_ideal(self) -> bool:
-        return self.is_simulated or self.is_converted
+        return self.is_simulated or self.is_calculated
 
     @property
     def unmeasured(self) -> list[int]:
@@ -132,6 +133,10 @@ def referred_to(place: str, data: NetworkData, impedances: Complexes, waves: str
         return data._replace(reference=impedances[0].real.copy())
     if not is_real and waves is None:
         raise InputError(f"{place}: the port impedances are complex, and the file does not define its waves; {fix}")
+    if ports := [port + 1 for port in data.unmeasured if not (port and data.forward_only)]:
+        raise InputError(
+            f"{place}: S{ports[0]}{ports[0]} was not measured, so nothing converts to 50 ohm; {IDEAL_HINT}"
+        )
     unit = np.eye(z.shape[1])
     with np.errstate(all="ignore"):
         scale = {"power": z / np.sqrt(z.real), "pseudo": np.abs(z) / np.sqrt(z.real)}.get(waves or "", np.sqrt(z))
@@ -143,7 +148,6 @@ def referred_to(place: str, data: NetworkData, impedances: Complexes, waves: str
             raise InputError(f"{place}: the data has no S-parameters at 50 ohm; check the port impedances") from None
     if data.forward_only:
         s[:, :, 1] = 0
-    s[:, data.unmeasured, data.unmeasured] = 0  # What was not measured stays recognisable.
     return data._replace(s=s, reference=np.full(len(unit), Z0))
 
 

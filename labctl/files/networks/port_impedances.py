@@ -27,6 +27,8 @@ _FIX = "export it renormalised to 50 ohm"
 def with_stated_references(path: Path, comments: dict[int, str], data: NetworkData, *, is_s: bool) -> NetworkData:
     """`comments` are by line number, and the rows of `data` are still in the file's order."""
     points, ports, _ = data.s.shape
+    is_hfss = any(map(_HFSS.search, comments.values()))
+    data = data._replace(is_calculated=data.is_calculated or is_hfss)
     found = _from_solver(path, comments, ports) or _from_vna(path, comments, ports)
     if found is None:
         _check_sentences(path, comments, data)
@@ -40,7 +42,7 @@ def with_stated_references(path: Path, comments: dict[int, str], data: NetworkDa
         raise InputError(f"{path}:{line}: the port impedances in these comments do not fit the rows of data; {_FIX}")
     text = "\n".join(comments.values())
     named = _WAVES.search(text)
-    waves = named[1] if named else "traveling" if any(map(_HFSS.search, comments.values())) else None
+    waves = named[1] if named else "traveling" if is_hfss else None
     return referred_to(f"{path}:{line}", data, impedances, waves)
 
 

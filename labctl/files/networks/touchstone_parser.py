@@ -65,7 +65,7 @@ def parse_touchstone(path: Path, text: str) -> NetworkData:
     above = [comment for line, comment in header.comments.items() if line <= rows.numbers[0]]
     data = _convert(path, header, rows, ports, shape)._replace(
         is_simulated=says_ideal(above),
-        is_converted=not is_s,
+        is_calculated=not is_s,
         transmission=stated_transmission(above) if ports == 1 else None,
     )
     return in_order(path, rows.numbers, with_stated_references(path, header.comments, data, is_s=is_s))

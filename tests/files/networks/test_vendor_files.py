@@ -49,6 +49,7 @@ def saved(tmp_path):
         ("a.s1p", f"! Antenna of a Galaxy S21\n! Reference impedance: 50 ohm\n{OPTIONS}{ROW}", GAMMA),
         ("a.s1p", f"! Params: S11 S21\n{OPTIONS}{ROW}", GAMMA),
         ("a.s1p", "! ideal\n# MHz S RI R 75\n7.1 0 0\n", 0.2),
+        ("a.s1p", f"! From HFSS\n{OPTIONS}7 0 0\n! Port Impedance 60 0\n7.1 0 0\n! Port Impedance 75 0\n", 0.2),
         ("a.csv", "MHz,R,X\n7.1,50,0\n", 0),
         ("a.csv", "MHz,ReS21,ImS21,ReS11,ImS11\n7.1,0.5,0.5,-0.1,-0.2\n", GAMMA),
         ("a.csv", "MHz,S21 (dB),Phase,S11 (dB),Phase\n7.1,-3,10,-20,-120\n", 0.1 * TURN),
