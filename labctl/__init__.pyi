@@ -28,6 +28,9 @@ from .experiment.probing import probe as probe
 from .experiment.release import release_antenna as release_antenna
 from .experiment.runner import run_experiment as run_experiment
 from .experiment.runner import tune_once as tune_once
+from .experiment.self_test import load_self_test as load_self_test
+from .experiment.self_test import replay_self_test as replay_self_test
+from .experiment.self_test import self_test as self_test
 from .experiment.steps.base import Forecast as Forecast
 from .experiment.steps.base import Step as Step
 from .experiment.steps.diagnose import DiagnosisError as DiagnosisError

@@ -2,7 +2,9 @@
 
 import sys
 import time
+from collections import Counter, defaultdict
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -16,6 +18,7 @@ from labctl.errors import InputError
 from labctl.files.json_text import json_text
 
 if TYPE_CHECKING:
+    from labctl.files.self_test_file import SelfTest
     from labctl.sim.world import World
 
 app = typer.Typer()
@@ -29,6 +32,26 @@ def _recable_as_typed(world: "World") -> None:
             complain(f"Connected: {line.strip()}")
         except InputError as error:
             complain(error)
+
+
+def _print_self_test(result: "SelfTest") -> None:
+    """Relays that passed, or that share a reason for not being checked, share a row."""
+    from labctl.report.page import Table
+
+    rows, relays = [], defaultdict(list)
+    for check in result.checks:
+        if check.name.startswith("relay ") and check.verdict != "failed":
+            _, channel, how = check.name.split()
+            relays[how, check.verdict, "" if check.verdict == "passed" else f": {check.detail}"].append(channel)
+        else:
+            rows.append((check.name, f"{check.verdict.replace('failed', 'FAILED'):11}", check.detail))
+    for (how, verdict, why), channels in relays.items():
+        rows.append((f"relays, {how}", f"{verdict:11}", ", ".join(channels) + why))
+    print_table(Table(rows))
+    counts = Counter(result.verdicts.values())
+    bench = " on a simulated bench" if result.simulated else ""
+    say(f"{counts['passed']} passed, {counts['failed']} failed and {counts['not checked']} not checked{bench}.")
+    say(f"Wrote {result.path}, with the results and the wire trace.")
 
 
 @app.command()
@@ -90,14 +113,34 @@ def probe(
         str | None, typer.Option(metavar="NAME", help="For a resource: try this driver and no other.")
     ] = None,
     timeout: Annotated[str, typer.Option(metavar="T", help="For a resource: how long each reply may take.")] = "1s",
+    self_test: Annotated[
+        bool, typer.Option("--self-test", help="Check the drivers on this bench. Relays move: connect no transmitter.")
+    ] = False,
+    yes: Annotated[bool, typer.Option("--yes", help="Consent to the self-test without being asked.")] = False,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="FILE", help="The self-test's new file; self-test.zip by default."),
+    ] = None,
+    interactive: Interactive = False,
     overrides: Overrides = None,
     trace: Trace = None,
     as_json: Json = False,
 ) -> None:
-    """Identify instruments, and report all that fail together. No relay moves."""
+    """Identify instruments, and report all that fail together. No relay moves, except with --self-test."""
+    from labctl.bench.cabling import ask_at_terminal
     from labctl.report.page import Table
     from labctl.rf.units import parse_quantity
 
+    if self_test:
+        if driver is not None:
+            raise InputError("a self-test takes its drivers from the file; remove --driver")
+        operator = partial(ask_at_terminal, even_if_piped=True) if interactive else None
+        with tracing(trace):
+            result = labctl.self_test(target, output, consent=yes, operator=operator, overrides=overrides or ())
+        print_json(result.as_dict()) if as_json else _print_self_test(result)
+        raise typer.Exit(0 if result.ok else 1)
+    if yes or output or interactive:
+        raise InputError("--yes, --output and --interactive go with --self-test; add that, or remove them")
     with tracing(trace):
         findings = labctl.probe(target, driver=driver, timeout=parse_quantity(timeout, "s"), overrides=overrides or ())
     is_ready = not any(found["problem"] for found in findings)

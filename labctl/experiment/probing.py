@@ -11,6 +11,7 @@ from labctl.bench.probing import probe_bench, probe_resource
 from labctl.errors import InputError
 from labctl.experiment.experiment_file import Experiment, load_experiment
 from labctl.experiment.opening import simulated_instruments
+from labctl.experiment.setup import Setup
 from labctl.files.bench_file import BenchFile
 from labctl.files.config.loading import load_config
 from labctl.schema import Section
@@ -23,6 +24,21 @@ class _AnyKeys(Section):
     model_config = ConfigDict(extra="allow")
 
 
+def resource_named(target: Experiment | str | Path) -> str | None:
+    """The VISA resource name, if the target is an address and not a file."""
+    if not isinstance(target, str):
+        return None
+    if port := re.fullmatch(r"(?i:COM)(\d+)|(/dev/(?:tty|cu\.|serial/|pts/).+)", target):
+        return f"ASRL{port[1] or port[2]}::INSTR"
+    return target if "::" in target and not Path(target).exists() else None
+
+
+def load_bench_or_setup(target: Experiment | str | Path, overrides: Sequence[str]) -> BenchFile | Setup:
+    if isinstance(target, Experiment) or "bench" in (load_config(target, _AnyKeys).model_extra or ()):
+        return load_experiment(target, overrides).setup
+    return load_config(target, BenchFile, overrides=overrides)
+
+
 def probe(
     target: Experiment | str | Path, *, driver: str | None = None, timeout: float = 1.0, overrides: Sequence[str] = ()
 ) -> list[dict[str, Any]]:
@@ -30,16 +46,12 @@ def probe(
 
     An address is a VISA resource name or a serial port. `driver` and `timeout` are for that.
     """
-    if isinstance(target, str) and (port := re.fullmatch(r"(?i:COM)(\d+)|(/dev/(?:tty|cu\.|serial/|pts/).+)", target)):
-        target = f"ASRL{port[1] or port[2]}::INSTR"
-    if isinstance(target, str) and "::" in target and not Path(target).exists():
-        return [probe_resource(target, driver, timeout)]
+    if resource := resource_named(target):
+        return [probe_resource(resource, driver, timeout)]
     if driver is not None:
         raise InputError("a driver goes with a resource name, such as ASRL3::INSTR; a file names its own drivers")
-    if isinstance(target, Experiment) or "bench" in (load_config(target, _AnyKeys).model_extra or ()):
-        wiring = load_experiment(target, overrides).setup.bench
-    else:
-        wiring = load_config(target, BenchFile, overrides=overrides)
+    loaded = load_bench_or_setup(target, overrides)
+    wiring = loaded.bench if isinstance(loaded, Setup) else loaded
     if wiring.simulate is None:
         return probe_bench(wiring, {})
     # Nothing is measured, so any tuner will do behind the simulated instruments.

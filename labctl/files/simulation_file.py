@@ -118,6 +118,8 @@ class Faults(Section):
     stuck: dict[Name, Literal["open", "closed"]] = Field({}, description="channels that the unit reports as stuck")
     stuck_unseen: dict[Name, Literal["open", "closed"]] = Field({}, description="those that read back as commanded")
     drift: float = Field(0.0, ge=0, le=100, description="radians by which readings turn in 1,000 sweeps")
+    stale_sweep: StrictBool = Field(False, description="each sweep shows the relays as they were at the sweep before")
+    swapped_ports: StrictBool = Field(False, description="the cables on the VNA's two ports are exchanged")
 
 
 class Carrier(Section):

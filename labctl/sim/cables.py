@@ -32,6 +32,7 @@ class Cables:
         self._kit = settings.kit or bench.calibration.kit
         self._delays = settings.delays
         self._drift = settings.faults.drift / 1000
+        self._is_swapped = settings.faults.swapped_ports
         self._sweeps = 0
         self._repeatability, self._seed = settings.connector_repeatability, settings.seed
         self._connections = 0
@@ -52,6 +53,8 @@ class Cables:
         """What the receivers report on the path that the relays make, without noise."""
         path = self._in_use(path)
         s = self._at_ports(path, grid, self._at_plane(path, grid, tuner, antenna))
+        if self._is_swapped:
+            s = flipped(s)
         self._sweeps += 1
         if self._drift:
             s = s * np.exp(-1j * self._drift * self._sweeps)
@@ -60,7 +63,7 @@ class Cables:
     def from_antenna(self, path: str | None, grid: Reals, tuner: Response, antenna: Response) -> Complexes:
         """The wave at port 1's receiver, for a unit wave that the antenna would send into 50 ohm."""
         path = self._in_use(path)
-        if path not in (ANTENNA, THROUGH) or self.connection in _STANDARDS:
+        if path not in (ANTENNA, THROUGH) or self.connection in _STANDARDS or self._is_swapped:
             return np.zeros(len(grid), np.complex128)
         before, _ = self._around(path, grid, tuner)
         # As a two-port, the antenna passes on what arrives from the air at its port 2.

@@ -70,7 +70,7 @@ class World:
         self._phases = np.random.default_rng([settings.seed, 6])
         self._lock = threading.Lock()
         self._closed = {channel for channel, is_closed in self._stuck.items() if is_closed}
-        self._commanded = self._settled = self._decode()
+        self._commanded = self._settled = self._last_swept = self._decode()
         self._moving: deque[tuple[float, _State]] = deque()
 
     @property
@@ -131,7 +131,8 @@ class World:
         self.on_sweep()
         with self._lock:
             self._settle()
-            state = self._settled
+            state = self._last_swept if self._settings.faults.stale_sweep else self._settled
+            self._last_swept = self._settled
             noise = self._random.standard_normal((len(grid), 2, 4)).view(np.complex128)
         noise *= self._settings.noise / math.sqrt(2)
         devices = partial(self._tuner_s, state), partial(self._antenna_reflection, state)

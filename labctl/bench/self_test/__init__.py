@@ -1,0 +1,1 @@
+"""The driver conformance checks, as run on a user's own bench."""
