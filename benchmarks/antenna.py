@@ -14,9 +14,9 @@ from benchmarks.common import REAL, ROOT
 from labctl.design.antenna.genetic import genetic_search
 from labctl.design.antenna.goals import Judge, mismatch_db
 from labctl.design.antenna.solution import solve_antenna
-from labctl.design.antenna.switching import Switched
+from labctl.design.antenna.switch_reduction import Switched
 from labctl.design.antenna.system import System
-from labctl.files.antenna_file import read_antenna
+from labctl.io.antenna_file import read_antenna
 from labctl.rf.units import format_frequency
 from tests.support.antennas import LEAKY, bent_wire, linked_dipole, ring_of_parasites, solved_whole, switched_grid
 from tests.support.nec import UNSETTLED, differences, plain_deck, run_nec2c

@@ -10,11 +10,11 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.common import ROOT, characterised, example_tuner
-from labctl.files.coverage_study import run_study
-from labctl.files.model_file import save_model
+from labctl.io.model_file import save_model
 from labctl.rf import twoport
 from labctl.tuner.coverage.losses import loss_map
 from labctl.tuner.coverage.region import coverage
+from labctl.workflows.coverage_study import run_study
 from tests.support.truth import all_codes_s
 
 L_SECTIONS = [0.575, 0.550, 0.341, 0.575, 0.575, 0.506, 1.000, 0.975, 0.706]

@@ -9,7 +9,8 @@ import numpy as np
 from skrf.circuit import Circuit
 
 from benchmarks.common import ROOT
-from labctl.files.design_file import design_divider, design_match, load_design
+from labctl.config.design_file import load_design
+from labctl.workflows.design import design_divider, design_match
 from tests.support.dividers import CENTRE, connections
 from tests.support.matching import PAPER, best_least_gain, hertz, paper_load
 

@@ -6,7 +6,7 @@ from collections import Counter
 
 import numpy as np
 
-from labctl.tuner.diagnosis.diagnose import diagnose_rows
+from labctl.tuner.diagnosis.checklist import diagnose_rows
 from tests.support.faults import EXAMPLES, example, faulty_rows, stuck
 from tests.support.rows import fit_rows
 

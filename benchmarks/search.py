@@ -10,9 +10,9 @@ import numba
 import numpy as np
 
 from benchmarks.common import characterised, median_seconds, seconds_each
-from labctl.files.model_file import save_model
+from labctl.io.model_file import save_model
 from labctl.rf import twoport
-from labctl.tuner.table import TableModel
+from labctl.tuner.models.table import TableModel
 from tests.support.rows import random_loads
 
 LIMIT = 0.2

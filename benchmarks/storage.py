@@ -15,11 +15,11 @@ from pathlib import Path
 import numpy as np
 from qcodes.dataset import Measurement, connect, new_experiment
 
-from labctl.files.cube.creating import create_cube
-from labctl.files.cube.reader import open_cube
-from labctl.files.cube.writer import CubeWriter
+from labctl.io.cube.layout import create_cube
+from labctl.io.cube.reader import open_cube
+from labctl.io.cube.writer import CubeWriter
 from labctl.rf.arrays import Complexes
-from labctl.tuner.spec import Tuner
+from labctl.tuner.description import Tuner
 
 TARGET = 2.0
 FREQUENCY = np.linspace(3e6, 30e6, 271)

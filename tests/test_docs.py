@@ -17,7 +17,7 @@ from tests.support.experiments import FEWER_RELAYS, cli, small_experiment
 from tests.support.paths import ROOT
 from tests.support.plugins import blocks
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 # These need a bench or never end, or other tests run them; here only their options are tried.
 AT_A_BENCH = ("demo", "run", "serve", "sim", "calibrate", "check", "probe", "tune")
 
@@ -80,14 +80,14 @@ def test_yaml_examples_are_parts_of_some_kind_of_file(page):
 
 def test_the_example_experiment_and_bench_are_valid(folder):
     experiment, bench = folder / "configs" / "shack.yaml", folder / "configs" / "real.yaml"
-    experiment.write_text(blocks(ROOT / "docs" / "experiments.md", "yaml")[0])
-    bench.write_text(blocks(ROOT / "docs" / "bench-file.md", "yaml")[0])
+    experiment.write_text(blocks(ROOT / "docs" / "reference" / "experiments.md", "yaml")[0])
+    bench.write_text(blocks(ROOT / "docs" / "reference" / "bench-file.md", "yaml")[0])
     assert not labctl.check_experiment(labctl.load_experiment(experiment, [f"bench={bench}"]))["simulated"]
 
 
 def test_the_first_real_bench_is_valid_and_runs_on_the_simulator(folder):
     file = folder / "configs" / "first.yaml"
-    file.write_text(blocks(ROOT / "docs" / "first-bench.md", "yaml")[0])
+    file.write_text(blocks(ROOT / "docs" / "tutorials" / "first-bench.md", "yaml")[0])
     assert not labctl.check_experiment(file, folder / "first")["simulated"]
     simulated = ["bench.vna.resource=null", "bench.switch.resource=null", "bench.simulate={error_boxes: true}"]
     quicker = ["bench.settle=0", "sweep.points=19", *FEWER_RELAYS]

@@ -1,4 +1,4 @@
-"""docs/first-bench.md, followed as printed. labctl takes the simulated instruments for real ones."""
+"""docs/tutorials/first-bench.md, followed as printed. labctl takes the simulated instruments for real ones."""
 
 import re
 import shlex
@@ -19,7 +19,7 @@ from tests.support.platforms import needs_signals
 from tests.support.plugins import blocks
 from tests.support.real_benches import Hands
 
-PAGE = ROOT / "docs" / "first-bench.md"
+PAGE = ROOT / "docs" / "tutorials" / "first-bench.md"
 DIAL = 14e6
 QUICKER = ["bench.settle=0", "sweep.points=28", *FEWER_RELAYS]
 UNKIND = (
@@ -46,7 +46,7 @@ def wired(file, text, monkeypatch, simulate, **resources):
             text = text.replace(PORTS[role], resource)
         Path(file).write_text(text, encoding="utf-8")
         hands = Hands(simulator.world)
-        monkeypatch.setattr("labctl.bench.cabling.ask_at_terminal", lambda request, **_: hands(request))
+        monkeypatch.setattr("labctl.bench.cable_requests.ask_at_terminal", lambda request, **_: hands(request))
         yield hands
 
 

@@ -1,1 +1,1 @@
-"""Opens instruments, routes RF paths, sweeps and tunes."""
+"""The open instruments, and their safety."""

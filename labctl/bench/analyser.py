@@ -8,9 +8,9 @@ import numpy as np
 
 from labctl.bench.correction import Correction, own_correction_is_on
 from labctl.errors import BenchError, InstrumentError
-from labctl.files.rf_paths import TUNER
 from labctl.rf import error_terms
 from labctl.rf.arrays import Complexes
+from labctl.rf.paths import TUNER
 from labctl.rf.twoport import Z0
 from labctl_drivers.interfaces import Sweep, Vna, VnaState
 

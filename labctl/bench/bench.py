@@ -7,17 +7,17 @@ from pathlib import Path
 from typing import Self, TypeAlias
 
 from labctl.bench.analyser import Analyser
-from labctl.bench.cabling import Cabling, Operator, ask_at_terminal
+from labctl.bench.cable_requests import Cabling, Operator, ask_at_terminal
 from labctl.bench.correction import Correction
 from labctl.bench.guard import GuardedSwitch
-from labctl.bench.ownership import instrument_lock, owning_instrument
+from labctl.bench.locks import instrument_lock, owning_instrument
 from labctl.bench.ptt import Ptt, TransmittingError
 from labctl.bench.relays import Relays
-from labctl.bench.stopping import unwinding_on_signals
+from labctl.bench.signals import unwinding_on_signals
+from labctl.config.bench_file import BenchFile, Instrument
 from labctl.errors import BenchError, InputError, InstrumentError, LabctlError, LabctlWarning
-from labctl.files.bench_file import BenchFile, Instrument
-from labctl.files.rf_paths import ANTENNA, THROUGH, TRANSMIT
-from labctl.tuner.spec import Tuner
+from labctl.rf.paths import ANTENNA, THROUGH, TRANSMIT
+from labctl.tuner.description import Tuner
 from labctl_drivers.errors import SettingError
 from labctl_drivers.interfaces import Driver, Switch, Vna
 from labctl_drivers.registry import create_driver

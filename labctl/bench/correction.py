@@ -5,13 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from labctl.bench.unknown_cable import CableRecord
+from labctl.config.bench_file import BenchFile
 from labctl.errors import InputError, LabctlWarning
-from labctl.files.bench_file import BenchFile
-from labctl.files.calibration_file import Calibration, load_calibration
-from labctl.files.rf_paths import cables_of
+from labctl.io.calibration_file import Calibration, load_calibration
 from labctl.rf import error_terms
 from labctl.rf.arrays import Complexes, Reals
+from labctl.rf.paths import cables_of
+from labctl.tuner.live.unknown_cable import CableRecord
 from labctl_drivers.interfaces import VnaState
 
 # A fixture that passes less than this hides the device.
@@ -65,7 +65,7 @@ class Correction:
 
     def within(self, span: tuple[float, float]) -> tuple[float, float]:
         """The part of a span of frequencies that the calibration and all the fixtures cover."""
-        from labctl.files.networks.fixtures import TabulatedNetwork
+        from labctl.io.networks.tabulated import TabulatedNetwork
 
         fixtures = [each for pair in self._wiring.calibration.fixtures.values() for each in pair.networks]
         # A design holds at any frequency, and only a Touchstone file has a list of them.

@@ -6,21 +6,16 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 
-from labctl.bench.cabling import Cabling
+from labctl.bench.cable_requests import Cabling
 from labctl.bench.guard import GuardedSwitch
 from labctl.bench.ptt import TransmittingError
+from labctl.config.bench_file import BenchFile
 from labctl.errors import InputError, InstrumentError, LabctlError
-from labctl.files.bench_file import BenchFile
-from labctl.files.rf_paths import REVERSED, TRANSMIT, TUNER
-from labctl.tuner.spec import Tuner
+from labctl.rf.paths import REVERSED, TRANSMIT, TUNER
+from labctl.tuner.description import Tuner, bypass_code
 from labctl_drivers.errors import SettingError
 from labctl_drivers.interfaces import Switch
 from labctl_drivers.switch.multiplexers import banks_of, in_stages
-
-
-def bypass_code(tuner: Tuner) -> int:
-    """With the tuner's bypass relay set, or else the code nearest a plain through."""
-    return tuner.base_code | tuner.mode_mask("bypass")
 
 
 class Relays:

@@ -37,7 +37,7 @@ Polarisation = Annotated[str, typer.Option(metavar="PART", help="Of the gain: to
 
 
 def _read(path: Path, ground: Any) -> "Antenna":
-    from labctl.files.antenna_file import read_antenna
+    from labctl.io.antenna_file import read_antenna
 
     return read_antenna(path, ground=ground)
 
@@ -92,7 +92,7 @@ def solve(
 ) -> None:
     """Find an antenna's impedance, gain and efficiency at each frequency."""
     from labctl.design.antenna.solution import solve_antenna
-    from labctl.files.antenna_output import check_touchstone_target, write_antenna_touchstone
+    from labctl.io.antenna_output import check_touchstone_target, write_antenna_touchstone
     from labctl.report.antenna_tables import points_table, solution_title
     from labctl.report.page import PAGE
 

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING
 from labctl.cli.terminal import bars_paused
 
 if TYPE_CHECKING:
-    from labctl.bench.cabling import Operator, Recabling
+    from labctl.bench.cable_requests import Operator, Recabling
     from labctl.experiment.experiment_file import Experiment
 
 
 def tracing(path: Path | None) -> AbstractContextManager[None]:
     if path is None:
         return nullcontext()
-    from labctl.files.atomic import check_target
+    from labctl.io.atomic import check_target
     from labctl_drivers.trace import record_trace
 
     check_target(path)
@@ -23,7 +23,7 @@ def tracing(path: Path | None) -> AbstractContextManager[None]:
 
 def operator_for(experiment: "Experiment", interactive: bool) -> "Operator | None":
     """None where the simulator moves its cables by itself."""
-    from labctl.bench.cabling import ask_at_terminal
+    from labctl.bench.cable_requests import ask_at_terminal
 
     def ask(request: "Recabling") -> None:
         with bars_paused():

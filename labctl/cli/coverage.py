@@ -58,7 +58,7 @@ def _when_slow(show: Callable[[int, int], None]) -> Callable[[int, int], None]:
 def _cases(
     models: list[Path], tuners: list[Path], hertz: list[float], limits: list[float]
 ) -> "list[tuple[labctl.Model | labctl.Tuner, float, float]]":
-    from labctl.tuner.coverage.question import usual_frequencies
+    from labctl.tuner.coverage.request import usual_frequencies
 
     if not (models or tuners):
         raise InputError("give a MODEL, --tuner FILE or --study FILE")
@@ -116,7 +116,7 @@ def coverage(
     with progress_bars() as bars:
         progress = _when_slow(partial(bars, "Coverage"))
         if study:
-            from labctl.files.coverage_study import run_study
+            from labctl.workflows.coverage_study import run_study
 
             if models or tuners or hertz or vswr or load_vswr is not None or generator is not None:
                 raise InputError("a study names its own tuners, frequencies and limits; change them in its file")
@@ -176,7 +176,7 @@ def table(
     as_json: Json = False,
 ) -> None:
     """Write a tuning table for a tuner's own controller."""
-    from labctl.files.tuning_table import export_table
+    from labctl.workflows.tuning_table import export_table
 
     choice: Any = criterion
     with progress_bars() as bars:

@@ -10,7 +10,7 @@ from labctl.cli.terminal import NO_MATCH, complain, print_json, print_table, say
 from labctl.errors import InputError
 
 if TYPE_CHECKING:
-    from labctl.files.design_file import Kind
+    from labctl.workflows.design import Kind
 
 app = typer.Typer()
 commands = typer.Typer(no_args_is_help=True, rich_markup_mode=None)
@@ -40,10 +40,10 @@ Points = Annotated[int | None, _option("N", "Frequencies in the Touchstone file;
 
 def _design(kind: "Kind", arguments: dict[str, Any]) -> None:
     from labctl.design.base import UnreachableError
-    from labctl.files.design_file import design_from
     from labctl.report.design_output import write_design
     from labctl.report.design_tables import design_tables
     from labctl.report.page import Table
+    from labctl.workflows.design import design_from
 
     file, outputs, as_json = (arguments[name] for name in _NOT_KEYS)
     try:
@@ -175,9 +175,9 @@ def compare(
     as_json: Json = False,
 ) -> None:
     """Check a built network against its design. The exit status is 1 if it is out of limits."""
-    from labctl.files.design_comparison import compare_design
     from labctl.report.design_output import PAGES
     from labctl.report.design_tables import comparison_table
+    from labctl.workflows.design_comparison import compare_design
 
     if output and output.suffix.lower() not in PAGES:
         raise InputError(f"{output}: a comparison is written as a page; end the name in .html")

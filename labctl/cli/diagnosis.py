@@ -22,7 +22,7 @@ def _say_indented(text: str) -> None:
 
 
 def _say_when(cube: Path) -> None:
-    from labctl.files.cube.age import stored_readings
+    from labctl.io.cube.age import stored_readings
 
     if stored := stored_readings([labctl.open_cube(cube)]):
         say(f"The readings in {cube} were taken {stored.when}.")
@@ -48,8 +48,8 @@ def diagnose(
     as_json: Json = False,
 ) -> None:
     """Measure each part's value and Q, and name faulty relays and faulty readings."""
-    from labctl.experiment.diagnosing import fails
     from labctl.report.diagnosis_tables import parts_table
+    from labctl.workflows.diagnosis import fails
 
     found = labctl.diagnose(
         cube, tuner=tuner, tolerance=tolerance, min_q=min_q, max_drift=max_drift, max_noise=max_noise

@@ -15,10 +15,10 @@ from labctl.cli.at_bench import operator_for, tracing
 from labctl.cli.options import ExperimentPath, Interactive, Json, OutFolder, Overrides, Trace
 from labctl.cli.terminal import complain, print_json, print_table, say
 from labctl.errors import InputError
-from labctl.files.json_text import json_text
+from labctl.io.json_text import json_text
 
 if TYPE_CHECKING:
-    from labctl.files.self_test_file import SelfTest
+    from labctl.io.self_test_file import SelfTest
     from labctl.sim.world import World
 
 app = typer.Typer()
@@ -127,7 +127,7 @@ def probe(
     as_json: Json = False,
 ) -> None:
     """Identify instruments, and report all that fail together. No relay moves, except with --self-test."""
-    from labctl.bench.cabling import ask_at_terminal
+    from labctl.bench.cable_requests import ask_at_terminal
     from labctl.report.page import Table
     from labctl.rf.units import parse_quantity
 

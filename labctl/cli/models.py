@@ -24,7 +24,7 @@ def plan(
     as_json: Json = False,
 ) -> None:
     """List the codes to measure for a model, verification codes included, one to a line."""
-    from labctl.tuner.star import natural_stars, quick_stars
+    from labctl.tuner.models.basis import natural_stars, quick_stars
 
     loaded = labctl.load_tuner(tuner)
     codes = labctl.plan(loaded, model).tolist()
@@ -44,7 +44,7 @@ def fit(
     as_json: Json = False,
 ) -> None:
     """Fit a model to the rows of one cube or several."""
-    from labctl.files.model_file import model_info
+    from labctl.io.model_file import model_info
     from labctl.report.tables import model_table
 
     choice: Any = model
@@ -99,7 +99,7 @@ def match(
     """Find the best code for a load, without touching an instrument."""
     from labctl.rf import twoport
     from labctl.rf.units import parse_impedance
-    from labctl.tuner.match import loss_limit
+    from labctl.tuner.search.match import loss_limit
 
     if (load is None) == (antenna is None):
         raise InputError("give the load as either --load Z or --antenna FILE")

@@ -10,7 +10,7 @@ from labctl.cli.at_bench import tracing
 from labctl.cli.options import ExperimentPath, Json, OutFolder, Overrides, Trace
 from labctl.cli.terminal import complain, print_json, progress_bars, say
 from labctl.errors import InputError
-from labctl.files.json_text import json_text
+from labctl.io.json_text import json_text
 
 app = typer.Typer()
 

@@ -8,7 +8,7 @@ from datetime import timedelta
 from time import monotonic
 from typing import TYPE_CHECKING, Any
 
-from labctl.files.json_text import json_text
+from labctl.io.json_text import json_text
 
 if TYPE_CHECKING:
     from labctl.report.page import Table

@@ -23,7 +23,7 @@ class Limits(Section):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison:
+class DesignComparison:
     title: str
     frequency: Reals
     names: tuple[str, ...]

@@ -6,10 +6,10 @@ from pathlib import Path
 from labctl.errors import InputError
 from labctl.experiment.examples import examples_folder
 from labctl.experiment.experiment_file import load_experiment
+from labctl.experiment.precompiler import compiling_search
 from labctl.experiment.runner import run_experiment
 from labctl.experiment.session import RunResult, TaskProgress
-from labctl.experiment.warming import compiling_search
-from labctl.files.networks.loads import read_load
+from labctl.io.networks.loads import read_load
 from labctl.rf.bands import spots_within
 from labctl.rf.units import format_frequency
 

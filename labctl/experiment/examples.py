@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from labctl.files.atomic import publishing
+from labctl.io.atomic import publishing
 
 
 def examples_folder() -> Path:

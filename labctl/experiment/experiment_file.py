@@ -13,7 +13,7 @@ from labctl.errors import InputError
 from labctl.experiment.setup import Setup
 from labctl.experiment.steps.base import Step
 from labctl.experiment.steps.registry import step_types
-from labctl.files.config.loading import load_config_with_sources
+from labctl.io.yaml.loader import load_config_with_sources
 from labctl.schema import Section
 
 

@@ -10,8 +10,8 @@ from pathlib import Path
 from labctl.errors import LabctlError
 from labctl.experiment.setup import Setup
 from labctl.experiment.steps.diagnose import DiagnosisError
-from labctl.files.atomic import publishing, storage_error
-from labctl.files.calibration_file import load_calibration
+from labctl.io.atomic import publishing, storage_error
+from labctl.io.calibration_file import load_calibration
 
 _NUMBERED = re.compile(r"(.+)-again-([0-9]{1,9})")
 _RESUMES = "the same command resumes"

@@ -4,14 +4,14 @@ from typing import Any
 
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
 
+from labctl.config.bench_file import BenchFile
+from labctl.config.design_file import DesignFile
 from labctl.errors import InputError
 from labctl.experiment.experiment_file import ExperimentFile, StepEntry
-from labctl.files.antenna_file import AntennaFile
-from labctl.files.bench_file import BenchFile
-from labctl.files.coverage_study import Study
-from labctl.files.design_file import DesignFile
+from labctl.io.antenna_file import AntennaFile
 from labctl.schema import Section
-from labctl.tuner.spec import Tuner
+from labctl.tuner.description import Tuner
+from labctl.workflows.coverage_study import Study
 
 _KINDS: dict[str, type[Section]] = {
     "experiment": ExperimentFile,

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
+from labctl.experiment.bench_access import opened
 from labctl.experiment.experiment_file import Experiment, load_experiment
-from labctl.experiment.opening import opened
 
 
 def release_antenna(experiment: Experiment | str | Path) -> None:

@@ -8,10 +8,9 @@ from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import replace
 from pathlib import Path
 
-from labctl.bench.cabling import Operator
-from labctl.bench.tuning import Tune
+from labctl.bench.cable_requests import Operator
 from labctl.errors import InputError, LabctlWarning, StoppedError
-from labctl.experiment.checking import check_experiment
+from labctl.experiment.dry_run import check_experiment
 from labctl.experiment.experiment_file import Experiment, load_experiment
 from labctl.experiment.folders import new_folder
 from labctl.experiment.session import RunResult, Session, TaskProgress
@@ -21,7 +20,8 @@ from labctl.experiment.steps.diagnose import DiagnoseStep
 from labctl.experiment.steps.fit import FitStep
 from labctl.experiment.steps.sweep import SweepStep
 from labctl.experiment.steps.tune import TuneStep
-from labctl.files.model_file import load_model
+from labctl.io.model_file import load_model
+from labctl.procedures.tune import Tune
 from labctl.rf.units import parse_quantity
 
 FAILURE_LOG = "failures.log"

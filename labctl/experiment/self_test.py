@@ -13,20 +13,20 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from labctl.bench import cabling
+from labctl.bench import cable_requests
 from labctl.bench.bench import Bench
-from labctl.bench.cabling import Operator
-from labctl.bench.self_test.sequence import CheckSequence, Results
-from labctl.bench.self_test.tape import ReplayedTape, Tape
+from labctl.bench.cable_requests import Operator
+from labctl.config.bench_file import BenchFile
 from labctl.errors import InputError, LabctlError, StoppedError
+from labctl.experiment.bench_access import BenchOnSimulator, opened, simulated_instruments
 from labctl.experiment.experiment_file import Experiment
-from labctl.experiment.opening import BenchOnSimulator, opened, simulated_instruments
-from labctl.experiment.probing import load_bench_or_setup, resource_named
+from labctl.experiment.probe import load_bench_or_setup, resource_named
 from labctl.experiment.setup import Setup, SweepSettings
-from labctl.files.atomic import check_target, storage_error
-from labctl.files.bench_file import BenchFile
-from labctl.files.self_test_file import Record, SelfTest, read_self_test, write_self_test
-from labctl.tuner.spec import MAX_BITS, Bank, Tuner
+from labctl.io.atomic import check_target, storage_error
+from labctl.io.self_test_file import Record, SelfTest, read_self_test, write_self_test
+from labctl.procedures.self_test.sequence import CheckSequence, Results
+from labctl.procedures.self_test.tape import ReplayedTape, Tape
+from labctl.tuner.description import MAX_BITS, Bank, Tuner
 from labctl_drivers.trace import record_trace, replay_trace
 
 _BANK_BITS = 7
@@ -84,7 +84,7 @@ def self_test(
     is_simulated = setup.bench.simulate is not None
     if not (is_simulated or consent is True):
         _ask_consent(setup)
-    tape = Tape(operator or ((lambda request: None) if is_simulated else cabling.ask_at_terminal))
+    tape = Tape(operator or ((lambda request: None) if is_simulated else cable_requests.ask_at_terminal))
     results, started = Results(setup.tuner, setup.bench), datetime.now(UTC).isoformat(timespec="seconds")
     with ExitStack() as stack:
         try:  # Beside the file, so that a folder that cannot be written is found before anything moves.

@@ -11,13 +11,13 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from labctl.bench.bench import Bench
-from labctl.bench.cabling import Operator
-from labctl.bench.tuning import Tune
+from labctl.bench.cable_requests import Operator
 from labctl.errors import StoppedError
-from labctl.experiment.opening import opened
+from labctl.experiment.bench_access import opened
 from labctl.experiment.setup import Setup
-from labctl.files.cube.age import stored_readings
-from labctl.files.cube.reader import open_cube
+from labctl.io.cube.age import stored_readings
+from labctl.io.cube.reader import open_cube
+from labctl.procedures.tune import Tune
 from labctl.tuner.readings import Progress
 
 TaskProgress: TypeAlias = Callable[[str, int, int], None]

@@ -7,16 +7,16 @@ import numpy as np
 from pydantic import Field, StrictBool, StrictInt, ValidationInfo, field_validator, model_validator
 
 from labctl.bench.bench import Bench
-from labctl.bench.choosing import TuningSettings
+from labctl.config.bench_file import BenchFile
 from labctl.errors import InputError, LabctlError
-from labctl.files.bench_file import BenchFile
-from labctl.files.rf_paths import TUNER
 from labctl.rf.arrays import Reals
 from labctl.rf.bands import format_band
+from labctl.rf.paths import TUNER
 from labctl.rf.quantities import Duration, Frequency, Level
 from labctl.schema import Name, Section, Version
 from labctl.sim.bench import SimulatedBench
-from labctl.tuner.spec import Tuner
+from labctl.tuner.description import Tuner
+from labctl.tuner.selection import TuningSettings
 from labctl_drivers.interfaces import Sweep
 
 MAX_POINTS = 100_001

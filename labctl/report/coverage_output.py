@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, Literal, get_args
 
 from labctl.errors import InputError
-from labctl.files.replacing import OutputKind, first_bytes
+from labctl.io.overwrite_policy import OutputKind, first_bytes
 from labctl.report.page import Table
 from labctl.rf.units import format_impedance
 from labctl.tuner.coverage.losses import losses_of

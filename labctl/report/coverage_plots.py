@@ -17,9 +17,9 @@ from labctl.report.tables import shortened
 from labctl.rf.twoport import Z0
 from labctl.rf.units import format_impedance, format_quantity
 from labctl.tuner.coverage.losses import LossMap
-from labctl.tuner.coverage.question import load_radius
 from labctl.tuner.coverage.region import Coverage, coverage
-from labctl.tuner.model import Model
+from labctl.tuner.coverage.request import load_radius
+from labctl.tuner.models.base import Model
 
 # In inches: a Smith chart, the title above it, and what stands beside and below them all.
 _PANEL, _TITLE, _MARGIN, _SIDE, _FOOT = 3.2, 0.55, 0.2, 0.9, 0.35
@@ -137,7 +137,7 @@ def _round_frequencies(low: float, high: float, count: int) -> list[float]:
 
 def report_figures(model: Model, vswr: float) -> list[tuple[Figure, str]]:
     """Coarse and quick figures for the report, each with its caption."""
-    from labctl.tuner.coverage.searched import searched_coverage, searched_map
+    from labctl.tuner.coverage.load_search import searched_coverage, searched_map
 
     if model.kind != "table" and model.tuner.bits > _REPORT_MOST_BITS:
         raise InputError(f"beyond {_REPORT_MOST_BITS} bits the maps take too long for a report; use `labctl coverage`")

@@ -7,7 +7,7 @@ from pathlib import Path
 from matplotlib.figure import Figure, FigureBase
 
 from labctl.design.base import Design
-from labctl.design.comparison import Comparison
+from labctl.design.comparison import DesignComparison
 from labctl.design.divider.design import DividerDesign
 from labctl.design.match.design import MatchDesign
 from labctl.design.transformer import TransformerDesign
@@ -64,7 +64,7 @@ def write_design_page(design: Design, path: Path) -> None:
     write_page(path, design.title, "A calculated design; no network was measured.", verdicts, [*drawn, *others])
 
 
-def write_comparison_page(comparison: Comparison, path: Path, measured: str, note: str = "") -> None:
+def write_comparison_page(comparison: DesignComparison, path: Path, measured: str, note: str = "") -> None:
     draw = partial(responses.comparison_plot, comparison=comparison)
     plot = _plot(draw, (WIDTH, _PLOT_HEIGHT), "S-parameters are referred to 50 ohm.")
     verdict = Verdict("good" if comparison.passed else "bad", comparison.summary, note)

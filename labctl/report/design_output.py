@@ -6,10 +6,10 @@ from pathlib import Path
 from labctl.design.base import Design
 from labctl.design.divider.design import DividerDesign
 from labctl.errors import InputError
-from labctl.files.networks.touchstone import touchstone_text
-from labctl.files.networks.touchstone_parser import ports_in_name
-from labctl.files.replacing import OutputKind, first_bytes, first_line, last_bytes
-from labctl.files.spice import spice_text
+from labctl.io.networks.touchstone import touchstone_text
+from labctl.io.networks.touchstone_parser import ports_in_name
+from labctl.io.overwrite_policy import OutputKind, first_bytes, first_line, last_bytes
+from labctl.io.spice import spice_text
 from labctl.report.page import PAGE
 
 PAGES = (".html", ".htm")

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from labctl.design.comparison import Comparison
+from labctl.design.comparison import DesignComparison
 from labctl.report.page import Part, Table
 from labctl.rf.bands import format_band
 from labctl.rf.lines import QUARTER
@@ -187,7 +187,7 @@ def design_tables(found: Figures) -> list[Part]:
     return {"match": _match, "transformer": _transformer, "divider": _divider}[found["design"]](found)
 
 
-def comparison_table(comparison: Comparison) -> Table:
+def comparison_table(comparison: DesignComparison) -> Table:
     names = {"s": "|Difference in S|", "db": "Transmission, dB", "degrees": "Transmission, deg"}
     rows = [
         (

@@ -4,9 +4,9 @@ import math
 from collections.abc import Sequence
 
 from labctl.report.page import Table
-from labctl.tuner.diagnosis.compare import PartChange
+from labctl.tuner.description import SHOWN_IN
+from labctl.tuner.diagnosis.comparison import PartChange
 from labctl.tuner.diagnosis.results import Diagnosis, Relay
-from labctl.tuner.spec import SHOWN_IN
 
 
 def _value(relay: Relay) -> str:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
-from labctl.files.replacing import OutputKind, first_bytes
+from labctl.io.overwrite_policy import OutputKind, first_bytes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

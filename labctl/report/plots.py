@@ -28,7 +28,7 @@ from labctl.report.charts import (
 from labctl.report.tables import shortened
 from labctl.rf import twoport
 from labctl.tuner.diagnosis.results import Diagnosis, Relay
-from labctl.tuner.model import Model
+from labctl.tuner.models.base import Model
 from labctl.tuner.readings import Rows
 
 _OFF_SCALE_VSWR = 500.0

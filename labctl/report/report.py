@@ -7,22 +7,22 @@ from pathlib import Path
 from typing import Any
 
 from labctl.errors import InputError
-from labctl.files.cube.age import stored_readings
-from labctl.files.cube.info import cube_info
-from labctl.files.cube.joined import JoinedCubes
-from labctl.files.cube.lineage import created_at
-from labctl.files.cube.reader import Cube, as_cube, open_cube
-from labctl.files.json_text import plain
-from labctl.files.model_file import load_model, model_info
-from labctl.files.tune_log import TUNE_LOG, latest_tunes
+from labctl.io.cube.age import stored_readings
+from labctl.io.cube.info import cube_info
+from labctl.io.cube.joined import JoinedCubes
+from labctl.io.cube.lineage import created_at
+from labctl.io.cube.reader import Cube, as_cube, open_cube
+from labctl.io.json_text import plain
+from labctl.io.model_file import load_model, model_info
+from labctl.io.tune_log import TUNE_LOG, latest_tunes
 from labctl.report.diagnosis_tables import parts_table
 from labctl.report.page import PAGE, Level, Part, Plot, Table, Verdict, write_page
 from labctl.report.tables import cube_table, model_table, tunes_table
 from labctl.report.tune_verdicts import tune_problems
-from labctl.tuner.diagnosis.diagnose import diagnose_rows
+from labctl.tuner.diagnosis.checklist import diagnose_rows
 from labctl.tuner.diagnosis.results import Diagnosis, Limits
-from labctl.tuner.doubts import is_sound
-from labctl.tuner.model import Model
+from labctl.tuner.models.base import Model
+from labctl.tuner.models.fit_checks import is_sound
 
 REPORT = "report.html"
 

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
 
-from labctl.design.comparison import Comparison
+from labctl.design.comparison import DesignComparison
 from labctl.design.divider.design import DividerDesign
 from labctl.design.match.design import MatchDesign
 from labctl.design.transformer import TransformerDesign
@@ -97,7 +97,7 @@ def divider_response(figure: FigureBase, design: DividerDesign) -> None:
     isolation.set(ylabel="Least isolation between outputs, dB", ylim=(0, _DEEPEST_DB))
 
 
-def comparison_plot(figure: FigureBase, comparison: Comparison) -> None:
+def comparison_plot(figure: FigureBase, comparison: DesignComparison) -> None:
     def level(s: Complexes) -> Reals:
         return np.maximum(twoport.decibels(s), -_DEEPEST_DB)
 

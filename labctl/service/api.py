@@ -13,15 +13,15 @@ from fastapi.concurrency import run_in_threadpool
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import StreamingResponse
 
-from labctl.bench.choosing import TuningSettings
 from labctl.bench.ptt import TransmittingError
 from labctl.errors import InputError, LabctlError
-from labctl.files.json_text import json_text
+from labctl.io.json_text import json_text
 from labctl.service import messages
+from labctl.service.auth import Access, Auth
 from labctl.service.engine import Service
-from labctl.service.gate import Access, Gate
 from labctl.service.stream import event_stream
 from labctl.service.worker import BusyError
+from labctl.tuner.selection import TuningSettings
 from labctl_drivers.errors import SettingError
 
 _STATUSES = {InputError: 422, SettingError: 422, TransmittingError: 409, BusyError: 429, LabctlError: 503}
@@ -93,7 +93,7 @@ def create_app(service: Service, settings: TuningSettings, access: Access, closi
     """Setting `closing` ends the streams of events."""
     # FastAPI's own pages of documentation load scripts from elsewhere.
     app = FastAPI(title="labctl", version=version("labctl-rf"), docs_url=None, redoc_url=None, lifespan=_warmed)
-    app.add_middleware(Gate, access=access)
+    app.add_middleware(Auth, access=access)
     app.add_exception_handler(LabctlError, _explain)
     app.add_exception_handler(RequestValidationError, _explain_invalid)
 

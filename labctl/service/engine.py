@@ -12,30 +12,30 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from labctl.bench.choosing import Loads
 from labctl.bench.correction import calibration_for
-from labctl.bench.ownership import owning
-from labctl.bench.relays import bypass_code
-from labctl.bench.tuning import Tune
+from labctl.bench.locks import owning
 from labctl.errors import BenchError, InputError, LabctlError
-from labctl.experiment.checking import check_experiment
+from labctl.experiment.bench_access import BenchOnSimulator
+from labctl.experiment.dry_run import check_experiment
 from labctl.experiment.experiment_file import Experiment, load_experiment
-from labctl.experiment.models import load_model_for
-from labctl.experiment.opening import BenchOnSimulator
+from labctl.experiment.model_checks import load_model_for
 from labctl.experiment.runner import characterisation, failures_logged, needs_characterising, run_steps
 from labctl.experiment.session import Session, TaskProgress
-from labctl.files.json_text import plain
+from labctl.io.json_text import plain
+from labctl.procedures.tune import Tune
 from labctl.rf import twoport
 from labctl.rf.units import parse_impedance, parse_quantity
 from labctl.service import safety, status
+from labctl.service.autotune import Autotune
+from labctl.service.controller import Controller
 from labctl.service.events import Events, Listener
 from labctl.service.records import HISTORY_KEPT, Records
-from labctl.service.routine import Routine
 from labctl.service.simulation import SimulationControls
-from labctl.service.station import Station
 from labctl.service.worker import Worker
-from labctl.tuner.match import Match
-from labctl.tuner.model import Model
+from labctl.tuner.description import bypass_code
+from labctl.tuner.models.base import Model
+from labctl.tuner.search.match import Match
+from labctl.tuner.selection import Loads
 
 T = TypeVar("T")
 
@@ -70,13 +70,13 @@ class Service:
         self._worker = Worker(session.setup.service.queue, self._tend, self._poll)
 
     @property
-    def _station(self) -> Station:
+    def _controller(self) -> Controller:
         self.started.result()
         return self._opened
 
     @property
     def model(self) -> Model:
-        return self._station.model
+        return self._controller.model
 
     def status(self) -> dict[str, Any]:
         """The state of everything, without touching the bench."""
@@ -102,27 +102,29 @@ class Service:
     def start_tune(self, frequency: float | str | None) -> Future[Tune]:
         """`tune` without the wait, for the HTTP server."""
         hertz = None if frequency is None else self.model.check_frequency(frequency)
-        station = self._station
+        controller = self._controller
         return self._queue(
-            lambda: station.keeper.run(lambda: station.tune(hertz or station.present_frequency(), "request"))
+            lambda: controller.supervisor.run(
+                lambda: controller.tune(hertz or controller.present_frequency(), "request")
+            )
         )
 
     def match(self, frequency: float | str | None = None, load: complex | str | None = None) -> Match:
         """What a tune would choose, leaving the tuner's code alone. With a `load`, the bench is not touched."""
         hertz = None if frequency is None else self.model.check_frequency(frequency)
         if load is None:
-            found = self._on_bench(lambda: self._station.match(hertz or self._station.present_frequency()))
+            found = self._on_bench(lambda: self._controller.match(hertz or self._controller.present_frequency()))
             self._recheck()
             return found
-        hertz, impedance = hertz or self._station.known_frequency(), parse_impedance(load)
+        hertz, impedance = hertz or self._controller.known_frequency(), parse_impedance(load)
         if impedance.real < 0 or max(impedance.real, abs(impedance.imag)) > _LARGEST_LOAD:
             raise InputError(f"the load {load} is no antenna; give a resistance of 0 ohm or more, as in 25-50j")
-        return self._station.best_for(hertz, Loads(np.array([hertz]), twoport.reflection([impedance])))
+        return self._controller.best_for(hertz, Loads(np.array([hertz]), twoport.reflection([impedance])))
 
     def set_code(self, code: int) -> None:
         """Put the tuner on a code, and hold it there until the next `tune`."""
         checked = _whole_number(code, "the code", 0, (1 << self.model.tuner.bits) - 1)
-        self._on_bench(lambda: self._station.set_code(checked), needs_vna=False)
+        self._on_bench(lambda: self._controller.set_code(checked), needs_vna=False)
         self._recheck()
 
     def bypass(self) -> None:
@@ -133,11 +135,11 @@ class Service:
         """Keep the present code, even across a restart, until the next `tune` or `hold(False)`. Moves no relay."""
         if not isinstance(on, bool):
             raise InputError(f"`on` must be True or False, not {on!r}")
-        self._queue(lambda: self._station.hold(on)).result()
+        self._queue(lambda: self._controller.hold(on)).result()
 
     def release_antenna(self) -> None:
         """Select the transmit path even though PTT cannot be read. Make sure first that the radio is not keyed."""
-        self._queue(self._station.keeper.release_antenna).result()
+        self._queue(self._controller.supervisor.release_antenna).result()
 
     def sweep(
         self, start: float | str | None = None, stop: float | str | None = None, points: int = 101
@@ -148,13 +150,13 @@ class Service:
         if low >= high:
             raise InputError("`start` must be below `stop`")
         count = _whole_number(points, "points", 2, MAX_SWEEP_POINTS)
-        result = self._on_bench(lambda: self._station.sweep(low, high, count))
+        result = self._on_bench(lambda: self._controller.sweep(low, high, count))
         self._recheck()
         return result
 
     def watch(self) -> Tune | None:
         """Check the match now, as the service does at each `watch` interval. Returns the tune, if one was due."""
-        return self._on_bench(self._station.watch)
+        return self._on_bench(self._controller.watch)
 
     def simulate(
         self,
@@ -175,7 +177,7 @@ class Service:
 
         def change() -> None:
             simulation.change(antenna, drift, hertz, transmitting)
-            self._station.radio.poll()
+            self._controller.radio.poll()
 
         self._queue(change).result()
 
@@ -183,14 +185,14 @@ class Service:
         """After a request that has left the match in doubt. The request is done whether or not this can be."""
 
         def check() -> None:
-            if self._station.is_check_owed:
-                self._station.check()
+            if self._controller.is_check_owed:
+                self._controller.check()
 
         with suppress(LabctlError):
             self._on_bench(check)
 
     def _on_bench(self, work: Callable[[], T], *, needs_vna: bool = True) -> T:
-        return self._queue(lambda: self._station.keeper.run(work, needs_vna=needs_vna)).result()
+        return self._queue(lambda: self._controller.supervisor.run(work, needs_vna=needs_vna)).result()
 
     def _queue(self, work: Callable[[], T]) -> Future[T]:
         self.started.result()
@@ -204,7 +206,7 @@ class Service:
         return self._worker.submit(job)
 
     def _tend(self) -> None:
-        self._routine.tend()
+        self._autotune.tend()
         self._publish_afresh()
 
     def _publish_afresh(self) -> None:
@@ -216,13 +218,13 @@ class Service:
 
     def _publish(self) -> None:
         """Tell the listeners and the interlock. The listeners come first, as the switch unit may be slow to fail."""
-        station = self._opened
+        controller = self._opened
         for _ in range(2):
             simulation = self._simulation and self._simulation.as_dict()
-            self._show(status.current(station) | {"simulation": simulation})
-            if station.setup.bench.interlock is None:
+            self._show(status.current(controller) | {"simulation": simulation})
+            if controller.setup.bench.interlock is None:
                 return
-            station.keeper.set_interlock(self._current["safe_to_transmit"])
+            controller.supervisor.set_interlock(self._current["safe_to_transmit"])
 
     def _show(self, now: dict[str, Any]) -> None:
         if now != self._current:
@@ -237,12 +239,12 @@ class Service:
     @contextmanager
     def _running(self, model: Model) -> Iterator[None]:
         session, ptt = self._session, self._session.bench.ptt
-        self._opened = station = Station(session, model, self._records, self._events, self._publish)
-        self._routine = Routine(station)
+        self._opened = controller = Controller(session, model, self._records, self._events, self._publish)
+        self._autotune = Autotune(controller)
         self._description = plain(status.describe(session.setup, self._name, model))
         # The kernels are compiled or loaded now, and not in the first request.
         middle = np.array([np.mean(model.span)])
-        station.best_for(float(middle[0]), Loads(middle, twoport.reflection([25 + 25j])))
+        controller.best_for(float(middle[0]), Loads(middle, twoport.reflection([25 + 25j])))
         # The service returns to rest by itself, and must answer requests meanwhile.
         patience = ptt.patience if ptt else 0.0
         if ptt:
@@ -253,13 +255,13 @@ class Service:
             self.started.set_result(None)
             yield
         finally:
-            station.is_stopping = True
+            controller.is_stopping = True
             self._worker.stop()
             self._publish()
             if ptt:
                 ptt.patience = patience
             with suppress(LabctlError):  # Closing the bench tries once more, and fails if it cannot.
-                station.keeper.check(may_wait=True)
+                controller.supervisor.check(may_wait=True)
             self._records.save(session.bench.switch.operations)
 
 

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
-from labctl.bench.choosing import TuningSettings
-from labctl.bench.verdict import Verdict
 from labctl.rf import twoport
 from labctl.rf.units import format_frequency
-from labctl.tuner.match import Match
+from labctl.tuner.live.verdict import Verdict
+from labctl.tuner.search.match import Match
+from labctl.tuner.selection import TuningSettings
 
 # A code chosen just under the heat limit reads a little over it now and then.
 _HEAT_SLACK = 1.05

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from functools import partial
 
 from labctl.bench.ptt import Ptt
-from labctl.bench.recovery import tried_twice
+from labctl.bench.retry import tried_twice
 from labctl.errors import InputError, InstrumentError
 from labctl.service.triggers import Dial
 

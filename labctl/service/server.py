@@ -3,19 +3,20 @@
 import errno
 import socket
 import threading
+import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import uvicorn
 
-from labctl.bench.stopping import holding_signals
+from labctl.bench.signals import holding_signals
 from labctl.errors import InputError, LabctlError, StoppedError
 from labctl.experiment.experiment_file import Experiment, load_experiment
 from labctl.experiment.session import TaskProgress
 from labctl.service.api import create_app
+from labctl.service.auth import Access
 from labctl.service.engine import Service, claimed_service
-from labctl.service.gate import Access
 
 _GRACE = 3  # Seconds for requests in hand, on stopping.
 
@@ -94,6 +95,6 @@ def serve(
         # A signal is how a service is meant to end. It is held until the bench has been closed.
         with suppress(StoppedError), holding_signals(stop) as stopping, stack.pop_all():
             while not stopping.is_set():
-                thread.join(0.1)
+                time.sleep(0.1)
                 if not thread.is_alive():
                     raise LabctlError("the HTTP server has failed")

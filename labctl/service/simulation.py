@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from labctl.config.simulation_file import Doublet, FixedImpedance, SeriesRlc
 from labctl.errors import InputError
-from labctl.experiment.opening import BenchOnSimulator
-from labctl.files.simulation_file import Doublet, FixedImpedance, SeriesRlc
+from labctl.experiment.bench_access import BenchOnSimulator
 from labctl.rf.arrays import Complexes, Reals
 from labctl.rf.units import format_impedance, parse_impedance
 from labctl.sim.antenna import Antenna, load_antenna

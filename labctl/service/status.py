@@ -4,15 +4,14 @@ from collections.abc import Iterator
 from typing import Any
 
 from labctl.bench.bench import Bench
-from labctl.bench.relays import bypass_code
 from labctl.experiment.setup import Setup
 from labctl.rf.bands import BANDS
 from labctl.rf.units import format_frequency
+from labctl.service.controller import Controller
 from labctl.service.records import Records
 from labctl.service.safety import CHARACTERISING, INSTRUMENTS, reasons_not_to_transmit
-from labctl.service.station import Station
-from labctl.tuner.model import Model
-from labctl.tuner.spec import Tuner
+from labctl.tuner.description import Tuner, bypass_code
+from labctl.tuner.models.base import Model
 
 _NO_RIG = "PTT is not watched, as the bench has no `rig`: nothing keeps the relays still while you transmit."
 _INTERLOCK = {True: "closed", False: "open", None: "unknown"}
@@ -61,46 +60,46 @@ def describe(setup: Setup, name: str, model: Model | None) -> dict[str, Any]:
     }
 
 
-def _doubt(station: Station) -> str:
-    if station.trust.stuck is None:
+def _doubt(controller: Controller) -> str:
+    if controller.trust.stuck is None:
         return "Readings keep disagreeing with the model: it is stale, or a relay is suspect. Characterise it again."
-    bit, state = station.trust.stuck
-    relay, channel = _relays(station.setup.tuner)[bit], station.setup.bench.bits[bit].channel
+    bit, state = controller.trust.stuck
+    relay, channel = _relays(controller.setup.tuner)[bit], controller.setup.bench.bits[bit].channel
     return (
         f"Readings keep disagreeing with the model. The relay of bit {bit} ({relay['bank']}, {relay['part']}, "
         f"channel {channel}) is suspect: they fit if it is stuck at {state}."
     )
 
 
-def _on_line(station: Station) -> str:
-    if "switch" in station.keeper.lost:
+def _on_line(controller: Controller) -> str:
+    if "switch" in controller.supervisor.lost:
         return "The VNA may be on the line. Do not transmit until the switch unit answers."
-    is_unread = station.bench.ptt and station.bench.ptt.problem
+    is_unread = controller.bench.ptt and controller.bench.ptt.problem
     return (
         "The VNA is on the line and the radio has no antenna. Do not transmit: the path returns when PTT reads 0"
         f"{', or when you release the antenna' if is_unread else ''}."
     )
 
 
-def _warnings(station: Station) -> Iterator[str]:
-    keeper, ptt, radio = station.keeper, station.bench.ptt, station.dial.frequency
-    if keeper.is_on_line:
-        yield _on_line(station)
-    for role, problem in keeper.lost.items():
+def _warnings(controller: Controller) -> Iterator[str]:
+    supervisor, ptt, radio = controller.supervisor, controller.bench.ptt, controller.dial.frequency
+    if supervisor.is_on_line:
+        yield _on_line(controller)
+    for role, problem in supervisor.lost.items():
         yield f"The {INSTRUMENTS[role]} is lost, and is being reconnected: {problem}"
     if ptt and ptt.problem:
         yield f"PTT cannot be read, which counts as transmitting: {ptt.problem}"
-    if station.trust.is_doubtful:
-        yield _doubt(station)
-    if station.evidence and station.evidence.excess_heat:
-        heat, hottest = station.evidence.excess_heat, station.setup.tuning.max_heat
+    if controller.trust.is_doubtful:
+        yield _doubt(controller)
+    if controller.evidence and controller.evidence.excess_heat:
+        heat, hottest = controller.evidence.excess_heat, controller.setup.tuning.max_heat
         yield f"The tuner would dissipate {heat:.3g} W, which is over `max_heat` ({hottest:g} W). Reduce the power."
-    if radio is not None and not station.covers(radio):
+    if radio is not None and not controller.covers(radio):
         yield f"The radio is on {format_frequency(radio)}, outside the model; the tuner is not matched for it."
-    yield from filter(None, (station.radio.problem, keeper.interlock_problem))
-    yield from station.problems.values()
-    yield from station.records.problems.values()
-    yield from dict.fromkeys((*station.model.warnings, *station.findings))
+    yield from filter(None, (controller.radio.problem, supervisor.interlock_problem))
+    yield from controller.problems.values()
+    yield from controller.records.problems.values()
+    yield from dict.fromkeys((*controller.model.warnings, *controller.findings))
     if ptt is None:
         yield _NO_RIG
 
@@ -135,39 +134,39 @@ def characterising(bench: Bench, records: Records) -> dict[str, Any]:
     }
 
 
-def current(station: Station) -> dict[str, Any]:
-    keeper, ptt, trust = station.keeper, station.bench.ptt, station.trust
-    if keeper.lost or (ptt and ptt.problem):
+def current(controller: Controller) -> dict[str, Any]:
+    supervisor, ptt, trust = controller.supervisor, controller.bench.ptt, controller.trust
+    if supervisor.lost or (ptt and ptt.problem):
         state = "disconnected"
     elif ptt and ptt.state == "transmitting":
         state = "transmitting"
     else:
-        state = "ready" if keeper.is_settled else "recovering"
+        state = "ready" if supervisor.is_settled else "recovering"
     radio = ptt and {
         "ptt": ptt.state,
-        "frequency": station.dial.frequency,
-        "tuned_for": station.dial.is_near(station.frequency),
+        "frequency": controller.dial.frequency,
+        "tuned_for": controller.dial.is_near(controller.frequency),
     }
-    reasons = reasons_not_to_transmit(station)
+    reasons = reasons_not_to_transmit(controller)
     return {
         "safe_to_transmit": not reasons,
         "reasons": reasons,
-        "interlock": _interlock(station.bench),
+        "interlock": _interlock(controller.bench),
         "state": state,
         "progress": None,
-        "mode": "manual" if station.is_held else "auto",
-        "frequency": station.frequency,
-        "code": keeper.code,
-        "values": station.setup.tuner.describe(keeper.code),
-        "measuring": keeper.is_measuring,
-        "path": None if keeper.is_measuring else keeper.path,
+        "mode": "manual" if controller.is_held else "auto",
+        "frequency": controller.frequency,
+        "code": supervisor.code,
+        "values": controller.setup.tuner.describe(supervisor.code),
+        "measuring": supervisor.is_measuring,
+        "path": None if supervisor.is_measuring else supervisor.path,
         "radio": radio,
-        "connected": {role: role not in keeper.lost for role in INSTRUMENTS}
+        "connected": {role: role not in supervisor.lost for role in INSTRUMENTS}
         | ({"rig": ptt.problem is None} if ptt else {}),
         "model_stale": trust.is_doubtful,
         "suspect_bit": trust.stuck[0] if trust.stuck else None,
-        "warnings": list(_warnings(station)),
-        "reading": station.reading,
-        "relay_operations": dict(station.records.totals(station.bench.switch.operations)),
-        "watch_cycles": station.watch_cycles,
+        "warnings": list(_warnings(controller)),
+        "reading": controller.reading,
+        "relay_operations": dict(controller.records.totals(controller.bench.switch.operations)),
+        "watch_cycles": controller.watch_cycles,
     }

@@ -6,7 +6,7 @@ import time
 from collections.abc import AsyncIterator
 from typing import Any
 
-from labctl.files.json_text import json_text
+from labctl.io.json_text import json_text
 from labctl.service.engine import Service
 
 _BACKLOG = 256

@@ -9,8 +9,7 @@ from typing import Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 
-from labctl.files.networks.loads import read_load
-from labctl.files.simulation_file import (
+from labctl.config.simulation_file import (
     AntennaFormula,
     Coax,
     Doublet,
@@ -19,6 +18,7 @@ from labctl.files.simulation_file import (
     Wires,
     read_antenna_source,
 )
+from labctl.io.networks.loads import read_load
 from labctl.rf import lines
 from labctl.rf.arrays import Complexes, Reals
 from labctl.rf.nodal import SPEED_OF_LIGHT

@@ -4,17 +4,17 @@ from collections.abc import Collection
 from contextlib import ExitStack
 from typing import Self
 
+from labctl.config.bench_file import BenchFile
+from labctl.config.simulation_file import Simulation
 from labctl.errors import InputError
-from labctl.files.bench_file import BenchFile
-from labctl.files.simulation_file import Simulation
 from labctl.sim.faults import FaultInjector
 from labctl.sim.servers.instrument import Instrument
+from labctl.sim.servers.listener import serve
 from labctl.sim.servers.server import Server
-from labctl.sim.servers.serving import serve
 from labctl.sim.servers.switches import SWITCHES, simulated_switch
 from labctl.sim.servers.vnas import VNAS
 from labctl.sim.world import World
-from labctl.tuner.spec import Tuner
+from labctl.tuner.description import Tuner
 
 
 def _check_simulated(role: str, driver: str, simulators: Collection[str]) -> None:

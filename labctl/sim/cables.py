@@ -4,13 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
+from labctl.config.bench_file import BenchFile
+from labctl.config.calibration_kit import REFLECTS
+from labctl.config.simulation_file import Simulation
 from labctl.errors import InputError
-from labctl.files.bench_file import BenchFile
-from labctl.files.calibration_kit import REFLECTS
-from labctl.files.rf_paths import ANTENNA, REVERSED, STANDARD_PREFIX, THROUGH, TRANSMIT, TUNER, cables_of
-from labctl.files.simulation_file import Simulation
 from labctl.rf.arrays import Complexes, Reals
 from labctl.rf.error_terms import flipped
+from labctl.rf.paths import ANTENNA, REVERSED, STANDARD_PREFIX, THROUGH, TRANSMIT, TUNER, cables_of
 from labctl.rf.twoport import cascade, matrix
 from labctl.sim.connectors import connector
 from labctl.sim.error_boxes import ErrorBoxes, cable

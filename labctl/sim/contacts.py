@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from labctl.files.simulation_file import ContactResistance
+from labctl.config.simulation_file import ContactResistance
 from labctl.rf.arrays import Complexes, Integers
 from labctl.rf.nodal import Multiport, frequency_grid
 from labctl.rf.twoport import Z0, abcd_to_s, cascade, matrix, reflection

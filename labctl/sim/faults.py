@@ -7,8 +7,8 @@ from typing import Any, get_args
 
 import numpy as np
 
+from labctl.config.simulation_file import FaultKind, Faults
 from labctl.errors import InputError
-from labctl.files.simulation_file import FaultKind, Faults
 from labctl.sim.servers.instrument import ByteInstrument, Instrument
 from labctl.sim.servers.scpi_instrument import ScpiInstrument
 from labctl.sim.servers.scpi_syntax import ScpiError

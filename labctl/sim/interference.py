@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from labctl.files.simulation_file import Carrier
+from labctl.config.simulation_file import Carrier
 from labctl.rf.arrays import Complexes, Reals
 
 

@@ -10,7 +10,7 @@ from labctl.errors import InputError
 from labctl.rf.arrays import Complexes, Integers
 from labctl.rf.nodal import Multiport
 from labctl.tuner.circuit import TunerCircuit, with_errors
-from labctl.tuner.spec import Bank, Tuner
+from labctl.tuner.description import Bank, Tuner
 
 # The smallest part of a bank of up to 7 bits, and the parts' Q. Wider banks get finer steps.
 _TYPICAL = {"shunt_c": (15e-12, 1000.0), "series_l": (0.08e-6, 150.0)}

@@ -5,11 +5,11 @@ from functools import lru_cache, partial
 
 import numpy as np
 
+from labctl.config.simulation_file import Wires
 from labctl.design.antenna.structure import Antenna
-from labctl.design.antenna.switching import Switched
+from labctl.design.antenna.switch_reduction import Switched
 from labctl.design.antenna.system import System
-from labctl.files.antenna_file import read_antenna
-from labctl.files.simulation_file import Wires
+from labctl.io.antenna_file import read_antenna
 from labctl.rf.arrays import Complexes, Reals
 from labctl.rf.twoport import reflection
 

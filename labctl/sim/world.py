@@ -10,18 +10,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from labctl.config.bench_file import BenchFile, Bit
+from labctl.config.simulation_file import Carrier, Simulation
 from labctl.errors import InputError
-from labctl.files.bench_file import BenchFile, Bit
-from labctl.files.rf_paths import TUNER
-from labctl.files.simulation_file import Carrier, Simulation
 from labctl.rf.arrays import Complexes, Reals
 from labctl.rf.nodal import frequency_grid
+from labctl.rf.paths import TUNER
 from labctl.sim.antenna import Antenna, AntennaSource, SwitchedAntenna, load_antenna
 from labctl.sim.cables import Cables
 from labctl.sim.contacts import VaryingContacts
 from labctl.sim.interference import picked_up
 from labctl.sim.stand_in import true_circuit
-from labctl.tuner.spec import Tuner
+from labctl.tuner.description import Tuner
 
 
 class _State(NamedTuple):

@@ -12,7 +12,7 @@ from labctl.errors import InputError
 from labctl.rf.arrays import Complexes, Integers, Reals, chunks
 from labctl.rf.nodal import GROUND, Multiport, Netlist, Node, frequency_grid
 from labctl.rf.twoport import Z0, cascade, matrix
-from labctl.tuner.spec import Bank, Relay, Tuner
+from labctl.tuner.description import Bank, Relay, Tuner
 
 _GRIDS_KEPT = 4
 

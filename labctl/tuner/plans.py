@@ -6,8 +6,8 @@ import numpy as np
 
 from labctl.errors import InputError
 from labctl.rf.arrays import Integers
-from labctl.tuner.spec import Tuner
-from labctl.tuner.star import Star, natural_stars, quick_stars
+from labctl.tuner.description import Tuner
+from labctl.tuner.models.basis import Star, natural_stars, quick_stars
 
 PlanChoice = Literal["cascade", "quick", "coupled", "table"]
 

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from labctl.errors import InputError
 from labctl.rf.arrays import Complexes, Flags, Integers, Reals
 from labctl.rf.fillers import unmeasured_reflections
-from labctl.tuner.fit_record import FitRecord
-from labctl.tuner.spec import Tuner
+from labctl.tuner.description import Tuner
+from labctl.tuner.models.fit_record import FitRecord
 
 Progress: TypeAlias = Callable[[int, int], None]
 """Told how much is done, and of how much."""

@@ -13,7 +13,7 @@ import httpx
 import pytest
 
 import labctl
-from labctl.bench import console, stopping
+from labctl.bench import console, signals
 from labctl.service.server import serve
 from tests.support.experiments import cli, real_bench_overrides, small_experiment, write_experiment
 
@@ -27,7 +27,7 @@ def windows(monkeypatch):
     monkeypatch.setattr(ctypes, "windll", SimpleNamespace(kernel32=kernel32), raising=False)
     monkeypatch.setattr(ctypes, "WINFUNCTYPE", ctypes.CFUNCTYPE, raising=False)
     monkeypatch.setattr(console, "sys", SimpleNamespace(platform="win32"))
-    monkeypatch.setattr(stopping, "_console", console.Console())
+    monkeypatch.setattr(signals, "_console", console.Console())
 
     def close(world, event=CLOSE, when=lambda: True):
         """The future holds the path at the moment when Windows would end the process."""

@@ -8,11 +8,11 @@ from types import SimpleNamespace
 import pytest
 
 import labctl
-from labctl.bench.antenna_tuning import antenna_bench
 from labctl.bench.guard import GuardedSwitch
 from labctl.bench.ptt import Ptt, TransmittingError
-from labctl.bench.recovery import Recovery
-from labctl.experiment.opening import opened, simulated_instruments
+from labctl.bench.retry import Recovery
+from labctl.experiment.bench_access import opened, simulated_instruments
+from labctl.procedures.antenna_tune import antenna_bench
 from labctl.sim.servers.rigctld import SimulatedRadio
 from labctl.sim.servers.tcp import LineServer
 from labctl_drivers.errors import LinkError

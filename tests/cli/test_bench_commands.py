@@ -5,7 +5,7 @@ import subprocess
 import pytest
 
 import labctl
-from labctl.experiment.probing import probe
+from labctl.experiment.probe import probe
 from labctl.sim.servers.switches import SWITCHES
 from labctl.sim.servers.vnas import VNAS
 from labctl_drivers.trace import replay_trace

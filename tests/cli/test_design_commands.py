@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 import skrf
 
-from labctl.files.design_file import load_design
-from labctl.files.networks.touchstone import touchstone_text
+from labctl.config.design_file import load_design
+from labctl.io.networks.touchstone import touchstone_text
 from tests.support.experiments import cli, cli_json
 from tests.support.matching import PAPER, hertz, paper_load, write_load
 from tests.support.paths import CONFIGS

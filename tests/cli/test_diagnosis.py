@@ -1,6 +1,6 @@
 import pytest
 
-from labctl.experiment.checking import check_experiment
+from labctl.experiment.dry_run import check_experiment
 from labctl.experiment.runner import run_experiment
 from labctl.experiment.steps.diagnose import DiagnosisError
 from tests.support.experiments import cli, cli_json, small_experiment, write_experiment

@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 import labctl
-from labctl.files.model_file import save_model
+from labctl.io.model_file import save_model
 from tests.support.experiments import BRIDGED, cli, cli_json, write_experiment
 from tests.support.paths import DATA
 

@@ -5,10 +5,11 @@ import numpy as np
 import pytest
 from skrf.circuit import Circuit
 
+from labctl.config.design_file import load_design
 from labctl.design.base import UnreachableError
 from labctl.errors import InputError, LabctlWarning
-from labctl.files.design_file import design_divider, load_design
-from labctl.files.networks.data import renormalised
+from labctl.io.networks.data import renormalised
+from labctl.workflows.design import design_divider
 from tests.support.dividers import CENTRE, connections, random_divider
 
 FREQUENCY = CENTRE * np.array([0.31, 0.8, 1.0, 1.27, 1.9])

@@ -8,8 +8,8 @@ from labctl.design.base import UnreachableError
 from labctl.design.match.preferred import preferred_values
 from labctl.design.match.seeds import matching_abcd
 from labctl.errors import InputError, LabctlWarning
-from labctl.files.design_file import design_match
 from labctl.rf import twoport
+from labctl.workflows.design import design_match
 from tests.support.matching import PAPER, best_least_gain, hertz, nodal_s, paper_load, write_load
 
 FREQUENCY = np.linspace(6.8e6, 7.5e6, 29)

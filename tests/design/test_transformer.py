@@ -3,8 +3,8 @@ import pytest
 
 from labctl.design.base import UnreachableError
 from labctl.errors import InputError
-from labctl.files.design_file import design_transformer
 from labctl.rf.nodal import Netlist
+from labctl.workflows.design import design_transformer
 
 
 def reflection(design, relative):

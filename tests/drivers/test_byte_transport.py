@@ -2,7 +2,7 @@ from contextlib import closing, contextmanager
 
 import pytest
 
-from labctl.sim.servers.serving import serve
+from labctl.sim.servers.listener import serve
 from labctl_drivers.errors import LinkError, SettingError
 from labctl_drivers.transport import Transport
 from tests.support.platforms import needs_terminal

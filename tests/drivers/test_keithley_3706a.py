@@ -1,7 +1,7 @@
 import pytest
 
 from labctl.sim.servers.keithley_3706a import Simulated3706A
-from labctl.sim.servers.serving import serve
+from labctl.sim.servers.listener import serve
 from labctl_drivers.errors import InstrumentError, LinkError, SettingError
 from labctl_drivers.switch.keithley_3706a import Keithley3706A
 from tests.support.instruments import TinyWorld, conversation, say

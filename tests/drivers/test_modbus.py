@@ -8,8 +8,8 @@ from pymodbus.client import ModbusSerialClient, ModbusTcpClient
 from pymodbus.server import ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
+from labctl.sim.servers.listener import serve
 from labctl.sim.servers.modbus import SimulatedModbusBoard
-from labctl.sim.servers.serving import serve
 from labctl_drivers.errors import InstrumentError, LinkError, SettingError
 from labctl_drivers.switch.modbus import ModbusRelays
 from tests.support.instruments import TinyWorld, byte_conversation

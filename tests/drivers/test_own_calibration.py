@@ -8,8 +8,8 @@ import pytest
 
 from labctl.bench.analyser import Analyser
 from labctl.bench.correction import Correction
+from labctl.config.calibration_settings import CalibrationSettings
 from labctl.errors import InputError, LabctlWarning
-from labctl.files.calibration_settings import CalibrationSettings
 from labctl_drivers.errors import InstrumentError
 from labctl_drivers.interfaces import Sweep
 from tests.support.instruments import error_codes

@@ -8,7 +8,7 @@ from labctl_drivers.registry import available_drivers
 from labctl_drivers.transport import Transport
 from tests.support.paths import ROOT
 
-MANUAL = "".join(page.read_text(encoding="utf-8") for page in (ROOT / "docs").glob("*.md"))
+MANUAL = "".join(page.read_text(encoding="utf-8") for page in (ROOT / "docs").rglob("*.md"))
 FOR_LABCTL_ALONE = {"registry", "trace_file", "rig.interface", "switch.multiplexers"}
 
 
@@ -32,6 +32,6 @@ def test_the_public_names_are_the_drivers_and_those_in_the_manual():
 
 
 def test_the_manual_has_all_that_a_transport_offers():
-    page = (ROOT / "docs" / "writing-a-driver.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "how-to" / "write-a-driver.md").read_text(encoding="utf-8")
     offered = [name for name in dir(Transport("Meter", "ASRL3::INSTR", 1)) if not name.startswith("_")]
     assert [name for name in offered if f"`{name}`" not in page and f"`{name}(" not in page] == []

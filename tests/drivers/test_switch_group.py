@@ -2,7 +2,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from labctl.sim.servers.serving import serve
+from labctl.sim.servers.listener import serve
 from labctl.sim.servers.switches import simulated_switch
 from labctl_drivers.errors import InstrumentError, LinkError, SettingError
 from labctl_drivers.switch.group import SwitchGroup

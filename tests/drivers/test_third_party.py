@@ -9,7 +9,7 @@ from labctl.sim.servers.tcp import LineServer
 from tests.support.experiments import cli, real_bench_overrides, small_experiment
 from tests.support.plugins import DOCS, blocks, installed_from
 
-PAGE = DOCS / "writing-a-driver.md"
+PAGE = DOCS / "how-to" / "write-a-driver.md"
 
 
 def relay_box(world):

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from labctl.errors import LabctlWarning
-from labctl.experiment.connecting import connect, simulator
 from labctl.experiment.experiment_file import load_experiment
-from labctl.sim.servers.serving import serve
+from labctl.experiment.script_access import connect, simulator
+from labctl.sim.servers.listener import serve
 from labctl.sim.servers.vnas import VNAS
 from labctl_drivers import trace
 from labctl_drivers.errors import LinkError

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 import labctl
-from labctl.bench.antenna_tuning import Candidate, antenna_bench, tune_jointly
 from labctl.bench.ptt import TransmittingError
-from labctl.bench.tuning import tune
 from labctl.design.antenna.solution import solve_antenna
 from labctl.experiment.runner import run_steps
 from labctl.experiment.session import Session
-from labctl.files.antenna_file import read_antenna
+from labctl.io.antenna_file import read_antenna
+from labctl.procedures.antenna_tune import Candidate, antenna_bench, tune_jointly
+from labctl.procedures.tune import tune
 from labctl.rf import twoport
 from labctl.sim.stand_in import true_circuit
 from tests.support.paths import CONFIGS

@@ -1,10 +1,10 @@
 import pytest
 
 import labctl
+from labctl.config.design_file import load_design
 from labctl.errors import InputError, LabctlError
 from labctl.experiment.runner import run_steps
 from labctl.experiment.session import Session
-from labctl.files.design_file import load_design
 from tests.support.experiments import cli, small_experiment, write_experiment
 
 # The small tuner's code with 250 pF at the transmitter and 0.6 uH, and a design that may use only those.

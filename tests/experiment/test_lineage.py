@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import labctl
-from labctl.experiment.models import load_model_for
-from labctl.files import hdf5_data
+from labctl.experiment.model_checks import load_model_for
+from labctl.io import hdf5_data
 from tests.support.experiments import BRIDGED, cli, cli_json, small_experiment, write_experiment
 
 ages = pytest.mark.parametrize("untied", [False, True], ids=["tied", "untied"])

@@ -8,13 +8,13 @@ import pytest
 import labctl
 from labctl.experiment.steps import registry
 from labctl.experiment.steps.sweep import SweepStep
-from labctl.files.json_text import json_text
+from labctl.io.json_text import json_text
 from tests.support.experiments import small_experiment, start_cli, write_experiment
 from tests.support.plugins import DOCS, installed_from
 
 
 def test_the_manuals_step_installs_and_runs(tmp_path):
-    environment = installed_from(DOCS / "writing-a-step.md", "repeatability.py", tmp_path)
+    environment = installed_from(DOCS / "how-to" / "write-a-step.md", "repeatability.py", tmp_path)
     file = write_experiment(tmp_path, "[repeatability: {code: 5}]")
     output, complaints = start_cli("run", file, "--out", tmp_path, "--json", env=environment).communicate()
     assert output, complaints

@@ -11,8 +11,8 @@ import labctl
 from labctl.report.charts import styled
 from labctl.report.coverage_plots import report_figures
 from labctl.report.plots import antenna_figure, tunes_figure
-from labctl.tuner.cascade.model import CascadeModel
-from labctl.tuner.model import FitRecord
+from labctl.tuner.models.base import FitRecord
+from labctl.tuner.models.cascade.model import CascadeModel
 from tests.support.experiments import small_experiment
 from tests.support.faults import example, faulty_rows, saved, stuck
 

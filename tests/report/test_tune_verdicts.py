@@ -1,6 +1,6 @@
 import pytest
 
-from labctl.files.tune_log import read_tunes
+from labctl.io.tune_log import read_tunes
 from labctl.report.tune_verdicts import tune_problems
 from tests.support.paths import DATA
 

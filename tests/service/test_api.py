@@ -9,7 +9,7 @@ from starlette.datastructures import Headers
 
 import labctl
 from labctl.service import messages
-from labctl.service.gate import Access
+from labctl.service.auth import Access
 from tests.support.experiments import cli, start_cli
 from tests.support.live import JSON, NO_WAITS, ON_REQUEST_ONLY, QUICK, live_experiment, served, soak
 from tests.support.paths import CONFIGS

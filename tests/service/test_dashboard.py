@@ -3,7 +3,7 @@ import threading
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from labctl.service.gate import Access
+from labctl.service.auth import Access
 from tests.support.live import ON_REQUEST_ONLY, QUICK, Wiretap, served
 from tests.support.tools import program
 

@@ -314,7 +314,7 @@ def test_a_drift_tune_does_not_swallow_a_change_of_band(tmp_path):
         eventually(lambda: live.service.status()["radio"]["frequency"] == 7.1e6)
         assert live.service.watch() is None
         eventually(lambda: live.service.history()[0]["reason"] == "drift")
-        assert live.service._station.dial.new_frequency(time.monotonic() + 60) == 7.1e6
+        assert live.service._controller.dial.new_frequency(time.monotonic() + 60) == 7.1e6
 
 
 def test_a_tune_without_a_frequency_asks_the_radio_now(tmp_path, monkeypatch):
@@ -390,7 +390,7 @@ def test_the_path_is_restored_even_if_the_code_cannot_be(live, monkeypatch):
     def strand():
         live.world.set_channels(dict.fromkeys(live.world.channels, False))
         live.bench.switch.set_path("antenna")
-        live.service._station.keeper.is_settled = False
+        live.service._controller.supervisor.is_settled = False
 
     live.service.tune(7.1e6)
     monkeypatch.setattr(live.bench.switch, "set_code", jam)

@@ -147,14 +147,14 @@ def test_a_change_of_band_during_an_automatic_tune_keeps_the_interlock_open(stat
 
 
 def test_a_change_of_band_during_a_second_try_is_followed(station, monkeypatch):
-    vna = station.service._station.bench.vna
+    vna = station.service._controller.bench.vna
     read = vna.read_raw
 
     def fail():
         monkeypatch.setattr(vna, "read_raw", read)
         station.radio.frequency = 28.5e6
         time.sleep(0.05)
-        station.service._station.radio.poll()  # As the recovery does when it restores the code.
+        station.service._controller.radio.poll()  # As the recovery does when it restores the code.
         raise LinkError("vna", "no reply")
 
     monkeypatch.setattr(vna, "read_raw", fail)
@@ -163,7 +163,7 @@ def test_a_change_of_band_during_a_second_try_is_followed(station, monkeypatch):
 
 
 def test_an_interlock_that_fails_to_close_does_not_chatter(station, monkeypatch):
-    unit, tries = station.service._station.bench.switch.guard.unit, []
+    unit, tries = station.service._controller.bench.switch.guard.unit, []
     write = unit.write_guarded
 
     def failing(closed, *arguments, **options):
@@ -188,7 +188,7 @@ def test_a_lost_vna_opens_the_interlock(station, monkeypatch):
 
     with monkeypatch.context() as patch:
         for name in ("open", "rf_off"):
-            patch.setattr(station.service._station.bench.vna.driver, name, refuse)
+            patch.setattr(station.service._controller.bench.vna.driver, name, refuse)
         eventually(lambda: reasons(station) == "The VNA is lost.")
         assert not station.is_keyed_through
     eventually(lambda: station.is_keyed_through)
@@ -245,7 +245,7 @@ def test_the_antenna_can_be_released_with_rigctld_lost(station):
 def test_stopping_on_the_line_fails_and_the_command_releases_the_antenna(station):
     strand(station)
     station.rigctld.stop()
-    bench = station.service._station.bench
+    bench = station.service._controller.bench
     bench.ptt.wait = lambda: None
     with pytest.raises(labctl.BenchError, match="still be on the line"):
         station.stop()

@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from labctl.config.simulation_file import Doublet, SeriesRlc
 from labctl.errors import InputError
-from labctl.files.config.loading import load_config
-from labctl.files.simulation_file import Doublet, SeriesRlc
+from labctl.io.yaml.loader import load_config
 from labctl.rf.bands import spots_within
 from labctl.rf.twoport import impedance, input_reflection, vswr
 from labctl.sim.antenna import load_antenna
-from labctl.tuner.spec import Tuner
+from labctl.tuner.description import Tuner
 from tests.support.truth import all_codes_s
 
 

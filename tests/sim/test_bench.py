@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
+from labctl.config.bench_file import BenchFile
 from labctl.errors import InputError
-from labctl.files.bench_file import BenchFile
 from labctl.sim.bench import SimulatedBench
-from labctl.tuner.spec import Tuner
+from labctl.tuner.description import Tuner
 from labctl_drivers.errors import LinkError
 from labctl_drivers.interfaces import Sweep
 from labctl_drivers.switch.keysight_34980a import Keysight34980A

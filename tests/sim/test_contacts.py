@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from labctl.files.config.loading import load_config
-from labctl.files.simulation_file import ContactResistance
+from labctl.config.simulation_file import ContactResistance
+from labctl.io.yaml.loader import load_config
 from labctl.sim.contacts import VaryingContacts
 from labctl.sim.stand_in import true_circuit
-from labctl.tuner.spec import Tuner
+from labctl.tuner.description import Tuner
 from tests.sim.test_world import FREQUENCY, world_of
 from tests.support.truth import all_codes_s
 

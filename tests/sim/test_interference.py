@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from labctl.files.bench_file import BenchFile
+from labctl.config.bench_file import BenchFile
 from labctl.sim.bench import SimulatedBench
 from labctl.sim.servers.vnas import VNAS
 from labctl_drivers.interfaces import Sweep, Vna

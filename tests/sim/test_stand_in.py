@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from labctl.errors import InputError
 from labctl.sim.stand_in import true_circuit
 from labctl.tuner.circuit import TunerCircuit
-from labctl.tuner.spec import Tuner
+from labctl.tuner.description import Tuner
 
 THROUGH = [[0, 1], [1, 0]]
 

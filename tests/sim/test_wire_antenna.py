@@ -2,14 +2,14 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from labctl.config.bench_file import BenchFile
 from labctl.design.antenna.solution import solve_antenna
 from labctl.errors import InputError
-from labctl.files.antenna_file import read_antenna
-from labctl.files.bench_file import BenchFile
+from labctl.io.antenna_file import read_antenna
 from labctl.rf.twoport import impedance
 from labctl.sim.antenna import load_antenna
 from labctl.sim.world import World
-from labctl.tuner.spec import Tuner
+from labctl.tuner.description import Tuner
 from tests.support.paths import CONFIGS
 
 EXAMPLE = CONFIGS / "antennas" / "switched-inverted-l.yaml"

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from labctl.config.bench_file import BenchFile
 from labctl.errors import InputError
-from labctl.files.bench_file import BenchFile
 from labctl.rf.twoport import abcd_to_s, impedance, matrix
 from labctl.sim.world import World
-from labctl.tuner.spec import Tuner
+from labctl.tuner.description import Tuner
 
 FREQUENCY = np.array([3.5e6, 14e6, 28e6])
 TUNER = Tuner(name="coils", banks=[{"name": "l", "kind": "series_l", "values": ["1uH", "2uH"]}])

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from labctl.files.cube.creating import create_cube
-from labctl.files.cube.reader import open_cube
-from labctl.files.cube.writer import CubeWriter
-from labctl.tuner.spec import Tuner
+from labctl.io.cube.layout import create_cube
+from labctl.io.cube.reader import open_cube
+from labctl.io.cube.writer import CubeWriter
+from labctl.tuner.description import Tuner
 
 TUNER = Tuner.model_validate(
     {

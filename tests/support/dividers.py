@@ -4,7 +4,7 @@ import numpy as np
 import skrf
 from skrf.circuit import Circuit
 
-from labctl.files.design_file import design_divider
+from labctl.workflows.design import design_divider
 
 CENTRE = 1e9
 

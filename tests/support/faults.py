@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from labctl.files.cube.creating import create_cube
-from labctl.files.cube.reader import open_cube
-from labctl.files.cube.writer import CubeWriter
-from labctl.files.tuner_file import load_tuner
+from labctl.io.cube.layout import create_cube
+from labctl.io.cube.reader import open_cube
+from labctl.io.cube.writer import CubeWriter
+from labctl.io.tuner_file import load_tuner
 from labctl.tuner import plans
 from labctl.tuner.circuit import TunerCircuit, with_errors
-from labctl.tuner.spec import Tuner
-from labctl.tuner.star import natural_stars
+from labctl.tuner.description import Tuner
+from labctl.tuner.models.basis import natural_stars
 from tests.support.paths import CONFIGS
 from tests.support.rough_tuner import rough_s
 from tests.support.rows import Rows, noise_like

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from labctl.sim.servers.serving import serve
+from labctl.sim.servers.listener import serve
 from labctl.sim.servers.tcp import LineServer
 
 # About 0.25, with line feeds in six of its eight bytes.

@@ -8,7 +8,7 @@ from collections import Counter
 import numpy as np
 
 import labctl
-from labctl.bench import sweeping
+from labctl.procedures import sweep as sweeping
 from tests.support.experiments import real_bench_overrides
 from tests.support.real_benches import NOISE, as_if_real, errors
 

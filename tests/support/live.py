@@ -16,9 +16,9 @@ from types import SimpleNamespace
 from unittest import mock
 
 import labctl
-from labctl.files.model_file import save_model
+from labctl.io.model_file import save_model
+from labctl.service.auth import Access
 from labctl.service.engine import open_service
-from labctl.service.gate import Access
 from labctl.service.server import listen, serving, url_of
 from labctl.sim.servers.tcp import LineServer
 from tests.support.paths import CONFIGS
@@ -53,7 +53,7 @@ def running(folder, *overrides):
 
     experiment = live_experiment(*overrides)
     with mock.patch.object(LineServer, "__init__", note), open_service(experiment, folder) as service:
-        bench = service._station.bench
+        bench = service._controller.bench
         yield SimpleNamespace(
             service=service,
             experiment=experiment,

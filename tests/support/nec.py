@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from labctl.files.nec.cards import read_cards
+from labctl.io.nec.cards import read_cards
 from labctl.rf.twoport import reflection
 
 # Decks of tests/data/nec on which nec2c has not converged: junctions and a step in radius.

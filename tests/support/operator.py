@@ -6,7 +6,7 @@ from collections import Counter
 from contextlib import suppress
 
 import labctl
-from labctl.files.simulation_file import Doublet
+from labctl.config.simulation_file import Doublet
 from tests.support.live import eventually
 from tests.support.station import MAGNETIC_LOOP, shack
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from labctl.errors import LabctlWarning
 from labctl.tuner.circuit import TunerCircuit, with_errors
-from labctl.tuner.fit import fit_quietly
-from labctl.tuner.spec import Tuner
+from labctl.tuner.description import Tuner
+from labctl.tuner.models.fit import fit_quietly
 
 
 @dataclass

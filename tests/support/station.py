@@ -6,8 +6,8 @@ from dataclasses import replace
 from functools import cache
 
 import labctl
-from labctl.files.model_file import save_model
-from labctl.files.simulation_file import SeriesRlc
+from labctl.config.simulation_file import SeriesRlc
+from labctl.io.model_file import save_model
 from labctl.rf import twoport
 from labctl.sim.bench import SimulatedBench
 from labctl.sim.servers.rigctld import SimulatedRadio

@@ -4,7 +4,7 @@ from contextlib import contextmanager
 from types import SimpleNamespace
 from typing import NamedTuple
 
-from labctl.sim.servers.serving import serve
+from labctl.sim.servers.listener import serve
 from labctl.sim.servers.switches import simulated_switch
 from labctl_drivers.interfaces import Switch
 from labctl_drivers.registry import create_driver

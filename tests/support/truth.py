@@ -4,7 +4,7 @@ import numpy as np
 
 from labctl.rf.twoport import cascade, matrix
 from labctl.tuner.circuit import TunerCircuit
-from labctl.tuner.spec import Tuner
+from labctl.tuner.description import Tuner
 
 
 def all_codes_s(tuner, frequency):

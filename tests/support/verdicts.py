@@ -8,10 +8,10 @@ from types import SimpleNamespace
 import numpy as np
 
 import labctl
-from labctl.bench.choosing import TuningSettings
-from labctl.bench.tuning import tune
+from labctl.procedures.tune import tune
 from labctl.rf import twoport
 from labctl.sim.antenna import FormulaAntenna
+from labctl.tuner.selection import TuningSettings
 from tests.support.atu100 import BANDS
 from tests.support.brute_force import outcomes
 from tests.support.paths import CONFIGS

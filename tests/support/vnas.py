@@ -3,7 +3,7 @@
 from contextlib import contextmanager
 from types import SimpleNamespace
 
-from labctl.sim.servers.serving import serve
+from labctl.sim.servers.listener import serve
 from labctl.sim.servers.vnas import VNAS
 from labctl_drivers.interfaces import Vna
 from labctl_drivers.registry import create_driver

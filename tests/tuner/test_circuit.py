@@ -7,10 +7,10 @@ from numpy.testing import assert_allclose
 from skrf.media import DefinedGammaZ0
 
 from labctl.errors import InputError
-from labctl.files.config.loading import load_config
+from labctl.io.yaml.loader import load_config
 from labctl.rf.twoport import abcd_to_s, input_reflection, matrix, reflection, vswr
 from labctl.tuner.circuit import TunerCircuit, with_errors
-from labctl.tuner.spec import Tuner
+from labctl.tuner.description import Tuner
 from tests.support.truth import all_codes_s
 
 FREQUENCY = np.array([1.8e6, 7.1e6, 14.2e6, 29.9792458e6, 54e6])

@@ -9,7 +9,7 @@ import numpy as np
 
 from labctl.design.antenna.radiation import Radiation, gain_dbi
 from labctl.design.antenna.structure import Direction, Polarisation
-from labctl.design.antenna.switching import Switched
+from labctl.design.antenna.switch_reduction import Switched
 from labctl.design.antenna.system import Ports, System
 from labctl.errors import InputError
 from labctl.rf import twoport

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from labctl.design.antenna.mesh import Mesh
 from labctl.design.antenna.radiation import Peak, Radiation, gain_dbi, parts_of
 from labctl.design.antenna.structure import MAX_FREQUENCIES, Antenna, Direction, Polarisation
-from labctl.design.antenna.switching import Switched
+from labctl.design.antenna.switch_reduction import Switched
 from labctl.design.antenna.system import FREE_SPACE_IMPEDANCE, Ports, System, on_all_cores, wavenumber
 from labctl.errors import InputError
 from labctl.rf import twoport

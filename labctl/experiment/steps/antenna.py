@@ -9,23 +9,23 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from pydantic import Field, StrictInt
 
-from labctl.bench.antenna_tuning import Candidate, antenna_as_tuner, antenna_bench, tune_jointly
-from labctl.bench.tuning import tune
 from labctl.errors import InputError
-from labctl.experiment.models import load_model_for, rewiring
+from labctl.experiment.model_checks import load_model_for, rewiring
 from labctl.experiment.session import Session
 from labctl.experiment.setup import Setup
 from labctl.experiment.steps.base import Forecast, Step
 from labctl.experiment.steps.sweep import SweepStep, summary_of_sweep
 from labctl.experiment.steps.tune import TuneStep
-from labctl.files.config.paths import RelativePath
-from labctl.files.cube.lineage import wiring_of
-from labctl.files.cube.reader import open_cube
-from labctl.files.networks.loads import MeasuredLoad
-from labctl.files.rf_paths import ANTENNA
-from labctl.files.tune_log import TUNE_LOG, append_tune
+from labctl.io.cube.lineage import wiring_of
+from labctl.io.cube.reader import open_cube
+from labctl.io.networks.loads import MeasuredLoad
+from labctl.io.tune_log import TUNE_LOG, append_tune
+from labctl.io.yaml.paths import RelativePath
+from labctl.procedures.antenna_tune import Candidate, antenna_as_tuner, antenna_bench, tune_jointly
+from labctl.procedures.tune import tune
 from labctl.rf import twoport
 from labctl.rf.arrays import Complexes, Integers
+from labctl.rf.paths import ANTENNA
 
 if TYPE_CHECKING:
     from labctl.design.antenna.structure import Antenna
@@ -89,7 +89,7 @@ class TuneAntennaStep(TuneStep):
     tries: StrictInt = Field(3, ge=1, le=20, description="states that one tune may try")
 
     def _wires(self, setup: Setup) -> "Antenna | None":
-        from labctl.files.antenna_file import read_antenna
+        from labctl.io.antenna_file import read_antenna
 
         wires, channels = read_antenna(self.antenna) if self.antenna else None, antenna_as_tuner(setup.bench)[0].bits
         if wires and len(wires.switches) != channels:
@@ -100,7 +100,7 @@ class TuneAntennaStep(TuneStep):
         return wires
 
     def _efficiencies(self, setup: Setup, frequencies: list[float], states: Integers) -> list[list[Any]]:
-        from labctl.design.antenna.switching import Switched
+        from labctl.design.antenna.switch_reduction import Switched
         from labctl.design.antenna.system import System
 
         if (wires := self._wires(setup)) is None:

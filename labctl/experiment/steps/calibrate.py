@@ -3,12 +3,12 @@
 from pathlib import Path
 from typing import Any, Literal
 
-from labctl.bench.calibrating import calibrate_bench, planes_of
+from labctl.config.calibration_kit import REFLECTS
 from labctl.experiment.session import Session
 from labctl.experiment.setup import Setup
 from labctl.experiment.steps.base import Forecast, Step
-from labctl.files.calibration_file import load_calibration
-from labctl.files.calibration_kit import REFLECTS
+from labctl.io.calibration_file import load_calibration
+from labctl.procedures.calibration import calibrate_bench, planes_of
 
 
 class CalibrateStep(Step):

@@ -6,16 +6,16 @@ from typing import Any
 from pydantic import Field
 
 from labctl.errors import InputError
-from labctl.experiment.models import load_model_of_tuner
+from labctl.experiment.model_checks import load_model_of_tuner
 from labctl.experiment.session import Session
 from labctl.experiment.setup import Setup
 from labctl.experiment.steps.base import MODEL, Forecast, Step
-from labctl.files.coverage_study import Frequencies, LoadVswr, VswrLimits
 from labctl.report.coverage_output import View, check_plot, plot_coverage
 from labctl.rf.quantities import Impedance
 from labctl.rf.units import format_frequency
-from labctl.tuner.coverage.question import usual_frequencies
 from labctl.tuner.coverage.region import compare_coverage
+from labctl.tuner.coverage.request import usual_frequencies
+from labctl.workflows.coverage_study import Frequencies, LoadVswr, VswrLimits
 
 _SECONDS_PER_CODE = 1e-6
 _USUAL_BYTES = 500_000

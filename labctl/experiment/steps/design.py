@@ -7,22 +7,22 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, StrictBool, model_validator
 
-from labctl.bench.recovery import Recovery
+from labctl.bench.retry import Recovery
+from labctl.config.design_file import DesignFile, GivenDesign
 from labctl.design.base import Design
 from labctl.errors import LabctlError
 from labctl.experiment.session import Session
 from labctl.experiment.setup import Setup
 from labctl.experiment.steps.base import Forecast, Step
-from labctl.files.atomic import write_text
-from labctl.files.config.paths import RelativePath
-from labctl.files.cube.age import StoredReadings
-from labctl.files.design_comparison import ComparisonSettings, read_measurement
-from labctl.files.design_file import DesignFile, GivenDesign
-from labctl.files.hdf5 import is_hdf5
-from labctl.files.networks.touchstone import touchstone_text
+from labctl.io.atomic import write_text
+from labctl.io.cube.age import StoredReadings
+from labctl.io.hdf5 import is_hdf5
+from labctl.io.networks.touchstone import touchstone_text
+from labctl.io.yaml.paths import RelativePath
 from labctl.report.design_output import PAGES, checked_output, output_name, write_design
 from labctl.report.page import PAGE
 from labctl.rf.arrays import Complexes, Reals
+from labctl.workflows.design_comparison import ComparisonSettings, read_measurement
 
 
 class DesignStep(Step):

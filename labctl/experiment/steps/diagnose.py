@@ -6,14 +6,14 @@ from typing import Any
 from pydantic import Field
 
 from labctl.errors import LabctlError
-from labctl.experiment.diagnosing import FailOn, diagnose, fails, untested_limits
 from labctl.experiment.session import Session
 from labctl.experiment.setup import Setup
 from labctl.experiment.steps.base import CUBE, Forecast, Step
-from labctl.files.cube.reader import open_cube
+from labctl.io.cube.reader import open_cube
 from labctl.report.page import PAGE
 from labctl.report.report import REPORT, write_report
 from labctl.tuner.diagnosis.results import Diagnosis, Limits
+from labctl.workflows.diagnosis import FailOn, diagnose, fails, untested_limits
 
 
 class DiagnosisError(LabctlError):

@@ -8,7 +8,7 @@ from pydantic import Field, StrictInt
 from labctl.experiment.session import Session
 from labctl.experiment.setup import Setup
 from labctl.experiment.steps.base import CUBE, Forecast, Step
-from labctl.files.cube.exporting import export_cube
+from labctl.io.cube.exporter import export_cube
 
 
 class ExportStep(Step):

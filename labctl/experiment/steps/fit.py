@@ -9,17 +9,17 @@ from typing import Any
 from pydantic import Field, StrictBool
 
 from labctl.errors import LabctlWarning
-from labctl.experiment.fitting import Fit, fit_cubes
 from labctl.experiment.session import Session
 from labctl.experiment.setup import Setup
 from labctl.experiment.steps.base import CUBE, MODEL, Forecast, Step
 from labctl.experiment.steps.sweep import SweepStep
-from labctl.files.cube.lineage import EXTENDS, created_at, further_name, further_number, is_orphan
-from labctl.files.cube.reader import open_cube
-from labctl.files.model_file import MODEL_FILE, model_info
-from labctl.tuner.fit import ModelChoice
+from labctl.io.cube.lineage import EXTENDS, created_at, further_name, further_number, is_orphan
+from labctl.io.cube.reader import open_cube
+from labctl.io.model_file import MODEL_FILE, model_info
+from labctl.tuner.models.basis import natural_stars
+from labctl.tuner.models.fit import ModelChoice
 from labctl.tuner.readings import UndeterminedError
-from labctl.tuner.star import natural_stars
+from labctl.workflows.fit import Fit, fit_cubes
 
 _MATRIX_BYTES = 64
 # Enough to go from the quick plan to the cascade plan, to the coupled plan, and to a second draw of that.

@@ -6,7 +6,7 @@ from typing import Any
 from labctl.experiment.session import Session
 from labctl.experiment.setup import Setup
 from labctl.experiment.steps.base import CUBE, MODEL, Forecast, Step
-from labctl.files.tune_log import TUNE_LOG, latest_tunes
+from labctl.io.tune_log import TUNE_LOG, latest_tunes
 from labctl.report.page import PAGE
 from labctl.report.report import REPORT, write_report
 from labctl.tuner.diagnosis.results import Limits

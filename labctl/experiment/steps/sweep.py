@@ -8,20 +8,20 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import Field, StrictInt, model_validator
 
-from labctl.bench.sweeping import sweep_into
 from labctl.errors import InputError, LabctlWarning
 from labctl.experiment.session import Session
 from labctl.experiment.setup import Setup
 from labctl.experiment.steps.base import CUBE, Forecast, Step
-from labctl.files.calibration_file import load_calibration
-from labctl.files.cube import sweep_log
-from labctl.files.cube.creating import cube_bytes
-from labctl.files.cube.reader import Cube, open_cube
-from labctl.files.rf_paths import TUNER
+from labctl.io.calibration_file import load_calibration
+from labctl.io.cube import sweep_log
+from labctl.io.cube.layout import cube_bytes
+from labctl.io.cube.reader import Cube, open_cube
+from labctl.procedures.sweep import sweep_into
 from labctl.rf.arrays import Integers
+from labctl.rf.paths import TUNER
 from labctl.tuner import plans
-from labctl.tuner.fit import excess_of_fit
-from labctl.tuner.spec import Tuner
+from labctl.tuner.description import Tuner
+from labctl.tuner.models.fit import excess_of_fit
 from labctl_drivers.interfaces import Vna
 from labctl_drivers.registry import load_driver
 

@@ -5,14 +5,14 @@ from typing import Any
 
 from pydantic import Field
 
-from labctl.bench.tuning import tune
 from labctl.errors import InputError
-from labctl.experiment.models import load_model_for
+from labctl.experiment.model_checks import load_model_for
 from labctl.experiment.session import Session
 from labctl.experiment.setup import Setup
 from labctl.experiment.steps.base import MODEL, Forecast, Step
-from labctl.files.json_text import plain
-from labctl.files.tune_log import TUNE_LOG, append_tune, read_tunes
+from labctl.io.json_text import plain
+from labctl.io.tune_log import TUNE_LOG, append_tune, read_tunes
+from labctl.procedures.tune import tune
 from labctl.rf.bands import spots_within
 from labctl.rf.quantities import Frequency
 from labctl.rf.units import format_frequency

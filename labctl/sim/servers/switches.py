@@ -9,10 +9,10 @@ from labctl.sim.servers.elecraft_kat500 import SimulatedKat500
 from labctl.sim.servers.keithley_3706a import Simulated3706A
 from labctl.sim.servers.keysight_34970a import Simulated34970A
 from labctl.sim.servers.keysight_34980a import Simulated34980A
+from labctl.sim.servers.listener import has_pseudo_terminals
 from labctl.sim.servers.modbus import SimulatedModbusBoard
 from labctl.sim.servers.numato import SimulatedNumato
 from labctl.sim.servers.relay_bank import RelayWorld, Wiring
-from labctl.sim.servers.serving import has_pseudo_terminals
 from labctl_drivers.errors import SettingError
 from labctl_drivers.interfaces import Switch
 from labctl_drivers.registry import create_driver

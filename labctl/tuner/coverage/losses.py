@@ -8,12 +8,12 @@ import numpy as np
 from labctl.rf import twoport
 from labctl.rf.arrays import Complexes, Integers, Reals
 from labctl.rf.circles import matchable_loads, power
-from labctl.tuner.coverage.question import LOSS_RESOLUTION, Question, check_work, load_radius
 from labctl.tuner.coverage.raster import Circles, Raster, unrolled
 from labctl.tuner.coverage.region import Coverage
-from labctl.tuner.model import Model
+from labctl.tuner.coverage.request import LOSS_RESOLUTION, Question, check_work, load_radius
+from labctl.tuner.description import Tuner
+from labctl.tuner.models.base import Model
 from labctl.tuner.readings import Progress
-from labctl.tuner.spec import Tuner
 
 LossKind = Literal["loss", "heat"]
 

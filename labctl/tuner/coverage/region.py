@@ -11,11 +11,11 @@ from labctl.errors import InputError
 from labctl.rf import twoport
 from labctl.rf.arrays import Complexes, Flags, Reals
 from labctl.rf.circles import matchable_loads
-from labctl.tuner.coverage.question import Question, check_work, load_radius, tuner_of
 from labctl.tuner.coverage.raster import Circles, Raster, shared_raster
-from labctl.tuner.model import Model
+from labctl.tuner.coverage.request import Question, check_work, load_radius, tuner_of
+from labctl.tuner.description import Tuner
+from labctl.tuner.models.base import Model
 from labctl.tuner.readings import Progress
-from labctl.tuner.spec import Tuner
 
 RESOLUTION = 500
 MAX_RESULTS = 2000

@@ -11,11 +11,11 @@ from labctl.rf import twoport
 from labctl.rf.circles import matchable_loads
 from labctl.rf.units import format_frequency
 from labctl.tuner.coverage.losses import BestCodes, LossKind, loss_weights
-from labctl.tuner.coverage.question import LOSS_RESOLUTION, Question, check_work
 from labctl.tuner.coverage.raster import Circles, Raster
-from labctl.tuner.match import Criterion
-from labctl.tuner.model import Model
+from labctl.tuner.coverage.request import LOSS_RESOLUTION, Question, check_work
+from labctl.tuner.models.base import Model
 from labctl.tuner.readings import Progress
+from labctl.tuner.search.match import Criterion
 
 Columns: TypeAlias = dict[str, NDArray[Any]]
 

@@ -5,16 +5,16 @@ from dataclasses import replace
 import numpy as np
 
 from labctl.rf.arrays import Integers, Reals
+from labctl.tuner.description import Tuner
 from labctl.tuner.diagnosis import parts
 from labctl.tuner.diagnosis.data_checks import ASSUMED_NOISE
+from labctl.tuner.diagnosis.findings import Notes, listed
+from labctl.tuner.diagnosis.intermittent import find_lapses, shown_rows, with_nominal, wrong_rows
 from labctl.tuner.diagnosis.ladder import Ladder, natural_frequency
 from labctl.tuner.diagnosis.ladder_fit import Fit, Sample, fit_ladder
-from labctl.tuner.diagnosis.lapses import find_lapses, shown_rows, with_nominal, wrong_rows
-from labctl.tuner.diagnosis.notes import Notes, listed
 from labctl.tuner.diagnosis.results import Finding, Unchecked
-from labctl.tuner.diagnosis.survey import Survey, power, spread
+from labctl.tuner.diagnosis.sampling import Survey, power, spread
 from labctl.tuner.diagnosis.wiring import Wiring, find_wiring
-from labctl.tuner.spec import Tuner
 
 _FITTED_ROWS, _WORST_ROWS = 400, 48
 _SEARCHED_MATRICES, _FITTED_MATRICES = 1200, 4000

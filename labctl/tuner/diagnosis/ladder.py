@@ -13,7 +13,7 @@ import numpy as np
 from labctl.rf.arrays import Complexes, Integers, Reals
 from labctl.rf.nodal import SPEED_OF_LIGHT
 from labctl.rf.twoport import Z0
-from labctl.tuner.spec import Bank, BitField, Tuner
+from labctl.tuner.description import Bank, BitField, Tuner
 
 LOSS_SCALE = 0.3
 """The unknown for a part's loss, times this, is 1 / Q of a part at its nominal value."""

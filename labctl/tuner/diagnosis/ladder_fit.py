@@ -7,7 +7,7 @@ import numpy as np
 
 from labctl.rf.arrays import Complexes, Integers, Reals, chunks
 from labctl.tuner.diagnosis.ladder import Ladder
-from labctl.tuner.diagnosis.survey import power
+from labctl.tuner.diagnosis.sampling import power
 
 # No ladder describes a real tuner more closely than this, in S.
 _BEST_MISFIT = 1e-4

@@ -5,11 +5,11 @@ from collections.abc import Callable
 import numpy as np
 
 from labctl.rf.arrays import Complexes, Flags, Integers
+from labctl.tuner.description import Tuner
 from labctl.tuner.diagnosis.data_checks import ASSUMED_NOISE
-from labctl.tuner.diagnosis.notes import Notes, listed
+from labctl.tuner.diagnosis.findings import Notes, listed
 from labctl.tuner.diagnosis.results import Unchecked
-from labctl.tuner.diagnosis.survey import Survey, power
-from labctl.tuner.spec import Tuner
+from labctl.tuner.diagnosis.sampling import Survey, power
 
 _MOST_PAIRS = 512
 # Mean square differences, over that between two readings of one code.

@@ -8,9 +8,9 @@ from typing import Literal
 import numpy as np
 
 from labctl.rf.units import format_frequency, format_quantity
+from labctl.tuner.diagnosis.findings import Notes
 from labctl.tuner.diagnosis.ladder import LOSS_SCALE, BankUnknowns
 from labctl.tuner.diagnosis.ladder_fit import Fit
-from labctl.tuner.diagnosis.notes import Notes
 from labctl.tuner.diagnosis.results import Finding, Relay
 
 # Standard deviations of what a bank holds with no bit set, and of the capacitance across an open contact.

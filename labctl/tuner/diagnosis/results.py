@@ -7,7 +7,7 @@ from pydantic import AfterValidator, Field
 
 from labctl.rf.quantities import PERCENT
 from labctl.schema import Section
-from labctl.tuner.spec import UNITS, Quality, Tuner
+from labctl.tuner.description import UNITS, Quality, Tuner
 
 Kind = Literal[
     "stuck_relay",

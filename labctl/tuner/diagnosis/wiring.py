@@ -8,7 +8,7 @@ import numpy as np
 
 from labctl.rf.arrays import Integers
 from labctl.tuner.diagnosis.ladder_fit import Fit, Sample, fit_ladder
-from labctl.tuner.diagnosis.survey import spread
+from labctl.tuner.diagnosis.sampling import spread
 
 _MOST_FAULTS = 5
 _SCREENED_ROWS, _SCREENED_POINTS, _SCREENED_KEPT = 72, 2, 3

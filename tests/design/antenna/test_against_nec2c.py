@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from labctl.design.antenna.solution import solve_antenna
-from labctl.files.antenna_file import read_antenna
+from labctl.io.antenna_file import read_antenna
 from labctl.rf.twoport import reflection
 from tests.support.nec import UNSETTLED, differences, plain_deck, run_nec2c
 from tests.support.paths import DATA

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 from labctl.design.antenna.solution import solve_antenna
 from labctl.design.antenna.structure import Antenna, Load, Lumped, Source, Wire
-from labctl.design.antenna.switching import Switched
+from labctl.design.antenna.switch_reduction import Switched
 from labctl.design.antenna.system import MIRROR, System, wavenumber
 from labctl.errors import InputError, LabctlWarning
 from labctl.rf.nodal import SPEED_OF_LIGHT

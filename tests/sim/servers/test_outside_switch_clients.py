@@ -4,7 +4,7 @@ from contextlib import closing
 
 import pytest
 
-from labctl.sim.servers.serving import serve
+from labctl.sim.servers.listener import serve
 from labctl.sim.servers.switches import simulated_switch
 from tests.support.instruments import TinyWorld
 

@@ -5,15 +5,15 @@ import pytest
 from pydantic import ValidationError
 
 import labctl
-from labctl.files.coverage_study import run_study
 from labctl.rf import twoport
 from labctl.rf.circles import matchable_loads
 from labctl.tuner.circuit import TunerCircuit
 from labctl.tuner.coverage import region
+from labctl.tuner.coverage.load_search import searched_coverage, searched_map
 from labctl.tuner.coverage.losses import loss_map
 from labctl.tuner.coverage.region import Coverage, coverage
-from labctl.tuner.coverage.searched import searched_coverage, searched_map
-from labctl.tuner.spec import Bank, Tuner
+from labctl.tuner.description import Bank, Tuner
+from labctl.workflows.coverage_study import run_study
 from tests.support.brute_force import outcomes
 from tests.support.rows import Rows, fit_rows, simulated_rows
 

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from labctl.errors import InputError
-from labctl.tuner.diagnosis.compare import compare_rows
-from labctl.tuner.diagnosis.diagnose import diagnose_rows
+from labctl.tuner.description import Mode, Tuner
+from labctl.tuner.diagnosis.checklist import diagnose_rows
+from labctl.tuner.diagnosis.comparison import compare_rows
 from labctl.tuner.diagnosis.results import Limits
-from labctl.tuner.spec import Mode, Tuner
 from tests.support.faults import example, faulty_rows, ideal, intermittent, opaque, stuck, swapped
 
 PI, T, ATU = example("pi-20"), example("t-20"), example("atu-100")

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from labctl.tuner.circuit import TunerCircuit
+from labctl.tuner.description import Tuner
 from labctl.tuner.diagnosis.ladder import Ladder
-from labctl.tuner.spec import Tuner
 
 EVERY_KIND = Tuner.model_validate(
     {

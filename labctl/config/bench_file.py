@@ -1,0 +1,202 @@
+"""The bench file: which instruments there are and how the relays are wired."""
+
+import re
+import warnings
+from collections import Counter
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, StrictBool, StrictInt, TypeAdapter, WrapValidator, model_validator
+
+from labctl.config.calibration_settings import CalibrationSettings
+from labctl.config.simulation_file import Simulation
+from labctl.errors import InputError, LabctlWarning
+from labctl.rf.paths import BY_HAND, REVERSED, STANDARD_PREFIX, TRANSMIT
+from labctl.rf.quantities import Duration
+from labctl.schema import Name, Section, Version
+
+_LONGEST_RANGE = 256
+_MOST_CHANNELS = 1024
+_RANGE = re.compile(r"\s*((?:[\w.-]+/)?[a-z]?)(\d{1,9})\s*:\s*\1(\d{1,9})\s*")
+
+Channel = Annotated[str, Field(pattern=r"^[A-Za-z0-9_.!/-]{1,40}$")]
+
+
+def _expand_ranges(items: Any) -> Any:
+    """`1001:1004` or `r1:r4` stands for four channels, alone or in a list."""
+    if not isinstance(items, list | tuple):
+        items = [items]
+    expanded: list[Any] = []
+    for item in items:
+        if isinstance(item, str) and (ends := _RANGE.fullmatch(item)):
+            first, last = int(ends[2]), int(ends[3])
+            if abs(last - first) >= _LONGEST_RANGE:
+                raise ValueError(f"the range {item} is too long; write one range for each card")
+            step = 1 if first <= last else -1
+            expanded += [f"{ends[1]}{number}" for number in range(first, last + step, step)]
+        else:
+            expanded.append(item)
+        if len(expanded) > _MOST_CHANNELS:
+            raise ValueError(f"more than the limit of {_MOST_CHANNELS} channels; check the ranges")
+    return expanded
+
+
+class Bit(Section):
+    """The relay channel behind one bit of the code."""
+
+    channel: Channel
+    invert: StrictBool = Field(False, description="the channel is open when the bit is set")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_bare_channel(cls, value: Any) -> Any:
+        return {"channel": value} if isinstance(value, str | int) else value
+
+
+class Instrument(Section):
+    driver: Name
+    resource: str | None = Field(None, description="a VISA resource name; left out on a simulated bench")
+    timeout: Duration = Field(10.0, gt=0)
+    options: dict[str, str | bool | int | float] = Field({}, description="the driver's own settings")
+
+
+class Radio(Instrument):
+    timeout: Duration = Field(2.0, gt=0)
+    ptt_cache: Duration = Field(0.5, le=10, description="how old a PTT reading may be; 0 for a radio with no cache")
+
+
+def _one_or_several(value: Any, _: object) -> Instrument | dict[str, Instrument]:
+    """Picks the form first, so that a mistake gets one message and not one for each form."""
+    has_other_keys = isinstance(value, dict) and value and value.keys().isdisjoint(Instrument.model_fields)
+    if has_other_keys and all(isinstance(board, dict | Instrument) for board in value.values()):
+        return TypeAdapter(dict[str, Instrument]).validate_python(value)
+    return Instrument.model_validate(value)
+
+
+class RecoverySettings(Section):
+    """How a sweep meets faults, and what it checks."""
+
+    tries: StrictInt = Field(6, ge=1, le=100, description="of one reading, before the run stops")
+    pause: Duration = Field(0.5, le=60, description="after an instrument could not be reached; doubled each time")
+    reference_every: StrictInt = Field(200, ge=0, description="rows between checks of the reference code; 0 for none")
+    drift_limit: float = Field(0.01, gt=0, description="rms of S; more is warned of")
+    symmetric: StrictBool = Field(False, description="accept a network that reads the same when turned round")
+
+
+class BenchFile(Section):
+    version: Version = 1
+    vna: Instrument
+    switch: Annotated[Instrument | dict[str, Instrument], WrapValidator(_one_or_several)] = Field(
+        description="one unit, or several by name"
+    )
+    rig: Radio | None = Field(None, description="the radio, whose PTT must read 0 before any relay moves")
+    settle: Duration = Field(0.02, description="wait after the switch reports done, for the relays it drives")
+    bits: Annotated[tuple[Bit, ...], BeforeValidator(_expand_ranges)] = Field(description="from bit 0 up")
+    antenna_bits: Annotated[tuple[Bit, ...], BeforeValidator(_expand_ranges)] = Field(
+        (), description="of switches in the antenna itself, from bit 0 up"
+    )
+    paths: dict[Name, Annotated[tuple[Channel, ...], BeforeValidator(_expand_ranges)]] = Field(
+        {}, description="the channels closed for each RF path; those of the other paths are open"
+    )
+    interlock: Channel | None = Field(None, description="in an amplifier's key line; closed only when safe to transmit")
+    park: StrictInt | None = Field(None, ge=0, description="the code left in the tuner after a sweep")
+    calibration: CalibrationSettings = CalibrationSettings()
+    recovery: RecoverySettings = RecoverySettings()
+    simulate: Simulation | None = None
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        for role, instrument in {"vna": self.vna, **self.switches}.items():
+            if self.simulate is None and not instrument.resource:
+                raise ValueError(f"{role} needs a `resource`, or else write `simulate: {{}}` for a simulated bench")
+            if self.simulate is not None and instrument.resource:
+                raise ValueError(f"{role} has a `resource` and the bench a `simulate` section; remove one")
+        if self.rig and self.simulate is None and not self.rig.resource:
+            raise ValueError("rig needs a `resource`, such as TCPIP::127.0.0.1::4532::SOCKET")
+        if self.channels.count(self.interlock) > 1:
+            raise ValueError(f"channel {self.interlock} has two jobs; give the interlock a channel of its own")
+        if repeated := [channel for channel, jobs in Counter(self.channels).items() if jobs > 1]:
+            raise ValueError(f"channel {repeated[0]} has two jobs; give each bit a channel that no path uses")
+        routes = {frozenset(closed): name for name, closed in self.paths.items()}
+        for name, closed in self.paths.items():
+            if (twin := routes[frozenset(closed)]) != name:
+                raise ValueError(f"the paths {name} and {twin} close the same channels; they must differ")
+        return self
+
+    @model_validator(mode="after")
+    def _names_exist(self) -> Self:
+        if isinstance(self.switch, dict):
+            for channel in self.channels:
+                if "/" not in channel or channel.partition("/")[0] not in self.switch:
+                    raise ValueError(
+                        f"write the channel {channel} with its board, like {next(iter(self.switch))}/r1; "
+                        f"the boards are {', '.join(self.switch)}"
+                    )
+        simulation = self.simulate or Simulation()
+        for path in (*self.calibration.planes, *self.calibration.fixtures, *simulation.fixtures, *simulation.delays):
+            if path not in self.reachable_paths:
+                raise ValueError(f"the bench has no path {path!r}; its paths are {', '.join(self.reachable_paths)}")
+        for channel in (*simulation.faults.stuck, *simulation.faults.stuck_unseen):
+            if channel not in self.channels:
+                raise ValueError(f"the stuck channel {channel} is in no bit or path; name one that is")
+        return self
+
+    @model_validator(mode="after")
+    def _rests_off_the_line(self) -> Self:
+        if self.rests_on_vna and self.rig:
+            raise ValueError(self._transmit_path_advice)
+        if self.rests_on_vna:
+            warnings.warn(self._transmit_path_advice, LabctlWarning, stacklevel=2)
+        elif self.rig and self._resting_path not in (None, TRANSMIT):
+            message = f"the bench rests on the path {self._resting_path}; if that connects the radio, name it transmit"
+            warnings.warn(message, LabctlWarning, stacklevel=2)
+        return self
+
+    def check_transmit_path(self) -> None:
+        """Raise InputError if putting the bench at rest would leave the VNA on the line."""
+        if self.rests_on_vna:
+            raise InputError(self._transmit_path_advice)
+
+    @property
+    def rests_on_vna(self) -> bool:
+        """Whether there is no `transmit` path, and opening every path channel selects one of the VNA's."""
+        path = self._resting_path or TRANSMIT
+        measured = (*BY_HAND, REVERSED, *self.calibration.planes, *self.calibration.fixtures)
+        return path != TRANSMIT and (path in measured or path.startswith(STANDARD_PREFIX))
+
+    @property
+    def _resting_path(self) -> str | None:
+        if TRANSMIT in self.paths:
+            return TRANSMIT
+        return next((name for name, closed in self.paths.items() if not closed), None)
+
+    @property
+    def _transmit_path_advice(self) -> str:
+        return (
+            f"`paths` has no `transmit`, so the bench rests on `{self._resting_path}` with the VNA on the line; "
+            "add `transmit` with the channels that connect the radio, and do not transmit until then"
+        )
+
+    @property
+    def switches(self) -> dict[str, Instrument]:
+        """By role: "switch", or "switch.<name>" for each of several."""
+        if isinstance(self.switch, Instrument):
+            return {"switch": self.switch}
+        return {f"switch.{name}": board for name, board in self.switch.items()}
+
+    @property
+    def instruments(self) -> dict[str, Instrument]:
+        return {"vna": self.vna, **self.switches, **({"rig": self.rig} if self.rig else {})}
+
+    @property
+    def reachable_paths(self) -> tuple[str, ...]:
+        """By relays, or on a bench without any for that, by hand."""
+        return tuple(self.paths) or BY_HAND
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        interlock = (self.interlock,) if self.interlock else ()
+        return (*(bit.channel for bit in (*self.bits, *self.antenna_bits)), *self.path_channels, *interlock)
+
+    @property
+    def path_channels(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(channel for closed in self.paths.values() for channel in closed))

@@ -1,0 +1,99 @@
+"""Opens an experiment's bench, and first its simulator if it has one."""
+
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+from labctl.bench.bench import Bench
+from labctl.bench.cable_requests import Operator, Recabling
+from labctl.config.bench_file import BenchFile
+from labctl.config.calibration_settings import CalibrationSettings
+from labctl.experiment.setup import Setup
+from labctl.rf.bands import spots_within
+from labctl.sim.bench import SimulatedBench
+from labctl.sim.servers.rigctld import SimulatedRadio
+from labctl.sim.servers.tcp import LineServer
+from labctl.tuner.description import Tuner
+
+
+class Simulated(NamedTuple):
+    instruments: SimulatedBench
+    resources: dict[str, str]
+    radio: SimulatedRadio | None
+
+
+def _time_ptt(bench: Bench, setup: Setup) -> None:
+    if bench.ptt:
+        bench.ptt.hold_off = setup.service.hold_off
+        # The service's polls must count as one run of readings, however slow they are.
+        bench.ptt.longest_gap = max(bench.ptt.longest_gap, 2 * setup.service.poll)
+
+
+class BenchOnSimulator(Bench):
+    """The same bench and drivers, with the simulator's state at hand for tests. The simulator moves its own cables."""
+
+    def __init__(
+        self,
+        setup: Setup,
+        simulated: Simulated,
+        folder: Path | None = None,
+        operator: Operator | None = None,
+        *,
+        to_release: bool = False,
+    ) -> None:
+        def recable(request: Recabling) -> None:
+            if operator:
+                operator(request)
+            self.world.cables.recable(request.connection, request.port)
+
+        simulator, self.resources, self.radio = simulated
+        super().__init__(
+            setup.tuner, setup.bench, self.resources, folder=folder, operator=recable, to_release=to_release
+        )
+        _time_ptt(self, setup)
+        self.world = simulator.world
+        self.faults = simulator.faults
+
+
+@contextmanager
+def simulated_instruments(tuner: Tuner, wiring: BenchFile, dial: float = 7.1e6) -> Iterator[Simulated]:
+    with ExitStack() as stack:
+        simulator = stack.enter_context(SimulatedBench(tuner, wiring))
+        resources, radio, rig = dict(simulator.resources), None, wiring.rig
+        if rig and rig.resource and wiring.simulate:  # A real radio beside a simulated tuner.
+            resources["rig"] = rig.resource
+        elif rig:
+            radio = SimulatedRadio(dial, ptt_cache=wiring.simulate.ptt_cache if wiring.simulate else 0.0)
+            resources["rig"] = stack.enter_context(LineServer(radio)).resource
+        yield Simulated(simulator, resources, radio)
+
+
+@contextmanager
+def opened_on_simulator(
+    setup: Setup, folder: Path | None = None, operator: Operator | None = None, *, to_release: bool = False
+) -> Iterator[BenchOnSimulator]:
+    if setup.bench.simulate is None:  # A real bench's calibration and fixtures say nothing of its stand-ins.
+        setup = setup.model_copy(
+            update={"bench": setup.bench.model_copy(update={"calibration": CalibrationSettings()})}
+        )
+    spots = spots_within(setup.sweep.start, setup.sweep.stop) or [setup.sweep.start]
+    with (
+        simulated_instruments(setup.tuner, setup.bench, spots[len(spots) // 2]) as simulated,
+        BenchOnSimulator(setup, simulated, folder, operator, to_release=to_release) as bench,
+    ):
+        yield bench
+
+
+def opened(
+    setup: Setup, folder: Path | None = None, operator: Operator | None = None, *, to_release: bool = False
+) -> AbstractContextManager[Bench]:
+    """The experiment's bench, connected; on a simulator if its file says so.
+
+    With `to_release` it is for `release_antenna` alone, and opens even if the VNA or the radio cannot be reached.
+    """
+    if setup.bench.simulate:
+        return opened_on_simulator(setup, folder, operator, to_release=to_release)
+    bench = Bench(setup.tuner, setup.bench, folder=folder, operator=operator, to_release=to_release)
+    _time_ptt(bench, setup)
+    return bench

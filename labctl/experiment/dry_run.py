@@ -1,0 +1,97 @@
+"""Checks an experiment's steps against each other and against what its folder holds."""
+
+from pathlib import Path
+from typing import Any
+
+from labctl.bench.correction import calibration_for, terms_for
+from labctl.errors import InputError
+from labctl.experiment.experiment_file import Experiment, load_experiment
+from labctl.experiment.folders import next_folder
+from labctl.experiment.model_checks import load_model_for
+from labctl.experiment.setup import Setup
+from labctl.experiment.steps.base import Forecast, Step
+from labctl.experiment.steps.tune import TuneStep
+from labctl.io.cube.age import stored_readings
+from labctl.io.cube.reader import open_cube
+from labctl.io.hdf5 import kind_of
+
+
+class _Rehearsal:
+    """The run's folder, as each step in turn would leave it."""
+
+    def __init__(self, setup: Setup, folder: Path, calibrated: Path) -> None:
+        """`calibrated` is the folder whose calibration the run will have."""
+        self._setup, self._folder, self._calibrated = setup, folder, calibrated
+        self._made: set[Path] = set()
+        self._ports_to_calibrate = 0
+
+    def check_files(self, forecast: Forecast, where: str) -> None:
+        for needed in forecast.needs:
+            if needed not in self._made and not (self._folder / needed).exists():
+                raise InputError(f"{where} needs {self._folder / needed}; add an earlier step that makes it")
+        if twice := self._made.intersection(forecast.makes):
+            raise InputError(f"{where} would write {twice.pop()}, as an earlier step does; give it another name")
+        self._made.update(forecast.makes)
+
+    def model_warnings(self, step: Step) -> list[str]:
+        """Of a model that a tune takes as the folder has it. Raises InputError if the tune would refuse it."""
+        if not isinstance(step, TuneStep) or step.model in self._made:
+            return []
+        return list(load_model_for(self._setup, self._folder / step.model).warnings)
+
+    def stored(self, forecast: Forecast) -> tuple[dict[str, Any] | None, str]:
+        """The readings that a step would find in the cubes that it is to fill, and an ending for its summary."""
+        paths = [self._folder / name for name in forecast.makes if forecast.reads]
+        cubes = [open_cube(path) for path in paths if kind_of(path) == "cube"]
+        if (found := stored_readings(cubes)) is None:
+            return None, ""
+        keys = {"rows": found.rows, "first_time": found.first_time, "last_time": found.last_time}
+        if all(cube.done.all() for cube in cubes):
+            return keys, f"; nothing will be measured without --again, as all were measured {found.when}"
+        return keys, f"; {found.rows} of them were measured {found.when}, and the run resumes"
+
+    def check_calibration(self, forecast: Forecast, where: str) -> None:
+        bench = self._setup.bench
+        if not bench.calibration.file_for(self._calibrated).exists():
+            self._ports_to_calibrate = self._ports_to_calibrate or forecast.calibrates
+        for path, ports in forecast.reads.items():
+            if ports > self._ports_to_calibrate > 0:
+                raise InputError(f"{where} measures two ports, and only one is calibrated; give `calibrate` `ports: 2`")
+            stored = (
+                None if self._ports_to_calibrate else calibration_for(bench, self._calibrated, bool(bench.simulate))
+            )
+            terms_for(bench, stored, path, self._setup.sweep.frequency, ports)
+
+
+def check_experiment(
+    experiment: Experiment | str | Path, out: str | Path | None = None, *, again: bool = False
+) -> dict[str, Any]:
+    """What a run would do, with its codes, seconds and bytes of disk. Touches no instrument."""
+    experiment = load_experiment(experiment)
+    given, setup = experiment.folder(out), experiment.setup
+    if given.exists() and not given.is_dir():
+        raise InputError(f"{given} is a file; give a folder for the results")
+    folder = next_folder(given) if again else given
+    rehearsal = _Rehearsal(setup, folder, given)
+    warnings: list[str] = []
+    steps: list[dict[str, Any]] = []
+    for number, (name, step) in enumerate(experiment.steps, start=1):
+        forecast, where = step.forecast(setup), f"{experiment.path}: step {number} ({name})"
+        rehearsal.check_files(forecast, where)
+        if again and (kept := [name for name in forecast.makes if (folder / name).resolve().exists()]):
+            raise InputError(f"{where} writes {kept[0]} outside the run's folder, so --again cannot make it anew")
+        step.check_folder(setup, folder)
+        warnings += rehearsal.model_warnings(step)
+        rehearsal.check_calibration(forecast, where)
+        figures = {"codes": forecast.codes, "duration": forecast.seconds, "disk_bytes": forecast.disk_bytes}
+        stored, ending = rehearsal.stored(forecast)
+        steps.append({"step": name, "summary": forecast.summary + ending, **figures, "stored": stored})
+    return {
+        "name": experiment.name,
+        "tuner": setup.tuner.name,
+        "simulated": setup.bench.simulate is not None,
+        "out": folder,
+        "steps": steps,
+        "warnings": list(dict.fromkeys(warnings)),
+        **{key: sum(step[key] for step in steps) for key in ("codes", "duration", "disk_bytes")},
+    }

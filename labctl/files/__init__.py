@@ -1,1 +1,0 @@
-"""Every file that labctl reads or writes."""

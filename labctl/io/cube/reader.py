@@ -1,0 +1,234 @@
+"""Reading a cube: a tuner's S-parameters, one row for each code measured. See docs/reference/cube-format.md."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import h5py
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from labctl.errors import InputError
+from labctl.io import hdf5, hdf5_data
+from labctl.rf.arrays import Complexes, Flags, Integers, Reals
+from labctl.rf.twoport import Z0
+from labctl.tuner.description import Tuner
+
+if TYPE_CHECKING:
+    import skrf
+
+CUBE_VERSION = 1
+MAX_ROWS = 1 << 24
+MAX_POINTS = 1 << 20
+
+# The datasets that a run changes, as they lie in the file.
+ROW_TYPES: dict[str, np.dtype[Any]] = {"s": np.dtype("<c8"), "time": np.dtype("<f8"), "done": np.dtype("u1")}
+# Only a cube that is measured in two passes has these.
+PASS_TYPES: dict[str, np.dtype[Any]] = {
+    "forward": np.dtype("<c8"),
+    "forward_done": np.dtype("u1"),
+    "turned": np.dtype("u1"),
+}
+
+_BLOCK_BYTES = 1 << 22
+
+
+@dataclass(frozen=True, eq=False)
+class Cube:
+    """A cube as it stood when `open_cube` read it. It holds no file open between calls."""
+
+    path: Path
+    tuner: Tuner = field(repr=False)
+    frequency: Reals = field(repr=False)
+    codes: Integers = field(repr=False)
+    """The code of every row, done or not."""
+    done: Flags = field(repr=False)
+    time: Reals = field(repr=False)
+    """When each row was measured, in seconds since 1970 UTC; NaN if not done or not known."""
+    ports: int
+    metadata: dict[str, Any] = field(repr=False)
+    created: str | None
+    version: int
+    labctl_version: str | None = field(repr=False)
+    forward_done: Flags | None = field(default=None, repr=False)
+    """Of a cube measured in two passes: the rows that have had the first."""
+    turned: bool = field(default=False, repr=False)
+    """Whether the tuner may have been left turned round."""
+
+    @property
+    def uncorrected(self) -> str | None:
+        """Why the readings do not count as corrected. None if they do, or if they were imported."""
+        record = self.metadata.get("calibration")
+        if not isinstance(record, dict) or record.get("instrument") or record.get("file"):
+            return None
+        verb = "is" if record.get("instrument") is False else "may be"
+        return f"the VNA's data {verb} uncorrected: {record.get('gap') or 'no calibration is known to have been on'}"
+
+    def error_terms(self) -> Complexes | None:
+        """What labctl removed from the readings, fixtures included: (frequencies, 2, 6). None if nothing."""
+        with hdf5.open_hdf5(self.path, "cube", CUBE_VERSION) as file, hdf5.reading(self.path):
+            if "error_terms" not in file:
+                return None
+            return hdf5_data.read_array(file, "error_terms", "c", (len(self.frequency), 2, 6))
+
+    def read(self, rows: ArrayLike | None = None, frequencies: slice = slice(None)) -> Complexes:
+        """S of these rows (by default all that are done), with shape (rows, frequencies, ports, ports)."""
+        wanted = self._done_rows(rows)
+        points = np.arange(len(self.frequency))[frequencies]
+        s = np.empty((len(wanted), len(points), self.ports, self.ports), np.complex128)
+        if s.size == 0:
+            return s
+        span = range(points.min(), points.max() + 1)
+        block = max(1, _BLOCK_BYTES // (len(span) * self.ports**2 * ROW_TYPES["s"].itemsize))
+        order = np.argsort(wanted, kind="stable")
+        with hdf5.open_hdf5(self.path, "cube", CUBE_VERSION) as file, hdf5.reading(self.path):
+            if hdf5.read_attribute(file, "created") != self.created:
+                raise InputError(f"{self.path} was replaced after it was opened; open it again")
+            stored = hdf5_data.dataset(file, "s", "c", (len(self.codes), len(self.frequency), self.ports, self.ports))
+            for start in range(0, len(order), block):
+                places = order[start : start + block]
+                s[places] = _read_span(stored, wanted[places], span)[:, :: frequencies.step]
+        return s
+
+    def network(self, row: int) -> "skrf.Network":
+        """One row as a scikit-rf network."""
+        import skrf
+
+        s = self.read([row])[0]
+        frequency = skrf.Frequency.from_f(self.frequency, unit="Hz")
+        return skrf.Network(frequency=frequency, s=s, z0=Z0, name=f"code_{self.codes[row]}")
+
+    def _done_rows(self, rows: ArrayLike | None) -> Integers:
+        if rows is None:
+            return np.flatnonzero(self.done)
+        given = np.atleast_1d(rows)
+        if given.dtype == bool and given.shape == self.done.shape:
+            given = np.flatnonzero(given)
+        if given.ndim != 1 or (given.size and given.dtype.kind not in "iu"):
+            raise InputError(f"{self.path}: give rows as a list of whole numbers")
+        if (outside := given[(given < 0) | (given >= len(self.codes))]).size:
+            raise InputError(f"{self.path} has no row {outside[0]}; its rows run from 0 to {len(self.codes) - 1}")
+        wanted = given.astype(np.int64)
+        if (missing := wanted[~self.done[wanted]]).size:
+            raise InputError(
+                f"{self.path}: row {missing[0]} (code {self.codes[missing[0]]}) has not been measured; "
+                "finish the run and open the cube again"
+            )
+        return wanted
+
+
+def same_own_correction(first: dict[str, Any], other: dict[str, Any]) -> bool:
+    """Of two `calibration` records. An older one has no `gap`, and says only whether the correction was on."""
+    if "gap" in first and "gap" in other and first["gap"] != other["gap"]:
+        return False
+    mine, theirs = (True if record.get("gap") else record.get("instrument") for record in (first, other))
+    return mine == theirs
+
+
+def as_cube(cube: Cube | str | Path) -> Cube:
+    """For functions that take a cube or its path."""
+    return cube if isinstance(cube, Cube) else open_cube(cube)
+
+
+def open_cube(path: str | Path) -> Cube:
+    """Open a cube, finished or not. To see rows that a run adds later, open it again."""
+    with hdf5.open_hdf5(path, "cube", CUBE_VERSION) as file, hdf5.reading(path):
+        tuner = hdf5_data.read_tuner(file)
+        shape = hdf5_data.dataset(file, "s", "c", (None,) * 4).shape
+        if problem := shape_problem(shape):
+            raise hdf5.damaged(path, problem)
+        codes = hdf5_data.read_array(file, "code", "iu", shape[:1]).astype(np.int64)
+        frequency = hdf5_data.read_array(file, "frequency", "f", shape[1:2]).astype(np.float64)
+        if problem := axes_problem(tuner, frequency, codes):
+            raise hdf5.damaged(path, problem)
+        # Markers first: whatever they vouch for was written before them.
+        done = _read_column(hdf5_data.dataset(file, "done", "iub", codes.shape)) == 1
+        time = np.where(done, _read_column(hdf5_data.dataset(file, "time", "f", codes.shape)), np.nan)
+        forward_done, turned = None, False
+        if "forward" in file:
+            hdf5_data.dataset(file, "forward", "c", (*shape[:2], 2))
+            forward_done = _read_column(hdf5_data.dataset(file, "forward_done", "iub", codes.shape)) == 1
+            turned = bool(_read_column(hdf5_data.dataset(file, "turned", "iub", (1,)))[0])
+        for array in (frequency, codes, done, time):
+            array.flags.writeable = False
+        return Cube(
+            path=Path(path).absolute(),
+            tuner=tuner,
+            frequency=frequency,
+            codes=codes,
+            done=done,
+            time=time,
+            ports=shape[2],
+            metadata=hdf5_data.read_json(file, "metadata"),
+            created=hdf5.read_attribute(file, "created"),
+            version=int(file.attrs["format_version"]),
+            labctl_version=hdf5.read_attribute(file, "labctl_version"),
+            forward_done=forward_done,
+            turned=turned,
+        )
+
+
+def shape_problem(shape: tuple[int, ...]) -> str | None:
+    """Why /s cannot have this shape; None if it can."""
+    if len(shape) != 4:
+        return "the codes and the frequencies must each be a flat list"
+    if not 1 <= shape[0] <= MAX_ROWS:
+        return f"a cube holds from 1 to {MAX_ROWS} rows, not {shape[0]}"
+    if not 1 <= shape[1] <= MAX_POINTS:
+        return f"a cube holds from 1 to {MAX_POINTS} frequencies, not {shape[1]}"
+    if shape[2:] not in ((1, 1), (2, 2)):
+        return "a cube holds one-ports or two-ports"
+    return None
+
+
+def axes_problem(tuner: Tuner, frequency: Reals, codes: NDArray[Any]) -> str | None:
+    """Why these values cannot be a cube's axes; None if they can."""
+    if not (np.isfinite(frequency).all() and frequency[0] >= 0 and (np.diff(frequency) > 0).all()):
+        return "the frequencies must be finite, not negative, and rising"
+    if codes.dtype.kind not in "iu":
+        return "the codes must be whole numbers"
+    try:
+        tuner.check_code(int(codes.min()))
+        tuner.check_code(int(codes.max()))
+    except InputError as error:
+        return str(error)
+    return None
+
+
+def plain_offset(stored: h5py.Dataset) -> int | None:
+    """Where a row dataset starts in the file; None if another tool has chunked or converted it."""
+    expected = (ROW_TYPES | PASS_TYPES).get(stored.name.lstrip("/"))
+    offset: int | None = stored.id.get_offset()
+    return offset if expected is not None and stored.dtype == expected else None
+
+
+# Rows are read straight from the file where they can be. HDF5 shares its buffers among all of a process's
+# handles on a file, so it could serve one reader what another had read ahead before the row was written.
+
+
+def _read_column(stored: h5py.Dataset) -> NDArray[Any]:
+    offset = plain_offset(stored)
+    if offset is None:
+        return np.asarray(stored[()])
+    return _read_pieces(stored, [offset], stored.nbytes)
+
+
+def _read_span(stored: h5py.Dataset, rows: Integers, span: range) -> NDArray[Any]:
+    offset = plain_offset(stored)
+    if offset is None:
+        distinct, places = np.unique(rows, return_inverse=True)
+        return np.asarray(stored[distinct, span.start : span.stop])[places]
+    _, points, ports, _ = stored.shape
+    point_bytes = ports**2 * stored.dtype.itemsize
+    starts = offset + (rows * points + span.start) * point_bytes
+    return _read_pieces(stored, starts.tolist(), len(span) * point_bytes).reshape(-1, len(span), ports, ports)
+
+
+def _read_pieces(stored: h5py.Dataset, starts: list[int], size: int) -> NDArray[Any]:
+    pieces = memoryview(bytearray(len(starts) * size))
+    with Path(stored.file.filename).open("rb", buffering=0) as file:
+        for index, start in enumerate(starts):
+            file.seek(start)
+            if file.readinto(pieces[index * size : (index + 1) * size]) != size:
+                raise hdf5.damaged(stored.file.filename, "it is cut short")
+    return np.frombuffer(pieces, stored.dtype)

@@ -1,0 +1,184 @@
+"""A NEC-2 deck as an antenna. A card that would change the answer and is not supported is refused."""
+
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+from labctl.design.antenna.structure import MAX_FREQUENCIES, Antenna, Ground
+from labctl.errors import InputError, LabctlWarning
+from labctl.io.nec.attachments import Attachments
+from labctl.io.nec.cards import Allowance, Card, read_cards
+from labctl.io.nec.geometry import Geometry
+from labctl.rf.twoport import Z0
+
+_DEFAULT_FREQUENCY = 299.8e6
+_OTHER_GROUND = "solve over perfect ground with --ground perfect, or in free space with --ground free"
+
+# These choose NEC's own approximations or its printed output.
+_HARMLESS = ("EK", "KH", "CP", "GP", "WG")
+# So do these, and they do not even part a group of LD or EX cards.
+_PRINTING = ("PT", "PQ", "PL")
+_REFERENCE_IMPEDANCE = ("ZO", "Z0")
+_CHANGES = ("EX", "LD", "GN", "GD")
+_RUNS = ("XQ", "RP", "NE", "NH")
+_UNSUPPORTED = {
+    "GC": "a tapered wire",
+    "GH": "a helix",
+    "GF": "a stored Green's function",
+    **dict.fromkeys(("SP", "SM", "SC"), "a surface patch"),
+    "TL": "a transmission line",
+    "NT": "a two-port network",
+    "NX": "a second structure",
+    "IS": "an insulated wire",
+}
+
+
+def _asks_for_second_ground(card: Card) -> bool:
+    return any(card.reals(4, 4)) if card.name == "GD" else card.name == "RP" and card.whole(0) > 1
+
+
+class _Deck:
+    def __init__(self, path: Path, ground: Ground | None) -> None:
+        self._path, self._chosen_ground = path, ground
+        self._geometry = Geometry()
+        self._attached: Attachments | None = None
+        self._end_of_geometry: Card | None = None
+        self._ground_card: Card | None = None
+        self._swept = Allowance("frequencies")
+        self._frequencies: set[float] = set()
+        self._pending: list[float] = []
+        self._previous = ""
+        self._solved: object = None
+        self._last_change: Card | None = None
+
+    def take(self, card: Card) -> None:
+        name = card.name
+        if name in _UNSUPPORTED:
+            raise InputError(f"{_UNSUPPORTED[name]} is not supported, and leaving it out would change the answer")
+        if name in _REFERENCE_IMPEDANCE and (ohms := card.real(0)) not in (0, Z0):
+            card.warn(f"VSWR and Touchstone output are at 50 ohm, not at this card's {ohms:g} ohm")
+        if name in _PRINTING + _REFERENCE_IMPEDANCE:
+            return
+        if name in self._geometry.cards or name == "GE":
+            self._take_geometry(card)
+        elif name in (*_CHANGES, "FR", *_RUNS):
+            self._take_control(card)
+        elif name not in _HARMLESS:
+            raise InputError("this is not a NEC-2 card that labctl knows; start a comment with CM")
+        self._previous = name
+
+    def _take_geometry(self, card: Card) -> None:
+        if self._end_of_geometry:
+            raise InputError(f"the geometry ended at line {self._end_of_geometry.line}; move this card above that")
+        if card.name == "GE":
+            card.whole(0)  # Read here, so that a mistake in it is blamed on this card.
+            self._end_of_geometry, self._attached = card, Attachments(self._geometry)
+        else:
+            self._geometry.cards[card.name](card)
+
+    def _take_control(self, card: Card) -> None:
+        name, attached = card.name, self._attached
+        if not attached or not attached.wires:
+            raise InputError("wires (GW) and then a GE card must come before this card")
+        if name in _CHANGES:
+            self._last_change = card
+        if name in ("EX", "LD"):
+            self._attach(card, attached)
+        elif name == "GN":
+            card.whole(0)
+            self._ground_card = card
+        elif name == "FR":
+            self._sweep(card)
+        elif _asks_for_second_ground(card) and not self._chosen_ground:
+            raise InputError(f"a second ground or a screen of radials is not supported; {_OTHER_GROUND}")
+        elif name in _RUNS:
+            self._run(attached)
+
+    def _attach(self, card: Card, attached: Attachments) -> None:
+        replaces = self._previous != card.name and attached.drop(card.name)
+        if card.name == "EX":
+            attached.add_source(card)
+        else:
+            attached.add_load(card)
+        # After a run, or with LD -1, that is what the author means.
+        if replaces and self._solved is None and card.whole(0) != -1:
+            card.warn(f"as in NEC, this replaces the earlier {card.name} cards; keep them together to use them all")
+
+    def _run(self, attached: Attachments) -> None:
+        """NEC solves at each XQ or RP. Runs may differ in frequency, and in nothing else."""
+        if not attached.sources:
+            return
+        ground = self._chosen_ground or (self._ground_card.whole(0) if self._ground_card else -1)
+        setup = (attached.sources[:], attached.loads[:], attached.metals[:], ground)
+        if self._solved not in (None, setup) and (card := self._last_change):
+            raise InputError(
+                f"the {card.name} card at line {card.line} changes the antenna after a run (XQ, RP, NE or NH); "
+                "move it above the first run, or keep one run to a deck"
+            )
+        self._solved = setup
+        self._frequencies.update(self._pending)
+        self._pending = []
+
+    def _sweep(self, card: Card) -> None:
+        kind, count, (first, step) = card.whole(0), card.whole(1) or 1, card.reals(4, 2)
+        if kind not in (0, 1) or not 1 <= count <= MAX_FREQUENCIES:
+            raise InputError(f"expected 0 (linear) or 1 (multiplying), then at most {MAX_FREQUENCIES} frequencies")
+        self._swept.spend(count)
+        megahertz = first * step ** np.arange(count) if kind else first + step * np.arange(count)
+        if not ((megahertz > 0) & (megahertz < 1e9)).all():
+            raise InputError("the frequencies must be above 0, and the fifth field gives the first in MHz")
+        if self._pending:
+            card.warn("as in NEC, this replaces the earlier FR card; put XQ between them to solve both")
+        self._pending = [float(f"{value * 1e6:.12g}") for value in megahertz]
+
+    def _settle_ground(self, end: Card) -> Ground:
+        if self._chosen_ground:
+            return self._chosen_ground
+        if (card := self._ground_card) is None:
+            if end.whole(0):
+                end.warn("no GN card follows, so as in NEC this is free space; for a ground use --ground perfect")
+            return "free"
+        with card.blamed():
+            if (kind := card.whole(0)) not in (-1, 1):
+                raise InputError(f"lossy ground (GN {kind}) is not supported; {_OTHER_GROUND}")
+        return "perfect" if kind == 1 else "free"
+
+    def antenna(self) -> Antenna:
+        attached, end = self._attached, self._end_of_geometry
+        if not (end and attached and attached.wires):
+            raise InputError(f"{self._path}: a NEC deck needs wires (GW) and then a GE card; name a YAML file .yaml")
+        if not attached.sources:
+            raise InputError(f"{self._path}: the deck has no source; add an EX card, as in EX 0 1 1 0 1")
+        try:
+            self._run(attached)
+        except InputError as error:
+            raise InputError(f"{self._path}: {error}") from None
+        ground, joins_ground = self._settle_ground(end), end.whole(0) > 0
+        touches_ground = any(0 in (wire.start[2], wire.end[2]) for wire in attached.wires)
+        if ground == "perfect" and touches_ground and not joins_ground:
+            end.warn("a wire touches the ground, and as in NEC it is not joined to it; write GE 1 to join it")
+        if not self._frequencies:
+            warnings.warn(f"{self._path}: no FR card, so NEC's 299.8 MHz is its frequency", LabctlWarning, stacklevel=2)
+        if (sources := len(attached.sources)) > 1:
+            message = f"{self._path}: the impedance is that of the first source, with all {sources} driven"
+            warnings.warn(message, LabctlWarning, stacklevel=2)
+        return Antenna(
+            self._path.name,
+            attached.wires,
+            tuple(attached.sources),
+            tuple(sorted(self._frequencies)) or (_DEFAULT_FREQUENCY,),
+            ground,
+            tuple(attached.loads),
+            tuple(attached.metals),
+            nec_segments=True,
+            joins_ground=joins_ground,
+        )
+
+
+def read_deck(path: Path, ground: Ground | None = None) -> Antenna:
+    deck = _Deck(path, ground)
+    for card in read_cards(path):
+        with card.blamed(), np.errstate(all="ignore"):  # What overflows is refused as implausible.
+            deck.take(card)
+    return deck.antenna()

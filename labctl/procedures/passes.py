@@ -1,0 +1,158 @@
+"""Fills a cube's rows in one pass, or in two for a VNA that measures only S11 and S21."""
+
+import threading
+import warnings
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from labctl.bench.bench import Bench
+from labctl.bench.retry import Recovery
+from labctl.errors import BenchError, LabctlWarning, StoppedError
+from labctl.io.cube import sweep_log
+from labctl.io.cube.reader import Cube
+from labctl.io.cube.writer import CubeWriter
+from labctl.rf.arrays import Complexes, Integers
+from labctl.rf.paths import REVERSED, TUNER
+from labctl.tuner.readings import Progress
+
+# The tuner's orientation is judged on this many rows, by whether S11 has moved further than any drift would take it.
+_WITNESSES = 6
+_CLEARLY_MOVED = 0.05
+_OVER_NOISE = 3
+
+
+def _rms(difference: Complexes) -> float:
+    return float(np.sqrt(np.mean(np.abs(difference) ** 2)))
+
+
+class Passes:
+    def __init__(
+        self,
+        bench: Bench,
+        cube: Cube,
+        writer: CubeWriter,
+        recovery: Recovery,
+        path: str,
+        progress: Progress | None,
+        stop: threading.Event,
+    ) -> None:
+        self._bench, self._cube, self._writer, self._recovery = bench, cube, writer, recovery
+        self._path, self._progress, self._stop = path, progress, stop
+        self._settings = bench.wiring.recovery
+        self._by_hand = REVERSED not in bench.wiring.paths
+        self._total = len(cube.codes) * (2 if writer.has_two_passes else 1)
+        self._done = self._total - len(writer.pending) - len(writer.pending_forward)
+        self._has_drifted = False
+
+    def run(self) -> None:
+        writer, vna, path = self._writer, self._bench.vna, self._path
+        if not writer.has_two_passes:
+            self._pass(writer.pending, lambda row: vna.correct(self._read(path, row), path), writer.write, writer.read)
+        else:
+            self._forward()
+            self._reverse()
+        if self._progress:
+            self._progress(self._total, self._total)
+
+    def _read(self, path: str, row: int) -> Complexes:
+        return self._recovery.read(path, int(self._cube.codes[row]))
+
+    def _forward(self) -> None:
+        writer = self._writer
+        if not len(rows := writer.pending_forward):
+            return
+        if self._by_hand and len(rows) < len(self._cube.codes):
+            self._orient(TUNER, "The forward pass resumes.")
+        self._pass(rows, lambda row: self._read(self._path, row)[..., 0], writer.write_forward, writer.read_forward)
+
+    def _reverse(self) -> None:
+        writer = self._writer
+
+        def whole(row: int) -> Complexes:
+            backward = self._read(self._backward_path, row)[..., 0]
+            return self._bench.vna.correct_both_ways(
+                writer.read_forward(row), backward, (self._path, self._backward_path)
+            )
+
+        if len(writer.pending):
+            if self._by_hand:
+                writer.mark_turned(True)
+                self._orient(REVERSED, "The forward pass is complete.")
+            self._pass(writer.pending, whole, writer.write, writer.read)
+        if writer.is_turned:
+            self._check_stop()
+            self._orient(TUNER, "The reverse pass is complete.")
+            writer.mark_turned(False)
+
+    @property
+    def _backward_path(self) -> str:
+        """A tuner that a person turns stays on its path, if relays make that."""
+        return self._path if self._by_hand and self._bench.wiring.paths else REVERSED
+
+    def _orient(self, wanted: str, why: str) -> None:
+        """Ask for an orientation, and hold the answer against the forward pass."""
+        path = self._backward_path if wanted == REVERSED else self._path
+        for _ in range(2):
+            self._recovery.attempt("switching the source off", partial(self._bench.cabling.insist, wanted, why))
+            is_forward, is_connected = self._compare_with_forward(path)
+            if is_connected and (is_forward == (wanted == TUNER) or (is_forward and self._settings.symmetric)):
+                return
+            why = f"The tuner reads {'just as' if is_forward else 'otherwise than'} it did in the forward pass."
+            why = why if is_connected else "Little now passes through the tuner."
+        symmetric = " If the network is symmetric, set `recovery: {symmetric: true}` in the bench file."
+        raise BenchError(f"{why}{symmetric * is_forward} Check the cables; the same command resumes")
+
+    def _compare_with_forward(self, path: str) -> tuple[bool, bool]:
+        """Whether S11 is as it was, and whether about as much passes, as it must from either end."""
+        measured = np.setdiff1d(np.arange(len(self._cube.codes)), self._writer.pending_forward)
+        rows = np.unique(measured[np.linspace(0, len(measured) - 1, _WITNESSES).astype(int)]).tolist()
+        before = np.array([self._writer.read_forward(row) for row in rows])
+        now = np.array([self._read(path, row)[..., 0] for row in rows])
+        noise = _rms(self._read(path, rows[-1])[..., 0] - now[-1])
+        moved = max(map(_rms, (now - before)[..., 0]))
+        return moved <= max(_CLEARLY_MOVED, _OVER_NOISE * noise), _rms(now[..., 1]) > _rms(before[..., 1]) / 3
+
+    def _pass(
+        self,
+        rows: Integers,
+        measure: Callable[[int], Complexes],
+        store: Callable[[int, Complexes], None],
+        stored: Callable[[int], Complexes],
+    ) -> None:
+        """The first row is the reference. It is measured again on resuming, at intervals and at the end."""
+        every = self._settings.reference_every
+        for count, row in enumerate(rows.tolist()):
+            if self._progress:
+                self._progress(self._done, self._total)
+            self._check_stop()
+            if every and row and count % every == 0:
+                self._check_drift(measure, stored(0), row)
+            store(row, measure(row))
+            self._done += 1
+        if every and len(rows) and len(self._cube.codes) > 1:
+            self._check_drift(measure, stored(0), len(self._cube.codes))
+
+    def _check_stop(self) -> None:
+        if self._stop.is_set():
+            rows = len(self._cube.codes)
+            halves = f" ({rows - len(self._writer.pending_forward)} measured forward)" * self._writer.has_two_passes
+            raise StoppedError(
+                f"stopped with {rows - len(self._writer.pending)} of {rows} rows{halves} in {self._cube.path}; "
+                "the same command resumes"
+            )
+
+    def _check_drift(self, measure: Callable[[int], Complexes], first: Complexes, row: int) -> None:
+        now, code = measure(0), int(self._cube.codes[0])
+        change, noise = _rms(now - first), _rms(measure(0) - now)
+        drift = float(np.sqrt(max(change**2 - noise**2, 0.0)))
+        sweep_log.note(self._cube.path, "reference", row=row, code=code, drift=drift, noise=noise)
+        if drift > max(self._settings.drift_limit, noise) and not self._has_drifted:
+            self._has_drifted = True
+            message = (
+                f"the reference code {code} has drifted by {drift:.2g} (rms of S) after {row} rows; "
+                "let the VNA warm up, check the cables and the relays' contacts, "
+                "and check that `settle` covers the relays"
+            )
+            warnings.warn(message, LabctlWarning, stacklevel=2)

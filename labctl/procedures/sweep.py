@@ -1,0 +1,100 @@
+"""Measures a cube's rows, or those that an earlier run left."""
+
+import threading
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from labctl.bench.bench import Bench
+from labctl.bench.retry import Recovery
+from labctl.bench.signals import holding_signals
+from labctl.errors import InputError, LabctlError, LabctlWarning
+from labctl.io.cube import sweep_log
+from labctl.io.cube.layout import create_cube
+from labctl.io.cube.reader import Cube, open_cube, same_own_correction
+from labctl.io.cube.writer import CubeWriter
+from labctl.procedures.passes import Passes
+from labctl.rf.arrays import Complexes, Integers
+from labctl.rf.paths import TUNER
+from labctl.tuner.readings import Progress
+from labctl_drivers.interfaces import Sweep, VnaState
+
+_MEND = "Restore it to resume, or give another folder with --out"
+
+
+def _instrument_record(bench: Bench, state: VnaState) -> dict[str, Any]:
+    correction: dict[str, Any] = {"instrument": state.corrected, "gap": state.correction_gap or None}
+    if calibration := bench.vna.correction.calibration:
+        correction |= {"file": str(calibration.path), "created": calibration.conditions.created}
+    if bench.wiring.calibration.fixtures:
+        correction |= bench.wiring.calibration.model_dump(mode="json", include={"fixtures"})
+    return {
+        "instruments": bench.identities,
+        "reported": {"if_bandwidth": state.if_bandwidth, "power": state.power},
+        "calibration": correction,
+    }
+
+
+def _check_same_instruments(cube: Cube, bench: Bench, state: VnaState, terms: Complexes | None) -> None:
+    if state.frequency.shape != cube.frequency.shape or not np.allclose(state.frequency, cube.frequency, 1e-9, 0):
+        raise InputError(f"{cube.path} was begun on other frequencies than the VNA now reports. {_MEND}")
+    then = cube.metadata.get("calibration")
+    if not isinstance(then, dict) or not same_own_correction(then, _instrument_record(bench, state)["calibration"]):
+        raise InputError(f"{cube.path} was begun with another calibration state than the VNA now has. {_MEND}")
+    applied = cube.error_terms()
+    if not (applied is terms if applied is None or terms is None else np.allclose(applied, terms, 0, 1e-7)):
+        raise InputError(f"{cube.path} was begun with another calibration, or other fixtures. {_MEND}")
+    if cube.metadata.get("instruments") != bench.identities:
+        message = f"{cube.path} was begun with other instruments: {cube.metadata.get('instruments')}"
+        warnings.warn(message, LabctlWarning, stacklevel=2)
+
+
+def sweep_into(
+    bench: Bench,
+    path: Path,
+    sweep: Sweep,
+    codes: Integers,
+    metadata: Mapping[str, Any],
+    *,
+    rf_path: str = TUNER,
+    progress: Progress | None = None,
+    stop: threading.Event | None = None,
+) -> int:
+    """Create the cube unless it exists, and measure its pending rows. Returns how many were measured.
+
+    A signal, or `stop`, ends the sweep after the row in hand.
+    """
+
+    def note_fault(task: str, error: LabctlError) -> None:
+        sweep_log.note(path, "fault", task=task, problem=str(error))
+
+    with holding_signals(stop) as stopping:
+        state = Recovery(bench, stopping).configure(sweep)
+        terms = bench.vna.correction.terms(rf_path, state.frequency, sweep.ports)
+        two_passes = sweep.ports == 2 and bench.vna.driver.forward_only
+        if not path.exists():
+            sweep_log.start_afresh(path)
+            create_cube(
+                path,
+                tuner=bench.tuner,
+                frequency=state.frequency,
+                codes=codes,
+                ports=sweep.ports,
+                metadata={**metadata, **_instrument_record(bench, state)},
+                two_passes=two_passes,
+                calibration=bench.vna.correction.calibration,
+                error_terms=terms,
+            )
+        cube = open_cube(path)
+        _check_same_instruments(cube, bench, state, terms)
+        if (cube.forward_done is not None) != two_passes:
+            raise InputError(f"{cube.path} was begun with a VNA that needs another number of passes. {_MEND}")
+
+        # The writer comes first: if another run has the cube, its relays must be left alone.
+        with CubeWriter(path) as writer, bench.left_safe(park=True):
+            pending = len(writer.pending)
+            Passes(bench, cube, writer, Recovery(bench, stopping, note_fault), rf_path, progress, stopping).run()
+    return pending

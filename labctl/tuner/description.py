@@ -1,0 +1,291 @@
+"""What a tuner is: banks of switched parts, mode relays, and how a code's bits map to them."""
+
+import math
+from functools import cached_property
+from typing import Annotated, Any, Literal, NamedTuple, Self, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import AfterValidator, BeforeValidator, Field, StrictInt, ValidationInfo, model_validator
+
+from labctl.errors import InputError
+from labctl.rf.arrays import Integers
+from labctl.rf.quantities import Capacitance, Inductance, Resistance
+from labctl.rf.units import parse_quantity
+from labctl.schema import Name, Section, Version
+
+MAX_BITS = 32
+MAX_BANK_BITS = 16
+MAX_MODES = 4
+
+Kind = Literal["shunt_c", "series_c", "bypassed_c", "series_l", "shunt_l", "line", "opaque"]
+UNITS = {"shunt_c": "F", "series_c": "F", "bypassed_c": "F", "series_l": "H", "shunt_l": "H", "line": "m"}
+
+# One unit for each kind of part, so that settings compare at a glance.
+SHOWN_IN = {"F": ("pF", 1e-12), "H": ("uH", 1e-6), "m": ("m", 1.0)}
+# Anything larger is a number whose unit was forgotten.
+_LARGEST = {"F": 1e-3, "H": 1e-2, "m": 1e4}
+
+
+def _part_value(value: object, info: ValidationInfo) -> float:
+    unit = UNITS.get(info.data.get("kind", ""))
+    if unit is None:
+        return 1.0  # The kind is wrong or takes no values, and that is reported instead.
+    number = parse_quantity(value, unit)
+    if not 0 < number <= _LARGEST[unit]:
+        raise ValueError(
+            f"{value!r} is not a plausible part; give a value above 0 with its unit, like 15pF, 0.1uH or 1.5m"
+        )
+    return number
+
+
+PartValue = Annotated[float, BeforeValidator(_part_value, json_schema_input_type=float | str)]
+
+
+def _uniform_values(kind: str, step: object, bits: object, up_to: object) -> list[float]:
+    """Parts whose sums are every multiple of the step: doubling, and then whatever is left of the limit."""
+    if kind in ("opaque", "bypassed_c"):
+        raise ValueError(f"a {kind} bank has no equal steps; remove `step`")
+    if (bits is None) == (up_to is None):
+        raise ValueError("`step` needs either `bits: N` or `up_to`, the largest sum of the switched parts")
+    size = parse_quantity(step, UNITS[kind])
+    if not 0 < size <= _LARGEST[UNITS[kind]]:
+        raise ValueError(f"{step!r} is not a plausible step; give it above 0 with its unit, like 15pF, 0.1uH or 1.5m")
+    if up_to is None:
+        if type(bits) is not int or not 1 <= bits <= MAX_BANK_BITS:
+            raise ValueError(f"`bits` must be a whole number from 1 to {MAX_BANK_BITS}")
+        steps = (1 << bits) - 1
+    else:
+        ratio = parse_quantity(up_to, UNITS[kind]) / size
+        if not (0.5 < ratio < (1 << MAX_BANK_BITS) - 0.5 and math.isclose(ratio, round(ratio), rel_tol=1e-6)):
+            raise ValueError(f"`up_to` must be a whole number of steps below {1 << MAX_BANK_BITS}, not {ratio:g}")
+        steps = round(ratio)
+    doubling = [1 << bit for bit in range(steps.bit_length() - 1)]
+    return [float(f"{size * weight:.12g}") for weight in (*doubling, steps - sum(doubling))]
+
+
+def _plausible_stray(value: float) -> float:
+    if value > 1e-3:
+        raise ValueError(f"{value:g} is not a plausible stray; give it with its unit, like 4pF or 10nH")
+    return value
+
+
+def _not_a_flag(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("give a number, not true or false")
+    return value
+
+
+StrayCapacitance = Annotated[Capacitance, AfterValidator(_plausible_stray)]
+StrayInductance = Annotated[Inductance, AfterValidator(_plausible_stray)]
+Quality = Annotated[float, Field(gt=0), BeforeValidator(_not_a_flag)]
+
+_KEYS_OF_SOME_KINDS = {
+    "coupling": ("series_l", "shunt_l"),
+    "impedance": ("line",),
+    "velocity_factor": ("line",),
+    "q": tuple(UNITS),
+    "fixed": tuple(UNITS),
+    "bits": ("opaque",),
+}
+
+
+class Bank(Section):
+    """Parts of one kind, each behind its own relay. A set bit puts its part in circuit."""
+
+    name: Name
+    kind: Kind
+    values: tuple[PartValue, ...] = Field((), max_length=MAX_BANK_BITS, description="nominal, from bit 0 up")
+    bits: StrictInt | None = Field(None, ge=1, le=MAX_BANK_BITS, description="of an opaque bank, or with `step`")
+    # Shorthand for `values`, which alone is kept.
+    step: PartValue | None = Field(None, exclude=True, description="instead of `values`: the smallest part")
+    up_to: PartValue | None = Field(None, exclude=True, description="with `step`: the largest sum of the parts")
+    fixed: PartValue | None = Field(None, description="one more part, always in circuit")
+    q: Quality | None = Field(None, description="of each part, at every frequency; lossless if absent")
+    coupling: float = Field(0.0, ge=-0.5, le=0.5, description="coefficient between neighbouring coils")
+    stray: StrayCapacitance = Field(0.0, description="from the bank's signal path to ground, in all")
+    lead: StrayInductance = Field(0.0, description="of the wiring along the signal path, in all")
+    impedance: Resistance = Field(50.0, gt=0, description="of a line")
+    velocity_factor: float = Field(1.0, gt=0, le=1, description="of a line")
+    base: StrictInt | None = Field(None, ge=0, description="a setting that transmits well")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _values_from_steps(cls, keys: Any) -> Any:
+        if not isinstance(keys, dict) or keys.get("step") is None or keys.get("kind") not in get_args(Kind):
+            return keys
+        if keys.get("values"):
+            raise ValueError("give either `values` or `step`, not both")
+        rest = dict(keys)
+        values = _uniform_values(keys["kind"], rest.pop("step"), rest.pop("bits", None), rest.pop("up_to", None))
+        return rest | {"values": values}
+
+    @model_validator(mode="after")
+    def _keys_suit_the_kind(self) -> Self:
+        if self.kind == "opaque" and (self.values or self.bits is None):
+            raise ValueError("an opaque bank takes `bits: N` and no `values`")
+        if self.kind != "opaque" and not self.values:
+            raise ValueError(f"a {self.kind} bank needs `values`, one for each relay")
+        if self.up_to is not None:
+            raise ValueError("`up_to` goes with `step`; remove it, or give `step` instead of `values`")
+        for key, kinds in _KEYS_OF_SOME_KINDS.items():
+            if self.kind not in kinds and getattr(self, key) != Bank.model_fields[key].default:
+                raise ValueError(f"`{key}` has no meaning for a {self.kind} bank; remove it")
+        if self.base is not None and self.base >> self.width:
+            raise ValueError(f"`base` must be below {1 << self.width}")
+        return self
+
+    @property
+    def width(self) -> int:
+        return self.bits or len(self.values)
+
+    @property
+    def base_setting(self) -> int:
+        """The setting closest to a plain through."""
+        if self.base is not None:
+            return self.base
+        return (1 << self.width) - 1 if self.kind in ("series_c", "shunt_l") else 0
+
+    def nominal(self, setting: int) -> float | None:
+        """The value in circuit at a setting, in SI units; None if opaque or if bypassed whole."""
+        parts = [value for bit, value in enumerate(self.values) if setting >> bit & 1]
+        if self.fixed:
+            parts.append(self.fixed)
+        if self.kind == "bypassed_c":
+            return 1 / sum(1 / part for part in parts) if parts else None
+        return None if self.kind == "opaque" else float(sum(parts))
+
+    def describe(self, setting: int) -> str:
+        value = self.nominal(setting)
+        if value is None:
+            return str(setting) if self.kind == "opaque" else "shorted"
+        unit, size = SHOWN_IN[UNITS[self.kind]]
+        return f"{float(f'{value / size:.4g}'):g} {unit}"
+
+
+class Mode(Section):
+    """A relay that changes the circuit as a whole. Its bit comes after those of the banks."""
+
+    name: Name
+    kind: Literal["side", "bypass", "opaque"] = Field(
+        description="set, a side bit reverses the order of the banks and a bypass bit leaves them all out"
+    )
+
+
+class Relay(Section):
+    resistance: Resistance = Field(0.0, description="of a closed contact")
+    capacitance: StrayCapacitance = Field(0.0, description="across an open contact")
+
+
+class BitField(NamedTuple):
+    """Neighbouring bits of a code."""
+
+    shift: int
+    width: int
+
+    @property
+    def size(self) -> int:
+        return 1 << self.width
+
+    @property
+    def mask(self) -> int:
+        return (self.size - 1) << self.shift
+
+    def of(self, code: Any) -> Any:
+        """The field's setting in a code, or in each of an array of codes."""
+        return (code >> self.shift) & (self.size - 1)
+
+    def put(self, code: Any, setting: Any) -> Any:
+        """The code with this field changed to a setting."""
+        return (code & ~self.mask) | (setting << self.shift)
+
+
+class Tuner(Section):
+    """A tuner file."""
+
+    version: Version = 1
+    name: Name
+    banks: tuple[Bank, ...] = Field(min_length=1, description="in order from transmitter to antenna")
+    modes: tuple[Mode, ...] = Field((), max_length=MAX_MODES)
+    relay: Relay = Relay()
+    bridge: StrayCapacitance = Field(0.0, description="stray from the input to the output")
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        names = [bank.name for bank in self.banks] + [mode.name for mode in self.modes]
+        if repeated := sorted({name for name in names if names.count(name) > 1}):
+            raise ValueError(f"the name {repeated[0]!r} is used twice; give each bank and mode its own")
+        if self.bits > MAX_BITS:
+            raise ValueError(f"the tuner has {self.bits} bits, and the limit is {MAX_BITS}")
+        for kind in ("side", "bypass"):
+            if sum(mode.kind == kind for mode in self.modes) > 1:
+                raise ValueError(f"a tuner has at most one {kind} mode")
+        return self
+
+    @cached_property
+    def fields(self) -> tuple[BitField, ...]:
+        """Where each bank's bits lie."""
+        widths = [bank.width for bank in self.banks]
+        return tuple(BitField(sum(widths[:index]), width) for index, width in enumerate(widths))
+
+    @cached_property
+    def mode_field(self) -> BitField:
+        return BitField(sum(bank.width for bank in self.banks), len(self.modes))
+
+    @property
+    def bits(self) -> int:
+        return self.mode_field.shift + self.mode_field.width
+
+    @property
+    def base_code(self) -> int:
+        """The code closest to a plain through, with every mode bit clear."""
+        return sum(bank.base_setting << field.shift for bank, field in zip(self.banks, self.fields, strict=True))
+
+    @property
+    def opaque_names(self) -> list[str]:
+        """Of the banks and modes whose contents are unknown."""
+        parts: tuple[Bank | Mode, ...] = (*self.banks, *self.modes)
+        return [part.name for part in parts if part.kind == "opaque"]
+
+    def mode_mask(self, kind: str) -> int:
+        """The bits of a code that belong to modes of this kind."""
+        return sum(1 << self.mode_field.shift + i for i, mode in enumerate(self.modes) if mode.kind == kind)
+
+    def stages(self, code: int) -> tuple[BitField, ...]:
+        """The banks that the signal passes in this code's mode, from transmitter to antenna."""
+        if code & self.mode_mask("bypass"):
+            return ()
+        return self.fields[::-1] if code & self.mode_mask("side") else self.fields
+
+    def settings(self, code: int) -> dict[str, int]:
+        """Each bank's and each mode's setting, by name."""
+        return {name: code >> shift & mask for name, shift, mask in self._named_fields}
+
+    @cached_property
+    def _named_fields(self) -> tuple[tuple[str, int, int], ...]:
+        banks = [(bank.name, f.shift, f.size - 1) for bank, f in zip(self.banks, self.fields, strict=True)]
+        return (*banks, *((mode.name, self.mode_field.shift + i, 1) for i, mode in enumerate(self.modes)))
+
+    def describe(self, code: int) -> dict[str, str]:
+        """Each bank's nominal value and each mode's state, by name, for people to read."""
+        settings = self.settings(code)
+        banks = {bank.name: bank.describe(settings[bank.name]) for bank in self.banks}
+        return banks | {mode.name: "on" if settings[mode.name] else "off" for mode in self.modes}
+
+    def check_code(self, code: int) -> None:
+        if not 0 <= code < 1 << self.bits:
+            raise InputError(f"{self.name} has no code {code}; its codes run from 0 to {(1 << self.bits) - 1}")
+
+    def checked_codes(self, codes: ArrayLike) -> Integers:
+        array = np.asarray(codes)
+        if array.ndim != 1 or (array.size and array.dtype.kind not in "iu"):
+            raise InputError(f"give the codes as a list of whole numbers, each below {1 << self.bits}")
+        if array.size:
+            self.check_code(int(array.min()))
+            self.check_code(int(array.max()))
+        return array.astype(np.int64)
+
+
+def bypass_code(tuner: Tuner) -> int:
+    """With the tuner's bypass relay set, or else the code nearest a plain through."""
+    return tuner.base_code | tuner.mode_mask("bypass")

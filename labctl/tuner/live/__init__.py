@@ -1,0 +1,1 @@
+"""What live readings show about the antenna, the cables and the model."""

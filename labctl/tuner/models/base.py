@@ -1,0 +1,308 @@
+"""What every model of a tuner can do: predict any code, and find the best one for a load."""
+
+import cmath
+import math
+import threading
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from functools import cached_property
+from itertools import pairwise
+from pathlib import Path
+from typing import ClassVar, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from labctl.errors import InputError, LabctlWarning
+from labctl.rf import twoport
+from labctl.rf.arrays import Complexes, Integers, Reals
+from labctl.rf.fillers import unmeasured_reflections
+from labctl.rf.units import format_frequency, parse_impedance, parse_quantity
+from labctl.tuner.description import Tuner
+from labctl.tuner.models.fit_record import FitRecord, Source
+from labctl.tuner.search.match import CRITERIA, Criterion, Match, check_criterion, check_goal, loss_limit
+
+MAX_RUNNERS_UP = 100_000
+
+_LARGEST_IMPEDANCE = 1e50
+# Indexes are kept for a few frequencies. They take about 75 bytes a matrix, so there are limits on those too: for
+# several frequencies together, and for one alone.
+_FREQUENCIES_KEPT = 8
+_MATRICES_KEPT, _MOST_MATRICES_KEPT = 1 << 21, 5_000_000
+_FREQUENCY_SLACK = 1e-9
+_ROUNDING = 1e-12
+
+_NO_REFLECTION = "S11 or S22 of code {} was not measured"
+_NOT_VALIDATED = (
+    "The model was never validated: no code was held out of its fit, so its error is unknown. "
+    "Measure some verification codes, and fit again."
+)
+
+
+class Index(Protocol):
+    """Some of a model's codes at one frequency, ready to be searched."""
+
+    def offer(self, loads: Complexes, limit: float, criterion: int, heaps: Reals, ceiling: float = math.inf) -> None:
+        """Put every code that beats the worst in a reflection's heap into it; `heap_kernel` defines heaps and keys.
+
+        Codes that need more incident power than `ceiling` to send a unit wave towards the load are skipped.
+        """
+
+
+class Model(ABC):
+    """A fitted tuner. Safe to share between threads."""
+
+    kind: ClassVar[str]
+    _widest_step: ClassVar[float] = 1.6
+    """The ratio between neighbouring frequencies beyond which interpolation is unsure."""
+    sources: tuple[Source, ...] = ()
+    """What is known of its cubes: from the record or, for an older file, from the cubes beside it."""
+    replaced_cube: Path | None = None
+    """One of its cubes that other readings have since replaced, as found when the model was loaded."""
+
+    def __init__(self, tuner: Tuner, frequency: Reals, record: FitRecord) -> None:
+        self.tuner = tuner
+        self.frequency = frequency
+        self.record = record
+        self.span = (float(frequency[0]), float(frequency[-1]))
+        steps = pairwise(frequency.tolist())
+        self._wide_gaps = [(low, high) for low, high in steps if high > self._widest_step * low]
+        self._indexes: dict[tuple[float, complex], list[Index]] = {}
+        self._lock = threading.Lock()
+
+    @abstractmethod
+    def _s(self, codes: Integers, frequency: float) -> Complexes: ...
+
+    @abstractmethod
+    def build_indexes(self, frequency: float, generator: complex) -> Iterator[Index]:
+        """Between them they hold every code. Each is built when it is asked for."""
+
+    @property
+    @abstractmethod
+    def index_size(self) -> int:
+        """How many matrices the indexes of one frequency hold."""
+
+    def __repr__(self) -> str:
+        low, high = map(format_frequency, self.span)
+        return f"<{self.kind} model of {self.tuner.name}, {low} to {high}>"
+
+    @property
+    def error(self) -> float | None:
+        """The rms error in S on codes left out of the fit; None if there were none."""
+        return self.record.error
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Reasons not to rely on this model, as sentences; empty if it is shown to be sound."""
+        found = self.record.warnings
+        # A table holds the readings themselves, so it has no prediction to validate.
+        if self.record.error is None and self.kind != "table":
+            found = (_NOT_VALIDATED, *found)
+        if self.record.unmeasured and not self.record.simulated:
+            cause = _NO_REFLECTION.format(self.record.unmeasured[0])
+            found = (f"The model serves for transmission only: {cause}.", *found)
+        if self.replaced_cube:
+            found = (f"The model is out of date: {self.replaced_cube} has been replaced. Fit it again.", *found)
+        return found
+
+    def knows(self, code: int) -> bool:
+        """Whether the model can predict this code."""
+        return 0 <= code < 1 << self.tuner.bits
+
+    def s(self, codes: ArrayLike, frequency: ArrayLike) -> Complexes:
+        """S-parameters at 50 ohm: (len(codes), 2, 2), or (len(codes), F, 2, 2) for F frequencies."""
+        wanted = self.tuner.checked_codes(np.atleast_1d(np.asarray(codes)))
+        if np.ndim(frequency) == 0:
+            return self._s(wanted, self.check_frequency(np.asarray(frequency).item()))
+        return np.stack([self._s(wanted, self.check_frequency(f)) for f in np.ravel(frequency)], axis=1)
+
+    def check_frequency(self, frequency: object) -> float:
+        """The frequency in Hz; InputError unless the model covers it."""
+        low, high = self.span
+        if isinstance(frequency, float) and low <= frequency <= high:
+            return float(frequency)
+        value = parse_quantity(frequency, "Hz")
+        if not low * (1 - _FREQUENCY_SLACK) <= value <= high * (1 + _FREQUENCY_SLACK):
+            raise InputError(
+                f"{format_frequency(value)} is outside the model, which covers {format_frequency(low)} to "
+                f"{format_frequency(high)} and does not extrapolate; "
+                + ("give the unit, as in 7.1MHz" if value < low / 1000 else "sweep the tuner over a wider range")
+            )
+        return min(max(value, low), high)
+
+    def match(
+        self,
+        frequency: float | str,
+        load: complex | str,
+        vswr: float = 1.5,
+        *,
+        generator: complex | str = twoport.Z0,
+        criterion: Criterion = "loss",
+        runners_up: int = 0,
+        max_loss: float | str | None = None,
+    ) -> Match:
+        """The best code for a load impedance, found exactly.
+
+        That is the code of least loss (or heat, or VSWR) among those within the VSWR limit. If there is none,
+        it is the code of least VSWR, with `matched` false. A load without resistance is never matched.
+
+        With `max_loss`, in dB, a match must also keep `loss_db` within that. Codes that are no match follow the
+        matches in the order that they have without `max_loss`.
+        """
+        hertz, load, generator = self._checked(frequency, load, vswr, generator)
+        check_criterion(criterion)
+        if not 0 <= runners_up <= MAX_RUNNERS_UP:
+            raise InputError(f"the number of runners-up must be from 0 to {MAX_RUNNERS_UP}")
+
+        most_db = loss_limit(max_loss)
+
+        self.warn(hertz)
+        ranking = CRITERIA[criterion if load.real > 0 else "vswr"]
+        asked = (hertz, load, generator, twoport.reflection_limit(vswr) ** 2, most_db, ranking, runners_up + 1)
+        found = self._search(*asked, math.inf)
+        # A code that is too lossy may have displaced a match, unless loss is what ranks them.
+        if max_loss is not None and criterion != "loss" and any(most_db < m.loss_db < math.inf for m in found):
+            ceiling = _delivered(load) * 10 ** (most_db / 10) * (1 + _ROUNDING)
+            matches = [match for match in self._search(*asked, ceiling) if match.matched]
+            found = [*matches, *(match for match in found if not match.matched)][: runners_up + 1]
+        if not found:
+            raise InputError(f"the model holds no usable numbers at {format_frequency(hertz)}; fit it again")
+        return replace(found[0], runners_up=tuple(found[1:])) if runners_up else found[0]
+
+    def evaluate(
+        self,
+        code: int,
+        frequency: float | str,
+        load: complex | str,
+        vswr: float = 1.5,
+        *,
+        generator: complex | str = twoport.Z0,
+        max_loss: float | str | None = None,
+    ) -> Match:
+        """What one given code would do with a load impedance. The limits are those of `match`."""
+        hertz, load, generator = self._checked(frequency, load, vswr, generator)
+        self.warn()
+        s = twoport.cascade(twoport.generator_step(generator), self.s([code], hertz)[0])
+        reflected, incident = np.abs(twoport.s_to_transfer(s) @ [twoport.reflection(load), 1]) ** 2
+        limit = twoport.reflection_limit(vswr) ** 2
+        return self._outcome(hertz, load, int(code), float(reflected), float(incident), limit, loss_limit(max_loss))
+
+    def warn(self, hertz: float = 0.0) -> None:
+        """Issue `warnings`, and another if the measured frequencies on either side of this one lie far apart."""
+        for warning in self.warnings:
+            warnings.warn(warning, LabctlWarning, 3)
+        for low, high in self._wide_gaps:
+            if low < hertz < high:
+                gap = f"between {format_frequency(low)} and {format_frequency(high)}"
+                warnings.warn(f"the model has no reading {gap}, so a match there is less sure", LabctlWarning, 3)
+
+    def check_reflections(self) -> None:
+        """InputError if the model holds only transmission, so that it cannot tell what a load would reflect."""
+        if self._unmeasured:
+            raise InputError(
+                f"the model cannot be used for matching: {_NO_REFLECTION.format(self._unmeasured[0])} "
+                "(it is 0, or under -90 dB, at every frequency). Measure all four S-parameters; or, if the data is "
+                "simulated and the zeros are exact, add the line `! ideal` to each file, import and fit again"
+            )
+
+    @cached_property
+    def _unmeasured(self) -> tuple[int, ...]:
+        if self.record.simulated:
+            return ()
+        if self.record.unmeasured:
+            return self.record.unmeasured
+        # An older file has no record of fillers, but its predictions show them.
+        codes = self._telling_codes()
+        s = self.s(codes, self.frequency[[0, len(self.frequency) // 2, -1]])
+        return tuple(codes[unmeasured_reflections(s).any(axis=1)].tolist())
+
+    def _telling_codes(self) -> Integers:
+        """A few that between them use every part."""
+        return np.array([0, *(1 << bit for bit in range(self.tuner.bits))])
+
+    def _checked(
+        self, frequency: object, load: object, vswr: float, generator: object
+    ) -> tuple[float, complex, complex]:
+        self.check_reflections()
+        source = _impedance(generator)
+        check_goal(vswr, source)
+        impedance = _impedance(load)
+        if max(abs(impedance.real), abs(impedance.imag), abs(source.real), abs(source.imag)) > _LARGEST_IMPEDANCE:
+            raise InputError(f"an impedance above {_LARGEST_IMPEDANCE:g} ohm is no load or generator; check its unit")
+        return self.check_frequency(frequency), impedance, source
+
+    def _indexes_at(self, frequency: float, generator: complex) -> Iterable[Index]:
+        key = (frequency, generator)
+        with self._lock:
+            if (indexes := self._indexes.pop(key, None)) is None:
+                if self.index_size > _MOST_MATRICES_KEPT:
+                    return self.build_indexes(frequency, generator)
+                # Room is made first, so that the old and the new are never held together.
+                if len(self._indexes) >= min(max(_MATRICES_KEPT // self.index_size, 1), _FREQUENCIES_KEPT):
+                    del self._indexes[next(iter(self._indexes))]
+                indexes = list(self.build_indexes(frequency, generator))
+            self._indexes[key] = indexes
+        return indexes
+
+    def _search(
+        self,
+        hertz: float,
+        load: complex,
+        generator: complex,
+        limit: float,
+        max_loss: float,
+        ranking: int,
+        count: int,
+        ceiling: float,
+    ) -> list[Match]:
+        """The best codes, in order, of those under the `ceiling` of `Index.offer`."""
+        loads = np.array([(load - twoport.Z0) / ((load + twoport.Z0) or twoport.TINY)])
+        heaps = np.full((1, count, 4), np.inf)
+        for index in self._indexes_at(hertz, generator):
+            index.offer(loads, limit, ranking, heaps, ceiling)
+        return [
+            self._outcome(hertz, load, int(code), reflected, incident, limit, max_loss)
+            for key, code, reflected, incident in sorted(heaps.tolist()[0])
+            if key < math.inf
+        ]
+
+    def _outcome(
+        self,
+        frequency: float,
+        load: complex,
+        code: int,
+        reflected: float,
+        incident: float,
+        limit: float,
+        max_loss: float,
+    ) -> Match:
+        """From the powers at the input that send a unit wave towards the load."""
+        delivered = _delivered(load)
+        size = math.sqrt(reflected / incident)
+        passes = delivered > 0
+        loss_db = 10 * math.log10(incident / delivered) if passes else math.inf
+        return Match(
+            frequency,
+            load,
+            code,
+            vswr=(1 + size) / (1 - size) if size < 1 else math.inf,
+            loss_db=loss_db,
+            heat_db=10 * math.log10((incident - reflected) / delivered) if passes and size < 1 else math.inf,
+            matched=passes and reflected <= limit * incident and loss_db <= max_loss,
+            tuner=self.tuner,
+            warnings=self.warnings,
+        )
+
+
+def _delivered(load: complex) -> float:
+    """The power that a load takes from a unit wave."""
+    return 4 * twoport.Z0 * load.real / (abs(load + twoport.Z0) ** 2 or twoport.TINY)
+
+
+def _impedance(value: object) -> complex:
+    # The common case skips the parser, whose type tests would take a tenth of a search.
+    if isinstance(value, complex | float) and cmath.isfinite(value):
+        return complex(value)
+    return parse_impedance(value.item() if isinstance(value, np.ndarray) and value.size == 1 else value)

@@ -1,0 +1,1 @@
+"""A file in and a result out, with no bench."""

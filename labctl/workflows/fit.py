@@ -1,0 +1,63 @@
+"""Fitting a model to stored cubes."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+from labctl.errors import InputError, LabctlWarning
+from labctl.io.cube.joined import JoinedCubes
+from labctl.io.cube.lineage import relative_name, sources_of
+from labctl.io.cube.reader import Cube, as_cube
+from labctl.io.model_file import MODEL_FILE, save_model
+from labctl.tuner.models.base import Model
+from labctl.tuner.models.fit import ModelChoice, fit_quietly
+from labctl.tuner.readings import Progress
+
+
+class Fit(NamedTuple):
+    """A model whose warning is held back, as further readings may yet answer it."""
+
+    model: Model
+    warning: str | None
+    cubes: Sequence[Cube]
+
+    def accept(self, out: str | Path | None) -> Model:
+        if self.warning:
+            warnings.warn(self.warning, LabctlWarning, stacklevel=3)
+        self.model.sources = tuple(
+            replace(source, path=None if out is None else relative_name(cube, Path(out)))
+            for cube, source in zip(self.cubes, sources_of(self.cubes), strict=True)
+        )
+        self.model.record = replace(self.model.record, sources=self.model.sources)
+        if out is not None:
+            save_model(self.model, out)
+        return self.model
+
+
+def fit_cubes(cubes: Sequence[Cube], model: ModelChoice, progress: Progress | None) -> Fit:
+    try:
+        fitted, warning = fit_quietly(cubes[0] if len(cubes) == 1 else JoinedCubes(cubes), model, progress)
+    except InputError as error:
+        if not any(str(cube.path) in str(error) for cube in cubes) and cubes:
+            error.args = (f"{', '.join(str(cube.path) for cube in cubes)}: {error}",)
+        raise
+    names = tuple(cube.path.name for cube in cubes if cube.path.parent == cubes[0].path.parent)
+    fitted.record = replace(fitted.record, simulated=bool(cubes[0].metadata.get("simulated")), cubes=names)
+    return Fit(fitted, warning, cubes)
+
+
+def fit_model(
+    cube: Cube | str | Path | Sequence[Cube | str | Path],
+    out: str | Path | None = None,
+    *,
+    model: ModelChoice = "auto",
+    progress: Progress | None = None,
+) -> Model:
+    """Fit a model to all the finished rows of a cube or of several, and write it to `out` if that is given."""
+    given = [cube] if isinstance(cube, Cube | str | Path) else cube
+    cubes = [as_cube(one) for one in given]
+    if out is not None:
+        MODEL_FILE.check(Path(out))
+    return fit_cubes(cubes, model, progress).accept(out)
