@@ -13,14 +13,22 @@ __all__ = [
     "MissingFileError",
     "StoppedError",
     "StorageError",
+    "counted",
 ]
 
 
+def counted(number: int, noun: str, plural: str = "") -> str:
+    """A number with its noun, for messages: "1 code", "2 codes". Give `plural` if it is not the noun and an s."""
+    return f"{number} {noun if number == 1 else plural or noun + 's'}"
+
+
 class InputError(LabctlError, ValueError):
-    """A file, key or argument is wrong. The message says where, and how to mend it."""
+    """A file, key or argument is wrong. The message says where, and how to fix it."""
 
 
 class MissingFileError(InputError):
+    """The file at `path` does not exist."""
+
     def __init__(self, path: Path) -> None:
         super().__init__(path)
         self.path = path
@@ -42,4 +50,4 @@ class StoppedError(LabctlError):
 
 
 class LabctlWarning(UserWarning):
-    """Something is doubtful, but the work can go on."""
+    """Something may be wrong, but the work can continue."""
