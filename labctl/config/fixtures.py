@@ -9,7 +9,7 @@ from labctl.config.design_file import DESIGN_SUFFIXES, load_design
 from labctl.design.base import Design
 from labctl.errors import InputError
 from labctl.io.networks.comments import IDEAL_HINT
-from labctl.io.networks.data import NOT_MEASURED, is_forward_only
+from labctl.io.networks.data import NOT_MEASURED, is_forward_only, warn
 from labctl.io.networks.tabulated import TabulatedNetwork
 from labctl.io.networks.touchstone import at_50_ohm, read_network_data, with_warnings
 
@@ -27,7 +27,11 @@ def _check_measured(fixture: TabulatedNetwork) -> None:
     needs = f"{fixture.path}: a fixture needs all four S-parameters"
     if is_forward_only(fixture.values):
         raise InputError(f"{needs}; measure S12 and S22 too")
-    if names := " and ".join(f"S{port + 1}{port + 1}" for port in fixture.unmeasured):
+    s = fixture.values
+    if not s[:, [0, 1], [0, 1]].any() and np.array_equal(s[:, 0, 1], s[:, 1, 0]) and s.any():
+        # So a calculated line or pad is written.
+        warn(f"{fixture.path}: S11 and S22 are 0, so the fixture is taken as matched; measure them, or {IDEAL_HINT}")
+    elif names := " and ".join(f"S{port + 1}{port + 1}" for port in fixture.unmeasured):
         raise InputError(f"{needs}, and the file has only a filler for {names}; measure all four, or {IDEAL_HINT}")
     if np.abs(fixture.values[:, [0, 1], [1, 0]]).max(axis=0).min() < NOT_MEASURED:
         raise InputError(f"{needs}; measure both S21 and S12")

@@ -194,7 +194,7 @@ def test_a_one_port_calibration_on_the_vna_is_named_by_the_cube_the_fit_and_the_
     preset = Analyser.preset
     monkeypatch.setattr(Analyser, "preset", lambda self: (preset(self), setattr(self, "calibration", "port 1")))
     with pytest.warns(labctl.LabctlWarning, match="S12, S21, S22"):
-        labctl.run_experiment(small_experiment(tmp_path, "[sweep: {plan: cascade}]"), tmp_path)
+        labctl.run_experiment(small_experiment(tmp_path, "[sweep]"), tmp_path)
     cube = labctl.open_cube(tmp_path / "cube.h5")
     assert cube.metadata["calibration"]["instrument"] is False
     with pytest.warns(labctl.LabctlWarning, match="S12, S21, S22"):

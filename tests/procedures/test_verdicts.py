@@ -136,6 +136,7 @@ def test_a_cable_with_loss_hides_no_short(tmp_path):
     grid = np.linspace(1e6, 31e6, 61)
     passed = np.exp(-2j * np.pi * grid * 10e-9) * 10 ** (-0.3 * np.sqrt(grid / 30e6) / 20)
     network = skrf.Network(frequency=skrf.Frequency.from_f(grid, unit="Hz"), s=twoport.matrix(0, passed, passed, 0))
+    network.comments = "ideal"
     network.write_touchstone(tmp_path / "lead.s2p")
     with station("atu-100", NO_ANTENNA_PATH, f"bench.simulate.fixtures.through.port1={tmp_path / 'lead.s2p'}") as live:
         live.world.antenna = 0.05 + 0j

@@ -79,7 +79,8 @@ def test_it_can_come_and_go_and_leaves_the_noise_as_it_was():
 @pytest.mark.parametrize("wanted", [100, 1000])
 @pytest.mark.parametrize("driver", VNAS)
 def test_every_vna_hears_it_within_its_own_bandwidth(driver, wanted):
-    options = {"averaging": 2000 // wanted} if driver == "nanovna-v2" else {}
+    if driver == "nanovna-v2":
+        wanted = 2000  # Its bandwidth cannot be set.
     wiring = BenchFile(
         vna={"driver": driver},
         switch={"driver": "keysight-34980a"},
@@ -89,7 +90,7 @@ def test_every_vna_hears_it_within_its_own_bandwidth(driver, wanted):
     )
     with (
         SimulatedBench(TUNER, wiring) as simulator,
-        closing(create_driver(driver, Vna, simulator.resources["vna"], 5, options)) as vna,
+        closing(create_driver(driver, Vna, simulator.resources["vna"], 5, {})) as vna,
     ):
         simulator.world.set_channels({"1003": True})
         vna.configure(Sweep(DIAL, DIAL + 5 * wanted, 11, wanted, -10, 1))

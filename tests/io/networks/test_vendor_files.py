@@ -164,5 +164,7 @@ def test_complex_port_impedances_at_each_frequency(saved, waves, comment):
 def test_a_fixture_needs_its_reflections_unless_it_is_ideal(saved):
     pad = f"{OPTIONS}7 0 0 0.5 0 0.5 0 0 0\n"
     with pytest.raises(InputError, match="only a filler for S11 and S22"):
+        load_fixture(saved("a.s2p", pad.replace("0.5", "0.501", 1)))
+    with pytest.warns(LabctlWarning, match="taken as matched"):
         load_fixture(saved("a.s2p", pad))
     assert_allclose(load_fixture(saved("a.s2p", f"! ideal\n{pad}")).s(7e6), [[[0, 0.5], [0.5, 0]]])

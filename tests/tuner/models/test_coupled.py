@@ -21,6 +21,7 @@ from tests.support.strays import BuiltTuner, every_state, ideal
 pytestmark = pytest.mark.filterwarnings("error::labctl.errors.LabctlWarning")
 
 GRID = np.array([3e6, 7e6, 14e6, 30e6])
+VALIDATED = FitRecord(error=0.0)
 SIDE, BYPASS = {"name": "side", "kind": "side"}, {"name": "bypass", "kind": "bypass"}
 
 
@@ -92,7 +93,7 @@ def test_search_agrees_with_brute_force(tuner, most_kept, monkeypatch):
     monkeypatch.setattr("labctl.tuner.models.coupled.network._BLOCK_BITS", 7)
     monkeypatch.setattr("labctl.tuner.models.base._MOST_MATRICES_KEPT", most_kept)
     networks = [nominal_network(tuner, star.base, GRID) for star in natural_stars(tuner)]
-    model = coupled.CoupledModel(tuner, GRID, networks, FitRecord())
+    model = coupled.CoupledModel(tuner, GRID, networks, VALIDATED)
     s, rng, matched = model.s(np.arange(1 << tuner.bits), 9e6), np.random.default_rng(1), set()
     for turn, load in enumerate(random_loads(rng, 18, 1, 100)):
         criterion, generator = ("loss", "heat", "vswr")[turn % 3], rng.choice([50, 20 + 35j])
@@ -111,11 +112,11 @@ def test_fits_that_do_not_resemble_their_neighbours_are_interpolated_code_by_cod
     grid, between = np.linspace(10e6, 14e6, 9), 11.8e6
     network = nominal_network(T, T.base_code, grid)
     codes = np.arange(1 << T.bits)
-    s = coupled.CoupledModel(T, grid, [network], FitRecord()).s(codes, between)
+    s = coupled.CoupledModel(T, grid, [network], VALIDATED).s(codes, between)
     # The sign of a contact changes no code's S.
     network.matrix[4:, 7] *= -1
     network.matrix[4:, :, 7] *= -1
-    model = coupled.CoupledModel(T, grid, [network], FitRecord())
+    model = coupled.CoupledModel(T, grid, [network], VALIDATED)
     assert np.abs(model.s(codes, between) - s).max() < 0.002
     assert model.match(between, 20 - 30j).code == ranking(s, 20 - 30j)[0][0]
 
@@ -130,7 +131,7 @@ def test_a_fit_that_stalls_at_a_self_resonance_says_where():
 def test_the_search_keeps_little_over_many_frequencies(monkeypatch):
     monkeypatch.setattr("labctl.tuner.models.base._MATRICES_KEPT", 2 << T.bits)
     grid = np.linspace(10e6, 14e6, 9)
-    model = coupled.CoupledModel(T, grid, [nominal_network(T, T.base_code, grid)], FitRecord())
+    model = coupled.CoupledModel(T, grid, [nominal_network(T, T.base_code, grid)], VALIDATED)
     model.match(14e6, 20)
     tracemalloc.start()
     for frequency in grid:
@@ -170,7 +171,7 @@ def test_a_coupled_model_from_the_cascade_plan_asks_for_its_own():
 
 def test_a_step_that_would_do_for_a_cascade_is_warned_of():
     grid = np.linspace(3e6, 12e6, 7)
-    model = coupled.CoupledModel(T, grid, [nominal_network(T, T.base_code, grid)], FitRecord())
+    model = coupled.CoupledModel(T, grid, [nominal_network(T, T.base_code, grid)], VALIDATED)
     model.match(10e6, 20)
     with pytest.warns(labctl.LabctlWarning, match="between 3 MHz and 4.5 MHz"):
         model.match(3.6e6, 20)

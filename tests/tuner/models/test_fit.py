@@ -166,7 +166,7 @@ def test_a_tuner_that_is_no_cascade_is_warned_about_or_tabled():
     ],
 )
 def test_a_model_too_large_to_fit_is_refused(model, limit, monkeypatch):
-    monkeypatch.setattr(f"labctl.tuner.{limit}", len(GRID) - 1)
+    monkeypatch.setattr(f"labctl.tuner.models.{limit}", len(GRID) - 1)
     with pytest.raises(labctl.InputError, match="sweep fewer points"):
         fit_rows(simulated_rows(SMALL, labctl.plan(SMALL), GRID), model)
 
