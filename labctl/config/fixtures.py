@@ -28,8 +28,8 @@ def _check_measured(fixture: TabulatedNetwork) -> None:
     if is_forward_only(fixture.values):
         raise InputError(f"{needs}; measure S12 and S22 too")
     s = fixture.values
-    if not s[:, [0, 1], [0, 1]].any() and np.array_equal(s[:, 0, 1], s[:, 1, 0]) and s.any():
-        # So a calculated line or pad is written.
+    is_calculated = not s[:, [0, 1], [0, 1]].any() and np.array_equal(s[:, 0, 1], s[:, 1, 0])  # A line or a pad.
+    if fixture.unmeasured and is_calculated:
         warn(f"{fixture.path}: S11 and S22 are 0, so the fixture is taken as matched; measure them, or {IDEAL_HINT}")
     elif names := " and ".join(f"S{port + 1}{port + 1}" for port in fixture.unmeasured):
         raise InputError(f"{needs}, and the file has only a filler for {names}; measure all four, or {IDEAL_HINT}")

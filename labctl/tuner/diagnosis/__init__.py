@@ -1,1 +1,1 @@
-"""What a cube says about a tuner's relays and parts, and about the measurement itself. See docs/reference/diagnosis.md."""
+"""What a cube says about a tuner's relays and parts, and about the measurement itself."""
