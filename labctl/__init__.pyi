@@ -47,6 +47,8 @@ from .report.antenna_report import write_antenna_report as write_antenna_report
 from .report.coverage_output import plot_coverage as plot_coverage
 from .report.design_output import write_design as write_design
 from .report.report import write_report as write_report
+from .rf.circles import LossCircle as LossCircle
+from .rf.circles import Region as Region
 from .rf.circles import circle_image as circle_image
 from .rf.circles import line_image as line_image
 from .rf.circles import loss_circle as loss_circle
@@ -55,7 +57,10 @@ from .rf.units import parse_quantity as parse_quantity
 from .service.engine import open_service as open_service
 from .service.server import serve as serve
 from .service.worker import BusyError as BusyError
+from .tuner.coverage.losses import LossMap as LossMap
 from .tuner.coverage.losses import loss_map as loss_map
+from .tuner.coverage.region import Coverage as Coverage
+from .tuner.coverage.region import Gap as Gap
 from .tuner.coverage.region import coverage as coverage
 from .tuner.description import Tuner as Tuner
 from .tuner.diagnosis.results import Limits as Limits

@@ -20,15 +20,14 @@ _BAND_POINTS = 28
 _QUIET_SECONDS = 2.0
 
 Frequencies = Annotated[
-    list[str] | None, typer.Option("--frequency", "-f", metavar="F", help="Such as 7.1MHz; may repeat.")
+    list[str] | None, typer.Option("--frequency", "-f", metavar="F", help="A frequency, such as 7.1MHz. Repeatable.")
 ]
 Bands = Annotated[
-    list[str] | None,
-    typer.Option("--band", metavar="F1:F2", help="Evenly spaced frequencies, such as 3MHz:30MHz or 40m; may repeat."),
+    list[str] | None, typer.Option("--band", metavar="F1:F2", help="A range, such as 3MHz:30MHz or 40m. Repeatable.")
 ]
 Points = Annotated[
     int | None,
-    typer.Option(metavar="N", min=2, max=10_000, help=f"How many in each --band; {_BAND_POINTS} by default."),
+    typer.Option(metavar="N", min=2, max=10_000, help=f"Frequencies in each --band, {_BAND_POINTS} by default."),
 ]
 
 
@@ -40,7 +39,7 @@ def _frequencies(given: list[str] | None, bands: list[str] | None, points: int |
 
     hertz = [parse_quantity(frequency, "Hz") for frequency in given or ()]
     if points and not bands:
-        raise InputError("--points counts the frequencies of a band; add one, as in --band 3MHz:30MHz")
+        raise InputError("--points needs a band, such as --band 3MHz:30MHz")
     for band in bands or ():
         low, high = parse_band(band)
         if low == high:
@@ -70,7 +69,7 @@ def _cases(
             raise InputError(f"{path} is not a model; give a tuner file as --tuner FILE, or a study as --study FILE")
         model = labctl.load_model(path)
         if model.warnings and len(models) > 1:
-            complain(f"Warning: do not rely on the rows of {path}.")
+            complain(f"Warning: {path} has warnings, so do not rely on its rows.")
         sources.append((model, hertz or usual_frequencies(*model.span)))
     sources += [(labctl.load_tuner(path), hertz) for path in tuners]
     return [(source, each, limit) for source, frequencies in sources for each in frequencies for limit in limits]
@@ -80,7 +79,7 @@ def _cases(
 def coverage(
     models: Annotated[list[Path] | None, typer.Argument(metavar="[MODEL]...", help="Models (.h5).")] = None,
     tuners: Annotated[
-        list[Path] | None, typer.Option("--tuner", metavar="FILE", help="A tuner file (YAML); may repeat.")
+        list[Path] | None, typer.Option("--tuner", metavar="FILE", help="A tuner file (YAML). Repeatable.")
     ] = None,
     study: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A study file, with its own tuners, frequencies and limits.")
@@ -89,7 +88,7 @@ def coverage(
     bands: Bands = None,
     points: Points = None,
     vswr: Annotated[
-        list[float] | None, typer.Option(metavar="V", help="The VSWR limit, 1.5 by default; may repeat.")
+        list[float] | None, typer.Option(metavar="V", help="The VSWR limit, 1.5 by default. Repeatable.")
     ] = None,
     load_vswr: Annotated[
         float | None, typer.Option(metavar="W", help="Count the loads up to this VSWR, 10 by default.")
@@ -141,7 +140,7 @@ def coverage(
         least = min(found, key=lambda keys: keys["covered"])
         warnings = list(dict.fromkeys(warning for result in results for warning in result.warnings))
         return print_json(least | {"results": found, "plot": plot, "warnings": warnings})
-    say(f"Of the loads with a VSWR up to {results[0].load_vswr:g}, by area on the Smith chart:")
+    say(f"Coverage of the loads with a VSWR up to {results[0].load_vswr:g}, by area on the Smith chart:")
     print_table(coverage_table(found))
     if plot:
         say(f"Wrote {plot}")
@@ -161,16 +160,16 @@ def table(
     max_loss: MaxLoss = None,
     generator: Annotated[str, typer.Option(metavar="Z", help="The transmitter's impedance.")] = "50",
     criterion: Annotated[
-        str, typer.Option(metavar="WHAT", help="What is least: loss, heat or (with --antenna) vswr.")
+        str, typer.Option(metavar="WHAT", help="Minimise loss, heat or (with --antenna) vswr.")
     ] = "loss",
     load_vswr: Annotated[
-        float, typer.Option(metavar="W", show_default=False, help="Only circles that reach loads up to this VSWR.")
+        float, typer.Option(metavar="W", show_default=False, help="Keep circles that reach loads up to this VSWR.")
     ] = math.inf,
     thin: Annotated[
-        int | None, typer.Option(metavar="N", help="Only circles that are best somewhere on a grid N loads across.")
+        int | None, typer.Option(metavar="N", help="Keep circles that are best somewhere on a grid N loads across.")
     ] = None,
     name: Annotated[
-        str | None, typer.Option(metavar="TEXT", help="Starts the header's names; the file's name by default.")
+        str | None, typer.Option(metavar="TEXT", help="Prefix of the header's names; the file's name by default.")
     ] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an earlier export.")] = False,
     as_json: Json = False,

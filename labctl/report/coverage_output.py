@@ -34,7 +34,7 @@ def coverage_table(results: Sequence[Mapping[str, Any]]) -> Table:
                 *("-" if result[key] is None else f"{result[key]:.3f}" for key in losses),
             ]
         )
-    header = ["Tuner", "Bits", "MHz", "VSWR limit", "Covered %", "Pieces", "Gaps", "Largest gap %", "That gap's load"]
+    header = ["Tuner", "Bits", "MHz", "VSWR limit", "Covered %", "Regions", "Gaps", "Largest gap %", "Load in that gap"]
     return Table(rows, header + ["Median dB", "Worst dB"][: len(losses)])
 
 
@@ -45,14 +45,24 @@ def check_plot(path: Path, show: str, count: int = 1) -> None:
     if path.suffix.lower() not in (".png", ".svg"):
         raise InputError(f"cannot draw into {path}; end the name with .png or .svg")
     if show != "frequency" and count > MAX_CHARTS:
-        raise InputError(f"{count} Smith charts do not fit one picture; ask for up to {MAX_CHARTS}, or show frequency")
+        raise InputError(f"{count} Smith charts do not fit in one plot; ask for up to {MAX_CHARTS}, or show frequency")
     _PLOT.check(path)
 
 
 def plot_coverage(results: Coverage | Sequence[Coverage], path: str | Path, show: View = "loads") -> Path:
-    """Draw the matchable "loads", their least "loss", or coverage against "frequency", as PNG or SVG.
+    """Draw coverage results into a picture file.
 
-    It replaces an earlier coverage plot, and no other file.
+    Args:
+        results: One or more results with the same `load_vswr`.
+        path: A .png or .svg file. An earlier coverage plot is replaced, but no other file is.
+        show: "loads" for a Smith chart of each result's matched loads, "loss" for their least loss, or "frequency"
+            for coverage against frequency.
+
+    Returns:
+        The path.
+
+    Raises:
+        InputError: If the path is another kind of file, or there are more than 36 Smith charts.
     """
     from labctl.report import charts, coverage_plots
 

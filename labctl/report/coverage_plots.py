@@ -148,7 +148,7 @@ def report_figures(model: Model, vswr: float) -> list[tuple[Figure, str]]:
     loads = f"the loads with a VSWR up to {_REPORT_LOAD_VSWR:g}"
     caption = (
         f"The least loss, heat and mismatch together, with which the tuner brings {loads} (dashed circle) "
-        f"within VSWR {vswr:g}. No code matches the loads left white."
+        f"within VSWR {vswr:g}. No code matches the white areas."
     )
     figures = [(loss_figure(list(maps.values()), named=False), caption)]
     if len(maps) > 1:

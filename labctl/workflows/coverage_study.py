@@ -72,6 +72,17 @@ class Study(Section):
 
 
 def run_study(path: str | Path, *, progress: Progress | None = None) -> list[Coverage]:
-    """The coverage of each tuner of a study file, at each of its frequencies and VSWR limits."""
+    """Compare the coverage of the tuners in a study file.
+
+    Args:
+        path: The study file (YAML).
+        progress: Called with the number of codes done and the total.
+
+    Returns:
+        One result for each tuner, frequency and VSWR limit, in that order.
+
+    Raises:
+        InputError: If the file is missing or invalid, or the study is too large.
+    """
     study = load_config(Path(path), Study)
     return compare_coverage(study.cases, study.load_vswr, generator=study.generator, progress=progress)

@@ -41,12 +41,31 @@ def export_table(
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> dict[str, Any]:
-    """Write a .csv or .h file, and return the keys that `labctl table --json` prints.
+    """Write a tuning table for a tuner's own controller.
 
-    With an `antenna` file it lists the best code at each frequency, by default those of the file. Without one it
-    lists each code's circle of matchable loads and its loss: every circle that reaches the loads within
-    `load_vswr`, or only those that are best somewhere on a grid `thin` loads across. `name` starts the names
-    in a header. `overwrite` replaces earlier exports and nothing else.
+    With an antenna, the table lists the best code at each frequency. Without one, it lists each code's circle of
+    matchable loads and its loss.
+
+    Args:
+        model: A model, or the path of one.
+        out: A .csv file or a C header (.h).
+        frequencies: In Hz, or as text. With an antenna, the default is the frequencies of its file.
+        antenna: A file with the measured load.
+        vswr: The VSWR limit at the transmitter.
+        max_loss: With an antenna, a code that loses more than this many dB is not a match.
+        generator: The transmitter's impedance in ohms.
+        criterion: What the best code minimises: "loss", "heat", or (with an antenna) "vswr".
+        load_vswr: Keep only the circles that reach loads up to this VSWR.
+        thin: Keep only the circles that are best somewhere on a grid with this many loads across.
+        name: The prefix of the names in a header. The default is the file's name.
+        overwrite: Replace an earlier export. No other file is ever replaced.
+        progress: Called with the number of frequencies done and the total.
+
+    Returns:
+        The keys that `labctl table --json` prints.
+
+    Raises:
+        InputError: If the options do not suit the kind of table, the table is too large, or `out` exists.
     """
     out = Path(out)
     if out.suffix.lower() not in (".csv", ".h"):
@@ -58,14 +77,14 @@ def export_table(
     result: dict[str, Any] = {"path": out, "table": "circles" if antenna is None else "antenna"}
     if antenna is not None:
         if thin is not None or load_vswr != np.inf:
-            raise InputError("thinning and the loads' VSWR are for a table of circles; drop them, or the antenna")
+            raise InputError("--thin and --load-vswr apply only to a table of circles; remove them or the antenna")
         load = read_load(antenna)
         hertz = hertz or _shared_frequencies(model, load)
         loads = list(zip(hertz, twoport.impedance(load.reflection(hertz)).tolist(), strict=True))
         columns = antenna_columns(model, loads, vswr, generator, criterion, max_loss, progress)
         result["unmatched"] = int((~columns["matched"]).sum())
     elif max_loss is not None:
-        raise InputError("a loss limit is for an antenna's table, as a circle's loss varies; give --antenna FILE")
+        raise InputError("a loss limit applies only to a table for an antenna; give --antenna FILE")
     elif not hertz:
         raise InputError("a table of circles needs frequencies, as in --frequency 7.1MHz; or give --antenna FILE")
     elif criterion == "vswr":

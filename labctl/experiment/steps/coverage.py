@@ -23,10 +23,10 @@ _USUAL_BYTES = 500_000
 
 class CoverageStep(Step):
     model: Path = MODEL
-    frequencies: Frequencies = Field((), description="one in each amateur band of the sweep if absent")
-    vswr: VswrLimits | None = Field(None, description="one limit or several; that of `tuning` if absent")
+    frequencies: Frequencies = Field((), description="by default, one in each amateur band of the sweep")
+    vswr: VswrLimits | None = Field(None, description="one limit or several; by default, `tuning.vswr`")
     load_vswr: LoadVswr = 10.0
-    generator: Impedance | None = Field(None, description="that of `tuning` if absent")
+    generator: Impedance | None = Field(None, description="by default, `tuning.generator`")
     output: Path = Path("coverage.png")
     show: View = "loads"
 
@@ -38,7 +38,9 @@ class CoverageStep(Step):
         if self.model == MODEL:
             for frequency in self.frequencies:
                 if not setup.sweep.start <= frequency <= setup.sweep.stop:
-                    raise InputError(f"{format_frequency(frequency)} is outside the sweep; widen it, or drop that one")
+                    raise InputError(
+                        f"{format_frequency(frequency)} is outside the sweep; widen the sweep or remove it"
+                    )
         count = len(self._cases(setup))
         return Forecast(
             f"of the loads within VSWR {self.load_vswr:g}, into {self.output}",
@@ -61,7 +63,7 @@ class CoverageStep(Step):
         worst = min(results, key=lambda result: result.covered)
         return {
             "summary": f"Coverage of the loads within VSWR {self.load_vswr:g}: at least {worst.covered:.1%}, "
-            f"the least at {format_frequency(worst.frequency)}.",
+            f"lowest at {format_frequency(worst.frequency)}.",
             "covered": worst.covered,
             "results": [result.as_dict() for result in results],
             "plot": path,

@@ -1,6 +1,6 @@
 """The least loss with which each load of a grid can be matched."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
@@ -18,17 +18,20 @@ from labctl.tuner.readings import Progress
 LossKind = Literal["loss", "heat"]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class LossMap(Coverage):
-    """Coverage, with the best code for each load."""
+    """A `Coverage` with the best code for each load, as returned by `loss_map`.
 
-    loss_db: Reals = field(repr=False)
-    """For each of `loads`; infinite where it is not matched."""
-    codes: Integers = field(repr=False)
-    """For each of `loads`; -1 where it is not matched."""
+    Attributes:
+        loss_db: For each of `loads`, the loss in dB, heat and mismatch together. Infinite where it is not matched.
+        codes: For each of `loads`, the best code. It is -1 where the load is not matched.
+    """
+
+    loss_db: Reals
+    codes: Integers
 
     def summary(self) -> dict[str, Any]:
-        """Over the matched loads; None if there are none."""
+        """Return `median_loss_db` and `worst_loss_db` of the matched loads. Both are None if there are none."""
         losses = self.loss_db[self.matched]
         return {
             "median_loss_db": float(np.median(losses)) if len(losses) else None,
@@ -100,7 +103,26 @@ def loss_map(
     resolution: int = LOSS_RESOLUTION,
     progress: Progress | None = None,
 ) -> LossMap:
-    """As `coverage`, with the code that `Model.match` would choose for each load, and its loss."""
+    """Find the best code and its loss for each load of a grid.
+
+    The best code is the one that `Model.match` chooses: the least loss among the codes within the VSWR limit.
+
+    Args:
+        source: A fitted model, or a tuner whose nominal circuit is solved with its losses and strays.
+        frequency: In Hz, or text such as "7.1MHz".
+        vswr: The VSWR limit at the transmitter.
+        load_vswr: Loads up to this VSWR (at 50 ohm) are counted. Infinity counts the whole Smith chart.
+        generator: The transmitter's impedance in ohms. A match is a conjugate match.
+        resolution: The number of loads across the square grid, from 8 to 4096.
+        progress: Called with the number of codes done and the total.
+
+    Returns:
+        The coverage, with a code and a loss for each load.
+
+    Raises:
+        InputError: If a value is out of range, the frequency is outside the model's range, the tuner has opaque
+            banks, or it has too many codes.
+    """
     question = Question.checked(source, frequency, vswr, generator)
     best = BestCodes(Raster(load_radius(load_vswr), resolution))
     check_work(question.count, "lower the resolution", resolution)
@@ -111,6 +133,5 @@ def loss_map(
 
 def losses_of(result: Coverage) -> LossMap:
     """The loss map of the same tuner, frequency, limit and loads."""
-    if isinstance(result, LossMap):
-        return result
-    return loss_map(result.source, result.frequency, result.vswr, result.load_vswr, generator=result.generator)
+    case = (result.source, result.frequency, result.vswr, result.load_vswr)
+    return result if isinstance(result, LossMap) else loss_map(*case, generator=result.generator)

@@ -1,7 +1,7 @@
 """The loads that some code matches: the union of every code's circle."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -11,6 +11,7 @@ from labctl.errors import InputError
 from labctl.rf import twoport
 from labctl.rf.arrays import Complexes, Flags, Reals
 from labctl.rf.circles import matchable_loads
+from labctl.rf.units import format_frequency
 from labctl.tuner.coverage.raster import Circles, Raster, shared_raster
 from labctl.tuner.coverage.request import Question, check_work, load_radius, tuner_of
 from labctl.tuner.description import Tuner
@@ -27,35 +28,52 @@ _ROWS_FOR_A_SURVEY = 3
 
 
 class Gap(NamedTuple):
-    """A connected set of loads that no code matches."""
+    """A connected set of loads that no code matches.
+
+    Attributes:
+        area: Its area on the Smith chart, as a fraction of the disc of loads.
+        load: The impedance deepest inside it, in ohms.
+        enclosed: True if matched loads surround it, as when the steps are too coarse. False if it reaches the
+            rim of the disc.
+    """
 
     area: float
-    """As a fraction of the disc of loads."""
     load: complex
-    """The impedance deepest within it."""
     enclosed: bool
-    """Whether matchable loads surround it, as when steps are too coarse. If not, it reaches the disc's rim."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Coverage:
-    """Which loads of a disc on the Smith chart a tuner matches, at one frequency."""
+    """The loads that a tuner matches at one frequency, as returned by `coverage`.
 
-    source: Model | Tuner = field(repr=False)
+    Attributes:
+        source: The model or tuner.
+        frequency: In Hz.
+        vswr: The VSWR limit at the transmitter.
+        load_vswr: The VSWR at the rim of the disc of loads that is counted.
+        generator: The transmitter's impedance in ohms.
+        matched: For each of `loads`, whether some code matches it. False outside the disc.
+    """
+
+    source: Model | Tuner
     frequency: float
     vswr: float
     load_vswr: float
     generator: complex
-    matched: Flags = field(repr=False)
-    """For each of `loads`; false outside the disc."""
+    matched: Flags
+
+    def __repr__(self) -> str:
+        where = f"{self.tuner.name} at {format_frequency(self.frequency)}"
+        return f"<{type(self).__name__} of {where}: {self.covered:.1%} within VSWR {self.vswr:g}>"
 
     @property
     def tuner(self) -> Tuner:
+        """The tuner's description."""
         return tuner_of(self.source)
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """Those of the model."""
+        """The model's warnings. A tuner file has none."""
         return self.source.warnings if isinstance(self.source, Model) else ()
 
     @property
@@ -64,24 +82,24 @@ class Coverage:
 
     @property
     def loads(self) -> Complexes:
-        """A square grid of reflections at 50 ohm, from the lower left, that just holds the disc."""
+        """The square grid of load reflections (at 50 ohm), indexed [row, column] from the lower left."""
         return self._raster.loads
 
     @property
     def covered(self) -> float:
-        """The fraction of the disc, by area on the Smith chart."""
+        """The fraction of the disc of loads that is matched, by area on the Smith chart."""
         return float(self.matched.sum() / self._raster.in_disc.sum())
 
     @cached_property
     def pieces(self) -> int:
-        """Into how many separate parts the matchable loads of the disc fall."""
+        """The number of separate regions that the matched loads form."""
         from scipy import ndimage
 
         return int(ndimage.label(self.matched, np.ones((3, 3)))[1])
 
     @cached_property
     def gaps(self) -> tuple[Gap, ...]:
-        """The largest first."""
+        """The unmatched regions, largest first."""
         from scipy import ndimage
 
         disc = self._raster.in_disc
@@ -99,7 +117,7 @@ class Coverage:
         return tuple(sorted(gaps, key=lambda gap: -gap.area))
 
     def as_dict(self) -> dict[str, Any]:
-        """The keys that `labctl coverage --json` prints."""
+        """Return the figures under the keys that `labctl coverage --json` prints."""
         return {
             "tuner": self.tuner.name,
             "bits": self.tuner.bits,
@@ -171,10 +189,25 @@ def coverage(
     resolution: int = RESOLUTION,
     progress: Progress | None = None,
 ) -> Coverage:
-    """Which of the loads with a VSWR up to `load_vswr` some code brings within the limit `vswr`.
+    """Find which loads a tuner can match at one frequency.
 
-    `source` is a fitted model, or a tuner whose nominal circuit is solved. Every code counts, and the answer is
-    exact for each load of a grid that is `resolution` loads across.
+    Every code is considered, so the answer is exact for each load of the grid.
+
+    Args:
+        source: A fitted model, or a tuner whose nominal circuit is solved with its losses and strays.
+        frequency: In Hz, or text such as "7.1MHz".
+        vswr: The VSWR limit at the transmitter.
+        load_vswr: Loads up to this VSWR (at 50 ohm) are counted. Infinity counts the whole Smith chart.
+        generator: The transmitter's impedance in ohms. A match is a conjugate match.
+        resolution: The number of loads across the square grid, from 8 to 4096.
+        progress: Called with the number of codes done and the total.
+
+    Returns:
+        The matched loads, the fraction that they cover, and the gaps.
+
+    Raises:
+        InputError: If a value is out of range, the frequency is outside the model's range, the tuner has opaque
+            banks, or it has too many codes.
     """
     question = Question.checked(source, frequency, vswr, generator)
     union = _Union(shared_raster(load_radius(load_vswr), resolution))
@@ -187,14 +220,6 @@ def coverage(
     return Coverage(source, question.frequency, vswr, load_vswr, question.generator, union.cells)
 
 
-def check_comparison(counts: Sequence[int]) -> None:
-    """Refuse a comparison that would take too much time or memory, from the number of codes in each of its cases."""
-    mend = "ask for fewer tuners, frequencies or VSWR limits"
-    if len(counts) > MAX_RESULTS:
-        raise InputError(f"that makes {len(counts)} coverages, and the limit is {MAX_RESULTS}; {mend}")
-    check_work(sum(counts), mend)
-
-
 def compare_coverage(
     cases: Sequence[tuple[Model | Tuner, float | str, float]],
     load_vswr: float = 10.0,
@@ -204,10 +229,11 @@ def compare_coverage(
     progress: Progress | None = None,
 ) -> list[Coverage]:
     """The `coverage` of each (source, frequency, VSWR limit). All are checked first; progress counts codes."""
-    if not cases:
-        raise InputError("there is nothing to compare; give a tuner, a frequency and a VSWR limit")
     counts = [Question.checked(*case, generator).count for case in cases]
-    check_comparison(counts)
+    advice = "ask for fewer tuners, frequencies or VSWR limits"
+    if len(cases) > MAX_RESULTS:
+        raise InputError(f"the comparison has {len(cases)} cases, and the limit is {MAX_RESULTS}; {advice}")
+    check_work(sum(counts), advice)
     results: list[Coverage] = []
 
     def advance(done: int, _: int) -> None:

@@ -32,7 +32,7 @@ _LOWEST_FREQUENCY = 1e3
 def load_radius(load_vswr: float) -> float:
     """The |reflection| at the rim of a disc of loads. An infinite VSWR gives the whole Smith chart."""
     if not load_vswr > 1:
-        raise InputError(f"the loads' VSWR must be above 1, such as 10, not {load_vswr:g}")
+        raise InputError(f"the load VSWR must be above 1, such as 10, not {load_vswr:g}")
     return 1.0 if load_vswr == np.inf else twoport.reflection_limit(load_vswr)
 
 
@@ -40,21 +40,11 @@ def tuner_of(source: Model | Tuner) -> Tuner:
     return source.tuner if isinstance(source, Model) else source
 
 
-def check_bits(tuner: Tuner) -> None:
-    if tuner.bits > MAX_COVERAGE_BITS:
-        raise InputError(
-            f"coverage and tables of circles work out every code, so their limit is {MAX_COVERAGE_BITS} bits, and "
-            f"{tuner.name} has {tuner.bits}; leave the smallest parts out of the tuner file, or use `labctl match`"
-        )
-
-
-def check_work(codes: int, mend: str, resolution: int = LOSS_RESOLUTION) -> None:
+def check_work(codes: int, advice: str, resolution: int = LOSS_RESOLUTION) -> None:
     """Refuse to work through too many codes. On a finer grid of losses each takes longer, and counts for more."""
     if (work := codes * max(resolution / LOSS_RESOLUTION, 1) ** 2) > 1 << MAX_WORK_BITS:
-        raise InputError(
-            f"that is {work / (1 << MAX_WORK_BITS):.3g} times the limit of 2^{MAX_WORK_BITS} codes to work through "
-            f"at one go; {mend}"
-        )
+        times = work / (1 << MAX_WORK_BITS)
+        raise InputError(f"this needs {times:.3g} times the limit of 2^{MAX_WORK_BITS} codes for one command; {advice}")
 
 
 def usual_frequencies(low: float, high: float) -> list[float]:
@@ -78,16 +68,19 @@ class Question:
         elif not isinstance(source, Tuner):
             raise InputError(f"expected a model or a tuner, not {source!r}; use load_model or load_tuner first")
         elif (hertz := parse_quantity(frequency, "Hz")) < _LOWEST_FREQUENCY:
-            raise InputError(f"{format_frequency(hertz)} is no radio frequency; give the unit, as in 7.1MHz")
+            raise InputError(f"{format_frequency(hertz)} is too low for a radio frequency; give the unit, as in 7.1MHz")
         else:
             TunerCircuit(source)  # Refuses opaque banks.
-        if not isinstance(source, TableModel):
-            check_bits(tuner_of(source))
+        if not isinstance(source, TableModel) and (tuner := tuner_of(source)).bits > MAX_COVERAGE_BITS:
+            raise InputError(
+                f"{tuner.name} has {tuner.bits} bits, and the limit is {MAX_COVERAGE_BITS} bits because every code is "
+                "calculated; leave the smallest parts out of the tuner file, or use `labctl match`"
+            )
         return cls(source, hertz, vswr, impedance)
 
     @property
     def count(self) -> int:
-        """Of the codes."""
+        """The number of codes."""
         if isinstance(self.source, TableModel):
             return len(self.source.codes)
         return 1 << tuner_of(self.source).bits

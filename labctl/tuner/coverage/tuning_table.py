@@ -35,7 +35,7 @@ def antenna_columns(
     progress: Progress | None,
 ) -> Columns:
     """The best code for each frequency and impedance."""
-    check_work(len(loads) * model.index_size, "name fewer frequencies, as with --band and --points")
+    check_work(len(loads) * model.index_size, "ask for fewer frequencies, for example with --band and --points")
     found = []
     for hertz, load in loads:
         found.append(model.match(hertz, load, vswr, generator=generator, criterion=criterion, max_loss=max_loss))
@@ -53,8 +53,8 @@ def circle_columns(
     questions: Sequence[Question], disc: float, kind: LossKind, thin: int | None, progress: Progress | None
 ) -> Columns:
     """Every code whose circle reaches the disc of loads; with `thin`, those that are best somewhere on a grid."""
-    mend = "ask for fewer frequencies" + (", or thin on a coarser grid" if (thin or 0) > LOSS_RESOLUTION else "")
-    check_work(sum(question.count for question in questions), mend, thin or LOSS_RESOLUTION)
+    advice = "ask for fewer frequencies" + (", or thin on a coarser grid" if (thin or 0) > LOSS_RESOLUTION else "")
+    check_work(sum(question.count for question in questions), advice, thin or LOSS_RESOLUTION)
     tables: list[Columns] = []
     room = MAX_CIRCLES
     for question in questions:
@@ -73,10 +73,7 @@ def circle_columns(
 
 def _check_room(room: int) -> None:
     if room < 0:
-        raise InputError(
-            f"the table would hold more than {MAX_CIRCLES} circles; thin it, as with --thin 60, "
-            "or ask for fewer frequencies"
-        )
+        raise InputError(f"the table would exceed {MAX_CIRCLES} circles; use --thin 60, or ask for fewer frequencies")
 
 
 def _circles(question: Question, disc: float, kind: LossKind, thin: int | None, room: int) -> Columns:
