@@ -4,7 +4,7 @@ export OPENBLAS_NUM_THREADS ?= 1
 # Libraries are byte-compiled as they are first used, and many tests start a new Python.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint benchmarks
+.PHONY: demo test lint docs benchmarks
 
 demo: .venv/installed
 	$(BIN)/labctl demo
@@ -19,6 +19,9 @@ lint: .venv/installed-dev
 	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32
 	$(BIN)/pytest -p tests.support.as_on_windows --collect-only -qqq
 	$(BIN)/lint-imports
+
+docs: .venv/installed-dev
+	$(BIN)/mkdocs build --strict
 
 benchmarks: .venv/installed-dev
 	$(BIN)/python -m benchmarks

@@ -36,6 +36,8 @@ def timed(function, repeats=1):
 
 def agreement():
     print("Deck: frequencies within 0.05 of nec2c in reflection; worst reflection, peak gain and power balance")
+    if not REAL.is_dir():
+        print(f"  skipped: the published decks are not at {REAL}")
     for path in sorted((REAL / "nec").glob("*.nec")):
         ground = "perfect" if "GN\t2" in path.read_text() else None
         solution = solve_antenna(read_antenna(path, ground=ground))

@@ -1,5 +1,3 @@
-import os
-
 import pytest
 from hypothesis import settings
 
@@ -22,8 +20,7 @@ def real():
     """Other people's measurements, kept outside the project."""
     folder = ROOT.parent / "shared" / "real"
     if not folder.is_dir():
-        reason = f"the measured data is not at {folder}"
-        pytest.fail(reason) if os.environ.get("CI") else pytest.skip(reason)
+        pytest.skip(f"other people's measurements are not part of the project, and are not at {folder}")
     return folder
 
 

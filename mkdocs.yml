@@ -1,0 +1,85 @@
+site_name: labctl
+site_description: Measure, model and command relay-switched RF networks
+site_dir: build/manual
+use_directory_urls: false
+strict: true
+hooks: [docs/hooks.py]
+exclude_docs: |
+  hooks.py
+  __pycache__/
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+theme:
+  name: material
+  font: false  # The site loads nothing from outside.
+  features: [content.code.copy, navigation.footer, navigation.tabs, search.highlight]
+  palette:
+    - {media: "(prefers-color-scheme: light)", scheme: default}
+    - {media: "(prefers-color-scheme: dark)", scheme: slate}
+
+markdown_extensions:
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc:
+      permalink: true
+      toc_depth: 3
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [., drivers]
+          options:
+            docstring_style: google
+            docstring_section_style: list
+            filters: ["!^_", "!^model_"]
+            heading_level: 3
+            members_order: source
+            merge_init_into_class: true
+            preload_modules: [labctl_drivers]
+            separate_signature: true
+            show_if_no_docstring: true
+            show_root_full_path: false
+            show_root_heading: true
+            show_signature_annotations: true
+            show_source: false
+
+# A page that is not listed here is added at the end of its folder's section. List it to choose its place.
+nav:
+  - Home: index.md
+  - Tutorials:
+      - tutorials/first-bench.md
+  - How-to guides:
+      - how-to/write-a-step.md
+      - how-to/write-a-driver.md
+  - Reference:
+      - reference/commands.md
+      - reference/experiments.md
+      - reference/tuner-file.md
+      - reference/bench-file.md
+      - reference/instruments.md
+      - reference/vnas.md
+      - reference/switches.md
+      - reference/calibration.md
+      - reference/faults.md
+      - reference/simulator.md
+      - reference/models.md
+      - reference/tuning.md
+      - reference/service.md
+      - reference/diagnosis.md
+      - reference/coverage.md
+      - reference/design.md
+      - reference/antennas.md
+      - reference/input-files.md
+      - reference/cube-format.md
+      - reference/api.md
+      - reference/driver-api.md
+  - Methods:
+      - methods/benchmarks.md
+      - architecture.md
