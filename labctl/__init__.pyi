@@ -6,6 +6,13 @@ from .design.antenna.optimise import optimise_antenna as optimise_antenna
 from .design.antenna.solution import solve_antenna as solve_antenna
 from .design.antenna.synthesis import AntennaGoal as AntennaGoal
 from .design.antenna.synthesis import synthesise_antenna as synthesise_antenna
+from .design.base import Design as Design
+from .design.comparison import DesignComparison as DesignComparison
+from .design.divider.combiner import Combined as Combined
+from .design.divider.design import DividerDesign as DividerDesign
+from .design.divider.response import DividerResponse as DividerResponse
+from .design.match.design import MatchDesign as MatchDesign
+from .design.transformer import TransformerDesign as TransformerDesign
 from .errors import BenchError as BenchError
 from .errors import InputError as InputError
 from .errors import InstrumentError as InstrumentError

@@ -32,7 +32,7 @@ def _impedance_or_file(value: Any) -> complex | Path:
             raise ValueError(f"{str(value)!r} is neither a file that exists nor an impedance such as 25-50j") from None
         return path
     if not 1e-9 <= impedance.real <= abs(impedance) <= 1e12:
-        raise ValueError("the resistance must be above 0 ohm, and finite: nothing else takes or gives power")
+        raise ValueError("the resistance must be above 0 ohm and finite, or no power can be transferred")
     return impedance
 
 
@@ -94,5 +94,16 @@ GivenDesign = Annotated[DesignFile, BeforeValidator(_read_if_named)]
 
 
 def load_design(path: str | os.PathLike[str], overrides: Sequence[str] = ()) -> Design:
-    """The design that a YAML file asks for. `overrides` are as for `--set`, such as "match.series=E24"."""
+    """Read a design file and calculate the network that it asks for.
+
+    Args:
+        path: A YAML file with one of the sections `match`, `transformer` and `divider`.
+        overrides: Changes to its keys, written as for `--set`, such as "match.series=E24".
+
+    Returns:
+        A `MatchDesign`, `TransformerDesign` or `DividerDesign`.
+
+    Raises:
+        InputError: The file is missing or wrong, or no network meets its request.
+    """
     return load_config(Path(path), DesignFile, overrides=overrides).build()

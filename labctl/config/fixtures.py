@@ -41,8 +41,8 @@ def load_fixture(path: str | os.PathLike[str]) -> Design | TabulatedNetwork:
     """A two-port whose `.s(frequency)` has the shape (frequencies, 2, 2), at 50 ohm. Port 1 faces the source."""
     network = load_network(path)
     if network.ports != 2:
-        mend = "choose one output with `only`" if isinstance(network, Design) else "give a .s2p file"
-        raise InputError(f"{path}: a fixture has two ports, and this has {network.ports}; {mend}")
+        fix = "choose one output with `only`" if isinstance(network, Design) else "give a .s2p file"
+        raise InputError(f"{path}: a fixture has two ports, and this has {network.ports}; {fix}")
     if isinstance(network, TabulatedNetwork):
         _check_measured(network)
     try:

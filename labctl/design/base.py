@@ -19,36 +19,55 @@ class UnreachableError(InputError):
 class Design(ABC):
     """A fixed network. Port 1 faces the source."""
 
+    def __repr__(self) -> str:
+        return f"<{self.title}>"
+
     @property
     def ports(self) -> int:
+        """The number of ports of its S-matrix."""
         return 2
 
     @property
     @abstractmethod
-    def title(self) -> str: ...
+    def title(self) -> str:
+        """A description in one line."""
 
     @property
     @abstractmethod
     def band(self) -> tuple[float, float]:
-        """In Hz: where its figures hold."""
+        """The band over which its figures are calculated, in Hz."""
 
     @property
     @abstractmethod
     def sweep(self) -> Reals:
-        """The frequencies of its Touchstone file."""
+        """The frequencies of its Touchstone file, in Hz."""
 
     @property
     @abstractmethod
     def reference(self) -> float:
-        """The reference impedance of its Touchstone file."""
+        """The reference impedance of its Touchstone file, in ohm."""
 
     @abstractmethod
     def s(self, frequency: ArrayLike) -> Complexes:
-        """S at 50 ohm, with the shape (frequencies, ports, ports)."""
+        """Calculate the S-parameters, referred to 50 ohm.
+
+        Args:
+            frequency: One frequency or several, in Hz.
+
+        Returns:
+            An array with the shape (frequencies, ports, ports).
+        """
 
     @abstractmethod
     def input_reflection(self, frequency: ArrayLike) -> Complexes:
-        """At port 1, referred to 50 ohm, with the loads for which it was designed."""
+        """Calculate the reflection at port 1, with the design's own loads on the other ports.
+
+        Args:
+            frequency: One frequency or several, in Hz.
+
+        Returns:
+            The reflection coefficient at each frequency, referred to 50 ohm.
+        """
 
     @abstractmethod
     def as_dict(self) -> dict[str, Any]:

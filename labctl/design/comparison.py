@@ -24,18 +24,29 @@ class Limits(Section):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class DesignComparison:
+    """A measurement compared with a design, from `compare_design`.
+
+    Attributes:
+        frequency: The measured frequencies within the band, in Hz.
+        names: The S-parameters that were compared, such as "S21".
+        measured: Their measured values at 50 ohm, with the shape (frequencies, names).
+        designed: Their calculated values, likewise.
+        limits: The limits `s`, `db` and `degrees`.
+    """
+
     title: str
     frequency: Reals
     names: tuple[str, ...]
-    """Of the entries of S that were compared."""
     measured: Complexes
     designed: Complexes
-    """Both (frequencies, entries)."""
     is_transmission: tuple[bool, ...]
     limits: Limits
 
+    def __repr__(self) -> str:
+        return f"<{self.summary}>"
+
     def errors(self) -> dict[str, Reals]:
-        """By the name of the limit; 0 where it does not apply."""
+        """The differences, by the name of their limit, shaped like `measured`. They are 0 where it does not apply."""
         judged = np.array(self.is_transmission) & (np.abs(self.designed) >= _NOISE_FLOOR)
         ratio = np.where(judged, self.measured / np.where(judged, self.designed, 1), 1)
         errors = {"s": np.abs(self.measured - self.designed)}
@@ -46,6 +57,7 @@ class DesignComparison:
 
     @property
     def checks(self) -> list[dict[str, Any]]:
+        """The worst difference of each kind, where it occurs, and whether it is within its limit."""
         checks = []
         for key, error in self.errors().items():
             row, column = np.unravel_index(error.argmax(), error.shape)
@@ -56,10 +68,12 @@ class DesignComparison:
 
     @property
     def passed(self) -> bool:
+        """Whether every difference is within its limit."""
         return all(check["passed"] for check in self.checks)
 
     @property
     def summary(self) -> str:
+        """The verdict in one line."""
         shown = [check for check in self.checks if check["limit"] and check["passed"] == self.passed]
         # A measurement may cover only part of the design's band, so the verdict says what it is for.
         band = format_band((self.frequency[0], self.frequency[-1]))
@@ -70,4 +84,5 @@ class DesignComparison:
         )
 
     def as_dict(self) -> dict[str, Any]:
+        """The result, as `--json` prints it."""
         return {"passed": self.passed, "summary": self.summary, "points": len(self.frequency), "checks": self.checks}

@@ -38,23 +38,31 @@ class TransformerRequest(Section):
     @model_validator(mode="after")
     def _is_determined(self) -> Self:
         if self.band and (self.bandwidth or self.frequency):
-            raise ValueError("`band` sets both `frequency` and `bandwidth`; give it or them")
+            raise ValueError("`band` sets both `frequency` and `bandwidth`; give either `band` or those two")
         if self.band and self.band[1] < self.band[0] * (1 + 1e-6):
             raise ValueError("`band` needs two different ends, as in 7MHz:14MHz")
         if self.ripple and self.vswr:
-            raise ValueError("`ripple` and `vswr` say the same thing; give one")
+            raise ValueError("`ripple` and `vswr` set the same limit; give only one")
         if sum(map(bool, (self.sections, self.bandwidth or self.band, self.ripple or self.vswr))) < 2:
             raise ValueError("give two of `sections`, `bandwidth` (or `band`) and `ripple` (or `vswr`)")
         if not 1 / _LARGEST_RATIO <= self.load / self.source <= _LARGEST_RATIO:
-            raise ValueError("`source` and `load` differ more than a millionfold; check their units")
+            raise ValueError("`source` and `load` differ by a factor of more than a million; check their units")
         return self
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class TransformerDesign(Design):
+    """A stepped quarter-wave transformer, from `design_transformer`.
+
+    Attributes:
+        impedances: Those of the lines in ohm, from the source end.
+        bandwidth: The fractional bandwidth.
+        max_reflection: The largest magnitude of the reflection coefficient in the band.
+        centre: The centre frequency in Hz, if one was given.
+    """
+
     request: TransformerRequest
     impedances: tuple[float, ...]
-    """From the source end."""
     bandwidth: float
     max_reflection: float
     centre: float | None
@@ -86,7 +94,7 @@ class TransformerDesign(Design):
 
     @property
     def length(self) -> float | None:
-        """Of each section, in metres."""
+        """The length of each section in metres, if there is a centre frequency."""
         return metres(QUARTER, self.centre, self.request.velocity_factor) if self.centre else None
 
     def _s(self, relative_frequency: Reals, reference: float) -> Complexes:
@@ -101,7 +109,14 @@ class TransformerDesign(Design):
         return twoport.input_reflection(self.s(frequency), twoport.reflection(self.request.load))
 
     def response(self, relative_frequency: Reals) -> Complexes:
-        """The reflection that the source sees, at multiples of the centre frequency."""
+        """Calculate the reflection that the source sees.
+
+        Args:
+            relative_frequency: An array of frequencies, divided by the centre frequency.
+
+        Returns:
+            The reflection coefficients, referred to the source's resistance.
+        """
         source, load = self.request.source, self.request.load
         return twoport.input_reflection(self._s(relative_frequency, source), twoport.reflection(load, source))
 
@@ -156,7 +171,7 @@ def synthesise_transformer(request: TransformerRequest) -> TransformerDesign:
             raise InputError(
                 f"joined directly, {request.source:g} and {request.load:g} ohm reflect only "
                 f"{abs(twoport.reflection(ratio, 1)):.4g}, so a ripple of {ripple:.4g} needs no transformer; "
-                "ask for less"
+                "ask for a smaller ripple"
             )
     impedances = stepped.step_impedances(request.source, request.load, sections, bandwidth, response)
     worst = stepped.max_reflection(ratio, sections, bandwidth, response)

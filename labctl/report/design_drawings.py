@@ -55,7 +55,7 @@ def write_design_page(design: Design, path: Path) -> None:
     parts, *others = design_tables(found)
     verdicts = []
     if flagged := found.get("flagged"):
-        verdicts.append(Verdict("doubtful", f"{len(flagged)} of the lines lie beyond the limits on impedance."))
+        verdicts.append(Verdict("doubtful", f"{len(flagged)} of the lines have an impedance outside the limits."))
     drawn = [
         Part("Schematic", [_plot(sketch.draw, sketch.inches, "Port 1 is on the left.")]),
         parts,

@@ -67,9 +67,18 @@ def _touchstone(design: Design, heading: str) -> str:
 
 
 def write_design(design: Design, *paths: str | os.PathLike[str]) -> list[Path]:
-    """Write Touchstone (.sNp), a page (.html), an image (.png, .svg, .pdf) or SPICE (.cir), by each name's ending.
+    """Write a design to files. Every name is checked before any file is written.
 
-    Every name is checked before any is written. Returns the files.
+    Args:
+        design: The design to write.
+        *paths: The extension chooses the format: Touchstone (.s2p and so on, or .sNp for the right number of
+            ports), a page (.html), an image (.png, .svg, .pdf) or a SPICE netlist (.cir).
+
+    Returns:
+        The files that were written.
+
+    Raises:
+        InputError: An extension is unknown, or a file exists and is not an earlier design.
     """
     targets, heading = [checked_output(design, path) for path in paths], f"{_MARK}: {design.title}"
     for path in targets:

@@ -21,10 +21,10 @@ _CRITERIA = {
 _DIVIDER_FIGURES = {
     "input_vswr": "Input VSWR",
     "output_vswr": "Output VSWR",
-    "isolation_db": "Least isolation, dB",
-    "spread_db": "Spread from the split, dB",
-    "phase_spread_deg": "Spread of phase, deg",
-    "phase_departure_deg": "Off linear phase, deg",
+    "isolation_db": "Lowest isolation, dB",
+    "spread_db": "Amplitude imbalance, dB",
+    "phase_spread_deg": "Phase spread, deg",
+    "phase_departure_deg": "Deviation from linear phase, deg",
 }
 
 Figures = dict[str, Any]
@@ -49,14 +49,14 @@ def _match(found: Figures) -> list[Part]:
         ("Source", found["source"]),
         ("Load", found["load"]),
         ("Criterion", _CRITERIA[found["criterion"]] + floor),
-        ("Least gain", _gain(found["min_gain"])),
+        ("Min gain", _gain(found["min_gain"])),
         ("Mean gain", _gain(found["mean_gain"])),
-        ("Flatness", f"{found['flatness']:.4f} (most over least gain)"),
+        ("Flatness", f"{found['flatness']:.4f} (max gain / min gain)"),
         ("Phase ripple", f"{found['phase_ripple_deg']:.2f} deg"),
         ("Worst VSWR", f"{found['max_vswr']:.2f}"),
     ]
     if spread := found["tolerance"]:
-        text = f"least gain {spread['median']:.4g} typically, over {spread['percentile_5']:.4g} in 95 % of builds"
+        text = f"min gain {spread['median']:.4g} typically, over {spread['percentile_5']:.4g} in 95 % of builds"
         figures.append((f"Parts within {100 * spread['tolerance']:g} %", f"{text}, {spread['worst']:.4g} at worst"))
     gains = ("min_gain", "mean_gain", "max_gain")
     sections = [(each["section"], *(f"{each[key]:.4f}" for key in gains)) for each in found["sections"]]
@@ -70,12 +70,12 @@ def _match(found: Figures) -> list[Part]:
         )
         for rank, each in enumerate(found["alternatives"], start=1)
     ]
-    headings = ("Rank", "Shape", "Least gain", "Mean gain", "Flatness", "Phase deg", "Parts")
+    headings = ("Rank", "Shape", "Min gain", "Mean gain", "Flatness", "Phase deg", "Parts")
     listed = Table(parts, ("Part", "Place", "Kind", "Value")) if parts else "None: join the source to the load."
     return [
         Part("Parts, from the source", [listed]),
         Part("Figures", [Table(figures)]),
-        Part("Gain with the source at each section", [Table(sections, ("Section", "Least", "Mean", "Most"))]),
+        Part("Gain with the source at each section", [Table(sections, ("Section", "Min", "Mean", "Max"))]),
         Part("Alternatives", [Table(ranked, headings)]),
     ]
 
@@ -121,7 +121,7 @@ def _branches(found: Figures) -> list[Table | str]:
     note = (
         f"Lines are a quarter wave long ({format_quantity(found['quarter_wave'], 'm')}) unless wavelengths follow in "
         "brackets.\nA branch's resistor joins the far ends of the first lines of the two branches that it feeds."
-        + "\n! marks a line beyond the limits."
+        + "\n! marks a line impedance outside the limits."
         * bool(flagged)
     )
     header = ("To outputs", "Resistor ohm", "Lines ohm")
@@ -173,7 +173,7 @@ def _divider(found: Figures) -> list[Part]:
         facts.append(("Links", ", ".join(f"{link:g}" for link in found["links"]) + " wavelengths"))
     keys = ("loss_db", "min_loss_db", "max_loss_db", "phase_deg", "phase_departure_deg", "max_vswr")
     rows = [(each["output"], *(f"{each[key]:z.2f}" for key in keys)) for each in channels]
-    header = ("Output", "Centre dB", "Least dB", "Most dB", "Phase deg", "Off linear deg", "Worst VSWR")
+    header = ("Output", "Centre dB", "Min dB", "Max dB", "Phase deg", "Deviation deg", "Worst VSWR")
     return [
         Part("Branches, from the input", _branches(found)),
         Part("Figures", [Table(facts), Table(figures, ("", "At centre", "Worst in band"))]),

@@ -59,7 +59,7 @@ def transformer_response(figure: FigureBase, design: TransformerDesign) -> None:
     half = design.bandwidth / 2
     for axes, reach in ((wide, 1.0), (close, min(1.08 * half, 1.0))):
         relative = np.linspace(1 - reach, 1 + reach, 801)
-        axes.set_xlabel("Frequency over the centre")
+        axes.set_xlabel("Frequency / centre frequency")
         x = _frequency_axis(axes, relative * design.centre) if design.centre else relative
         reflection = np.abs(design.response(relative))
         axes.plot(x, reflection if axes is wide else twoport.vswr(reflection))
@@ -88,13 +88,13 @@ def divider_response(figure: FigureBase, design: DividerDesign) -> None:
     _channels(loss, x, response.loss_db)
     loss.set_ylabel("Loss to each output, dB")
     _channels(phase, x, response.phase_departure_deg)
-    phase.set_ylabel("Departure from linear phase, deg")
+    phase.set_ylabel("Deviation from linear phase, deg")
     match.plot(x, twoport.vswr(response.input_reflection), label="input", marker=_marker(x))
     match.plot(x, twoport.vswr(np.abs(response.output_reflection).max(axis=1)), label="worst output", marker=_marker(x))
     match.set(ylabel="VSWR", ylim=(1, min(match.get_ylim()[1], 20)))
     _legend(match)
     isolation.plot(x, np.minimum(response.isolation_db, 2 * _DEEPEST_DB), marker=_marker(x))
-    isolation.set(ylabel="Least isolation between outputs, dB", ylim=(0, _DEEPEST_DB))
+    isolation.set(ylabel="Lowest isolation, dB", ylim=(0, _DEEPEST_DB))
 
 
 def comparison_plot(figure: FigureBase, comparison: DesignComparison) -> None:

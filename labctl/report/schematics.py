@@ -149,5 +149,5 @@ def divider_sketch(design: DividerDesign) -> Sketch:
     sketch.text(start - 0.5, "In", "right", size=9)
     follow(0, start)
     note = "Lines and resistors in ohm. Lines are a quarter wave unless marked."
-    sketch.caption(note + ("" if whole else " Only the way to output 1 is drawn."))
+    sketch.caption(note + ("" if whole else " Only the path to output 1 is drawn."))
     return sketch

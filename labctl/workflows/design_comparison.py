@@ -1,9 +1,9 @@
 """Compares a measurement, from a file, a cube or an analyser, with a design."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field, StrictInt
@@ -19,7 +19,7 @@ from labctl.io.hdf5 import is_hdf5
 from labctl.io.networks.data import is_forward_only, renormalised
 from labctl.io.networks.tabulated import TabulatedNetwork
 from labctl.io.networks.touchstone import read_s
-from labctl.io.yaml.keywords import checked
+from labctl.io.yaml.keywords import checked, known_keywords
 from labctl.rf.arrays import Complexes, Flags, Reals
 from labctl.rf.bands import format_band
 from labctl.rf.twoport import Z0
@@ -98,13 +98,33 @@ def read_measurement(path: Path, code: int | None = None) -> tuple[Reals, Comple
     return cube.frequency, cube.read(cube.done & (cube.codes == code)).mean(axis=0)
 
 
+@known_keywords
 def compare_design(
-    design: Design | str | os.PathLike[str], measurement: str | os.PathLike[str], **options: Any
+    design: Design | str | os.PathLike[str],
+    measurement: str | os.PathLike[str],
+    *,
+    limits: Mapping[str, float | None] | None = None,
+    band: str | float | Sequence[float | str] | None = None,
+    ports: Sequence[int] | int | str | None = None,
+    code: int | None = None,
 ) -> DesignComparison:
-    """A measured file or cube against a design, a design file or a Touchstone file.
+    """Check a measurement of a built network against its design.
 
-    `options` are `limits` (a dict of `s`, `db` and `degrees`), `band`, `ports` and `code`.
+    Args:
+        design: A design, a design file or a Touchstone file.
+        measurement: A Touchstone file or a cube.
+        limits: Any of `s` (on the magnitude of the difference in S; 0.05 by default), `db` and `degrees` (on
+            transmissions above -40 dB).
+        band: The band to compare, in Hz or as text. The design's own by default.
+        ports: The design's port on each port of the VNA, such as [1, 3]. The others are terminated.
+        code: The relay code to read, if the measurement is a cube.
+
+    Returns:
+        The worst differences. Its `passed` is true if all are within the limits.
+
+    Raises:
+        InputError: A file or an argument is wrong, or the measurement has no point in the band.
     """
-    settings = checked(ComparisonSettings, options)
+    settings = checked(ComparisonSettings, {"limits": limits, "band": band, "ports": ports, "code": code})
     network = design if isinstance(design, Design) else load_network(design)
     return settings.compare(network, *read_measurement(Path(measurement), settings.code))

@@ -121,7 +121,7 @@ def test_lines_are_kept_within_limits_or_flagged():
         assert all(10 <= ohms <= 130 for ohms in design_divider(powers, frequency=CENTRE).as_dict()["impedances"])
     with pytest.warns(LabctlWarning, match="try leaving out `sections`"):
         design_divider([1, 10], frequency=CENTRE, sections=1)
-    with pytest.warns(LabctlWarning, match="outside 10 to 130 ohm.*more than 13-fold"):
+    with pytest.warns(LabctlWarning, match="outside 10 to 130 ohm.*a ratio above 13"):
         found = design_divider([1, 100], frequency=CENTRE).as_dict()
     beyond = [ohms for ohms in found["impedances"] if not 10 <= ohms <= 130]
     assert [each["impedance"] for each in found["flagged"]] == beyond != []

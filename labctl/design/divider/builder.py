@@ -22,11 +22,11 @@ def _links(request: DividerRequest, gaps: int, arm: float) -> tuple[float, ...]:
     return best_links(gaps, arm / request.impedance, propagation(relative, request.loss), request.min_link)
 
 
-def _mend_for_lines(request: DividerRequest) -> str:
+def _advice_on_lines(request: DividerRequest) -> str:
     if not request.powers:
         return ""
     if max(request.powers) / min(request.powers) > (widest := request.max_line / request.min_line):
-        return f"; shares that differ more than {widest:.3g}-fold need lines that differ as much"
+        return f"; shares in a ratio above {widest:.3g} need line impedances in the same ratio"
     if fixed := [f"`{key}`" for key in ("sections", "ratio") if getattr(request, key)]:
         return f"; try leaving out {' and '.join(fixed)}"
     return "; try a less uneven split, or widen `min_line` and `max_line`"
@@ -38,9 +38,9 @@ def _warn_of_lines(design: DividerDesign) -> None:
         warnings.warn(
             f"{len(flagged)} of the lines lie outside {request.min_line:g} to {request.max_line:g} ohm "
             f"({' to '.join(f'{ohms:.1f}' for ohms in sorted(extremes))} ohm) and may be hard to build"
-            + _mend_for_lines(request),
+            + _advice_on_lines(request),
             LabctlWarning,
-            stacklevel=4,
+            stacklevel=5,
         )
 
 

@@ -32,16 +32,23 @@ class Cut(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Combined:
-    """The state of a combiner at each of `frequency`. Powers are in watts."""
+    """The state of a combiner, from `DividerDesign.combine`.
+
+    Attributes:
+        frequency: In Hz. Each array has one value for each.
+        available: The power available from all working sources, in W.
+    """
 
     frequency: Reals
     available: float
-    """From all the sources that work."""
     _tree: Tree
     _exponent: Complexes
     _impedance: float
     _voltage: Complexes
     _current: Complexes
+
+    def __repr__(self) -> str:
+        return f"<Combiner: {self.output[0]:.4g} W out of {self.available:.4g} W>"
 
     @classmethod
     def solve(
@@ -65,18 +72,28 @@ class Combined:
 
     @property
     def output(self) -> Reals:
-        """Into the load on the common port."""
+        """The power into the load on the common port, in W."""
         return np.asarray(np.abs(self._voltage[0]) ** 2 / self._impedance)
 
     @property
     def resistors(self) -> dict[str, Reals]:
-        """The power in each resistor, by the name of the branch that its fork ends."""
+        """The power in each resistor in W, by the name of the branch that leads to its fork."""
         tree = self._tree
         power = np.abs(self._voltage[1::2] - self._voltage[2::2]) ** 2 * tree.conductances[:, None]
         return {tree.branches[stem].name: power[f] for f, stem in enumerate(tree.stems) if tree.conductances[f]}
 
     def cut(self, where: str) -> Cut:
-        """`3-5` is the start of the branch that feeds those outputs, and `3-5@0.1` lies 0.1 wavelength along it."""
+        """Calculate the wave at a point on a line.
+
+        Args:
+            where: "3-5" is the start of the branch that feeds those outputs, and "3-5@0.1" is 0.1 wavelength along it.
+
+        Returns:
+            The rms `voltage` and `current`, and the waves `towards_common` and `towards_outputs` in root watts.
+
+        Raises:
+            InputError: There is no such point.
+        """
         if not (found := _CUT.fullmatch(str(where))):
             raise InputError(f"{where!r} is not a cut; write a branch and a distance in wavelengths, as in 1-2@0.25")
         number, distance = self._tree.find(found[1]), float(found[2] or 0)
@@ -109,7 +126,7 @@ class Combined:
         }
 
     def as_dict(self, cuts: Sequence[str] = ()) -> dict[str, Any]:
-        """At the first frequency."""
+        """The powers and the given cuts at the first frequency, as `--json` prints them."""
         return {
             "frequency": float(self.frequency[0]),
             "available": self.available,

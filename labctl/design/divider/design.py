@@ -31,13 +31,17 @@ _MOST_WRITTEN = 1 << 21  # And in a Touchstone file: some 90 MB.
 
 @dataclass(frozen=True, eq=False, repr=False)
 class DividerDesign(Design):
+    """A power divider, from `design_divider`. Port 1 is the input, and output 1 is port 2.
+
+    Attributes:
+        prototype: The stepped transformer from which a split was synthesised, if any.
+        links: The line lengths between rows of elements, in wavelengths, if any.
+    """
+
     request: DividerRequest
     tree: Tree
     prototype: Prototype | None = None
     links: tuple[float, ...] | None = None
-
-    def __repr__(self) -> str:
-        return f"<{self.title}>"
 
     @property
     def title(self) -> str:
@@ -47,6 +51,7 @@ class DividerDesign(Design):
 
     @property
     def branches(self) -> tuple[Branch, ...]:
+        """Each branch's `name`, `lines` and `resistor`, row by row from the input."""
         return self.tree.branches
 
     @property
@@ -115,13 +120,32 @@ class DividerDesign(Design):
         return twoport.reflection(twoport.impedance(own, self.reference))
 
     def coupling(self, one: int, other: int, frequency: ArrayLike) -> Complexes:
-        """S between two outputs, which count from 1, referred to the ports' impedance."""
+        """Calculate the transmission between two outputs.
+
+        Args:
+            one: An output, counted from 1.
+            other: Another output.
+            frequency: One frequency or several, in Hz.
+
+        Returns:
+            The S-parameter at each frequency, referred to the port impedances.
+
+        Raises:
+            InputError: There is no such output.
+        """
         self.tree.check_outputs((one, other))
         solved = self._solved(checked_frequencies(frequency), self.reference)
         return np.concatenate([each.s(sorted({one, other}))[:, 1, -1] for each in solved])
 
     def response(self, frequency: ArrayLike) -> DividerResponse:
-        """Every channel's figures, without the full matrix."""
+        """Calculate the response of every channel, without building the full S-matrix.
+
+        Args:
+            frequency: One frequency or several, in Hz.
+
+        Returns:
+            The reflections, transmissions and isolation at those frequencies.
+        """
         grid = self._grid(frequency)
         parts = [
             (each.reflection[0].copy(), each.transmission.T, each.output_reflection.T, each.worst_coupling())
@@ -135,15 +159,25 @@ class DividerDesign(Design):
 
     @cached_property
     def over_band(self) -> DividerResponse:
+        """The response over `band`."""
         low, high = self.band
         return self.response(np.linspace(low, high, self.request.points if low < high else 1))
 
     def combine(
         self, drive: ArrayLike, frequency: ArrayLike | None = None, failed: Mapping[int, Failure] | None = None
     ) -> Combined:
-        """Use it as a combiner. `drive` is the wave into every output, or into each, in root watts.
+        """Drive the outputs, to use the divider as a combiner.
 
-        A `failed` output sends nothing, and is "matched", "open" or "short".
+        Args:
+            drive: The complex wave into the outputs, in root watts. Give one for all, or one for each.
+            frequency: One frequency or several, in Hz. The centre by default.
+            failed: The outputs whose sources send nothing, each as "matched", "open" or "short".
+
+        Returns:
+            The powers, voltages and currents in the combiner.
+
+        Raises:
+            InputError: The number of drives or a failed output is wrong.
         """
         waves = np.atleast_1d(np.asarray(drive, dtype=np.complex128))
         if waves.shape not in ((1,), (self.tree.outputs,)) or not np.isfinite(waves).all():
@@ -154,7 +188,7 @@ class DividerDesign(Design):
 
     @cached_property
     def flagged(self) -> list[dict[str, Any]]:
-        """The lines whose impedance is beyond the limits."""
+        """The lines whose impedance is outside `min_line` to `max_line`."""
         return [
             {"outputs": branch.name, "line": number, "impedance": line.impedance}
             for branch in self.branches

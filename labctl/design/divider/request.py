@@ -27,7 +27,7 @@ _Watts = Annotated[float, Field(ge=0, le=1e12), typed_in("W")]
 
 def _shares(value: Any) -> Any:
     if isinstance(value, str) and ":" in value and "," in value:
-        raise ValueError("part the shares with commas or with colons, and write decimal points, as in 1.5:2.5")
+        raise ValueError("separate the shares with either commas or colons, and write decimal points, as in 1.5:2.5")
     return value.replace(":", ",") if isinstance(value, str) else value
 
 
@@ -35,7 +35,7 @@ def _ends_of(name: str) -> tuple[int, int]:
     found = re.fullmatch(r"(\d{1,5})(?:-(\d{1,5}))?", name.replace(" ", ""))
     first, last = (int(found[1]), int(found[2] or found[1])) if found else (0, 0)
     if not 1 <= first <= last <= MAX_OUTPUTS:
-        raise ValueError("expected an output, or a run of them such as 3-5, counting from 1")
+        raise ValueError("expected an output, or a range of outputs such as 3-5, counting from 1")
     return first, last
 
 
@@ -101,7 +101,7 @@ class DividerRequest(Section):
     seed: StrictInt = Field(0, ge=0)
     loss: float = Field(0.0, ge=0, le=3, description="in dB for each wavelength of line, at the centre")
     velocity_factor: VelocityFactor = 1.0
-    band: Band | None = Field(None, description="where the figures are taken")
+    band: Band | None = Field(None, description="the band over which the figures are calculated")
     points: Points = 121
     only: Annotated[tuple[Output, ...], Field(min_length=1), LIST] | None = Field(
         None, description="the outputs that are ports of the Touchstone file"
@@ -117,12 +117,14 @@ class DividerRequest(Section):
             )
         for kind, keys in (("powers", _SYNTHESIS_KEYS), ("outputs", _ROW_KEYS)):
             if getattr(self, kind) is None and (stray := sorted(keys & self.model_fields_set)):
-                raise ValueError(f"`{stray[0]}` has a meaning only with `{kind}`; remove it")
+                raise ValueError(f"`{stray[0]}` applies only with `{kind}`; remove it")
         if self.powers is not None:
             if not 2 <= len(self.powers) <= 1 << MAX_SECTIONS:
                 raise ValueError(f"`powers` lists from 2 to {1 << MAX_SECTIONS} shares, as in 1,3,4,3,1")
             if max(self.powers) > _WIDEST_SPLIT * min(self.powers):
-                raise ValueError("the shares in `powers` differ more than a millionfold; use a directional coupler")
+                raise ValueError(
+                    "the shares in `powers` differ by a factor of over a million; use a directional coupler"
+                )
         if self.outputs is not None:
             if self.outputs & (self.outputs - 1):
                 raise ValueError("rows of two-way elements give 2, 4, 8, ... outputs; for other counts use `powers`")

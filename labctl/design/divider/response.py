@@ -12,23 +12,35 @@ from labctl.rf.arrays import Complexes, Reals
 
 @dataclass(frozen=True, eq=False, repr=False)
 class DividerResponse:
-    """Referred to the ports' impedance. The first axis is frequency, and the second, if any, the output."""
+    """A divider's response, referred to the port impedances. The first axis is frequency, and the second the output.
+
+    Attributes:
+        frequency: In Hz.
+        input_reflection: The reflection coefficient at the input.
+        transmission: The S-parameter from the input to each output.
+        output_reflection: The reflection coefficient at each output.
+        isolation_db: The lowest isolation between any two outputs.
+        phase_departure_deg: Each channel's deviation from its least-squares linear phase.
+    """
 
     frequency: Reals
     input_reflection: Complexes
     transmission: Complexes
     output_reflection: Complexes
     isolation_db: Reals
-    """The least between any two outputs."""
     phase_departure_deg: Reals
-    """From each channel's least-squares line."""
+
+    def __repr__(self) -> str:
+        return "<Divider response: {1} outputs, frequencies: {0}>".format(*self.transmission.shape)
 
     @cached_property
     def loss_db(self) -> Reals:
+        """The loss from the input to each output."""
         return twoport.loss_db(np.abs(self.transmission) ** 2)
 
     @property
     def phase_spread_deg(self) -> Reals:
+        """The largest phase difference between two outputs."""
         return np.asarray(np.ptp(np.angle(self.transmission * self.transmission[:, :1].conj(), deg=True), axis=1))
 
     def worst_figures(self, shares: ArrayLike) -> dict[str, float]:

@@ -69,6 +69,13 @@ def _shape_name(topology: Topology) -> str:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MatchDesign(Design):
+    """A matching network, from `design_match`.
+
+    Attributes:
+        source: The source. Its `impedance(frequency)` is in ohm.
+        load: The load, likewise.
+    """
+
     request: MatchRequest
     source: Termination
     load: Termination
@@ -85,7 +92,7 @@ class MatchDesign(Design):
 
     @property
     def elements(self) -> tuple[Element, ...]:
-        """From the source to the load."""
+        """The parts from the source to the load, each with a `name`, a `kind` and a `value` in H or F."""
         return _elements(self._chosen)
 
     @property
@@ -110,7 +117,7 @@ class MatchDesign(Design):
 
     @property
     def frequency(self) -> Reals:
-        """Where the band is judged."""
+        """The frequencies at which the band is evaluated, in Hz."""
         return self.ends.frequency
 
     @property
@@ -120,7 +127,7 @@ class MatchDesign(Design):
 
     @property
     def reflection(self) -> Complexes:
-        """As the source sees it, at each of `frequency`."""
+        """The reflection coefficient that the source sees, at each of `frequency`."""
         return self.ends.reflection(self._chosen.topology, self._chosen.values)
 
     def section_gains(self) -> dict[str, Reals]:

@@ -1,7 +1,10 @@
 """Python keywords checked as a section of a file."""
 
-from collections.abc import Mapping
-from typing import Any, TypeVar
+import difflib
+import functools
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any, ParamSpec, TypeVar
 
 from pydantic import ValidationError
 
@@ -11,6 +14,8 @@ from labctl.io.yaml.tree import Node, Place
 from labctl.schema import Section
 
 Request = TypeVar("Request", bound=Section)
+_Parameters = ParamSpec("_Parameters")
+_Result = TypeVar("_Result")
 
 
 def _node(value: Any) -> Node:
@@ -28,3 +33,18 @@ def checked(model: type[Request], keys: Mapping[str, Any]) -> Request:
         return model.model_validate(given)
     except ValidationError as error:
         raise InputError("\n".join(dict.fromkeys(map(str, explain(error, _node(given), model))))) from None
+
+
+def known_keywords(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _Result]:
+    """Makes a misspelt keyword an InputError that names the nearest one, as it would be in a file."""
+
+    @functools.wraps(function)
+    def call(*args: _Parameters.args, **keywords: _Parameters.kwargs) -> _Result:
+        names = inspect.signature(function).parameters
+        for key in keywords.keys() - names.keys():
+            near = difflib.get_close_matches(key, names, 1)
+            hint = f"did you mean `{near[0]}`?" if near else f"its keywords are {', '.join(names)}"
+            raise InputError(f"{function.__name__} has no keyword `{key}`; {hint}")
+        return function(*args, **keywords)
+
+    return call
