@@ -11,27 +11,27 @@ import labctl
 from labctl.cli.options import Frequency, Json, MaxLoss, TunerPath
 from labctl.cli.terminal import NO_MATCH, complain, print_json, print_table, progress_bars, say
 from labctl.errors import InputError
+from labctl.tuner.models.kinds import KINDS, model_kind
 
 app = typer.Typer()
 
+_KINDS = ", ".join(KINDS)
 _IMPLAUSIBLE_HEAT_DB = -0.1
 
 
 @app.command()
 def plan(
     tuner: TunerPath,
-    model: Annotated[str, typer.Option(metavar="KIND", help="cascade, quick, coupled or table.")] = "cascade",
+    model: Annotated[str, typer.Option(metavar="KIND", help=f"One of {_KINDS}.")] = "cascade",
     as_json: Json = False,
 ) -> None:
     """List the codes to measure for a model, verification codes included, one to a line."""
-    from labctl.tuner.models.basis import natural_stars, quick_stars
-
     loaded = labctl.load_tuner(tuner)
     codes = labctl.plan(loaded, model).tolist()
     if as_json:
         return print_json({"tuner": loaded.name, "model": model, "readings": len(codes), "codes": codes})
-    if model == "quick" and quick_stars(loaded) == natural_stars(loaded):
-        complain(f"No bank of {loaded.name} can be measured bit by bit, so the quick plan has every setting of each.")
+    if note := model_kind(model).plan_note(loaded):
+        complain(note)
     complain(f"{len(codes)} readings give a {model} model of the {1 << loaded.bits} codes of {loaded.name}:")
     say("\n".join(map(str, codes)))
 
@@ -40,16 +40,15 @@ def plan(
 def fit(
     cubes: Annotated[list[Path], typer.Argument(metavar="CUBE...", help="One cube (.h5), or several of one tuner.")],
     output: Annotated[Path, typer.Option("--output", "-o", metavar="MODEL", help="The model file to write.")],
-    model: Annotated[str, typer.Option(metavar="KIND", help="auto, cascade, quick, coupled or table.")] = "auto",
+    model: Annotated[str, typer.Option(metavar="KIND", help=f"One of auto, {_KINDS}.")] = "auto",
     as_json: Json = False,
 ) -> None:
     """Fit a model to the rows of one cube or several."""
     from labctl.io.model_file import model_info
     from labctl.report.tables import model_table
 
-    choice: Any = model
     with progress_bars() as progress:
-        info = model_info(labctl.fit_model(cubes, output, model=choice, progress=partial(progress, "Fitting")))
+        info = model_info(labctl.fit_model(cubes, output, model=model, progress=partial(progress, "Fitting")))
     if as_json:
         return print_json(info | {"path": output})
     print_table(model_table(info))

@@ -139,7 +139,7 @@ def report_figures(model: Model, vswr: float) -> list[tuple[Figure, str]]:
     """Coarse and quick figures for the report, each with its caption."""
     from labctl.tuner.coverage.load_search import searched_coverage, searched_map
 
-    if model.kind != "table" and model.tuner.bits > _REPORT_MOST_BITS:
+    if model.predicts and model.tuner.bits > _REPORT_MOST_BITS:
         raise InputError(f"beyond {_REPORT_MOST_BITS} bits the maps take too long for a report; use `labctl coverage`")
     maps = {
         hertz: searched_map(model, hertz, vswr, _REPORT_LOAD_VSWR, _REPORT_MAP_RESOLUTION)

@@ -1,19 +1,15 @@
 """Which codes to measure, and in what order."""
 
-from typing import Literal, get_args
-
 import numpy as np
 
 from labctl.errors import InputError
 from labctl.rf.arrays import Integers
 from labctl.tuner.description import Tuner
-from labctl.tuner.models.basis import Star, natural_stars, quick_stars
-
-PlanChoice = Literal["cascade", "quick", "coupled", "table"]
+from labctl.tuner.models.basis import Star, natural_stars
+from labctl.tuner.models.kinds import KINDS, VERIFICATION_CODES, model_kind
 
 MAX_ROWS = 1 << 22
 MAX_COUPLED_BITS = 28
-VERIFICATION_CODES = 48
 QUICK_VERIFICATION_CODES = 8
 
 # The base code's noise enters every prediction, so it is read again after this many other codes.
@@ -79,7 +75,7 @@ def _verification_share(stars: list[Star], verification: int) -> int:
     return -(-verification // max(sum(len(star.stages) > 1 for star in stars), 1))
 
 
-def _star_plan(tuner: Tuner, stars: list[Star], verification: int, seed: int) -> Integers:
+def star_plan(tuner: Tuner, stars: list[Star], verification: int, seed: int) -> Integers:
     """Every setting of each stage with the others at base, in each mode, then codes that check the model."""
     rng, share = np.random.default_rng(seed), _verification_share(stars, verification)
     plan: list[int] = []
@@ -92,7 +88,7 @@ def _star_plan(tuner: Tuner, stars: list[Star], verification: int, seed: int) ->
 
 def cascade_plan(tuner: Tuner, verification: int = VERIFICATION_CODES, seed: int = 0) -> Integers:
     """Every setting of each bank."""
-    return _star_plan(tuner, natural_stars(tuner), verification, seed)
+    return star_plan(tuner, natural_stars(tuner), verification, seed)
 
 
 def coupled_unknowns(bits: int) -> int:
@@ -144,14 +140,7 @@ def plan(tuner: Tuner, model: str = "cascade", *, verification: int | None = Non
     """The fewest codes that a kind of model needs, verification codes included, in measuring order."""
     if not isinstance(tuner, Tuner):
         raise InputError("a plan is made from a Tuner; read its file with labctl.load_tuner first")
-    if model not in get_args(PlanChoice):
-        raise InputError(f"there is no plan for a model {model!r}; choose one of {', '.join(get_args(PlanChoice))}")
-    if model == "table":
-        return every_code(tuner)
-    if verification is None:
-        verification = QUICK_VERIFICATION_CODES if model == "quick" else VERIFICATION_CODES
-    if model == "coupled":
-        return coupled_plan(tuner, verification, seed)
-    if model == "quick":
-        return _star_plan(tuner, quick_stars(tuner), verification, seed)
-    return cascade_plan(tuner, verification, seed)
+    if model not in KINDS:
+        raise InputError(f"there is no plan for a model {model!r}; choose one of {', '.join(KINDS)}")
+    kind = model_kind(model)
+    return kind.plan(tuner, kind.verification if verification is None else verification, seed)

@@ -133,6 +133,10 @@ class Readings:
         jitter = float(np.sqrt(np.median(np.abs(steps) ** 2) / (4 * np.log(2))))
         return jitter if jitter > _ROUNDING else None
 
+    def lacking(self, codes: Integers) -> Integers:
+        """Those of the codes that have no reading: each once, in the order given."""
+        return np.array(list(dict.fromkeys(codes[~np.isin(codes, self.codes)].tolist())), dtype=np.int64)
+
     def record(self) -> FitRecord:
         """What is known of any fit to these readings before it is made."""
         return FitRecord(

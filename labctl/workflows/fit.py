@@ -12,7 +12,7 @@ from labctl.io.cube.lineage import relative_name, sources_of
 from labctl.io.cube.reader import Cube, as_cube
 from labctl.io.model_file import MODEL_FILE, save_model
 from labctl.tuner.models.base import Model
-from labctl.tuner.models.fit import ModelChoice, fit_quietly
+from labctl.tuner.models.fit import fit_quietly
 from labctl.tuner.readings import Progress
 
 
@@ -36,7 +36,7 @@ class Fit(NamedTuple):
         return self.model
 
 
-def fit_cubes(cubes: Sequence[Cube], model: ModelChoice, progress: Progress | None) -> Fit:
+def fit_cubes(cubes: Sequence[Cube], model: str, progress: Progress | None) -> Fit:
     try:
         fitted, warning = fit_quietly(cubes[0] if len(cubes) == 1 else JoinedCubes(cubes), model, progress)
     except InputError as error:
@@ -52,7 +52,7 @@ def fit_model(
     cube: Cube | str | Path | Sequence[Cube | str | Path],
     out: str | Path | None = None,
     *,
-    model: ModelChoice = "auto",
+    model: str = "auto",
     progress: Progress | None = None,
 ) -> Model:
     """Fit a model to all the finished rows of a cube or of several, and write it to `out` if that is given."""

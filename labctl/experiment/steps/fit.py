@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Sequence
 from itertools import chain, count, islice
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import Field, StrictBool
 
@@ -17,7 +17,7 @@ from labctl.io.cube.lineage import EXTENDS, created_at, further_name, further_nu
 from labctl.io.cube.reader import open_cube
 from labctl.io.model_file import MODEL_FILE, model_info
 from labctl.tuner.models.basis import natural_stars
-from labctl.tuner.models.fit import ModelChoice
+from labctl.tuner.models.kinds import KINDS
 from labctl.tuner.readings import UndeterminedError
 from labctl.workflows.fit import Fit, fit_cubes
 
@@ -27,7 +27,7 @@ _MOST_FURTHER_CUBES = 3
 
 
 class FitStep(Step):
-    model: ModelChoice = "auto"
+    model: Literal["auto", *KINDS] = "auto"  # type: ignore[valid-type]
     cube: Path = CUBE
     other_cubes: tuple[Path, ...] = Field((), description="of the same tuner and sweep, fitted together with `cube`")
     measure_more: StrictBool = Field(False, description="measure the codes that the fit asks for, and fit again")

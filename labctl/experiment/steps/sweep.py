@@ -21,7 +21,7 @@ from labctl.rf.arrays import Integers
 from labctl.rf.paths import TUNER
 from labctl.tuner import plans
 from labctl.tuner.description import Tuner
-from labctl.tuner.models.fit import excess_of_fit
+from labctl.tuner.models.kinds import KINDS, VERIFICATION_CODES, model_kind
 from labctl_drivers.interfaces import Vna
 from labctl_drivers.registry import load_driver
 
@@ -76,10 +76,8 @@ def _warn_of_other_calibration(cube: Cube, calibration: Path) -> None:
 
 class SweepStep(Step):
     plan: Literal["minimal", "all", "random", "list"] = "minimal"
-    model: plans.PlanChoice = Field("cascade", description="that the minimal plan is for")
-    verification: StrictInt = Field(
-        plans.VERIFICATION_CODES, ge=0, le=10_000, description="codes to check it on; 8 if quick"
-    )
+    model: Literal[*KINDS] = Field("cascade", description="that the minimal plan is for")  # type: ignore[valid-type]
+    verification: StrictInt = Field(VERIFICATION_CODES, ge=0, le=10_000, description="codes to check it on; 8 if quick")
     count: StrictInt | None = Field(None, ge=1, description="of a random plan")
     seed: StrictInt = Field(0, ge=0)
     codes: tuple[StrictInt, ...] = Field((), description="of a list plan, in order; a code may repeat")
@@ -129,7 +127,7 @@ class SweepStep(Step):
                 f"this VNA needs the tuner turned round for two ports; on the path {self.path}, write `ports: 1`"
             )
         is_for_a_model = self.plan == "minimal" and self.ports == 2
-        if is_for_a_model and (excess := excess_of_fit(setup.tuner, points, self.model)):
+        if is_for_a_model and (excess := model_kind(self.model).excess(setup.tuner, points)):
             warnings.warn(f"{self.cube} will be too large to fit: {excess}", LabctlWarning, stacklevel=1)
         passes = 2 if two_passes else 1
         return Forecast(

@@ -55,6 +55,9 @@ class Model(ABC):
     """A fitted tuner. Safe to share between threads."""
 
     kind: ClassVar[str]
+    """The name of its kind, such as "cascade", "coupled" or "table"."""
+    predicts: ClassVar[bool] = True
+    """Whether it predicts codes that were not measured."""
     _widest_step: ClassVar[float] = 1.6
     """The ratio between neighbouring frequencies beyond which interpolation is unsure."""
     sources: tuple[Source, ...] = ()
@@ -89,6 +92,11 @@ class Model(ABC):
         return f"<{self.kind} model of {self.tuner.name}, {low} to {high}>"
 
     @property
+    def variant(self) -> str:
+        """The name that `fit_model` takes for this model: its `kind`, or "quick" for a cascade of single bits."""
+        return self.kind
+
+    @property
     def error(self) -> float | None:
         """The rms error in S on codes left out of the fit; None if there were none."""
         return self.record.error
@@ -97,8 +105,7 @@ class Model(ABC):
     def warnings(self) -> tuple[str, ...]:
         """Reasons not to rely on this model, as sentences; empty if it is shown to be sound."""
         found = self.record.warnings
-        # A table holds the readings themselves, so it has no prediction to validate.
-        if self.record.error is None and self.kind != "table":
+        if self.record.error is None and self.predicts:
             found = (_NOT_VALIDATED, *found)
         if self.record.unmeasured and not self.record.simulated:
             cause = _NO_REFLECTION.format(self.record.unmeasured[0])

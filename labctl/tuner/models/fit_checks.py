@@ -10,8 +10,6 @@ from labctl.rf.units import format_frequency
 from labctl.tuner.circuit import TunerCircuit
 from labctl.tuner.models.base import Model
 from labctl.tuner.models.basis import natural_stars
-from labctl.tuner.models.cascade.model import CascadeModel
-from labctl.tuner.models.coupled.layout import has_few_mixed_codes
 from labctl.tuner.models.fit_record import FitRecord
 from labctl.tuner.plans import varied_codes
 from labctl.tuner.readings import Readings
@@ -20,10 +18,7 @@ _FREQUENCIES_TRIED = 16
 _CODES_TRIED = 1000
 _EXCESS_GAIN = 0.05
 _SHARE_WITH_GAIN = 0.02
-_BASE_OVER_NOISE = 30
 _LOPSIDED = 0.1
-# A fit that misses at more of its frequencies than this has some other trouble than a resonance.
-_MOST_STALLED = 0.5
 
 
 def is_sound(record: FitRecord) -> bool | None:
@@ -31,13 +26,15 @@ def is_sound(record: FitRecord) -> bool | None:
     return None if record.error is None else record.error <= record.largest_sound_error
 
 
-def _where(frequency: Reals, flags: Flags) -> str:
+def where(frequency: Reals, flags: Flags) -> str:
+    """The range of the flagged frequencies, in words."""
     low, high = map(format_frequency, frequency[flags][[0, -1]])
     return f"at {low}" if low == high else f"from {low} to {high}"
 
 
-def _false_gain(model: Model, readings: Readings) -> str | None:
-    if model.kind == "table" or readings.largest_gain > 1 + _EXCESS_GAIN:
+def false_gain(model: Model, readings: Readings) -> str | None:
+    """Check that the model gives no gain where the readings have none."""
+    if readings.largest_gain > 1 + _EXCESS_GAIN:
         return None
     rng = np.random.default_rng(0)
     codes = np.concatenate([varied_codes(star, _CODES_TRIED, rng) for star in natural_stars(model.tuner)])
@@ -47,41 +44,13 @@ def _false_gain(model: Model, readings: Readings) -> str | None:
     if not flags.any():
         return None
     return (
-        f"{_where(frequency, flags)} it gives some codes gain, which no reading shows, so its matches there are "
+        f"{where(frequency, flags)} it gives some codes gain, which no reading shows, so its matches there are "
         "unreliable; measure more codes that transmit well"
     )
 
 
-def _weak_base(model: Model, readings: Readings) -> str | None:
-    for chain in model.chains if isinstance(model, CascadeModel) else ():
-        flags = np.abs(chain.s[:, chain.star.base_slot, 1, 0]) < _BASE_OVER_NOISE * readings.noise_floor
-        if len(chain.star.stages) > 1 and flags.any():
-            return (
-                f"{_where(model.frequency, flags)} it builds on code {chain.star.base}, which passes too little "
-                "there; measure around a code that transmits well, or narrow the sweep"
-            )
-    return None
-
-
-def _thin_coupling(model: Model, readings: Readings) -> str | None:
-    if model.kind == "coupled" and has_few_mixed_codes(readings):
-        return "few of its codes change several banks at once, so it may choose codes that lose more than the best"
-    return None
-
-
-def _stalled(model: Model, readings: Readings) -> str | None:
-    errors = np.array(model.record.error_by_frequency)
-    flags = errors > model.record.largest_sound_error
-    if model.kind != "coupled" or not flags.any() or flags.mean() > _MOST_STALLED:
-        return None
-    return (
-        f"{_where(model.frequency, flags)} it misses left-out codes by up to {errors.max():.2g} rms in S, so its "
-        "matches there are unreliable; a coupled fit can stall near a coil's self-resonance, so use the model only "
-        "outside that range, or end the sweep below it"
-    )
-
-
-def _mirrored(model: Model, readings: Readings) -> str | None:
+def mirrored(model: Model, readings: Readings) -> str | None:
+    """Check that the reverse parameters of an asymmetric tuner are not copies of the forward ones."""
     if not readings.is_mirrored or model.tuner.opaque_names:
         return None
     nominal = TunerCircuit(model.tuner).s(readings.codes[-_CODES_TRIED:], model.frequency[-1:])
@@ -91,8 +60,3 @@ def _mirrored(model: Model, readings: Readings) -> str | None:
         "S22 and S12 are copies of S11 and S21, as from a VNA that measures one way, and this tuner is not "
         "symmetric, so the matches are wrong; measure the tuner turned round too"
     )
-
-
-def doubts_of(model: Model, readings: Readings) -> list[str]:
-    checks = (_mirrored, _weak_base, _thin_coupling, _false_gain, _stalled)
-    return [doubt for doubt in (check(model, readings) for check in checks) if doubt]

@@ -162,7 +162,7 @@ def test_a_tuner_that_is_no_cascade_is_warned_about_or_tabled():
     [
         ("cascade", "cascade.fit.MAX_MATRICES"),
         ("coupled", "coupled.layout.MAX_POINTS"),
-        ("table", "fit.MAX_TABLE_MATRICES"),
+        ("table", "table.MAX_TABLE_MATRICES"),
     ],
 )
 def test_a_model_too_large_to_fit_is_refused(model, limit, monkeypatch):

@@ -16,7 +16,7 @@ from labctl.rf import twoport
 from labctl.rf.arrays import Complexes, Integers, Reals
 from labctl.tuner.description import Tuner
 from labctl.tuner.models.base import Index, Model
-from labctl.tuner.models.basis import Star
+from labctl.tuner.models.basis import Star, natural_stars
 from labctl.tuner.models.fit_record import FitRecord
 from labctl.tuner.models.interpolation import interpolate, poles_at_zero
 
@@ -74,6 +74,11 @@ class CascadeModel(Model):
         super().__init__(tuner, frequency, record)
         self.chains = tuple(chains)
         self._poles = poles_at_zero(tuner)
+
+    @property
+    def variant(self) -> str:
+        is_of_banks = [chain.star.stages for chain in self.chains] == [s.stages for s in natural_stars(self.tuner)]
+        return self.kind if is_of_banks else "quick"
 
     def _star_s(self, chain: Chain, frequency: float) -> Complexes:
         return interpolate(self.frequency, chain.s, frequency, self._poles)
