@@ -41,9 +41,8 @@ def load_model(path: str | Path) -> Model:
             raise hdf5.damaged(path, f"its kind of model, {kind!r}, is unknown to this labctl")
         frequency = hdf5_data.read_frequency(file)
         record = TypeAdapter(FitRecord).validate_python(hdf5_data.read_json(file, "fit"))
-        model = model_kind(kind).load(
-            partial(hdf5_data.read_array, file), hdf5_data.read_tuner(file), frequency, record
-        )
+        read = partial(hdf5_data.read_array, file)
+        model: Model = model_kind(kind).load(read, hdf5_data.read_tuner(file), frequency, record)
     model.sources, model.replaced_cube = trace_sources(Path(path), record)
     return model
 
