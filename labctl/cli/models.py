@@ -99,21 +99,26 @@ def match(
     from labctl.rf import twoport
     from labctl.rf.units import parse_impedance
     from labctl.tuner.search.match import loss_limit
+    from labctl.tuner.search.scan import search_once
 
     if (load is None) == (antenna is None):
         raise InputError("give the load as either --load Z or --antenna FILE")
     if load is not None and Path(load).suffix[1:2].isalpha() and Path(load).is_file():
         antenna = Path(load)  # As `design match` takes it.
-    fitted = labctl.load_model(model)
-    hertz = fitted.check_frequency(frequency)
-    if antenna is not None:
-        impedance = complex(twoport.impedance(labctl.read_load(antenna).reflection([hertz])[0]))
-    elif (impedance := parse_impedance(load)).real < 0:
-        raise InputError(f"the load {load} has a negative resistance; write it like 25-50j, the resistance first")
     choice: Any = criterion
-    best = fitted.match(
-        hertz, impedance, vswr, generator=generator, criterion=choice, runners_up=runners_up, max_loss=max_loss
-    )
+
+    def search() -> "labctl.Match":
+        fitted = labctl.load_model(model)
+        hertz = fitted.check_frequency(frequency)
+        if antenna is not None:
+            impedance = complex(twoport.impedance(labctl.read_load(antenna).reflection([hertz])[0]))
+        elif (impedance := parse_impedance(load)).real < 0:
+            raise InputError(f"the load {load} has a negative resistance; write it like 25-50j, the resistance first")
+        return fitted.match(
+            hertz, impedance, vswr, generator=generator, criterion=choice, runners_up=runners_up, max_loss=max_loss
+        )
+
+    best = search_once(search)
     if best.heat_db < _IMPLAUSIBLE_HEAT_DB:
         gain = f"The model gives this code gain, which no tuner has; see `labctl info {model}`."
         complain(f"Warning: {gain}")

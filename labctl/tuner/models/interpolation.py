@@ -33,12 +33,12 @@ def interpolate(
     above = min(int(grid.searchsorted(frequency)), len(grid) - 1)
     if grid[above] == frequency or len(grid) == 1:
         return np.array(s[above, rows], dtype=np.complex128, order="C")
-    from labctl.tuner.models.interpolation_kernel import between
+    from labctl.tuner.models.interpolation_kernel import kernel_for
 
     around = _around(above, len(grid))
     nodes, near = grid[around] / frequency, np.ascontiguousarray(s[around, rows], dtype=np.complex128)
     spare = -1 if len(nodes) <= _POINTS else 0 if above - around.start > 2 else _POINTS
-    return between(nodes, near.reshape(-1, 4), spare, poles).reshape(-1, 2, 2)
+    return kernel_for(near.shape[1])(nodes, near.reshape(-1, 4), spare, poles).reshape(-1, 2, 2)
 
 
 def polynomial_weights(nodes: Reals, at: float, degree: int) -> Reals:

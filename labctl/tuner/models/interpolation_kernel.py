@@ -5,14 +5,19 @@ through a resonance. So it is interpolated instead of S, except for settings whe
 those that pass only noise, and those near a transmission zero.
 """
 
+from collections.abc import Callable
+from functools import cache
+
 import numpy as np
 
 from labctl.rf.arrays import Complexes, Reals
-from labctl.rf.compiled import compiled, inner
+from labctl.rf.compiled import AVOID_NUMBA, compiled, inner
 from labctl.rf.matrix_kernel import Matrix, dot, get, plus, product, put, reciprocal, square
 
 ZERO = (0j, 0j, 0j, 0j)
 CLEAR_OF_NOISE = 0.01
+# Plain Python interpolates this many rows in the time that numba takes to load.
+_MOST_UNCOMPILED = 3000
 
 
 @inner
@@ -44,7 +49,6 @@ def _apart(a: Matrix, b: Matrix) -> float:
     return dot(plus(a, b, -1.0), plus(a, b, -1.0))
 
 
-@compiled
 def between(nodes: Reals, near: Complexes, spare: int, poles: int) -> Complexes:
     """Interpolate to 1 from `nodes`, leaving out the `spare` one, if any. `near` has the rows of each in turn."""
     rows, middle = len(near) // len(nodes), len(nodes) // 2
@@ -67,3 +71,11 @@ def between(nodes: Reals, near: Complexes, spare: int, poles: int) -> Complexes:
             trusted = trusted and _apart(tried[1], known) <= 10 * _apart(tried[0], known)
         put(result, row, rational if trusted else plain)
     return result
+
+
+_compiled = cache(compiled)
+
+
+def kernel_for(rows: int) -> Callable[[Reals, Complexes, int, int], Complexes]:
+    """`between`, compiled unless that is not worth the wait."""
+    return between if AVOID_NUMBA.get() and rows <= _MOST_UNCOMPILED else _compiled(between)

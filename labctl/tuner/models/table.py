@@ -54,7 +54,7 @@ class TableModel(Model):
         return len(self.codes)
 
     def build_indexes(self, frequency: float, generator: complex) -> Iterator[Index]:
-        from labctl.tuner.search.index import Cut
+        from labctl.tuner.search.cut import Cut
 
         s = interpolate(self.frequency, self.table, frequency, self._poles)
         yield Cut([self.codes]).index(s, generator)

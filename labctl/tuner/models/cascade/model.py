@@ -21,7 +21,7 @@ from labctl.tuner.models.fit_record import FitRecord
 from labctl.tuner.models.interpolation import interpolate, poles_at_zero
 
 if TYPE_CHECKING:
-    from labctl.tuner.search.index import Cut
+    from labctl.tuner.search.cut import Cut
 
 _WORTH_COMPILING = 1 << 14
 
@@ -94,7 +94,7 @@ class CascadeModel(Model):
 
     @cached_property
     def _cuts(self) -> list["Cut"]:
-        from labctl.tuner.search.index import Cut
+        from labctl.tuner.search.cut import Cut
 
         return [Cut(chain.stage_codes, chain.star.base_slot) for chain in self.chains]
 
