@@ -2,9 +2,15 @@ from .bench.cable_requests import Recabling as Recabling
 from .bench.drivers import list_drivers as list_drivers
 from .bench.ptt import TransmittingError as TransmittingError
 from .config.design_file import load_design as load_design
+from .design.antenna.goals import AntennaState as AntennaState
+from .design.antenna.optimise import AntennaOptimum as AntennaOptimum
 from .design.antenna.optimise import optimise_antenna as optimise_antenna
+from .design.antenna.solution import AntennaPoint as AntennaPoint
+from .design.antenna.solution import AntennaSolution as AntennaSolution
 from .design.antenna.solution import solve_antenna as solve_antenna
+from .design.antenna.structure import Antenna as Antenna
 from .design.antenna.synthesis import AntennaGoal as AntennaGoal
+from .design.antenna.synthesis import AntennaSynthesis as AntennaSynthesis
 from .design.antenna.synthesis import synthesise_antenna as synthesise_antenna
 from .design.base import Design as Design
 from .design.comparison import DesignComparison as DesignComparison

@@ -10,9 +10,9 @@ from labctl.cli.terminal import NO_MATCH, print_json, print_table, say
 from labctl.errors import InputError
 
 if TYPE_CHECKING:
-    from labctl.design.antenna.optimise import Optimum
+    from labctl.design.antenna.optimise import AntennaOptimum
     from labctl.design.antenna.structure import Antenna
-    from labctl.design.antenna.synthesis import AntennaGoal, Synthesis
+    from labctl.design.antenna.synthesis import AntennaGoal, AntennaSynthesis
 
 app = typer.Typer()
 commands = typer.Typer(no_args_is_help=True, help="Solve wire antennas and choose their switches.")
@@ -33,13 +33,7 @@ Points = Annotated[int, typer.Option(metavar="N", min=2, max=10_001, help="Frequ
 Direction = Annotated[
     str | None, typer.Option(metavar="THETA,PHI", help="In degrees: theta from straight up, phi from x towards y.")
 ]
-Polarisation = Annotated[str, typer.Option(metavar="PART", help="Of the gain: total, theta, phi, right or left.")]
-
-
-def _read(path: Path, ground: Any) -> "Antenna":
-    from labctl.io.antenna_file import read_antenna
-
-    return read_antenna(path, ground=ground)
+Polarisation = Annotated[str, typer.Option(metavar="PART", help="For the gain: total, theta, phi, right or left.")]
 
 
 def _frequencies(texts: list[str] | None, points: int) -> list[float] | None:
@@ -87,16 +81,17 @@ def solve(
     state: Annotated[str, typer.Option(metavar="S", help="A number, or the switches to close, as in a,b.")] = "0",
     direction: Direction = None,
     polarisation: Polarisation = "total",
-    refine: Annotated[int, typer.Option(metavar="N", help="Cut the wires N times finer.")] = 1,
+    refine: Annotated[int, typer.Option(metavar="N", help="Divide the wires N times finer.")] = 1,
     as_json: Json = False,
 ) -> None:
     """Find an antenna's impedance, gain and efficiency at each frequency."""
     from labctl.design.antenna.solution import solve_antenna
+    from labctl.io.antenna_file import read_antenna
     from labctl.io.antenna_output import check_touchstone_target, write_antenna_touchstone
     from labctl.report.antenna_tables import points_table, solution_title
     from labctl.report.page import PAGE
 
-    antenna, aim = _read(deck, ground), _direction(direction)
+    antenna, aim = read_antenna(deck, ground=ground), _direction(direction)
     part: Any = polarisation  # Checked on the next line.
     antenna.check_aim(aim, part)
     if output:
@@ -130,7 +125,7 @@ def _goal(text: str, points: int, vswr: float | None, min_gain: float | None, po
     return AntennaGoal(_frequencies([band], points) or (), _USUAL_VSWR if vswr is None else vswr, *aim)
 
 
-def _print_optimum(found: "Optimum", vswr: float | None, as_json: bool) -> None:
+def _print_optimum(found: "AntennaOptimum", vswr: float | None, as_json: bool) -> None:
     from labctl.report.antenna_tables import states_table
 
     if as_json:
@@ -138,10 +133,10 @@ def _print_optimum(found: "Optimum", vswr: float | None, as_json: bool) -> None:
     say(f"Best {found.objective} of {found.evaluated} simulated states ({found.method}), each at its worst frequency:")
     print_table(states_table([state.as_dict() for state in (found.best, *found.runners_up)]))
     if not found.matched:
-        say(f"No match: no state found reaches VSWR {vswr:g}. This is the state of least VSWR.")
+        say(f"No match: no state found reaches VSWR {vswr:g}. This is the state of lowest VSWR.")
 
 
-def _print_synthesis(found: "Synthesis", goals: list[str], as_json: bool) -> None:
+def _print_synthesis(found: "AntennaSynthesis", goals: list[str], as_json: bool) -> None:
     from labctl.report.antenna_tables import states_table
     from labctl.report.page import Table
 
@@ -153,7 +148,7 @@ def _print_synthesis(found: "Synthesis", goals: list[str], as_json: bool) -> Non
     rows = [[goal, "yes" if met else "NO", *row] for goal, met, row in zip(goals, found.met, table.rows, strict=True)]
     print_table(Table(rows, ["Goal", "Met", *table.header]))
     if not found.served:
-        say("No layout was found that serves every goal; add places, or ease the limits.")
+        say("No layout was found that serves every goal; add places, or relax the limits.")
     elif found.method == "genetic":
         say("A genetic search found this layout; another seed or a larger budget may need fewer switches.")
 
@@ -166,25 +161,26 @@ def optimise(
     objective: Annotated[str | None, typer.Option(metavar="WHAT", help="vswr, gain or mix.")] = None,
     direction: Direction = None,
     polarisation: Polarisation = "total",
-    weight: Annotated[float, typer.Option(metavar="W", help="Of the mismatch loss in a mix.")] = 1.0,
+    weight: Annotated[float, typer.Option(metavar="W", help="Weight of the mismatch loss in mix.")] = 1.0,
     vswr: Annotated[float | None, typer.Option(metavar="V", help="A VSWR limit; 2 by default with --serve.")] = None,
     runners_up: Annotated[int, typer.Option(metavar="N", help="Also list the next best states.")] = 0,
     serve: Annotated[
         list[str] | None,
         typer.Option(metavar="F[@THETA,PHI]", help="Find the fewest switches that serve these bands; repeat it."),
     ] = None,
-    min_gain: Annotated[float | None, typer.Option(metavar="DBI", help="In each direction of --serve.")] = None,
+    min_gain: Annotated[float | None, typer.Option(metavar="DBI", help="Minimum gain in --serve directions.")] = None,
     method: Annotated[str, typer.Option(metavar="HOW", help="auto, exhaustive or genetic.")] = "auto",
-    seed: Annotated[int, typer.Option(metavar="N", help="Of the genetic search.")] = 0,
-    budget: Annotated[int | None, typer.Option(metavar="N", help="States that the genetic search judges.")] = None,
+    seed: Annotated[int, typer.Option(metavar="N", help="Random seed of the genetic search.")] = 0,
+    budget: Annotated[int | None, typer.Option(metavar="N", help="States that the genetic search tries.")] = None,
     ground: Ground = None,
     as_json: Json = False,
 ) -> None:
     """Find the best state of an antenna's switches or, with --serve, the fewest switches."""
     from labctl.design.antenna.optimise import optimise_antenna
     from labctl.design.antenna.synthesis import synthesise_antenna
+    from labctl.io.antenna_file import read_antenna
 
-    antenna = _read(deck, ground)
+    antenna = read_antenna(deck, ground=ground)
     search: dict[str, Any] = {"method": method, "seed": seed, "budget": budget}
     is_aimed = any("@" in goal for goal in serve or ())
     if min_gain is not None and not is_aimed:

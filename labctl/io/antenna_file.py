@@ -87,7 +87,7 @@ class Load(Place, Part):
 
 class Contacts(Section):
     closed: Part = Field(Part(), description="a short if absent")
-    open: Part | None = Field(None, description="passes nothing if absent")
+    open: Part | None = Field(None, description="an ideal open circuit if absent")
 
 
 class Switch(Place, Contacts):
@@ -172,12 +172,24 @@ class AntennaFile(Section):
         )
 
 
-def read_antenna(path: str | os.PathLike[str], *, ground: Ground | None = None) -> Antenna:
-    """A `.yaml` or `.yml` antenna file; any other is taken for a NEC-2 deck. `ground` replaces the file's own."""
-    if ground is not None and ground not in get_args(Ground):
+def read_antenna(path: str | os.PathLike[str], *, ground: str | None = None) -> Antenna:
+    """Read an antenna file or a NEC-2 deck.
+
+    Args:
+        path: An antenna file if the name ends in `.yaml` or `.yml`, and otherwise a deck.
+        ground: "perfect" or "free", in place of the file's own ground.
+
+    Returns:
+        The antenna, for `solve_antenna`, `optimise_antenna` or `synthesise_antenna`.
+
+    Raises:
+        InputError: The file cannot be read or is not supported. The message names the line or key.
+    """
+    chosen = next((each for each in get_args(Ground) if each == ground), None)
+    if ground is not None and not chosen:
         raise InputError(f"there is no ground {ground!r}; use perfect or free")
     path = Path(path)
     if path.suffix.lower() not in (".yaml", ".yml"):
-        return read_deck(path, ground)
+        return read_deck(path, chosen)
     antenna = load_config(path, AntennaFile).antenna(path.name)
-    return replace(antenna, ground=ground or antenna.ground)
+    return replace(antenna, ground=chosen or antenna.ground)

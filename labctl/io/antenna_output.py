@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from labctl.design.antenna.solution import Solution
+from labctl.design.antenna.solution import AntennaSolution
 from labctl.errors import InputError
 from labctl.io.networks.touchstone import touchstone_text
 from labctl.io.overwrite_policy import OutputKind, first_line
@@ -19,8 +19,16 @@ def check_touchstone_target(path: Path) -> None:
     _SOLUTION.check(path)
 
 
-def write_antenna_touchstone(solution: Solution, path: str | os.PathLike[str]) -> None:
-    """The feed's reflection at 50 ohm. It replaces the solver's earlier output, and no other file."""
+def write_antenna_touchstone(solution: AntennaSolution, path: str | os.PathLike[str]) -> None:
+    """Write the feed's reflection at 50 ohm as a Touchstone file.
+
+    Args:
+        solution: From `solve_antenna`.
+        path: A name that ends in `.s1p`. An earlier output of the solver is replaced, but no other file.
+
+    Raises:
+        InputError: The name has another ending, or belongs to some other file.
+    """
     path, antenna = Path(path), solution.antenna
     check_touchstone_target(path)
     comments = [_MARK, f"Antenna: {antenna.name}", f"Ground: {antenna.ground}"]

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from mpl_toolkits.mplot3d.art3d import Line3DCollection  # type: ignore[import-untyped]
 
-from labctl.design.antenna.solution import Solution, SolvedPoint
+from labctl.design.antenna.solution import AntennaSolution, AntennaPoint
 from labctl.design.antenna.structure import Antenna, Polarisation, Span
 from labctl.report.antenna_tables import points_table, solution_title
 from labctl.report.charts import (
@@ -50,7 +50,7 @@ def _centre(antenna: Antenna, span: Span) -> Reals:
     return np.asarray(wire.start + (span.start + span.end) / 2 * np.subtract(wire.end, wire.start))
 
 
-def _frame(axes: Any, solution: Solution) -> None:
+def _frame(axes: Any, solution: AntennaSolution) -> None:
     """Equal scales, seen from the side on which the antenna is widest."""
     ends = solution.pieces.reshape(-1, 3)
     low, high = ends.min(axis=0), ends.max(axis=0)
@@ -72,7 +72,7 @@ def _frame(axes: Any, solution: Solution) -> None:
     axes.view_init(20, -65 if size[0] >= size[1] else -25)
 
 
-def _wires_figure(solution: Solution, point: SolvedPoint) -> Figure:
+def _wires_figure(solution: AntennaSolution, point: AntennaPoint) -> Figure:
     figure, antenna = _hand_placed(left=0.01, right=0.87, bottom=0.02, top=0.98, wspace=0.05), solution.antenna
     geometry, currents = figure.subplots(1, 2, subplot_kw={"projection": "3d", "computed_zorder": False})
     geometry.add_collection(Line3DCollection([(wire.start, wire.end) for wire in antenna.wires], colors=GREY))
@@ -100,7 +100,7 @@ def _wires_figure(solution: Solution, point: SolvedPoint) -> Figure:
     return figure
 
 
-def _pattern_figure(solution: Solution, point: SolvedPoint) -> Figure:
+def _pattern_figure(solution: AntennaSolution, point: AntennaPoint) -> Figure:
     """Two cuts through the peak."""
     figure, peak = _hand_placed(left=0.04, right=0.96, bottom=0.14, top=0.86, wspace=0.15), point.peak
     upright, level = figure.subplots(1, 2, subplot_kw={"projection": "polar"})
@@ -124,7 +124,7 @@ def _pattern_figure(solution: Solution, point: SolvedPoint) -> Figure:
     return figure
 
 
-def _match_figure(solution: Solution) -> Figure:
+def _match_figure(solution: AntennaSolution) -> Figure:
     figure = Figure(figsize=(10, 4.2))
     curve, chart = figure.subplots(1, 2, width_ratios=(3, 2))
     gamma, style = twoport.reflection(solution.impedance), ".-" if len(solution.points) < 60 else "-"
@@ -138,8 +138,16 @@ def _match_figure(solution: Solution) -> Figure:
     return figure
 
 
-def write_antenna_report(solution: Solution, path: str | os.PathLike[str]) -> None:
-    """One HTML page. Currents and pattern are those of the frequency of least VSWR."""
+def write_antenna_report(solution: AntennaSolution, path: str | os.PathLike[str]) -> None:
+    """Write an HTML page with the wires, currents, pattern and VSWR.
+
+    Args:
+        solution: From `solve_antenna`. Currents and pattern are drawn at its frequency of lowest VSWR.
+        path: The page to write. An earlier report is replaced, but no other file.
+
+    Raises:
+        InputError: The name belongs to some other file.
+    """
     point, document = min(solution.points, key=lambda each: each.vswr), solution.as_dict()
     at = f"at {format_frequency(point.frequency)}"
     with styled():

@@ -36,18 +36,26 @@ class Figures(NamedTuple):
 
 @dataclass(frozen=True)
 class AntennaState:
-    """A state, and its worst figures over the frequencies asked for."""
+    """A state of the switches, with its worst figures over the frequencies of a search.
+
+    Attributes:
+        state: Bit 0 is the first switch, and a set bit closes it.
+        closed: The names of the closed switches.
+        vswr: At 50 ohm.
+        efficiency: The part of the power into the feed that is radiated, from 0 to 1.
+        gain_dbi: In the direction of the search, or None if it had none.
+        realised_gain_dbi: That gain less the mismatch loss at 50 ohm.
+    """
 
     state: int
     closed: tuple[str, ...]
     vswr: float
     efficiency: float
     gain_dbi: float | None
-    """In the direction asked for."""
     realised_gain_dbi: float | None
-    """Less the loss by mismatch to 50 ohm."""
 
     def as_dict(self) -> dict[str, Any]:
+        """The attributes, as the command prints them with `--json`."""
         return dict(vars(self))
 
 

@@ -32,7 +32,7 @@ _PIECES_IN_LOAD = 4
 # The part of the last piece that is cut off at a free end.
 TIP = 0.25
 _SAME = 1e-9
-# In wavelengths: pieces that are doubted and that are refused, and the girth of a wire that is doubted.
+# In wavelengths: pieces that get a warning and that are refused, and the girth that gets a warning.
 _LONG_PIECE, _LONGEST_PIECE, _THICK_WIRE = 0.125, 0.4, 0.1
 
 
@@ -222,9 +222,9 @@ class Mesh:
         if stubbiness.max() > 1.001 / SHORTEST_PIECE:
             doubts.append(
                 f"{worst(stubbiness)} is too thick for its segments, which are {1 / stubbiness.max():.2g} radii long; "
-                f"the result is doubtful below {SHORTEST_PIECE:g}, so use fewer segments or a thinner wire"
+                f"the result is unreliable below {SHORTEST_PIECE:g}, so use fewer segments or a thinner wire"
             )
         if (girth := 2 * math.pi * self.radii.max() / wavelength) > _THICK_WIRE:
-            doubts.append(f"{worst(self.radii)} is too thick for a thin-wire model: {girth:.2g} wavelengths round {at}")
+            doubts.append(f"{worst(self.radii)} is too thick for a thin-wire model: {girth:.2g} wavelengths around {at}")
         for doubt in doubts:
             warnings.warn(doubt, LabctlWarning, stacklevel=2)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, Literal, get_args
 
@@ -31,12 +31,23 @@ _BLOCK = 1 << 14
 
 
 @dataclass(frozen=True)
-class Optimum:
+class AntennaOptimum:
+    """The result of `optimise_antenna`.
+
+    Attributes:
+        best: The best state found.
+        matched: False if no state met the VSWR limit. `best` is then the state of lowest VSWR.
+        runners_up: The next best states, in order.
+        frequencies: At which the states were compared, in Hz.
+        objective: "vswr", "gain" or "mix".
+        method: "exhaustive" or "genetic".
+        evaluated: The number of states that were evaluated.
+    """
+
     best: AntennaState
     matched: bool
-    """False if no state met the VSWR limit; `best` is then the state of least VSWR."""
-    runners_up: tuple[AntennaState, ...]
-    frequencies: tuple[float, ...]
+    runners_up: tuple[AntennaState, ...] = field(repr=False)
+    frequencies: tuple[float, ...] = field(repr=False)
     objective: Objective
     method: Method
     evaluated: int
@@ -100,11 +111,29 @@ def optimise_antenna(
     seed: int = 0,
     budget: int | None = None,
     runners_up: int = 0,
-) -> Optimum:
-    """The state that is best at its worst frequency, among those within the `vswr` limit if there is one.
+) -> AntennaOptimum:
+    """Find the state of the switches that is best at its worst frequency.
 
-    The objective is "vswr", "gain" towards (theta, phi), or "mix": that gain less `weight` times the mismatch loss,
-    in dB. It is "mix" if there is a direction and "vswr" if not. A genetic search judges `budget` states.
+    Args:
+        antenna: From `read_antenna`, with switches.
+        frequencies: One or several, in Hz or as text such as "7.1MHz". The default is the antenna's own.
+        objective: "vswr", "gain" towards `direction`, or "mix": that gain less `weight` times the mismatch loss in dB.
+            The default is "mix" with a direction, and "vswr" without one.
+        direction: (theta, phi) in degrees: theta from straight up, phi from x towards y.
+        polarisation: Of the gain: "total", "theta", "phi", "right" or "left".
+        weight: Of the mismatch loss in "mix". A weight of 1 gives the realised gain.
+        vswr: Only states within this limit count.
+        method: "exhaustive" tries every state, and "genetic" tries `budget` of them. "auto" is exhaustive when
+            that takes only seconds.
+        seed: Of the genetic search. The same seed gives the same result.
+        budget: The default is a tenth of the states, and at most 100,000.
+        runners_up: How many of the next best states to list as well.
+
+    Returns:
+        The best state, and whether it meets the VSWR limit.
+
+    Raises:
+        InputError: The antenna has no switches, an argument is out of range, or the search would take too long.
     """
     check_search(antenna, method, seed, budget)
     check_limit(vswr)
@@ -131,4 +160,4 @@ def optimise_antenna(
         evaluated = len(costs)
     best, *others = (judge.describe(int(states[row])) for row in np.lexsort((states, costs))[: runners_up + 1])
     matched = vswr is None or best.vswr <= vswr
-    return Optimum(best, matched, tuple(others), tuple(hertz), objective, method, evaluated)
+    return AntennaOptimum(best, matched, tuple(others), tuple(hertz), objective, method, evaluated)

@@ -25,8 +25,7 @@ Frequencies = Iterable[float | str] | float | str
 
 def frequencies_of(antenna: Antenna, given: Frequencies | None) -> list[float]:
     """In Hz, rising and without repeats; the antenna's own if none are given."""
-    if given is None:
-        given = antenna.frequencies
+    given = antenna.frequencies if given is None else given
     hertz = sorted({parse_quantity(each, "Hz") for each in one_or_many(given)})
     if not 0 < len(hertz) <= MAX_FREQUENCIES or hertz[0] <= 0:
         raise InputError(f"{antenna.name}: give from 1 to {MAX_FREQUENCIES} frequencies above 0 Hz, such as 7.1MHz")
@@ -34,52 +33,92 @@ def frequencies_of(antenna: Antenna, given: Frequencies | None) -> list[float]:
 
 
 @dataclass(frozen=True)
-class SolvedPoint:
-    """One frequency, with the sources at their own voltages. Voltages and currents are peak values."""
+class AntennaPoint:
+    """A solved antenna at one frequency. Voltages and currents are peak values.
+
+    Attributes:
+        frequency: In Hz.
+        source_impedances: In ohm, at each source while all are driven.
+        power: In W, into the sources at their own voltages (1 V in an antenna file).
+        efficiency: The part of that power that is radiated, from 0 to 1.
+    """
 
     frequency: float
     source_impedances: tuple[complex, ...]
-    """With all the sources driven."""
     power: float
-    """Into the sources."""
     efficiency: float
     _feed_current: complex = field(repr=False)
     _radiation: Radiation = field(repr=False)
 
     @property
     def impedance(self) -> complex:
-        """At the first source."""
+        """At the feed (the first source), in ohm."""
         return self.source_impedances[0]
 
     @property
     def vswr(self) -> float:
+        """At the feed, in a 50 ohm system."""
         return float(twoport.vswr(twoport.reflection(self.impedance)))
 
     @property
     def currents(self) -> Complexes:
-        """(pieces, 2): along the wire at both ends of each piece."""
+        """In A, at both ends of each of the solution's `pieces`; the shape is (pieces, 2)."""
         return self._radiation.halves.reshape(-1, 2)
 
     @cached_property
     def peak(self) -> Peak:
+        """The highest gain in any direction: `gain_dbi`, with `theta` and `phi` in degrees."""
         return self._radiation.peak(self.power)
 
     def far_field(self, theta: ArrayLike, phi: ArrayLike) -> Complexes:
-        """E times distance; its theta and phi parts are in the last axis."""
+        """The electric field far away, times the distance.
+
+        Args:
+            theta: Degrees from straight up.
+            phi: Degrees from x towards y. Arrays of theta and phi are broadcast together.
+
+        Returns:
+            Volts, with the theta and phi components in a last axis of length 2.
+        """
         return self._radiation.field(theta, phi)
 
     def gain_dbi(self, theta: ArrayLike, phi: ArrayLike, polarisation: Polarisation = "total") -> Reals:
-        """Counts the antenna's losses, and not its mismatch."""
+        """The gain in some directions. It includes the antenna's losses, but not its mismatch.
+
+        Args:
+            theta: Degrees from straight up.
+            phi: Degrees from x towards y. Arrays of theta and phi are broadcast together.
+            polarisation: "total", "theta", "phi", "right" or "left".
+
+        Returns:
+            The gain in dBi, which is minus infinity in a null.
+
+        Raises:
+            InputError: The polarisation is unknown.
+        """
         return gain_dbi(self.far_field(theta, phi), self.power, polarisation)
 
     def radiated_power(self) -> float:
-        """From the pattern alone, so it checks `power * efficiency`."""
+        """The pattern integrated over all directions, in W. It is a check on `power * efficiency`."""
         return self._radiation.power()
 
     def received_voltage(
         self, theta: ArrayLike, phi: ArrayLike, e_theta: complex = 1.0, e_phi: complex = 0.0
     ) -> Complexes:
-        """Across the open feed, from a plane wave that comes from this direction with these V/m at the origin."""
+        """The voltage that a plane wave from some direction induces across the open feed.
+
+        Args:
+            theta: Degrees from straight up.
+            phi: Degrees from x towards y. Arrays of theta and phi are broadcast together.
+            e_theta: The theta component of the wave at the origin, in V/m.
+            e_phi: Its phi component, in V/m.
+
+        Returns:
+            The complex voltage, in V.
+
+        Raises:
+            InputError: The antenna has several sources.
+        """
         if len(self.source_impedances) > 1:
             raise InputError("the received voltage needs an antenna with a single feed")
         return np.asarray(self._effective_length(theta, phi) @ np.array([e_theta, e_phi]))
@@ -89,6 +128,7 @@ class SolvedPoint:
         return scale * self.far_field(theta, phi)
 
     def as_dict(self, direction: Direction | None = None, polarisation: Polarisation = "total") -> dict[str, Any]:
+        """One entry of `points` in `AntennaSolution.as_dict`, which describes the arguments."""
         impedances = [{"resistance": z.real, "reactance": z.imag} for z in self.source_impedances]
         document: dict[str, Any] = {
             "frequency": self.frequency,
@@ -108,31 +148,50 @@ class SolvedPoint:
 
 
 @dataclass(frozen=True)
-class Solution:
+class AntennaSolution:
+    """The result of `solve_antenna`.
+
+    Attributes:
+        antenna: The antenna that was solved.
+        state: The state of its switches.
+        points: The result at each frequency, from the lowest up.
+    """
+
     antenna: Antenna
     state: int
-    points: tuple[SolvedPoint, ...]
+    points: tuple[AntennaPoint, ...] = field(repr=False)
     _mesh: Mesh = field(repr=False)
 
     @property
     def unknowns(self) -> int:
+        """The number of basis functions, which is the size of the matrix."""
         return self._mesh.unknowns
 
     @property
     def pieces(self) -> Reals:
-        """(pieces, 2, 3): both ends of each piece into which the wires were cut."""
+        """Both ends of each piece into which the wires were divided, in metres; the shape is (pieces, 2, 3)."""
         return np.stack([self._mesh.starts, self._mesh.starts + self._mesh.steps], axis=1)
 
     @property
     def frequency(self) -> Reals:
+        """The frequency of each point, in Hz."""
         return np.array([point.frequency for point in self.points])
 
     @property
     def impedance(self) -> Complexes:
+        """The feed impedance at each frequency, in ohm."""
         return np.array([point.impedance for point in self.points])
 
     def as_dict(self, direction: Direction | None = None, polarisation: Polarisation = "total") -> dict[str, Any]:
-        """The keys that `labctl antenna solve --json` prints."""
+        """The document that `labctl antenna solve --json` prints.
+
+        Args:
+            direction: (theta, phi) in degrees. It adds `gain_dbi` and `received_voltage` to each point.
+            polarisation: Of those two figures: "total", "theta", "phi", "right" or "left".
+
+        Raises:
+            InputError: The direction is below the ground, or the polarisation is unknown.
+        """
         self.antenna.check_aim(direction, polarisation)
         return {
             "antenna": self.antenna.name,
@@ -144,7 +203,7 @@ class Solution:
         }
 
 
-def _drive(mesh: Mesh, state: int, ports: Ports) -> SolvedPoint:
+def _drive(mesh: Mesh, state: int, ports: Ports) -> AntennaPoint:
     antenna = mesh.antenna
     voltages = np.array([source.voltage for source in antenna.sources], dtype=np.complex128)
     if antenna.switches:
@@ -155,7 +214,7 @@ def _drive(mesh: Mesh, state: int, ports: Ports) -> SolvedPoint:
         currents = np.linalg.solve(ports.impedance, voltages)
         efficiency = 1 - np.vdot(currents, ports.heat @ currents).real / np.vdot(currents, voltages).real
     fed = currents[: len(voltages)]
-    return SolvedPoint(
+    return AntennaPoint(
         ports.frequency,
         tuple((voltages / fed).tolist()),
         float(np.vdot(fed, voltages).real / 2),
@@ -167,9 +226,22 @@ def _drive(mesh: Mesh, state: int, ports: Ports) -> SolvedPoint:
 
 def solve_antenna(
     antenna: Antenna, frequencies: Frequencies | None = None, *, state: int = 0, refine: int = 1
-) -> Solution:
-    """Solve at the antenna's own frequencies, or at these. `refine` cuts the wires that many times finer."""
+) -> AntennaSolution:
+    """Find an antenna's impedance, currents and pattern at each frequency.
+
+    Args:
+        antenna: From `read_antenna`.
+        frequencies: One or several, in Hz or as text such as "7.1MHz". The default is the antenna's own.
+        state: Of the switches. Bit 0 is the first switch, and a set bit closes it.
+        refine: Divide the wires this many times more finely, from 1 to 64.
+
+    Returns:
+        The solution, with one point for each frequency.
+
+    Raises:
+        InputError: An argument is out of range, wires overlap, or the antenna is too large to solve.
+    """
     antenna.check_state(state)
     hertz = frequencies_of(antenna, frequencies)
     system = System(antenna, hertz, refine)
-    return Solution(antenna, state, tuple(system.sweep(hertz, partial(_drive, system.mesh, state))), system.mesh)
+    return AntennaSolution(antenna, state, tuple(system.sweep(hertz, partial(_drive, system.mesh, state))), system.mesh)

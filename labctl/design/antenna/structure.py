@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, TypeAlias, get_args
 
-from labctl.errors import InputError
+from labctl.errors import InputError, counted
 
 MAX_UNKNOWNS = 4000
 MAX_SWITCHES = 62
@@ -86,7 +86,18 @@ class Switch(NamedTuple):
 
 @dataclass(frozen=True)
 class Antenna:
-    """Bit 0 of a state is the first switch, and a set bit closes its switch."""
+    """A wire antenna, as `read_antenna` returns it.
+
+    Bit 0 of a state is the first switch, and a set bit closes its switch.
+
+    Attributes:
+        name: The name in the file, or else the file's own name.
+        wires: Straight wires, with ends and radius in metres.
+        sources: The feeds. An antenna file has one; a NEC deck may have several.
+        frequencies: The file's own frequencies, in Hz.
+        ground: "free" for free space, or "perfect" for a perfect ground at z = 0.
+        switches: The switches, from bit 0 up.
+    """
 
     name: str
     wires: tuple[Wire, ...]
@@ -100,17 +111,23 @@ class Antenna:
     """The wires' segments are NEC's: wires join only where segments end, and the solver may cut them finer."""
     joins_ground: bool = True
 
+    def __repr__(self) -> str:
+        return f"<Antenna {self.name}: {counted(len(self.wires), 'wire')}, ground {self.ground}>"
+
     @property
     def ports(self) -> list[Span]:
+        """The places of the sources, then those of the switches."""
         return [source.span for source in self.sources] + [switch.span for switch in self.switches]
 
     def check_state(self, state: int) -> None:
+        """Raise `InputError` unless the antenna has this state."""
         if not 0 <= state < 1 << len(self.switches):
             last = (1 << len(self.switches)) - 1
             has = f"its states run from 0 to {last}" if last else "it has no switches"
             raise InputError(f"{self.name} has no state {state}; {has}")
 
     def check_aim(self, direction: Direction | None, polarisation: Polarisation) -> None:
+        """Raise `InputError` unless the direction (theta, phi) is above the ground and the polarisation is known."""
         if polarisation not in get_args(Polarisation):
             raise InputError(f"there is no polarisation {polarisation!r}; use {', '.join(get_args(Polarisation))}")
         if direction is None and polarisation != "total":
@@ -126,6 +143,11 @@ class Antenna:
         return [switch.name for bit, switch in enumerate(self.switches) if state >> bit & 1]
 
     def state_closing(self, names: list[str]) -> int:
+        """The state in which the named switches are closed and the others are open.
+
+        Raises:
+            InputError: A name is not that of a switch.
+        """
         bits = {switch.name: bit for bit, switch in enumerate(self.switches)}
         if unknown := [name for name in names if name not in bits]:
             raise InputError(f"{self.name} has no switch {unknown[0]!r}; it has {', '.join(bits) or 'none'}")

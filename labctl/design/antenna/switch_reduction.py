@@ -38,7 +38,7 @@ class Switched:
         return self._solve(states, plain, True)
 
     def efficiency(self, states: ArrayLike, plain: int = 0) -> Reals:
-        """The part of the power into the feed that is radiated, and not burnt in wires, loads and switches."""
+        """The part of the power into the feed that is radiated, and not dissipated in wires, loads and switches."""
         impedances, currents = self.solve(states, plain)
         bits = np.arange(len(self._loads))
         resistances = self._loads.real[bits, np.asarray(states, dtype=np.int64)[:, None] >> bits & 1]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from itertools import islice
 from typing import Any, NamedTuple
@@ -32,7 +32,15 @@ _DECIBELS_PER_UNIT = 20.0
 
 @dataclass(frozen=True)
 class AntennaGoal:
-    """At all of these frequencies, a VSWR within a limit, or a least gain towards (theta, phi), or both."""
+    """What one state must achieve for `synthesise_antenna`: a VSWR limit, a minimum gain, or both.
+
+    Attributes:
+        frequencies: The goal must be met at all of these. In Hz, or as text such as "7.1MHz".
+        vswr: The highest VSWR allowed, at 50 ohm.
+        direction: (theta, phi) of the gain, in degrees.
+        gain_dbi: The lowest gain allowed in that direction.
+        polarisation: Of the gain: "total", "theta", "phi", "right" or "left".
+    """
 
     frequencies: Frequencies
     vswr: float | None = None
@@ -42,18 +50,28 @@ class AntennaGoal:
 
 
 @dataclass(frozen=True)
-class Synthesis:
+class AntennaSynthesis:
+    """The result of `synthesise_antenna`.
+
+    Attributes:
+        switches: The places that need a switch.
+        joined: The places that become continuous wire.
+        cut: The places that become a permanent gap.
+        states: The state for each goal, with a bit for every candidate place.
+        met: Whether each goal is met.
+        method: "exhaustive" or "genetic".
+    """
+
     switches: tuple[str, ...]
     joined: tuple[str, ...]
-    """The places that are left as whole wire."""
     cut: tuple[str, ...]
-    states: tuple[AntennaState, ...]
-    """One for each goal, with a bit for every candidate place."""
+    states: tuple[AntennaState, ...] = field(repr=False)
     met: tuple[bool, ...]
     method: Method
 
     @property
     def served(self) -> bool:
+        """Whether every goal is met."""
         return all(self.met)
 
     def as_dict(self) -> dict[str, Any]:
@@ -67,9 +85,9 @@ class _Target:
     def __init__(self, system: System, goal: AntennaGoal, frequencies: list[float]) -> None:
         check_limit(goal.vswr)
         if (goal.direction is None) != (goal.gain_dbi is None) or not math.isfinite(goal.gain_dbi or 0):
-            raise InputError("a goal with a direction needs a least gain in dBi, and one with a gain needs a direction")
+            raise InputError("a goal with a direction needs a minimum gain in dBi, and the reverse")
         if goal.vswr is None and goal.direction is None:
-            raise InputError("a goal needs a VSWR limit, or a direction and a least gain")
+            raise InputError("a goal needs a VSWR limit, or a direction and a minimum gain")
         self._goal = goal
         self.judge = Judge(system, frequencies, goal.direction, goal.polarisation)
 
@@ -171,8 +189,22 @@ def _evolve(targets: Sequence[_Target], plain: int, bits: int, budget: int, seed
 
 def synthesise_antenna(
     antenna: Antenna, goals: Sequence[AntennaGoal], *, method: Method = "auto", seed: int = 0, budget: int | None = None
-) -> Synthesis:
-    """The fewest of the antenna's switches with which each goal has a state. A goal that none serves is marked."""
+) -> AntennaSynthesis:
+    """Find the fewest switches with which an antenna has a state for each goal.
+
+    Args:
+        antenna: From `read_antenna`. Its switches are the candidate places.
+        goals: What the antenna must do, with one state for each goal.
+        method: "exhaustive" (up to 16 places), "genetic", or "auto" to choose by the number of places.
+        seed: Of the genetic search. The same seed gives the same result.
+        budget: States that the genetic search evaluates for each goal; 25,000 by default.
+
+    Returns:
+        The layout. A goal that no state meets is marked in `met`.
+
+    Raises:
+        InputError: There are no switches or no goals, a goal is incomplete, or the search would take too long.
+    """
     check_search(antenna, method, seed, budget)
     if not goals:
         raise InputError("give at least one goal to serve")
@@ -189,7 +221,7 @@ def synthesise_antenna(
     plains = (_NO_PLACE,) if are_ideal else (_NO_PLACE, _EVERY_PLACE)
     *_, mask, states = exact or min(_evolve(targets, plain, bits, budget, seed) for plain in plains)
     chosen = list(zip(targets, states, strict=True))
-    return Synthesis(
+    return AntennaSynthesis(
         tuple(antenna.closed(mask)),
         tuple(antenna.closed(states[0] & ~mask)),
         tuple(antenna.closed(~states[0] & ~mask)),

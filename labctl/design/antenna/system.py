@@ -100,7 +100,7 @@ class Ports(NamedTuple):
     currents: Complexes
     """(functions, ports): for 1 A through each port, with the others open."""
     heat: Complexes
-    """(ports, ports): the port currents i burn Re(i* heat i) / 2 in the wires and loads."""
+    """(ports, ports): the port currents i dissipate Re(i* heat i) / 2 in the wires and loads."""
 
 
 class System:
