@@ -82,4 +82,5 @@ nav:
       - reference/driver-api.md
   - Methods:
       - methods/benchmarks.md
+      - methods/antenna-solver.md
       - architecture.md

@@ -18,8 +18,7 @@ app = typer.Typer()
 commands = typer.Typer(no_args_is_help=True, help="Solve wire antennas and choose their switches.")
 app.add_typer(commands, name="antenna")
 
-_BAND_POINTS = 5
-_SWEEP_POINTS = 51
+_BAND_POINTS, _SWEEP_POINTS = 5, 51
 _USUAL_VSWR = 2.0
 _STATE_DIGITS = 30  # More than any state has; Python refuses to read thousands.
 

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from mpl_toolkits.mplot3d.art3d import Line3DCollection  # type: ignore[import-untyped]
 
-from labctl.design.antenna.solution import AntennaSolution, AntennaPoint
+from labctl.design.antenna.solution import AntennaPoint, AntennaSolution
 from labctl.design.antenna.structure import Antenna, Polarisation, Span
 from labctl.report.antenna_tables import points_table, solution_title
 from labctl.report.charts import (
@@ -31,11 +31,7 @@ from labctl.rf.units import format_frequency
 _PATTERN_RANGE = 30.0
 _OFF_SCALE_VSWR = 1000.0
 _NAMES_SHOWN = 16
-_CURVES: tuple[tuple[Polarisation, str, str], ...] = (
-    ("total", BLUE, "-"),
-    ("theta", ORANGE, "--"),
-    ("phi", GREEN, ":"),
-)
+_CURVES: dict[Polarisation, tuple[str, str]] = {"total": (BLUE, "-"), "theta": (ORANGE, "--"), "phi": (GREEN, ":")}
 
 
 def _hand_placed(**margins: float) -> Figure:
@@ -111,7 +107,7 @@ def _pattern_figure(solution: AntennaSolution, point: AntennaPoint) -> Figure:
     top = 5 * np.ceil(peak.gain_dbi / 5) if np.isfinite(peak.gain_dbi) else 0.0
     cuts = ((upright, tilt, np.abs(tilt), peak.phi + 180 * (tilt < 0)), (level, turn, cone, turn))
     for axes, angles, theta, phi in cuts:
-        for polarisation, colour, style in _CURVES:
+        for polarisation, (colour, style) in _CURVES.items():
             gain = np.fmax(point.gain_dbi(theta, phi, polarisation), top - _PATTERN_RANGE)
             axes.plot(np.radians(angles), gain, style, color=colour, label=polarisation)
         axes.set(ylim=(top - _PATTERN_RANGE, top), yticks=top - np.arange(0, _PATTERN_RANGE, 10))

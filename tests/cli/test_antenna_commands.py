@@ -52,7 +52,7 @@ def test_the_examples_synthesis():
         (("solve", SWITCHED, "--state", "16"), "0 to 15"),
         (("solve", SWITCHED, "--state", "col"), "coil, upper"),
         (("optimise", YAGI), "has no switches"),
-        (("optimise", LINKED, "--serve", "20m@90,0"), "least gain"),
+        (("optimise", LINKED, "--serve", "20m@90,0"), "minimum gain"),
         (("optimise", LINKED, "--serve", "20m", "--polarisation", "phi"), "goes with a direction"),
     ],
 )

@@ -225,6 +225,8 @@ class Mesh:
                 f"the result is unreliable below {SHORTEST_PIECE:g}, so use fewer segments or a thinner wire"
             )
         if (girth := 2 * math.pi * self.radii.max() / wavelength) > _THICK_WIRE:
-            doubts.append(f"{worst(self.radii)} is too thick for a thin-wire model: {girth:.2g} wavelengths around {at}")
+            doubts.append(
+                f"{worst(self.radii)} is too thick for a thin-wire model: {girth:.2g} wavelengths around {at}"
+            )
         for doubt in doubts:
             warnings.warn(doubt, LabctlWarning, stacklevel=2)
