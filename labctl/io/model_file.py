@@ -1,5 +1,6 @@
 """A fitted model on disk."""
 
+import logging
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
@@ -16,6 +17,8 @@ from labctl.tuner.models.kinds import KINDS, model_kind
 
 MODEL_VERSION = 1
 
+_log = logging.getLogger(__name__)
+
 
 MODEL_FILE = OutputKind(lambda path: hdf5.kind_of(path) == "model", "is not an earlier model")
 
@@ -31,6 +34,7 @@ def save_model(model: Model, path: str | Path) -> None:
         hdf5_data.write_json(file, "fit", asdict(model.record))
         file["frequency"] = model.frequency
         file.update(model_kind(model.kind).store(model))
+    _log.info("Wrote %r to %s", model, path)
 
 
 def load_model(path: str | Path) -> Model:

@@ -22,7 +22,6 @@ from labctl.report.tune_verdicts import tune_problems
 from labctl.tuner.diagnosis.checklist import diagnose_rows
 from labctl.tuner.diagnosis.results import Diagnosis, Limits
 from labctl.tuner.models.base import Model
-from labctl.tuner.models.fit_checks import is_sound
 
 REPORT = "report.html"
 
@@ -48,7 +47,7 @@ def _health(diagnosis: Diagnosis, cubes: Sequence[Cube], run_started: str | None
 
 def _model_verdicts(model: Model, cubes: Sequence[Cube], run_started: str | None) -> list[Verdict]:
     if model.warnings:
-        level: Level = "bad" if is_sound(model.record) is False else "doubtful"
+        level: Level = "bad" if model.record.is_sound is False else "doubtful"
         return [Verdict(level, warning) for warning in model.warnings]
     if model.error is None:
         return []

@@ -132,3 +132,10 @@ def loss_db(gain: ArrayLike) -> Reals:
 def decibels(s: ArrayLike, floor: float = 1e-10) -> Reals:
     """Of a ratio of waves, such as an S-parameter. Sizes below `floor` count as that, so the result is finite."""
     return np.asarray(20 * np.log10(np.maximum(np.abs(np.asarray(s)), floor)))
+
+
+def largest_gain(s: Complexes) -> Reals:
+    """The largest singular value, in closed form: the greatest ratio of wave out to wave in."""
+    s11, s12, s21, s22 = entries(s)
+    half = np.sum(s.real**2 + s.imag**2, axis=(-2, -1)) / 2
+    return np.asarray(np.sqrt(half + np.sqrt(np.maximum(half**2 - np.abs(s11 * s22 - s12 * s21) ** 2, 0))))

@@ -6,8 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from labctl.errors import LabctlError
-from labctl.io.hold_file import HOLD_FILE, read_hold, write_hold
-from labctl.io.relay_counts import RELAY_COUNTS, read_relay_counts, write_relay_counts
+from labctl.io.service_state import (
+    HOLD_FILE,
+    RELAY_COUNTS,
+    read_hold,
+    read_relay_counts,
+    write_hold,
+    write_relay_counts,
+)
 from labctl.io.tune_log import TUNE_LOG, append_tune, read_tunes
 
 HISTORY_KEPT = 500

@@ -259,12 +259,13 @@ class Tuner(Section):
 
     def settings(self, code: int) -> dict[str, int]:
         """Each bank's and each mode's setting, by name."""
-        return {name: code >> shift & mask for name, shift, mask in self._named_fields}
+        return {name: code >> shift & (1 << width) - 1 for name, (shift, width) in self.named_fields.items()}
 
     @cached_property
-    def _named_fields(self) -> tuple[tuple[str, int, int], ...]:
-        banks = [(bank.name, f.shift, f.size - 1) for bank, f in zip(self.banks, self.fields, strict=True)]
-        return (*banks, *((mode.name, self.mode_field.shift + i, 1) for i, mode in enumerate(self.modes)))
+    def named_fields(self) -> dict[str, BitField]:
+        """Where the bits of each bank and each mode lie, by name."""
+        banks = {bank.name: field for bank, field in zip(self.banks, self.fields, strict=True)}
+        return banks | {mode.name: BitField(self.mode_field.shift + i, 1) for i, mode in enumerate(self.modes)}
 
     def describe(self, code: int) -> dict[str, str]:
         """Each bank's nominal value and each mode's state, by name, for people to read."""

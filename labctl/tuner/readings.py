@@ -1,6 +1,6 @@
 """Measured rows as a fit wants them: one mean for each code, a few frequencies at a time."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from copy import copy
 from typing import Protocol, TypeAlias
 
@@ -19,16 +19,16 @@ Progress: TypeAlias = Callable[[int, int], None]
 _MATRICES_AT_ONCE = 1 << 19
 _SURVEY_FREQUENCIES = 7
 _LARGEST_ASYMMETRY = 0.05
-_CODES_NAMED = 24
+CODES_NAMED = 24
 _STORED_PRECISION = 1e-7
 _JITTER_ROWS = 64
 # Below this, S21 and S12 are copies of each other and show nothing of the noise.
 _ROUNDING = 1e-6
 
 
-def name_codes(codes: Integers) -> str:
-    more = f" and {len(codes) - _CODES_NAMED} more" if len(codes) > _CODES_NAMED else ""
-    return ", ".join(map(str, codes[:_CODES_NAMED])) + more
+def listed(numbers: Sequence[int] | Integers, most: int = 6) -> str:
+    """The first few numbers for a message, and how many more there are."""
+    return ", ".join(map(str, numbers[:most])) + (f" and {len(numbers) - most} more" if len(numbers) > most else "")
 
 
 class UndeterminedError(InputError):
@@ -37,7 +37,7 @@ class UndeterminedError(InputError):
     def __init__(self, kind: str, missing: Integers) -> None:
         self.missing = missing
         super().__init__(
-            f"the measured codes do not determine a {kind} model. Missing: {name_codes(missing)}. Measure those "
+            f"the measured codes do not determine a {kind} model. Missing: {listed(missing, CODES_NAMED)}. Measure those "
             f"(`labctl plan --model {kind}` lists a full set), or use `--model table` for the measured codes alone"
         )
 
@@ -66,7 +66,7 @@ def why_uncorrected(rows: Rows) -> str | None:
 def _check_both_ways(codes: Integers, s: Complexes) -> None:
     if len(one_way := codes[s[..., 1, 0].any(axis=1) & ~s[..., 1].any(axis=(1, 2))]):
         raise InputError(
-            f"a model needs all four S-parameters, and S12 and S22 are zero for code {name_codes(one_way[:1])}, as "
+            f"a model needs all four S-parameters, and S12 and S22 are zero for code {one_way[0]}, as "
             "from a VNA that measures one way; measure the tuner turned round too, as `labctl run` does with such a VNA"
         )
 
@@ -93,7 +93,7 @@ class Readings:
         self._survey_step = stride = max((len(self.frequency) - 1) // (_SURVEY_FREQUENCIES - 1), 1)
         survey = np.concatenate([self._read(slice(at, at + 1)) for at in range(0, len(self.frequency), stride)], axis=1)
         _check_both_ways(self.codes, survey)
-        self._unmeasured = tuple(self.codes[unmeasured_reflections(survey).any(axis=1)][:_CODES_NAMED].tolist())
+        self._unmeasured = tuple(self.codes[unmeasured_reflections(survey).any(axis=1)][:CODES_NAMED].tolist())
         self.is_mirrored = np.array_equal(survey, survey[..., ::-1, ::-1])
         """Whether S22 and S12 are exact copies of S11 and S21."""
         self.transmission: Reals = np.median(np.abs(survey[..., 1, 0] * survey[..., 0, 1]), axis=1) ** 0.5

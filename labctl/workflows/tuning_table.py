@@ -1,7 +1,5 @@
 """Writing a tuning table for a tuner's own controller, as CSV or as a C header."""
 
-import csv
-import io
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -10,7 +8,7 @@ import numpy as np
 
 from labctl.errors import InputError
 from labctl.io.atomic import publishing
-from labctl.io.cube.exporter import EXPORT, FORMULA_START, ROW_HEADING
+from labctl.io.cube.exporter import EXPORT, FORMULA_START, ROW_HEADING, heading_line
 from labctl.io.model_file import load_model
 from labctl.io.networks.loads import MeasuredLoad, read_load
 from labctl.io.tuning_header import c_name, header_lines
@@ -121,10 +119,7 @@ def _shared_frequencies(model: Model, load: MeasuredLoad) -> list[float]:
 def _csv_lines(columns: Columns, tuner: Tuner) -> Iterator[str]:
     # The ending keeps a bank's name apart from every other heading.
     banks = [FORMULA_START.sub(r"\1'", " ".join(name.split())) + "_setting" for name in tuner.settings(0)]
-    heading = io.StringIO()
-    csv.writer(heading).writerow([*columns, *banks, ROW_HEADING])
-    # Excel takes a file for UTF-8 only if it has a byte-order mark.
-    yield ("" if heading.getvalue().isascii() else "\ufeff") + heading.getvalue()
+    yield heading_line([*columns, *banks, ROW_HEADING])
     codes: Any = columns["code"]
     numbers = [*columns.values(), *tuner.settings(codes).values(), np.arange(len(codes))]
     line = ",".join(["%.12g"] * len(numbers)) + "\r\n"

@@ -4,7 +4,6 @@ import csv
 import io
 import math
 import re
-import warnings
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -12,10 +11,11 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from labctl.errors import InputError, LabctlWarning
+from labctl.errors import InputError, counted
 from labctl.io.atomic import publishing, write_text
 from labctl.io.cube.names import by_usual_names, usual_name
 from labctl.io.cube.reader import Cube, as_cube
+from labctl.io.networks.data import warn
 from labctl.io.networks.touchstone import touchstone_text
 from labctl.io.overwrite_policy import OutputKind, first_line
 from labctl.rf.arrays import Complexes, Integers
@@ -71,7 +71,7 @@ def export_cube(
     for path, (row, s) in zip(paths, _stream(cube, rows, progress), strict=True):
         write_text(path, touchstone_text(cube.frequency, s, comments=_comments(cube, row)), overwrite=overwrite)
     if paths != [out]:
-        _warn_of_strangers(out, paths)
+        _warn_of_other_files(out, paths)
     return paths
 
 
@@ -124,8 +124,7 @@ def _single_row(cube: Cube, rows: Integers, out: Path) -> Integers:
     if len(codes) > 1:
         raise InputError(f"{out} can hold one code, not {len(codes)}; choose a code, or give a folder")
     if len(rows) > 1:
-        message = f"code {codes[0]} was measured {len(rows)} times; {out} holds only the last"
-        warnings.warn(message, LabctlWarning, stacklevel=3)
+        warn(f"code {codes[0]} was measured {len(rows)} times; {out} holds only the last")
     return rows[-1:]
 
 
@@ -142,13 +141,12 @@ def _paths_in_folder(cube: Cube, rows: Integers, folder: Path) -> list[Path]:
     return paths
 
 
-def _warn_of_strangers(folder: Path, written: list[Path]) -> None:
+def _warn_of_other_files(folder: Path, written: list[Path]) -> None:
     if others := sorted({file.path for file in by_usual_names(folder)} - set(written)):
-        message = (
-            f"{folder} also holds {len(others)} code file(s) that are not from this export, such as "
+        warn(
+            f"{folder} also holds {counted(len(others), 'code file')} not from this export, such as "
             f"{others[0].name}; importing the folder would mix them in"
         )
-        warnings.warn(message, LabctlWarning, stacklevel=3)
 
 
 def _stream(cube: Cube, rows: Integers, progress: Progress | None) -> Iterator[tuple[int, Complexes]]:
@@ -183,8 +181,12 @@ def _headings(cube: Cube) -> bytes:
     ours.append(ROW_HEADING)
     names = [" ".join(name.split()) for name in cube.tuner.settings(0)]
     names = [f"{name}_setting" if name in ("code", *ours) else FORMULA_START.sub(r"\1'", name) for name in names]
+    return heading_line(["code", *names, *ours]).encode()
+
+
+def heading_line(headings: Sequence[str]) -> str:
+    """The first line of a CSV file."""
     line = io.StringIO()
-    csv.writer(line).writerow(["code", *names, *ours])
-    text = line.getvalue()
+    csv.writer(line).writerow(headings)
     # Excel takes a file for UTF-8 only if it has a byte-order mark; other programs do best without one.
-    return text.encode("ascii" if text.isascii() else "utf-8-sig")
+    return ("" if line.getvalue().isascii() else "\ufeff") + line.getvalue()

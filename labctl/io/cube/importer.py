@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from labctl.errors import InputError, LabctlWarning
+from labctl.errors import InputError, LabctlWarning, counted
 from labctl.io.cube.exporter import origin_of
 from labctl.io.cube.layout import publishing_cube
 from labctl.io.cube.names import CodeFile, by_listing, by_pattern, by_usual_names, code_of_variables, visible_files
@@ -114,15 +114,12 @@ def _store(folder: Path, rows: Sequence[_Row], tuner: Tuner, out: str | Path, *,
         "imported": {"folder": folder.resolve().name, "files": [_name(row.path, folder) for row in rows]},
     }
     codes = [row.code for row in rows]
-    with (
-        publishing_cube(out, tuner=tuner, frequency=frequency, codes=codes, ports=ports, metadata=metadata) as new,
-        CubeWriter(new) as writer,
-    ):
+    with publishing_cube(out, tuner, frequency, codes, ports, metadata) as new, CubeWriter(new) as writer:
         for index, row in enumerate(rows):
             data, s = _read(row, simulated=simulated) if index else (data, s)
             if s.shape[-1] != ports:
                 raise InputError(
-                    f"{row.place} has {s.shape[-1]} port(s) and {first} has {ports}; import each kind on its own"
+                    f"{row.place} has {counted(s.shape[-1], 'port')} and {first} has {ports}; import each kind on its own"
                 )
             _check_grid(row.place, data.frequency, first, frequency)
             writer.write(index, s, time=row.time)
@@ -130,14 +127,14 @@ def _store(folder: Path, rows: Sequence[_Row], tuner: Tuner, out: str | Path, *,
 
 @contextmanager
 def _few_warnings(folder: Path) -> Iterator[None]:
-    """What is doubtful in one file is usually so in all, and there may be thousands."""
+    """Show only the first few warnings: one that applies to one file usually applies to thousands."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", LabctlWarning)
         yield
     for warning in caught[:_EXAMPLES]:
         warnings.warn(warning.message, stacklevel=4)
     if len(caught) > _EXAMPLES:
-        message = f"{len(caught) - _EXAMPLES} more warning(s) about the files of {folder} are not shown"
+        message = f"not shown: {counted(len(caught) - _EXAMPLES, 'more warning')} about the files of {folder}"
         warnings.warn(message, LabctlWarning, stacklevel=4)
 
 
@@ -170,8 +167,7 @@ def _find(folder: Path, tuner: Tuner, pattern: str | None, listing: Path | None)
         except InputError as error:
             raise InputError(f"{path}: {error}; check the file's code and the tuner file") from None
     if left:
-        message = f"left out {len(left)} Touchstone file(s) of {folder} not {rule}: {examples}"
-        warnings.warn(message, LabctlWarning, stacklevel=3)
+        warn(f"left out {counted(len(left), 'Touchstone file')} of {folder} not {rule}: {examples}")
     return files
 
 

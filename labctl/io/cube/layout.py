@@ -1,7 +1,7 @@
 """Laying out a new cube, whole and with no row done."""
 
 import shutil
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
@@ -15,13 +15,7 @@ from labctl.errors import InputError, StorageError
 from labctl.io import hdf5, hdf5_data
 from labctl.io.atomic import publishing
 from labctl.io.calibration_file import IN_CUBE, Calibration
-from labctl.io.cube.reader import (
-    CUBE_VERSION,
-    PASS_TYPES,
-    ROW_TYPES,
-    axes_problem,
-    shape_problem,
-)
+from labctl.io.cube.reader import CUBE_VERSION, PASS_TYPES, ROW_TYPES, axes_problem, shape_problem
 from labctl.rf.arrays import Complexes, Reals
 from labctl.rf.twoport import Z0
 from labctl.rf.units import format_quantity
@@ -51,41 +45,21 @@ def create_cube(
     error_terms: Complexes | None = None,
 ) -> None:
     """Make a cube with a row for each of `codes` and none done. It never replaces a file."""
-
-    def add_correction(file: h5py.File) -> None:
-        if calibration:
-            calibration.write_into(file.create_group(IN_CUBE))
-        if error_terms is not None:
-            terms = file.create_dataset("error_terms", data=error_terms)
-            terms.dims[0].attach_scale(file["frequency"])
-            for axis, name in enumerate(("direction", "term"), start=1):
-                file.create_dataset(name, data=np.arange(terms.shape[axis], dtype="u1")).make_scale(name)
-                terms.dims[axis].attach_scale(file[name])
-
-    with publishing_cube(
-        path,
-        tuner=tuner,
-        frequency=frequency,
-        codes=codes,
-        ports=ports,
-        metadata=metadata,
-        two_passes=two_passes,
-        add=add_correction,
-    ):
+    with publishing_cube(path, tuner, frequency, codes, ports, metadata, two_passes, calibration, error_terms):
         pass
 
 
 @contextmanager
 def publishing_cube(
     path: str | Path,
-    *,
     tuner: Tuner,
     frequency: ArrayLike,
     codes: ArrayLike,
     ports: int,
     metadata: Mapping[str, Any],
     two_passes: bool = False,
-    add: Callable[[h5py.File], None] = lambda file: None,
+    calibration: Calibration | None = None,
+    error_terms: Complexes | None = None,
 ) -> Iterator[Path]:
     """Yield a new cube under a temporary name. It becomes `path` if the block succeeds."""
     frequency, codes = np.asarray(frequency, np.float64), np.asarray(codes)
@@ -106,8 +80,23 @@ def publishing_cube(
             hdf5_data.write_tuner(file, tuner)
             hdf5_data.write_json(file, "metadata", dict(metadata))
             _lay_out(file, frequency, codes, ports, two_passes)
-            add(file)
+            if calibration:
+                calibration.write_into(file.create_group(IN_CUBE))
+            if error_terms is not None:
+                _add_error_terms(file, error_terms)
         yield temporary
+
+
+def _add_error_terms(file: h5py.File, error_terms: Complexes) -> None:
+    file["error_terms"] = error_terms
+    for name, length in zip(("direction", "term"), error_terms.shape[1:], strict=True):
+        file.create_dataset(name, data=np.arange(length, dtype="u1")).make_scale(name)
+    _attach_scales(file["error_terms"], ("frequency", "direction", "term"))
+
+
+def _attach_scales(stored: h5py.Dataset, axes: Iterable[str]) -> None:
+    for dimension, axis in zip(stored.dims, axes, strict=False):
+        dimension.attach_scale(stored.file[axis])
 
 
 def _lay_out(file: h5py.File, frequency: Reals, codes: NDArray[Any], ports: int, two_passes: bool) -> None:
@@ -124,16 +113,12 @@ def _lay_out(file: h5py.File, frequency: Reals, codes: NDArray[Any], ports: int,
     if two_passes:
         file.create_dataset("turned", data=np.zeros(1, PASS_TYPES["turned"]))
         file.create_dataset("forward_done", data=np.zeros(len(codes), PASS_TYPES["forward_done"]))
-        forward = file.create_dataset("forward", (len(codes), len(frequency), 2), PASS_TYPES["forward"], dcpl=unwritten)
-        for dimension, axis in zip(forward.dims, axes, strict=False):
-            dimension.attach_scale(file[axis])
-        file["forward_done"].dims[0].attach_scale(file["code"])
+        file.create_dataset("forward", (len(codes), len(frequency), 2), PASS_TYPES["forward"], dcpl=unwritten)
         file["turned"].make_scale("turned")
     file.create_dataset("s", (len(codes), len(frequency), ports, ports), ROW_TYPES["s"], dcpl=unwritten)
 
-    for name in ROW_TYPES:
-        for dimension, axis in zip(file[name].dims, axes, strict=False):
-            dimension.attach_scale(file[axis])
+    for name in [*("forward", "forward_done") * two_passes, *ROW_TYPES]:
+        _attach_scales(file[name], axes)
     file["frequency"].attrs["units"] = "Hz"
     file["time"].attrs["units"] = "seconds since 1970-01-01 00:00:00"
     file["s"].attrs["reference_impedance"] = float(Z0)

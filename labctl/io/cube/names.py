@@ -86,9 +86,7 @@ def by_pattern(folder: Path, pattern: str, tuner: Tuner) -> list[CodeFile]:
 
 
 def _fields(tuner: Tuner) -> dict[str, BitField]:
-    banks = {bank.name: bits for bank, bits in zip(tuner.banks, tuner.fields, strict=True)}
-    modes = {mode.name: BitField(tuner.mode_field.shift + i, 1) for i, mode in enumerate(tuner.modes)}
-    return banks | modes | {"code": BitField(0, tuner.bits)}
+    return tuner.named_fields | {"code": BitField(0, tuner.bits)}
 
 
 def _compile(pattern: str, tuner: Tuner) -> tuple[str, list[_Slot]]:

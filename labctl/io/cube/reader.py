@@ -95,8 +95,7 @@ class Cube:
         import skrf
 
         s = self.read([row])[0]
-        frequency = skrf.Frequency.from_f(self.frequency, unit="Hz")
-        return skrf.Network(frequency=frequency, s=s, z0=Z0, name=f"code_{self.codes[row]}")
+        return skrf.Network(f=self.frequency, f_unit="Hz", s=s, z0=Z0, name=f"code_{self.codes[row]}")
 
     def _done_rows(self, rows: ArrayLike | None) -> Integers:
         if rows is None:

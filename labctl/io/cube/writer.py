@@ -4,6 +4,7 @@ HDF5 lays the whole file out once. After that only the bytes of rows change, and
 at their offsets, so the file's structure is never half updated.
 """
 
+import logging
 import math
 import os
 import warnings
@@ -21,16 +22,12 @@ from numpy.typing import ArrayLike, NDArray
 from labctl.errors import InputError, LabctlWarning, StorageError
 from labctl.io import hdf5
 from labctl.io.atomic import remove_stale, side_lock, storage_error, try_lock
-from labctl.io.cube.reader import (
-    CUBE_VERSION,
-    PASS_TYPES,
-    ROW_TYPES,
-    open_cube,
-    plain_offset,
-)
+from labctl.io.cube.reader import CUBE_VERSION, PASS_TYPES, ROW_TYPES, open_cube, plain_offset
 from labctl.rf.arrays import Complexes, Integers
 
 SYNC_SECONDS = 5.0
+
+_log = logging.getLogger(__name__)
 
 
 class CubeWriter:
@@ -54,6 +51,7 @@ class CubeWriter:
         self._forward_done = np.ones_like(cube.done) if cube.forward_done is None else cube.forward_done.copy()
         self._shape = (len(cube.frequency), cube.ports, cube.ports)
         self._synced = monotonic()
+        _log.info("Opened %s for writing: %d of %d rows are done", self.path, self._done.sum(), len(self._done))
 
     def __enter__(self) -> Self:
         return self
@@ -165,7 +163,8 @@ def _open_locked(path: Path, held: ExitStack) -> FileIO:
     try:
         if not try_lock(file.fileno()):
             raise in_use
-    except OSError:
+    except OSError as error:
+        _log.info("Cannot lock %s: %s", path, error)
         is_ours = None
     else:
         with suppress(PermissionError):

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from labctl.errors import InputError
+from labctl.errors import InputError, counted
 from labctl.io.networks.comments import says_ideal
 from labctl.io.networks.data import HERTZ, MAX_POINTS, NUMBER, NetworkData, in_hertz, in_order, lines_of, referred_to
 from labctl.io.networks.port_impedances import with_stated_references
@@ -185,7 +185,7 @@ def _numbers(path: Path, line: _Line, count: int | None = None) -> list[str]:
     words = (line[1].replace(",", " ") if count == 2 else line[1]).split()
     if count not in (None, len(words)) or not all(map(NUMBER.fullmatch, words)):
         raise InputError(
-            f"{path}:{line[0]}: {shown(line[1])} should be {count or 'only'} number(s) with decimal points; fix it"
+            f"{path}:{line[0]}: {shown(line[1])} should be {counted(count, 'number') if count else 'only numbers'} with decimal points"
         )
     return words
 

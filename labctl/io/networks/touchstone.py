@@ -39,12 +39,8 @@ def read_network(path: str | os.PathLike[str]) -> "skrf.Network":
     import skrf
 
     data = with_warnings(path, read_network_data(Path(path)))
-    return skrf.Network(
-        frequency=skrf.Frequency.from_f(data.frequency, unit="Hz"),
-        s=data.s,
-        z0=np.tile(data.reference, (len(data.frequency), 1)),
-        name=Path(path).stem,
-    )
+    z0 = np.tile(data.reference, (len(data.frequency), 1))
+    return skrf.Network(f=data.frequency, f_unit="Hz", s=data.s, z0=z0, name=Path(path).stem)
 
 
 def read_s(path: str | os.PathLike[str]) -> tuple[Reals, Complexes]:

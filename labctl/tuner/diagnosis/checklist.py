@@ -5,13 +5,13 @@ from functools import partial
 import numpy as np
 
 from labctl.tuner.diagnosis import circuit_checks, data_checks
-from labctl.tuner.diagnosis.findings import Notes, listed
+from labctl.tuner.diagnosis.findings import Notes
 from labctl.tuner.diagnosis.ladder_fit import Fit
 from labctl.tuner.diagnosis.pairs import check_pairs, check_stuck_bypass
 from labctl.tuner.diagnosis.parts import measure_parts
 from labctl.tuner.diagnosis.results import Diagnosis, Finding, Limits, Unchecked
 from labctl.tuner.diagnosis.sampling import Survey, examined_rows, spread, survey
-from labctl.tuner.readings import Rows, why_uncorrected
+from labctl.tuner.readings import Rows, listed, why_uncorrected
 
 _POINTS_ACROSS_THE_SWEEP = 16
 
@@ -60,7 +60,7 @@ def diagnose_rows(source: Rows, limits: Limits | None = None) -> Diagnosis:
         kept = np.union1d(telling, spread(len(source.frequency), _POINTS_ACROSS_THE_SWEEP))
         found = survey(source, rows, kept)
         if len(found.invalid):
-            evidence = f"Rows {listed(found.invalid.tolist())} are blank or not numbers, and were left out."
+            evidence = f"Rows {listed(found.invalid)} are blank or not numbers, and were left out."
             notes.findings.append(Finding("invalid_data", "fault", "Some rows hold no reading.", evidence))
     if found and len(found.rows):
         is_bypassed = check_stuck_bypass(found, notes)

@@ -8,13 +8,14 @@ from labctl.rf.arrays import Integers, Reals
 from labctl.tuner.description import Tuner
 from labctl.tuner.diagnosis import parts
 from labctl.tuner.diagnosis.data_checks import ASSUMED_NOISE
-from labctl.tuner.diagnosis.findings import Notes, listed
+from labctl.tuner.diagnosis.findings import Notes
 from labctl.tuner.diagnosis.intermittent import find_lapses, shown_rows, with_nominal, wrong_rows
 from labctl.tuner.diagnosis.ladder import Ladder, natural_frequency
 from labctl.tuner.diagnosis.ladder_fit import Fit, Sample, fit_ladder
 from labctl.tuner.diagnosis.results import Finding, Unchecked
 from labctl.tuner.diagnosis.sampling import Survey, power, spread
 from labctl.tuner.diagnosis.wiring import Wiring, find_wiring
+from labctl.tuner.readings import listed
 
 _FITTED_ROWS, _WORST_ROWS = 400, 48
 _SEARCHED_MATRICES, _FITTED_MATRICES = 1200, 4000
@@ -78,7 +79,7 @@ def _judge_by_rows(fit: Fit, bit: int, commanded: Integers, rows: Integers, note
     else:
         evidence = (
             f"It was the wrong way in {failed.sum()} of the {shown.sum()} rows examined that can show it (row"
-            f"{'s' * int(failed.sum() > 1)} {listed(rows[failed].tolist())}). Try a longer `settle`, or replace it."
+            f"{'s' * int(failed.sum() > 1)} {listed(rows[failed])}). Try a longer `settle`, or replace it."
         )
         notes.blame("intermittent", bit, evidence=evidence)
 
@@ -118,8 +119,8 @@ def _report_wild_rows(fit: Fit, rows: Integers, codes: Integers, notes: Notes) -
     if (wild := fit.errors > np.maximum(allowed, _WILD_OVER_USUAL**2 * np.quantile(fit.errors, 0.9))).any():
         worst, plural = float(fit.errors[wild].max()) ** 0.5, "s" * int(wild.sum() > 1)
         evidence = (
-            f"The circuit that fits the others misses row{plural} {listed(rows[wild].tolist())} (code{plural} "
-            f"{listed(codes[wild].tolist())}) by up to {worst:.2g} rms in S, and no one relay explains it. A model "
+            f"The circuit that fits the others misses row{plural} {listed(rows[wild])} (code{plural} "
+            f"{listed(codes[wild])}) by up to {worst:.2g} rms in S, and no one relay explains it. A model "
             "would inherit the error. Check the connectors and the relays' settling time, and sweep again."
         )
         notes.findings.append(

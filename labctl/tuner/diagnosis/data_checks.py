@@ -4,9 +4,10 @@ import numpy as np
 
 from labctl.rf.arrays import Integers, Reals
 from labctl.rf.units import format_frequency
-from labctl.tuner.diagnosis.findings import Notes, listed
+from labctl.tuner.diagnosis.findings import Notes
 from labctl.tuner.diagnosis.results import Finding, Severity, Unchecked
 from labctl.tuner.diagnosis.sampling import Survey, power, spread
+from labctl.tuner.readings import listed
 
 ASSUMED_NOISE = 0.003
 """Where the readings do not show their own."""

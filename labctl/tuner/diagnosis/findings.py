@@ -42,7 +42,3 @@ class Notes:
         if relays[0].bank_bit is None:
             summary = summary[0].upper() + summary[1:]
         self.findings.append(Finding(_KINDS[status], "fault", summary, evidence, relays, state))
-
-
-def listed(numbers: list[int], most: int = 6) -> str:
-    return ", ".join(map(str, numbers[:most])) + (f" and {len(numbers) - most} more" if len(numbers) > most else "")

@@ -2,18 +2,21 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import count
 
 import numpy as np
 
 from labctl.rf.arrays import Complexes, Integers, Reals, chunks
 from labctl.tuner.diagnosis.ladder import Ladder
 from labctl.tuner.diagnosis.sampling import power
+from labctl.tuner.least_squares import Attempt, Damping, levenberg_marquardt
 
 # No ladder describes a real tuner more closely than this, in S.
 _BEST_MISFIT = 1e-4
 # What the ladder lacks does not average away as noise does: it counts as this many independent errors.
 _INDEPENDENT_ERRORS = 80
 _OUTLIER_POWER = 6.0
+_DAMPING, _MOST_TRIES = Damping(fall=30, rise=10, least_after_failure=1e-5), 8
 
 
 @dataclass(frozen=True)
@@ -108,29 +111,25 @@ class Fit:
 def fit_ladder(sample: Sample, start: Reals, iterations: int = 25) -> Fit:
     """Levenberg-Marquardt on a Cauchy loss for each row, with the ladder's priors."""
     ladder, numbers = sample.ladder, sample.s[0].size
-    fit, damping = Fit(sample, start, sample.errors(start)), 1e-4
 
-    def cost(candidate: Fit, variance: float) -> float:
-        knee = _OUTLIER_POWER * fit.usual
-        misfit = 2 * numbers * knee / variance * np.sum(np.log1p(candidate.errors / knee))
-        return float(misfit + ladder.stiffness @ (candidate.x - ladder.prior) ** 2)
-
-    for _ in range(iterations):
+    def linearise(fit: Fit) -> Attempt[Fit]:
         # While the error is not noise, the priors keep the strays from chasing it.
         variance = fit.usual + (fit.usual - sample.floor) * sample.s.size / (4 * _INDEPENDENT_ERRORS)
         normal, gradient, _ = sample.linearised(fit.x, fit.weights / variance)
         normal += np.diag(ladder.stiffness)
         gradient -= ladder.stiffness * (fit.x - ladder.prior)
-        before = cost(fit, variance)
-        for _ in range(8):
+        knee, tries = _OUTLIER_POWER * fit.usual, count(1)
+
+        def cost(candidate: Fit) -> float:
+            misfit = 2 * numbers * knee / variance * np.sum(np.log1p(candidate.errors / knee))
+            return float(misfit + ladder.stiffness @ (candidate.x - ladder.prior) ** 2)
+
+        def attempt(damping: float) -> tuple[Fit | None, bool]:
             x = fit.x + np.linalg.solve(normal + damping * np.diag(np.diag(normal)), gradient)
-            trial = Fit(sample, x, sample.errors(x))
-            if (gain := before - cost(trial, variance)) > 0:
-                break
-            damping = max(10 * damping, 1e-5)
-        else:
-            break
-        fit, damping = trial, damping / 30
-        if gain < max(1.0, 0.002 * before):
-            break
-    return fit
+            trial, before = Fit(sample, x, sample.errors(x)), cost(fit)
+            gain = before - cost(trial)
+            return (trial, gain < max(1.0, 0.002 * before)) if gain > 0 else (None, next(tries) == _MOST_TRIES)
+
+        return attempt
+
+    return levenberg_marquardt(Fit(sample, start, sample.errors(start)), linearise, 1e-4, _DAMPING, iterations)

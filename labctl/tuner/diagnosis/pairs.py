@@ -7,9 +7,10 @@ import numpy as np
 from labctl.rf.arrays import Complexes, Flags, Integers
 from labctl.tuner.description import Tuner
 from labctl.tuner.diagnosis.data_checks import ASSUMED_NOISE
-from labctl.tuner.diagnosis.findings import Notes, listed
+from labctl.tuner.diagnosis.findings import Notes
 from labctl.tuner.diagnosis.results import Unchecked
 from labctl.tuner.diagnosis.sampling import Survey, power
+from labctl.tuner.readings import listed
 
 _MOST_PAIRS = 512
 # Mean square differences, over that between two readings of one code.

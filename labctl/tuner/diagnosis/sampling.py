@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from labctl.rf.arrays import Complexes, Flags, Integers, Reals
+from labctl.rf.twoport import largest_gain
 from labctl.tuner.readings import Rows
 
 MOST_ROWS = 1 << 16
@@ -72,14 +73,6 @@ def measured_entries(s: Complexes) -> Integers:
     return np.array([0, 2]) if s[..., 2].any() else np.array([0])
 
 
-def _largest_gain(s: Complexes) -> Reals:
-    total = np.sum(s.real**2 + s.imag**2, axis=-1)
-    if s.shape[-1] < 4:
-        return np.asarray(np.sqrt(total))
-    determinant = np.abs(s[..., 0] * s[..., 3] - s[..., 1] * s[..., 2])
-    return np.asarray(np.sqrt(total / 2 + np.sqrt(np.maximum(total**2 / 4 - determinant**2, 0))))
-
-
 def _peaks(values: Reals, frequency: Reals) -> Reals:
     decile = int(0.9 * (len(frequency) - 1))
     return np.column_stack([values.max(axis=1), np.partition(values, decile)[:, decile], frequency[values.argmax(1)]])
@@ -126,8 +119,10 @@ def survey(source: Rows, rows: Integers, kept: Integers) -> Survey:
         valid[here] = (np.abs(block) < 1e6).all(axis=(1, 2)) & block.any(axis=(1, 2))
         block[~valid[here]] = 0
         s[here] = block[:, kept]
-        gain[here] = _peaks(_largest_gain(block), source.frequency)
-        if len(entries) == 4:
+        if len(entries) < 4:
+            gain[here] = _peaks(np.linalg.norm(block, axis=-1), source.frequency)
+        else:
+            gain[here] = _peaks(largest_gain(block.reshape(*block.shape[:2], 2, 2)), source.frequency)
             asymmetry[here] = _peaks(np.abs(block[..., 1] - block[..., 2]), source.frequency)
     good = rows[valid]
     noise = _noise(source, good, entries) if len(good) else None

@@ -9,11 +9,10 @@ from labctl.tuner.models.base import Model
 from labctl.tuner.models.cascade.kind import CASCADE
 from labctl.tuner.models.coupled.kind import COUPLED
 from labctl.tuner.models.coupled.layout import missing_codes, obstacle
-from labctl.tuner.models.fit_checks import is_sound
 from labctl.tuner.models.fit_record import FitRecord
 from labctl.tuner.models.kinds import KINDS, model_kind
 from labctl.tuner.models.table import TABLE, table_excess
-from labctl.tuner.readings import Progress, Readings, Rows, UndeterminedError, name_codes
+from labctl.tuner.readings import CODES_NAMED, Progress, Readings, Rows, UndeterminedError, listed
 
 _log = logging.getLogger(__name__)
 
@@ -33,7 +32,7 @@ def _can_couple(readings: Readings) -> bool:
 def _leaves_room(record: FitRecord) -> bool:
     """Whether another model could be clearly better."""
     noise = record.known_noise or 0.0
-    return not is_sound(record) or (record.error or 0.0) > max(_CLEARLY_BETTER * noise, _NEGLIGIBLE_ERROR)
+    return not record.is_sound or (record.error or 0.0) > max(_CLEARLY_BETTER * noise, _NEGLIGIBLE_ERROR)
 
 
 def _misses(*models: Model) -> str:
@@ -49,8 +48,8 @@ def _choose_with_coupled(readings: Readings, progress: Progress | None) -> tuple
         trial = CASCADE.fit(readings.thinned(), None)
     except InputError:
         return COUPLED.fit(readings, progress), "the codes determine it, and do not determine a cascade"
-    coupled = COUPLED.fit(readings, progress) if is_sound(trial.record) is False else None
-    if coupled and is_sound(coupled.record):
+    coupled = COUPLED.fit(readings, progress) if trial.record.is_sound is False else None
+    if coupled and coupled.record.is_sound:
         return coupled, _misses(trial, coupled)
     cascade = CASCADE.fit(readings, progress)
     if cascade.error is None or not _leaves_room(cascade.record):
@@ -64,7 +63,7 @@ def _choose_with_coupled(readings: Readings, progress: Progress | None) -> tuple
 def _why_cascade(cascade: Model) -> str:
     if cascade.error is None:
         return f"the readings determine a {_name(cascade)}, but none was spare to check it"
-    if not is_sound(cascade.record):
+    if not cascade.record.is_sound:
         return f"{_misses(cascade)}, and no coupled model follows from these readings"
     return (
         "with single bits as stages, " if cascade.variant == "quick" else ""
@@ -86,7 +85,7 @@ def _choose(readings: Readings, progress: Progress | None) -> tuple[Model, str]:
             return TABLE.fit(readings, progress), "the tuner has one bank, and the codes determine no other model"
         reason = _why_cascade(best)
     table_fits = not table_excess(len(readings.codes), len(readings.frequency))
-    if has_every_code and table_fits and is_sound(best.record) is False:
+    if has_every_code and table_fits and best.record.is_sound is False:
         return TABLE.fit(readings, progress), f"{_misses(best)}, and every code was measured"
     return best, reason
 
@@ -108,7 +107,7 @@ def fit_quietly(rows: Rows, model: str, progress: Progress | None) -> tuple[Mode
 
 def _judge(fitted: Model, readings: Readings, reason: str) -> str | None:
     """Complete the model's record, and return its warning."""
-    kind, sound = model_kind(fitted.variant), is_sound(fitted.record)
+    kind, sound = model_kind(fitted.variant), fitted.record.is_sound
     found = [warning for check in kind.checks if (warning := check(fitted, readings))]
     codes, purpose = readings.codes[:0], f"from the {kind.plan_after_warning} plan"
     if found:
@@ -130,5 +129,5 @@ def _judge(fitted: Model, readings: Readings, reason: str) -> str | None:
     problems += [warning[0].upper() + warning[1:] for warning in found]
     if len(codes):
         more = counted(len(codes), "more code")
-        problems.append(f"Measure {more} {purpose}, and fit all the cubes together: {name_codes(codes)}")
+        problems.append(f"Measure {more} {purpose}, and fit all the cubes together: {listed(codes, CODES_NAMED)}")
     return ". ".join(problems) or None

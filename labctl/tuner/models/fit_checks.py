@@ -10,7 +10,6 @@ from labctl.rf.units import format_frequency
 from labctl.tuner.circuit import TunerCircuit
 from labctl.tuner.models.base import Model
 from labctl.tuner.models.basis import natural_stars
-from labctl.tuner.models.fit_record import FitRecord
 from labctl.tuner.plans import varied_codes
 from labctl.tuner.readings import Readings
 
@@ -19,11 +18,6 @@ _CODES_TRIED = 1000
 _EXCESS_GAIN = 0.05
 _SHARE_WITH_GAIN = 0.02
 _LOPSIDED = 0.1
-
-
-def is_sound(record: FitRecord) -> bool | None:
-    """Whether the error on left-out codes is near the noise; None if no code was left out."""
-    return None if record.error is None else record.error <= record.largest_sound_error
 
 
 def where(frequency: Reals, flags: Flags) -> str:

@@ -65,11 +65,16 @@ class FitRecord:
             return _SOUND_ERROR_WITH_NOISE_UNKNOWN
         return max(_SOUND_ERROR_OVER_NOISE * self.known_noise, _ALWAYS_SOUND_ERROR)
 
+    @property
+    def is_sound(self) -> bool | None:
+        """Whether the held-out error is near the noise; None if no code was held out."""
+        return None if self.error is None else self.error <= self.largest_sound_error
+
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         """What the fit found against the model, as sentences."""
         found = []
-        if self.error is not None and not self.error <= self.largest_sound_error:
+        if self.is_sound is False:
             found.append(
                 f"The model is unsound: its held-out error is {self.error:.2g} rms in S, which is more than noise "
                 "explains, so its answers may be wrong. Check the order of the banks, the settling time and "
@@ -92,10 +97,9 @@ class FitRecord:
 
     def checked(self, left_out: tuple[int, ...], squared_errors: Reals) -> "FitRecord":
         """With the errors on left-out codes, given as their sum of squares at each frequency."""
+        if not left_out:
+            return self
         mean = squared_errors / (4 * len(left_out))
         return replace(
-            self,
-            left_out=left_out,
-            error=float(mean.mean() ** 0.5),
-            error_by_frequency=tuple((mean**0.5).tolist()),
+            self, left_out=left_out, error=float(mean.mean() ** 0.5), error_by_frequency=tuple((mean**0.5).tolist())
         )

@@ -169,7 +169,6 @@ def fit_cascade(readings: Readings, progress: Progress | None = None, stars: Seq
             progress(index + 1, len(readings.frequency))
 
     chains, squared_errors = zip(*(mode.finish(readings, is_reciprocal) for mode in modes), strict=True)
-    record = readings.record()
-    if left_out := tuple(int(code) for mode in modes for code in mode.codes[~mode.kept]):
-        record = record.checked(left_out, np.sum(squared_errors, axis=0))
+    held_out = tuple(int(code) for mode in modes for code in mode.codes[~mode.kept])
+    record = readings.record().checked(held_out, np.sum(squared_errors, axis=0))
     return CascadeModel(tuner, readings.frequency, chains, record)

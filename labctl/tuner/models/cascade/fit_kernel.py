@@ -4,15 +4,19 @@ The unknowns are one S-matrix for each slot. A reading is the cascade of its slo
 them, and a change dX in one of them changes it by U dX V.
 """
 
+from itertools import count
+
 import numpy as np
 
 from labctl.rf.arrays import Complexes, Integers, Reals
 from labctl.rf.compiled import compiled, inner
 from labctl.rf.matrix_kernel import Matrix, adjoint, dot, get, plus, product, put, reciprocal
+from labctl.tuner.least_squares import Attempt, Damping, levenberg_marquardt
 
 THROUGH = (0j, 1 + 0j, 1 + 0j, 0j)
 MOST_STEPS = 60
 MOST_GRADIENTS = 150
+_DAMPING = Damping(fall=10, rise=30, least_after_failure=1e-3, least=1e-9, most=1e6)
 
 
 @inner
@@ -54,17 +58,12 @@ def misfit(x: Complexes, joint: Matrix, slots: Integers, readings: Complexes, we
     return total
 
 
-@inner
+@compiled
 def _linearise(
-    x: Complexes,
-    joint: Matrix,
-    slots: Integers,
-    readings: Complexes,
-    weights: Reals,
-    u: Complexes,
-    v: Complexes,
-) -> tuple[Complexes, Complexes]:
-    """Fill in U and V, and return the gradient and the diagonal blocks of the normal matrix."""
+    x: Complexes, joint: Matrix, slots: Integers, readings: Complexes, weights: Reals
+) -> tuple[Complexes, Complexes, Complexes, Complexes]:
+    """U, V, the gradient, and the diagonal blocks of the normal matrix."""
+    u, v = np.empty((slots.size, 4), dtype=np.complex128), np.empty((slots.size, 4), dtype=np.complex128)
     stages = slots.shape[1]
     gradient = np.zeros((len(x), 4), dtype=np.complex128)
     blocks = np.zeros((4 * len(x), 4), dtype=np.complex128)
@@ -102,7 +101,7 @@ def _linearise(
                     at = 4 * slot + 2 * i + j
                     put(blocks, at, plus(get(blocks, at), entries, weights[row]))
             b = _cascade(joint, _cascade(m, b))
-    return gradient, blocks
+    return u, v, gradient, blocks
 
 
 @inner
@@ -124,26 +123,20 @@ def _invert_blocks(blocks: Complexes, damping: float) -> None:
                         blocks[first + j, k] -= factor * blocks[first + i, k]
 
 
-@inner
+@compiled
 def _solve(
-    u: Complexes,
-    v: Complexes,
-    slots: Integers,
-    weights: Reals,
-    residual: Complexes,
-    blocks: Complexes,
-    damping: float,
+    u: Complexes, v: Complexes, slots: Integers, weights: Reals, residual: Complexes, blocks: Complexes, damping: float
 ) -> Complexes:
     """The damped Gauss-Newton step, by conjugate gradients with the diagonal blocks as preconditioner."""
-    count, stages = len(residual), slots.shape[1]
+    total, stages = len(residual), slots.shape[1]
     _invert_blocks(blocks, damping)
-    step, direction = np.zeros((count, 4), dtype=np.complex128), np.zeros((count, 4), dtype=np.complex128)
-    work = np.empty((count, 4), dtype=np.complex128)
+    step, direction = np.zeros((total, 4), dtype=np.complex128), np.zeros((total, 4), dtype=np.complex128)
+    work = np.empty((total, 4), dtype=np.complex128)
     zero = (0j, 0j, 0j, 0j)
     first = previous = np.inf
     for iteration in range(MOST_GRADIENTS):
         size = 0.0
-        for slot in range(count):
+        for slot in range(total):
             r = get(residual, slot)
             for i in range(4):
                 b = get(blocks, 4 * slot + i)
@@ -153,7 +146,7 @@ def _solve(
             first = size
         if not size > 1e-5 * first:
             break
-        for slot in range(count):
+        for slot in range(total):
             put(direction, slot, plus(get(work, slot), get(direction, slot), size / previous))
             put(work, slot, plus(zero, get(direction, slot), damping))
         previous = size
@@ -170,33 +163,31 @@ def _solve(
                 put(work, slot, plus(get(work, slot), pull, 1.0))
 
         curvature = 0.0
-        for slot in range(count):
+        for slot in range(total):
             curvature += dot(get(direction, slot), get(work, slot))
-        for slot in range(count):
+        for slot in range(total):
             put(step, slot, plus(get(step, slot), get(direction, slot), size / curvature))
             put(residual, slot, plus(get(residual, slot), get(work, slot), -size / curvature))
     return step
 
 
-@compiled
 def refine(x: Complexes, joint: Matrix, slots: Integers, readings: Complexes, weights: Reals) -> Complexes:
     """The slots' matrices that fit the readings best, starting from `x`."""
-    u, v = np.empty((slots.size, 4), dtype=np.complex128), np.empty((slots.size, 4), dtype=np.complex128)
-    cost = misfit(x, joint, slots, readings, weights)
-    damping = 1e-6
-    for _ in range(MOST_STEPS):
-        if cost < 1e-22 * len(slots) or damping > 1e6:
-            break
-        gradient, blocks = _linearise(x, joint, slots, readings, weights, u, v)
-        trial = _solve(u, v, slots, weights, gradient, blocks, damping)
-        for slot in range(len(x)):
-            put(trial, slot, plus(get(trial, slot), get(x, slot), 1.0))
-        trial_cost = misfit(trial, joint, slots, readings, weights)
-        settled = abs(trial_cost - cost) < 2e-3 * cost and damping < 0.1
-        if trial_cost < cost:
-            x, cost, damping = trial, trial_cost, max(damping / 10, 1e-9)
-        else:
-            damping = max(damping * 30, 1e-3)
-        if settled:
-            break
-    return x
+    tries = count(1)
+
+    def linearise(state: tuple[Complexes, float]) -> Attempt[tuple[Complexes, float]] | None:
+        x, cost = state
+        if cost < 1e-22 * len(slots):
+            return None
+        u, v, gradient, blocks = _linearise(x, joint, slots, readings, weights)
+
+        def attempt(damping: float) -> tuple[tuple[Complexes, float] | None, bool]:
+            trial = x + _solve(u, v, slots, weights, gradient.copy(), blocks.copy(), damping)
+            trial_cost = misfit(trial, joint, slots, readings, weights)
+            stop = next(tries) == MOST_STEPS or (abs(trial_cost - cost) < 2e-3 * cost and damping < 0.1)
+            return (trial, trial_cost) if trial_cost < cost else None, stop
+
+        return attempt
+
+    start = x, misfit(x, joint, slots, readings, weights)
+    return levenberg_marquardt(start, linearise, 1e-6, _DAMPING, MOST_STEPS)[0]

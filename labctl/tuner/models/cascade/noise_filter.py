@@ -79,10 +79,7 @@ def smoothed(frequency: Reals, s: Complexes, variance: Reals, is_reciprocal: boo
 def made_passive(s: Complexes, noise: float) -> Complexes:
     """The nearest passive two-ports, where noise can explain the gain. A truly active one stays as it is."""
     # The largest singular value in closed form spares most matrices their decomposition.
-    s11, s12, s21, s22 = twoport.entries(s)
-    total = np.sum(np.abs(s) ** 2, axis=(-2, -1))
-    spread = np.sqrt(np.maximum(total**2 - 4 * np.abs(s11 * s22 - s12 * s21) ** 2, 0))
-    excess = np.sqrt((total + spread) / 2) - 1
+    excess = twoport.largest_gain(s) - 1
     has_gain = (excess > 0) & (excess < _NOISE_PEAK * noise)
     left, gains, right = np.linalg.svd(s[has_gain])
     mended = s.copy()

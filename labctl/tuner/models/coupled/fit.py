@@ -42,7 +42,7 @@ class _ModeFit:
     def __init__(self, star: Star, readings: Readings) -> None:
         rows = np.flatnonzero(in_mode(readings.tuner, star, readings.codes))
         rows = rows[sample(star, readings.codes[rows])]
-        self._frequency, self._noise = readings.frequency, readings.noise or readings.estimated_noise
+        self._frequency, self._noise = readings.frequency, readings.record().known_noise
         self._nominal = nominal_network(readings.tuner, star.base, readings.frequency)
         self._s = np.stack([measured[rows] for measured in readings.by_frequency()])
         codes, repeats = readings.codes[rows], readings.repeats[rows].astype(np.float64)
@@ -152,7 +152,5 @@ def fit_coupled(readings: Readings, progress: Progress | None = None) -> Coupled
         networks.append(network)
         left_out += mode.left_out.tolist()
         squared_errors += errors
-    record = readings.record()
-    if left_out:
-        record = record.checked(tuple(left_out), squared_errors)
+    record = readings.record().checked(tuple(left_out), squared_errors)
     return CoupledModel(readings.tuner, readings.frequency, networks, record)

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from labctl.rf.arrays import Complexes, Integers, Reals
+from labctl.tuner.least_squares import Attempt, Damping, levenberg_marquardt
 from labctl.tuner.models.coupled import codes_kernel
 from labctl.tuner.models.coupled.network import predict
 
@@ -14,7 +15,7 @@ _ENTRY_WEIGHTS = np.array([1, codes_kernel.ROOT_2, 1])
 _EXACT = 1e-18
 # How far an entry of the matrix is expected to lie from its start. It holds still what no reading sees.
 _SPREAD = 0.1
-_LEAST_DAMPING, _MOST_DAMPING = 1e-12, 1e4
+_DAMPING = Damping(fall=10, rise=10, least_after_failure=1e-7, least=1e-12, most=1e4)
 _STEPS_ON_ONE_FACTOR = 3
 
 
@@ -98,41 +99,35 @@ class Solver:
             moves.append(_Move(trial, residual, squares, gain, gain - so_far))
         return moves[-1]
 
-    def _descend(
-        self, matrix: Complexes, residual: Complexes, goal: _Objective, damping: float
-    ) -> tuple[_Move | None, float]:
-        """A move that gains, if any does, and the damping that it took."""
-        codes_kernel.jacobian(matrix, self._bits, self._flips, np.sqrt(goal.weights), self._jacobian)
-        normal = blas.zherk(1.0, self._jacobian.reshape(-1, self.unknowns).T, lower=1).conj()
-        diagonal = normal.diagonal().real.copy()
-        while damping <= _MOST_DAMPING:
-            np.fill_diagonal(normal, diagonal * (1 + damping) + goal.stiffness)
-            factor, failed = lapack.zpotrf(normal, lower=1)
-            if not failed and (move := self._move(matrix, residual, goal, factor, damping * diagonal)).gain > 0:
-                return move, damping
-            damping = max(damping * 10, 1e-7)
-        return None, damping
-
     def refine(self, start: Complexes, s: Complexes, steps: int, *, is_far: bool = False) -> Solution:
-        """From a start that `is_far`, codes count the less the more they miss, until the rest have drawn it near.
+        """Fit the matrix to the readings `s`, from `start`.
 
-        A sharp resonance that is out of tune says nothing of which way to go.
+        If the start `is_far`, outliers get less weight. A slightly wrong part value shifts a sharp resonance, which
+        would otherwise dominate the fit.
         """
-        matrix, damping = start, 1e-2 if is_far else 1e-9
-        residual, squares = self._residual(matrix, s)
-        for _ in range(steps):
+
+        def linearise(state: _Move) -> Attempt[_Move] | None:
+            matrix, residual, squares = state[:3]
             if squares.sum() < _EXACT * self._freedom:
-                break
+                return None
             width = 2 * float(np.median(squares)) + _EXACT if is_far else 1e100
             weights = self._repeats / (1 + squares / width)
             cost = float(width * np.log1p(squares / width).sum())
             goal = _Objective(s, width, weights, cost, cost / self._freedom / _SPREAD**2, (matrix - start)[self._free])
-            move, damping = self._descend(matrix, residual, goal, damping)
-            if move is None:
-                break
-            matrix, residual, squares = move.matrix, move.residual, move.squares
-            damping = max(damping / 10, _LEAST_DAMPING)
-            is_levelling = not is_far and move.gain < 0.3 * cost and move.last_gain < 1e-3 * cost
-            if damping < 1e-4 and (move.gain < 2e-3 * cost or is_levelling):
-                break
-        return Solution(matrix, float(squares.sum()) / self._freedom)
+            codes_kernel.jacobian(matrix, self._bits, self._flips, np.sqrt(weights), self._jacobian)
+            normal = blas.zherk(1.0, self._jacobian.reshape(-1, self.unknowns).T, lower=1).conj()
+            diagonal = normal.diagonal().real.copy()
+
+            def attempt(damping: float) -> tuple[_Move | None, bool]:
+                np.fill_diagonal(normal, diagonal * (1 + damping) + goal.stiffness)
+                factor, failed = lapack.zpotrf(normal, lower=1)
+                if failed or not (move := self._move(matrix, residual, goal, factor, damping * diagonal)).gain > 0:
+                    return None, False
+                is_levelling = not is_far and move.gain < 0.3 * cost and move.last_gain < 1e-3 * cost
+                return move, damping / _DAMPING.fall < 1e-4 and (move.gain < 2e-3 * cost or is_levelling)
+
+            return attempt
+
+        first = _Move(start, *self._residual(start, s), 0.0, 0.0)
+        best = levenberg_marquardt(first, linearise, 1e-2 if is_far else 1e-9, _DAMPING, steps)
+        return Solution(best.matrix, float(best.squares.sum()) / self._freedom)
