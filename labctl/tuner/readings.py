@@ -37,8 +37,9 @@ class UndeterminedError(InputError):
     def __init__(self, kind: str, missing: Integers) -> None:
         self.missing = missing
         super().__init__(
-            f"the measured codes do not determine a {kind} model. Missing: {listed(missing, CODES_NAMED)}. Measure those "
-            f"(`labctl plan --model {kind}` lists a full set), or use `--model table` for the measured codes alone"
+            f"the measured codes do not determine a {kind} model. Missing: {listed(missing, CODES_NAMED)}. "
+            f"Measure those (`labctl plan --model {kind}` lists a full set), or use `--model table` for the measured "
+            "codes alone"
         )
 
 

@@ -118,9 +118,8 @@ def _store(folder: Path, rows: Sequence[_Row], tuner: Tuner, out: str | Path, *,
         for index, row in enumerate(rows):
             data, s = _read(row, simulated=simulated) if index else (data, s)
             if s.shape[-1] != ports:
-                raise InputError(
-                    f"{row.place} has {counted(s.shape[-1], 'port')} and {first} has {ports}; import each kind on its own"
-                )
+                found = counted(s.shape[-1], "port")
+                raise InputError(f"{row.place} has {found} and {first} has {ports}; import each kind on its own")
             _check_grid(row.place, data.frequency, first, frequency)
             writer.write(index, s, time=row.time)
 

@@ -184,9 +184,8 @@ def _lines(path: Path, text: str) -> tuple[list[_Line], dict[int, str]]:
 def _numbers(path: Path, line: _Line, count: int | None = None) -> list[str]:
     words = (line[1].replace(",", " ") if count == 2 else line[1]).split()
     if count not in (None, len(words)) or not all(map(NUMBER.fullmatch, words)):
-        raise InputError(
-            f"{path}:{line[0]}: {shown(line[1])} should be {counted(count, 'number') if count else 'only numbers'} with decimal points"
-        )
+        wanted = counted(count, "number") if count else "only numbers"
+        raise InputError(f"{path}:{line[0]}: {shown(line[1])} should be {wanted} with decimal points")
     return words
 
 
