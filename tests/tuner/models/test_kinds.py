@@ -11,7 +11,7 @@ from labctl.io.model_file import save_model
 from labctl.tuner.circuit import TunerCircuit
 from labctl.tuner.models.base import Model
 from labctl.tuner.models.kinds import KINDS, ModelKind
-from labctl.tuner.search.index import Cut
+from labctl.tuner.search.cut import Cut
 from tests.support.rows import fit_rows, simulated_rows
 
 TUNER = labctl.Tuner.model_validate(
