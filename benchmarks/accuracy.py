@@ -24,7 +24,7 @@ def regrets(model, s, frequency, loads):
 def main():
     for name in ("pi-20", "t-20"):
         model, truth = characterised(name)
-        print(f"{name}: {model.record.readings} readings, {model.error:.4f} rms in S on left-out codes")
+        print(f"{name}: {model.record.readings} readings, {model.error:.4f} rms in S on held-out codes")
         codes = np.random.default_rng(0).integers(1 << truth.bits, size=2000)
         errors = np.median(np.abs(model.s(codes, FREQUENCIES) - TunerCircuit(truth).s(codes, FREQUENCIES)), (0, 2, 3))
         print(f"  median error in S over the noise, by frequency: {np.round(errors / model.record.noise, 2)}")

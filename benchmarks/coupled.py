@@ -53,7 +53,7 @@ def accuracy(bits):
     model = fit_rows(rows)
     print(
         f"{bits} bits: {len(rows.codes)} readings; {model.kind} fit in {time.process_time() - started:.1f} s of "
-        f"processor time; {model.error:.4f} rms in S on left-out codes"
+        f"processor time; {model.error:.4f} rms in S on held-out codes"
     )
     rng, found = np.random.default_rng(0), []
     for frequency in FREQUENCIES:

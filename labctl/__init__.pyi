@@ -53,6 +53,7 @@ from .io.cube.importer import import_folder as import_folder
 from .io.cube.reader import Cube as Cube
 from .io.cube.reader import open_cube as open_cube
 from .io.model_file import load_model as load_model
+from .io.networks.loads import MeasuredLoad as MeasuredLoad
 from .io.networks.loads import read_load as read_load
 from .io.networks.touchstone import read_network as read_network
 from .io.tuner_file import load_tuner as load_tuner
@@ -76,8 +77,12 @@ from .tuner.coverage.region import Coverage as Coverage
 from .tuner.coverage.region import Gap as Gap
 from .tuner.coverage.region import coverage as coverage
 from .tuner.description import Tuner as Tuner
+from .tuner.diagnosis.comparison import CubeComparison as CubeComparison
+from .tuner.diagnosis.results import Diagnosis as Diagnosis
+from .tuner.diagnosis.results import Finding as Finding
 from .tuner.diagnosis.results import Limits as Limits
 from .tuner.models.base import Model as Model
+from .tuner.models.fit_record import FitRecord as FitRecord
 from .tuner.plans import plan as plan
 from .tuner.search.match import Match as Match
 from .workflows.coverage_study import run_study as run_study

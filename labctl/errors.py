@@ -1,5 +1,6 @@
 """labctl's errors. The command line prints any LabctlError without a traceback."""
 
+import warnings
 from pathlib import Path
 
 from labctl_drivers.errors import InstrumentError, LabctlError
@@ -14,6 +15,7 @@ __all__ = [
     "StoppedError",
     "StorageError",
     "counted",
+    "warn",
 ]
 
 
@@ -51,3 +53,8 @@ class StoppedError(LabctlError):
 
 class LabctlWarning(UserWarning):
     """Something may be wrong, but the work can continue."""
+
+
+def warn(message: str) -> None:
+    """Issue a LabctlWarning."""
+    warnings.warn(message, LabctlWarning, stacklevel=3)

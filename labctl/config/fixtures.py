@@ -7,9 +7,9 @@ import numpy as np
 
 from labctl.config.design_file import DESIGN_SUFFIXES, load_design
 from labctl.design.base import Design
-from labctl.errors import InputError
+from labctl.errors import InputError, warn
 from labctl.io.networks.comments import IDEAL_HINT
-from labctl.io.networks.data import NOT_MEASURED, is_forward_only, warn
+from labctl.io.networks.data import NOT_MEASURED, is_forward_only
 from labctl.io.networks.tabulated import TabulatedNetwork
 from labctl.io.networks.touchstone import at_50_ohm, read_network_data, with_warnings
 

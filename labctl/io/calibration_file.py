@@ -59,7 +59,14 @@ class Plane:
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
-    """The error terms of a VNA at each reference plane, with the readings that they came from."""
+    """The error terms of a VNA at each reference plane, with the readings that they came from.
+
+    Attributes:
+        path: The file.
+        conditions: The instrument and its settings.
+        frequency: In Hz, rising.
+        planes: The terms and readings for each RF path, by its name.
+    """
 
     path: Path
     conditions: Conditions
@@ -67,7 +74,20 @@ class Calibration:
     planes: Mapping[str, Plane] = field(repr=False)
 
     def terms(self, rf_path: str, frequency: Reals, ports: int) -> Complexes:
-        """Interpolated. Raises InputError for what the calibration does not cover."""
+        """Interpolate the error terms.
+
+        Args:
+            rf_path: The name of an RF path. One that was not calibrated uses the first plane.
+            frequency: In Hz.
+            ports: The number of ports that will be corrected.
+
+        Returns:
+            An array of shape (frequencies, 2, 6): forward and reverse, each with directivity, source match, reflection
+            tracking, load match, transmission tracking and isolation.
+
+        Raises:
+            InputError: If the calibration does not cover these frequencies or ports.
+        """
         plane = self.planes.get(cables_of(rf_path, self.planes), self.planes[self.conditions.planes[0]])
         if ports > plane.ports:
             raise InputError(f"{self.path} calibrates one port on the path {rf_path}; calibrate again with --ports 2")
@@ -99,6 +119,7 @@ class Calibration:
         }
 
     def write_into(self, group: h5py.Group) -> None:
+        """Store the calibration in an open HDF5 group."""
         hdf5_data.write_json(group, "conditions", self.conditions.model_dump(mode="json"))
         group.create_dataset("frequency", data=self.frequency)
         for number, name in enumerate(self.conditions.planes):
@@ -116,7 +137,17 @@ def save_calibration(calibration: Calibration) -> None:
 
 
 def load_calibration(path: str | Path) -> Calibration:
-    """From a calibration file, or from a cube that was measured with one."""
+    """Read a calibration.
+
+    Args:
+        path: A calibration file, or a cube that was measured with one.
+
+    Returns:
+        The calibration.
+
+    Raises:
+        InputError: If the file is missing or damaged, or holds no calibration.
+    """
     in_cube = hdf5.kind_of(path) == "cube"
     kind = ("cube", CUBE_VERSION) if in_cube else ("calibration", CALIBRATION_VERSION)
     with hdf5.open_hdf5(path, *kind) as file, hdf5.reading(path):

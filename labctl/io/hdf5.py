@@ -155,8 +155,8 @@ def _check_stamp(file: h5py.File, kind: str, newest: int) -> None:
     if found is None:
         raise InputError(f"{path} is an HDF5 file that labctl did not write; give a labctl {kind}")
     if found != kind:
-        mend = "make a model from it with `labctl fit`" if (found, kind) == ("cube", "model") else f"give a {kind}"
-        raise InputError(f"{path} is a {found}, not a {kind}; {mend}")
+        advice = "make a model from it with `labctl fit`" if (found, kind) == ("cube", "model") else f"give a {kind}"
+        raise InputError(f"{path} is a {found}, not a {kind}; {advice}")
     is_stated = "format_version" in file.attrs and holds_one(file.attrs.get_id("format_version"), h5py.h5t.INTEGER)
     if not is_stated or (version := file.attrs["format_version"]) < 1:
         raise damaged(path, "it has no format version")

@@ -1,6 +1,10 @@
-"""A check of the root's text attributes, whose lengths and heaps HDF5 trusts.
+"""Checks the text attributes of a file's root before HDF5 reads them.
 
-On a damaged heap it can loop for ever, and for a damaged length it fills gigabytes before it looks at the text.
+HDF5 trusts the lengths that it finds. With one damaged byte it can loop for ever in a heap, or fill gigabytes of
+memory. Neither can be caught or interrupted, and h5py offers no way to ask for a length first. A child process with a
+time limit would double the time of a short command, and fixed-length attributes would not help the files that users
+already have. So two small structures are read here, as the HDF5 File Format Specification defines them: the global
+heap, and the object header of version 1.
 """
 
 import io

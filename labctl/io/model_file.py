@@ -38,7 +38,17 @@ def save_model(model: Model, path: str | Path) -> None:
 
 
 def load_model(path: str | Path) -> Model:
-    """Read a model that `labctl fit` or an experiment wrote."""
+    """Read a model that `labctl fit` or an experiment wrote.
+
+    Args:
+        path: The model's file.
+
+    Returns:
+        The model. Check its `warnings` before relying on it.
+
+    Raises:
+        InputError: If the file is missing, damaged, not a model, or from a newer labctl.
+    """
     with hdf5.open_hdf5(path, "model", MODEL_VERSION) as file, hdf5.reading(path):
         kind = hdf5.read_attribute(file, "model")
         if kind is None or kind not in KINDS:

@@ -50,7 +50,15 @@ class Record(Section):
 
 @dataclass(frozen=True)
 class SelfTest:
-    """The outcome of a self-test."""
+    """The outcome of a self-test.
+
+    Attributes:
+        path: The file that holds the results and the wire trace.
+        checks: Each has a `name`, a `verdict` and a `detail`.
+        settling_time: Of the relays, in seconds, if it was measured.
+        identities: What each instrument calls itself.
+        simulated: Whether the bench was simulated.
+    """
 
     path: Path
     checks: tuple[Check, ...]
@@ -64,6 +72,7 @@ class SelfTest:
 
     @property
     def verdicts(self) -> dict[str, Verdict]:
+        """For each check's name: "passed", "failed" or "not checked"."""
         return {check.name: check.verdict for check in self.checks}
 
     @property
@@ -72,6 +81,7 @@ class SelfTest:
         return "failed" not in self.verdicts.values()
 
     def as_dict(self) -> dict[str, Any]:
+        """Return the keys that `labctl probe --self-test --json` prints."""
         return {
             "ok": self.ok,
             "file": str(self.path),

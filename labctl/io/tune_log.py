@@ -1,14 +1,13 @@
 """The record of tunes in a run's folder: one JSON object a line, only ever added to."""
 
 import json
-import warnings
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
-from labctl.errors import InputError, LabctlWarning
+from labctl.errors import InputError, warn
 from labctl.io.atomic import append_line
 from labctl.io.json_text import json_text
 
@@ -61,15 +60,12 @@ def read_tunes(path: Path, *, lenient: bool = False) -> Iterator[dict[str, Any]]
                 problem = f"{path}:{number}: not a tune that this labctl reads"
                 if not lenient:
                     raise InputError(f"{problem}; upgrade labctl, or move the file")
-                warnings.warn(f"{problem}, so it is left out", LabctlWarning, stacklevel=2)
+                warn(f"{problem}, so it is left out")
                 continue
             try:
                 _Tune.model_validate(tune)
             except ValidationError as error:
-                key = error.errors()[0]["loc"][0]
-                warnings.warn(
-                    f"{path}:{number}: `{key}` is damaged, so this tune is left out", LabctlWarning, stacklevel=2
-                )
+                warn(f"{path}:{number}: `{error.errors()[0]['loc'][0]}` is damaged, so this tune is left out")
             else:
                 yield tune
 

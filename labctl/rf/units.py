@@ -54,7 +54,18 @@ def _exponent(suffix: str, unit: str) -> int | None:
 
 
 def parse_quantity(value: object, unit: str) -> float:
-    """A number in SI units, or text with an optional prefix and `unit`, as a finite float."""
+    """Read a quantity as people type it.
+
+    Args:
+        value: A number in SI units, or text with an optional prefix and unit, such as "7.1MHz" or "4n7".
+        unit: The unit expected, such as "Hz", "F", "H", "ohm", "s", "m" or "W".
+
+    Returns:
+        A finite number in that unit.
+
+    Raises:
+        InputError: If the text has another unit, or could be read in two ways.
+    """
     example = _EXAMPLES.get(unit, f"10{unit}")
     number = math.nan
     if isinstance(value, Real) and not isinstance(value, bool):

@@ -137,6 +137,7 @@ class Bank(Section):
 
     @property
     def width(self) -> int:
+        """The number of relays."""
         return self.bits or len(self.values)
 
     @property
@@ -156,6 +157,7 @@ class Bank(Section):
         return None if self.kind == "opaque" else float(sum(parts))
 
     def describe(self, setting: int) -> str:
+        """The nominal value at a setting, as text such as "120 pF"."""
         value = self.nominal(setting)
         if value is None:
             return str(setting) if self.kind == "opaque" else "shorted"
@@ -201,7 +203,17 @@ class BitField(NamedTuple):
 
 
 class Tuner(Section):
-    """A tuner file."""
+    """A tuner file: banks of switched parts, and mode relays. Read one with `load_tuner`.
+
+    A code has one bit for each relay: first those of the banks, in order, then those of the modes.
+
+    Attributes:
+        name: Used in messages and reports.
+        banks: In order from the transmitter to the antenna.
+        modes: Relays that change the circuit as a whole.
+        relay: The contacts' resistance (ohms) and capacitance (farads).
+        bridge: The stray capacitance from input to output, in farads.
+    """
 
     version: Version = 1
     name: Name
@@ -222,6 +234,9 @@ class Tuner(Section):
                 raise ValueError(f"a tuner has at most one {kind} mode")
         return self
 
+    def __repr__(self) -> str:
+        return f"<tuner {self.name}, {self.bits} bits: {', '.join(self.named_fields)}>"
+
     @cached_property
     def fields(self) -> tuple[BitField, ...]:
         """Where each bank's bits lie."""
@@ -230,10 +245,12 @@ class Tuner(Section):
 
     @cached_property
     def mode_field(self) -> BitField:
+        """Where the modes' bits lie."""
         return BitField(sum(bank.width for bank in self.banks), len(self.modes))
 
     @property
     def bits(self) -> int:
+        """The number of relays, and so of bits in a code."""
         return self.mode_field.shift + self.mode_field.width
 
     @property
@@ -258,7 +275,14 @@ class Tuner(Section):
         return self.fields[::-1] if code & self.mode_mask("side") else self.fields
 
     def settings(self, code: int) -> dict[str, int]:
-        """Each bank's and each mode's setting, by name."""
+        """Split a code into settings.
+
+        Args:
+            code: A code of this tuner.
+
+        Returns:
+            The setting of each bank and each mode, by name.
+        """
         return {name: code >> shift & (1 << width) - 1 for name, (shift, width) in self.named_fields.items()}
 
     @cached_property
@@ -268,16 +292,25 @@ class Tuner(Section):
         return banks | {mode.name: BitField(self.mode_field.shift + i, 1) for i, mode in enumerate(self.modes)}
 
     def describe(self, code: int) -> dict[str, str]:
-        """Each bank's nominal value and each mode's state, by name, for people to read."""
+        """Describe a code for people to read.
+
+        Args:
+            code: A code of this tuner.
+
+        Returns:
+            Each bank's nominal value, such as "120 pF", and each mode's state, by name.
+        """
         settings = self.settings(code)
         banks = {bank.name: bank.describe(settings[bank.name]) for bank in self.banks}
         return banks | {mode.name: "on" if settings[mode.name] else "off" for mode in self.modes}
 
     def check_code(self, code: int) -> None:
+        """Raise InputError unless the tuner has this code."""
         if not 0 <= code < 1 << self.bits:
             raise InputError(f"{self.name} has no code {code}; its codes run from 0 to {(1 << self.bits) - 1}")
 
     def checked_codes(self, codes: ArrayLike) -> Integers:
+        """Return a list of codes as an array. Raise InputError unless the tuner has them all."""
         array = np.asarray(codes)
         if array.ndim != 1 or (array.size and array.dtype.kind not in "iu"):
             raise InputError(f"give the codes as a list of whole numbers, each below {1 << self.bits}")

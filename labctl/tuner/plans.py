@@ -137,7 +137,20 @@ def coupled_plan(tuner: Tuner, verification: int = VERIFICATION_CODES, seed: int
 
 
 def plan(tuner: Tuner, model: str = "cascade", *, verification: int | None = None, seed: int = 0) -> Integers:
-    """The fewest codes that a kind of model needs, verification codes included, in measuring order."""
+    """Choose the codes to measure for a kind of model.
+
+    Args:
+        tuner: From `load_tuner`.
+        model: "cascade", "quick", "coupled" or "table".
+        verification: How many codes to add for checking the model. The default depends on the model.
+        seed: Selects the random codes.
+
+    Returns:
+        The codes in measuring order. Some repeat, to show noise and drift.
+
+    Raises:
+        InputError: If the model is unknown or does not suit the tuner, or the plan is too large.
+    """
     if not isinstance(tuner, Tuner):
         raise InputError("a plan is made from a Tuner; read its file with labctl.load_tuner first")
     if model not in KINDS:

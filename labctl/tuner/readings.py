@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from copy import copy
+from math import comb
 from typing import Protocol, TypeAlias
 
 import numpy as np
@@ -29,6 +30,14 @@ _ROUNDING = 1e-6
 def listed(numbers: Sequence[int] | Integers, most: int = 6) -> str:
     """The first few numbers for a message, and how many more there are."""
     return ", ".join(map(str, numbers[:most])) + (f" and {len(numbers) - most} more" if len(numbers) > most else "")
+
+
+def roughness(s: Complexes, order: int = 4) -> float | None:
+    """An upper estimate of the noise in `s`, (F, ...), from its differences along frequency."""
+    if len(s) < 2 * order + (order > 1):
+        return None
+    # The median of an exponential distribution is ln 2 of its mean.
+    return float(np.sqrt(np.median(np.abs(np.diff(s, order, axis=0)) ** 2) / (comb(2 * order, order) * np.log(2))))
 
 
 class UndeterminedError(InputError):
@@ -126,13 +135,11 @@ class Readings:
 
     def _jitter(self) -> float | None:
         """The noise of one reading, from how S21 - S12 changes between neighbouring frequencies."""
-        if len(self.frequency) < 2 or not self.is_symmetric:
+        if not self.is_symmetric:
             return None
         s = self._source.read(self._rows[:: -(-self.count // _JITTER_ROWS)])
-        steps = np.diff(s[..., 1, 0] - s[..., 0, 1], axis=1)
-        # Four readings enter each step; the median of an exponential is ln 2 of its mean.
-        jitter = float(np.sqrt(np.median(np.abs(steps) ** 2) / (4 * np.log(2))))
-        return jitter if jitter > _ROUNDING else None
+        jitter = roughness((s[..., 1, 0] - s[..., 0, 1]).T / 2**0.5, order=1)
+        return jitter if jitter and jitter > _ROUNDING else None
 
     def lacking(self, codes: Integers) -> Integers:
         """Those of the codes that have no reading: each once, in the order given."""

@@ -45,17 +45,29 @@ def diagnose(
     max_drift: float | None = None,
     max_noise: float | None = None,
 ) -> Diagnosis:
-    """Measure a cube's parts, and look for faults in its relays and readings.
+    """Measure a tuner's parts from a cube, and look for faults in its relays and readings.
 
-    `tuner` stands in for the tuner file stored in the cube. Beyond any of the limits is a fault.
+    Args:
+        cube: A cube, or the path of one.
+        tuner: A tuner or its file, to use instead of the description stored in the cube.
+        tolerance: Of each part's value, as a fraction or as text such as "10%". The default is 0.2.
+        min_q: The least Q of every part.
+        max_drift: From the start of the sweep to its end, rms in S.
+        max_noise: Of one reading, rms in S.
+
+    Returns:
+        The diagnosis. Anything beyond a limit is a fault.
+
+    Raises:
+        InputError: If a file cannot be read, a limit is invalid, or the tuner has another number of bits.
     """
     given = {"tolerance": tolerance, "min_q": min_q, "max_drift": max_drift, "max_noise": max_noise}
     try:
         limits = Limits.model_validate({key: value for key, value in given.items() if value is not None})
     except ValidationError as error:
         problem = error.errors()[0]
-        mend = problem["msg"].removeprefix("Value error, ").replace("Input should be", "it must be")
-        raise InputError(f"{problem['loc'][0]} is {problem['input']}; {mend}") from None
+        advice = problem["msg"].removeprefix("Value error, ").replace("Input should be", "it must be")
+        raise InputError(f"{problem['loc'][0]} is {problem['input']}; {advice}") from None
     cube = as_cube(cube)
     if tuner is not None:
         described = tuner if isinstance(tuner, Tuner) else load_tuner(tuner)
@@ -68,7 +80,18 @@ def diagnose(
 
 
 def compare_cubes(before: Cube | str | Path, after: Cube | str | Path) -> CubeComparison:
-    """What changed between two cubes of one tuner: its readings, its parts and the findings."""
+    """Find what changed between two cubes of one tuner.
+
+    Args:
+        before: The earlier cube, or its path.
+        after: The later cube, or its path.
+
+    Returns:
+        The changes in the readings, the parts and the findings.
+
+    Raises:
+        InputError: If the cubes are of different tuners, or have nothing to compare.
+    """
     first, second = as_cube(before), as_cube(after)
     try:
         return compare_rows(first, second)

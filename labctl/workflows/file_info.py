@@ -10,7 +10,17 @@ from labctl.io.model_file import load_model, model_info
 
 
 def file_info(path: str | Path) -> dict[str, Any]:
-    """What a cube, a model or a calibration holds; "kind" says which it is."""
+    """Summarise a cube, a model or a calibration.
+
+    Args:
+        path: The file.
+
+    Returns:
+        The keys that `labctl info --json` prints. "kind" says which sort of file it is.
+
+    Raises:
+        InputError: If the file is missing, damaged, or none of these.
+    """
     kind = kind_of(path)
     if kind == "model":
         return {"kind": "model", "path": str(path), **model_info(load_model(path))}

@@ -55,7 +55,21 @@ def fit_model(
     model: str = "auto",
     progress: Progress | None = None,
 ) -> Model:
-    """Fit a model to all the finished rows of a cube or of several, and write it to `out` if that is given."""
+    """Fit a model to the finished rows of one or more cubes. An unsound model gives a `LabctlWarning`.
+
+    Args:
+        cube: A cube or its path; or several of one tuner, measured with the same sweep and calibration.
+        out: Where to write the model, if anywhere. It replaces an earlier model, and no other file.
+        model: "cascade", "quick", "coupled" or "table"; or "auto" to choose by the held-out error.
+        progress: Called with the amount of work done and the total.
+
+    Returns:
+        The model.
+
+    Raises:
+        InputError: If the readings do not determine the model, or the cubes do not belong together.
+        StorageError: If the model cannot be written.
+    """
     given = [cube] if isinstance(cube, Cube | str | Path) else cube
     cubes = [as_cube(one) for one in given]
     if out is not None:

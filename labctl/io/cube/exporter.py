@@ -11,11 +11,10 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from labctl.errors import InputError, counted
+from labctl.errors import InputError, counted, warn
 from labctl.io.atomic import publishing, write_text
 from labctl.io.cube.names import by_usual_names, usual_name
 from labctl.io.cube.reader import Cube, as_cube
-from labctl.io.networks.data import warn
 from labctl.io.networks.touchstone import touchstone_text
 from labctl.io.overwrite_policy import OutputKind, first_line
 from labctl.rf.arrays import Complexes, Integers
@@ -49,10 +48,22 @@ def export_cube(
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> list[Path]:
-    """Export the finished rows, or those of some codes, and return the files written.
+    """Export a cube's finished rows as Touchstone files or as one CSV table.
 
-    Touchstone goes to a folder with a file for each row, or to a single .s1p or .s2p file for one code.
-    `overwrite` replaces earlier exports and nothing else.
+    Args:
+        cube: A cube, or the path of one.
+        out: A .csv file; or for Touchstone a folder, or a .s1p or .s2p file for one code.
+        format: "touchstone" or "csv".
+        codes: Export only these. The default is all.
+        overwrite: Replace earlier exports. No other file is ever replaced.
+        progress: Called with the number of rows done and the total.
+
+    Returns:
+        The files written.
+
+    Raises:
+        InputError: If a code was not measured, or `out` exists or does not suit the format.
+        StorageError: If a file cannot be written.
     """
     if format not in ("touchstone", "csv"):
         raise InputError(f"cannot export as {format!r}; choose touchstone or csv")

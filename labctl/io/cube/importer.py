@@ -10,14 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from labctl.errors import InputError, LabctlWarning, counted
+from labctl.errors import InputError, LabctlWarning, counted, warn
 from labctl.io.cube.exporter import origin_of
 from labctl.io.cube.layout import publishing_cube
 from labctl.io.cube.names import CodeFile, by_listing, by_pattern, by_usual_names, code_of_variables, visible_files
 from labctl.io.cube.reader import Cube, open_cube
 from labctl.io.cube.writer import CubeWriter
 from labctl.io.networks.comments import IDEAL_HINT
-from labctl.io.networks.data import NetworkData, warn
+from labctl.io.networks.data import NetworkData
 from labctl.io.networks.touchstone import at_50_ohm, read_network_data, read_states, with_warnings
 from labctl.io.tuner_file import load_tuner
 from labctl.rf.arrays import Complexes, Reals
@@ -51,10 +51,22 @@ def import_folder(
     pattern: str | None = None,
     listing: str | Path | None = None,
 ) -> Cube:
-    """Make the cube `out` from a folder's `code_<n>.s2p` or `.s1p` files. A failure leaves no file.
+    """Make a cube from network files, one for each code. A failure leaves no file.
 
-    Other names take a `pattern` like `att_{code}.s2p` or `L{l}_C{c}.s2p`, or a CSV `listing`.
-    `folder` may also be one MDIF or CITIfile, whose variables give the code of each state.
+    Args:
+        folder: Holds files named `code_<n>.s2p` or `.s1p`. It may also be one MDIF or CITIfile, whose variables give
+            the code of each state.
+        tuner: A tuner, or the path of its file.
+        out: The new cube. It must not exist.
+        pattern: For other file names, such as `att_{code}.s2p` or `L{l}_C{c}.s2p`.
+        listing: Instead of a pattern, a CSV file of file names and codes.
+
+    Returns:
+        The new cube.
+
+    Raises:
+        InputError: If no file is found, a file cannot be read, or the files differ in frequencies or ports.
+        StorageError: If the cube cannot be written.
     """
     folder = Path(folder)
     tuner = tuner if isinstance(tuner, Tuner) else load_tuner(tuner)
@@ -133,8 +145,7 @@ def _few_warnings(folder: Path) -> Iterator[None]:
     for warning in caught[:_EXAMPLES]:
         warnings.warn(warning.message, stacklevel=4)
     if len(caught) > _EXAMPLES:
-        message = f"not shown: {counted(len(caught) - _EXAMPLES, 'more warning')} about the files of {folder}"
-        warnings.warn(message, LabctlWarning, stacklevel=4)
+        warn(f"not shown: {counted(len(caught) - _EXAMPLES, 'more warning')} about the files of {folder}")
 
 
 def _find(folder: Path, tuner: Tuner, pattern: str | None, listing: Path | None) -> list[CodeFile]:
@@ -158,8 +169,8 @@ def _find(folder: Path, tuner: Tuner, pattern: str | None, listing: Path | None)
     ]
     examples = ", ".join(left[:_EXAMPLES]) + (", ..." if len(left) > _EXAMPLES else "")
     if not files:
-        mend = f"it holds {examples}; give a pattern like att_{{code}}.s2p, or a list of files and codes"
-        raise InputError(f"no file in {folder} is {rule}: {mend if left else 'it holds no Touchstone files'}")
+        advice = f"it holds {examples}; give a pattern like att_{{code}}.s2p, or a list of files and codes"
+        raise InputError(f"no file in {folder} is {rule}: {advice if left else 'it holds no Touchstone files'}")
     for code, path in files:
         try:
             tuner.check_code(code)

@@ -1,6 +1,6 @@
 """Reading a cube: a tuner's S-parameters, one row for each code measured. See docs/reference/cube-format.md."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -35,25 +35,43 @@ _BLOCK_BYTES = 1 << 22
 
 @dataclass(frozen=True, eq=False)
 class Cube:
-    """A cube as it stood when `open_cube` read it. It holds no file open between calls."""
+    """The S-parameters of a tuner, one row for each code measured, as the file stood when `open_cube` read it.
+
+    It keeps no file open between calls.
+
+    Attributes:
+        path: The file.
+        tuner: The tuner that was measured.
+        frequency: In Hz, rising.
+        codes: The code of every row, finished or not.
+        done: Whether each row is finished.
+        time: When each row was measured, in seconds since 1970 UTC. NaN if that is not known.
+        ports: 1 or 2.
+        metadata: The instruments, the sweep and the calibration, as recorded by the run.
+        created: When the file was made, as an ISO 8601 time.
+        version: The version of the file format.
+        labctl_version: The version of labctl that made the file.
+        forward_done: For a cube measured in two passes, whether each row has had the first.
+        turned: Whether the tuner may have been left turned round.
+    """
 
     path: Path
-    tuner: Tuner = field(repr=False)
-    frequency: Reals = field(repr=False)
-    codes: Integers = field(repr=False)
-    """The code of every row, done or not."""
-    done: Flags = field(repr=False)
-    time: Reals = field(repr=False)
-    """When each row was measured, in seconds since 1970 UTC; NaN if not done or not known."""
+    tuner: Tuner
+    frequency: Reals
+    codes: Integers
+    done: Flags
+    time: Reals
     ports: int
-    metadata: dict[str, Any] = field(repr=False)
+    metadata: dict[str, Any]
     created: str | None
     version: int
-    labctl_version: str | None = field(repr=False)
-    forward_done: Flags | None = field(default=None, repr=False)
-    """Of a cube measured in two passes: the rows that have had the first."""
-    turned: bool = field(default=False, repr=False)
-    """Whether the tuner may have been left turned round."""
+    labctl_version: str | None
+    forward_done: Flags | None = None
+    turned: bool = False
+
+    def __repr__(self) -> str:
+        rows, points = f"{self.done.sum()} of {len(self.done)} rows", len(self.frequency)
+        return f"<cube {self.path.name} of {self.tuner.name}, {rows}, {points} frequencies>"
 
     @property
     def uncorrected(self) -> str | None:
@@ -65,14 +83,32 @@ class Cube:
         return f"the VNA's data {verb} uncorrected: {record.get('gap') or 'no calibration is known to have been on'}"
 
     def error_terms(self) -> Complexes | None:
-        """What labctl removed from the readings, fixtures included: (frequencies, 2, 6). None if nothing."""
+        """Read the error terms that labctl removed from the readings, fixtures included.
+
+        Returns:
+            An array of shape (frequencies, 2, 6), or None if labctl applied no correction.
+
+        Raises:
+            InputError: If the file is damaged or missing.
+        """
         with hdf5.open_hdf5(self.path, "cube", CUBE_VERSION) as file, hdf5.reading(self.path):
             if "error_terms" not in file:
                 return None
             return hdf5_data.read_array(file, "error_terms", "c", (len(self.frequency), 2, 6))
 
     def read(self, rows: ArrayLike | None = None, frequencies: slice = slice(None)) -> Complexes:
-        """S of these rows (by default all that are done), with shape (rows, frequencies, ports, ports)."""
+        """Read S-parameters, referred to 50 ohm.
+
+        Args:
+            rows: Row numbers, or one flag for each row. The default is every finished row.
+            frequencies: A slice of the frequency axis.
+
+        Returns:
+            A complex array of shape (rows, frequencies, ports, ports).
+
+        Raises:
+            InputError: If a row does not exist or is not finished, or the file has been replaced.
+        """
         wanted = self._done_rows(rows)
         points = np.arange(len(self.frequency))[frequencies]
         s = np.empty((len(wanted), len(points), self.ports, self.ports), np.complex128)
@@ -91,7 +127,17 @@ class Cube:
         return s
 
     def network(self, row: int) -> "skrf.Network":
-        """One row as a scikit-rf network."""
+        """Read one row as a scikit-rf network.
+
+        Args:
+            row: The number of the row, which is not the same as its code.
+
+        Returns:
+            The network, referred to 50 ohm.
+
+        Raises:
+            InputError: If the row does not exist or is not finished.
+        """
         import skrf
 
         s = self.read([row])[0]
@@ -130,7 +176,17 @@ def as_cube(cube: Cube | str | Path) -> Cube:
 
 
 def open_cube(path: str | Path) -> Cube:
-    """Open a cube, finished or not. To see rows that a run adds later, open it again."""
+    """Open a cube, finished or not. To see rows that a run adds later, open it again.
+
+    Args:
+        path: The cube's file.
+
+    Returns:
+        The cube. Its S-parameters stay on disk until they are read.
+
+    Raises:
+        InputError: If the file is missing, damaged, not a cube, or from a newer labctl.
+    """
     with hdf5.open_hdf5(path, "cube", CUBE_VERSION) as file, hdf5.reading(path):
         tuner = hdf5_data.read_tuner(file)
         shape = hdf5_data.dataset(file, "s", "c", (None,) * 4).shape

@@ -7,7 +7,6 @@ at their offsets, so the file's structure is never half updated.
 import logging
 import math
 import os
-import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from io import FileIO
@@ -19,7 +18,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from labctl.errors import InputError, LabctlWarning, StorageError
+from labctl.errors import InputError, StorageError, warn
 from labctl.io import hdf5
 from labctl.io.atomic import remove_stale, side_lock, storage_error, try_lock
 from labctl.io.cube.reader import CUBE_VERSION, PASS_TYPES, ROW_TYPES, open_cube, plain_offset
@@ -174,8 +173,7 @@ def _open_locked(path: Path, held: ExitStack) -> FileIO:
         file.close()
         file = held.enter_context(FileIO(path, "r+"))
     if not is_ours:
-        message = f"{path} is on a filesystem without locks; take care that only one run writes to it"
-        warnings.warn(message, LabctlWarning, stacklevel=3)
+        warn(f"{path} is on a filesystem without locks; take care that only one run writes to it")
     return file
 
 

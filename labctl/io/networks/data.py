@@ -1,7 +1,6 @@
 """S-parameters as a file gave them, and the checks that every format shares."""
 
 import re
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -9,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from labctl.errors import InputError, LabctlWarning
+from labctl.errors import InputError, warn
 from labctl.io.networks.comments import IDEAL_HINT
 from labctl.rf.arrays import Complexes, Reals
 from labctl.rf.fillers import unmeasured_reflections
@@ -76,10 +75,6 @@ def clear_fillers(s: Complexes) -> None:
             s[:, port, port] = 0
 
 
-def warn(message: str) -> None:
-    warnings.warn(message, LabctlWarning, stacklevel=3)
-
-
 def too_many_points(path: Path) -> InputError:
     return InputError(f"{path}: more than the limit of {MAX_POINTS} frequencies; save a shorter sweep")
 
@@ -94,13 +89,13 @@ def lines_of(path: Path, text: str, limit: int) -> list[str]:
     return [line[:MAX_LINE_LENGTH] for line in lines]
 
 
-def check_covers(path: Path, frequency: Reals, wanted: Reals, mend: str, slack: float = _ROUNDING) -> None:
+def check_covers(path: Path, frequency: Reals, wanted: Reals, advice: str, slack: float = _ROUNDING) -> None:
     low, high = frequency[0], frequency[-1]
     inside = (wanted >= low * (1 - slack)) & (wanted <= high * (1 + slack))
     if not inside.all():
         raise InputError(
             f"{path} covers {format_frequency(low)} to {format_frequency(high)}, and not "
-            f"{format_frequency(wanted[~inside].flat[0])}; {mend}"
+            f"{format_frequency(wanted[~inside].flat[0])}; {advice}"
         )
 
 
@@ -162,7 +157,7 @@ def in_order(path: Path, lines: Sequence[int], data: NetworkData) -> NetworkData
         ((np.abs(s) < _LARGEST_S).all(axis=(1, 2)), "a value is far too large to be a measurement"),
     ):
         if not good.all():
-            raise InputError(f"{path}:{lines[int(np.argmin(good))]}: {problem}; mend or remove the row")
+            raise InputError(f"{path}:{lines[int(np.argmin(good))]}: {problem}; correct or remove the row")
     steps = np.diff(frequency)
     if (steps > 0).all():
         return data
@@ -196,8 +191,8 @@ def warn_of_gain(path: Path, frequency: Reals, s: Complexes) -> None:
     # A load may pass 1 only by rounding. A two-port often reflects everything, and then noise takes it over.
     if count := np.count_nonzero(size > 1 + (1e-6 if s[0].size == 1 else 0.02)):
         is_far_over = np.median(size) > _FAR_OVER
-        mend = "check that the file names its format rightly" if is_far_over else "check the calibration"
+        advice = "check that the file states its format correctly" if is_far_over else "check the calibration"
         warn(
             f"{path}: |S11| is over 1 at {count} of {len(size)} frequencies (up to {size.max():.5g}, at "
-            f"{format_frequency(frequency[size.argmax()])}), which nothing passive gives; {mend}"
+            f"{format_frequency(frequency[size.argmax()])}), which nothing passive gives; {advice}"
         )

@@ -1,12 +1,10 @@
-"""CITIfile and MDIF, which may hold a network for each of many states, checked and cleaned for scikit-rf's readers.
+"""CITIfile and MDIF, which may hold a network for each of many states.
 
-Those readers take some layouts wrongly or not at all, so each gets one state at a time in a plain layout.
+scikit-rf's readers take some layouts wrongly or not at all, so they are not used.
 """
 
-import io
 import math
 import re
-import warnings
 from itertools import product
 from pathlib import Path
 from typing import NamedTuple
@@ -27,9 +25,8 @@ MDIF_START = re.compile(r"^[ \t]*BEGIN[ \t]+\S+.*\n(?:[ \t]*(?:[!#].*)?\n){0,200
 
 _ENTRY = re.compile(r"([szy])(?:[\[(]?(\d{1,2}),(\d{1,2})[\])]?|(\d)(\d))?")
 _PORT_Z = re.compile(r"(?:portz|z0)[\[(]?(\d{1,2})[\])]?")
-_CITI_FORMATS = ("RI", "MAGANGLE", "DBANGLE")
+_CITI_FORMATS = {"RI": "ri", "MAGANGLE": "ma", "DBANGLE": "db"}
 _MDIF_VARIABLE = re.compile(r"var\s+([^\s=(]+)\s*(?:\(\w+\))?\s*=?\s*(.*)", re.IGNORECASE)
-_ROWS_AT_ONCE = 5000  # The time that scikit-rf takes for a CITIfile grows with the square of its length.
 
 _Line = tuple[int, str]
 
@@ -79,7 +76,8 @@ def _citi_package(path: Path, lines: list[_Line], comments: dict[int, str]) -> l
         if _is_wanted(key := "".join(name).lower()):
             if form not in _CITI_FORMATS or key in arrays:
                 raise InputError(f"{place}: {shown(key.upper())} must stand once, as {' or '.join(_CITI_FORMATS)}")
-            arrays[key] = _citi_values(path, form, block).reshape(-1, counts[-1])
+            pairs = np.array([_numbers(path, line, 2) for line in block], float)
+            arrays[key] = _complex(pairs, _CITI_FORMATS[form]).reshape(-1, counts[-1])
     states = []
     for index, values in enumerate(product(*lists[:-1])):
         rows = [number for number, _ in blocks[0][index * counts[-1] : (index + 1) * counts[-1]]]
@@ -100,18 +98,6 @@ def _citi_list(path: Path, block: list[_Line]) -> list[float]:
         else:
             values.append(float(_numbers(path, (number, line), 1)[0]))
     return values
-
-
-def _citi_values(path: Path, form: str, block: list[_Line]) -> Complexes:
-    from skrf.io.citi import Citi
-
-    parts = []
-    for start in range(0, len(block), _ROWS_AT_ONCE):
-        rows = [",".join(_numbers(path, line, 2)) for line in block[start : start + _ROWS_AT_ONCE]]
-        head = [f"VAR freq MAG {len(rows)}", f"DATA S[1,1] {form}", "VAR_LIST_BEGIN", *map(str, range(len(rows)))]
-        with np.errstate(all="ignore"):
-            parts.append(Citi(_stream([*head, "BEGIN", *rows])).networks[0].s[:, 0, 0])
-    return np.concatenate(parts)
 
 
 def parse_mdif(path: Path, text: str) -> list[State]:
@@ -137,8 +123,6 @@ def parse_mdif(path: Path, text: str) -> list[State]:
 
 
 def _mdif_block(path: Path, block: list[_Line], comments: dict[int, str]) -> NetworkData:
-    from skrf.io.mdif import Mdif
-
     place = f"{path}:{block[0][0]}"
     stated = [re.sub(r"(?i)^#\s*ac\b|[()]|\bfc\b.*", " ", line).lstrip("#") for _, line in block if line[0] == "#"]
     options = parse_options(place, f"#{stated[0]}" if stated else "# Hz S RI")
@@ -156,20 +140,15 @@ def _mdif_block(path: Path, block: list[_Line], comments: dict[int, str]) -> Net
     words = [(line[0], word) for line in block[1:] if line[1][0] not in "#%" for word in _numbers(path, line)]
     if not words or len(words) % width:
         raise InputError(f"{place}: the rows of this block do not each have {width} numbers; it may be cut short")
-    rows, numbers = [line for line, _ in words[::width]], [word for _, word in words]
     if any(words[at][0] == words[at - 1][0] for at in range(width, len(words), width)):
         raise InputError(f"{place}: the rows of this block do not each have {width} numbers; fix the `%` line")
-    arrays = {}
-    for name, at in columns.items():
-        pairs = map(" ".join, zip(numbers[::width], numbers[at::width], numbers[at + 1 :: width], strict=True))
-        head = ["BEGIN ACDATA", f"# Hz S {options['format']} R 50", "% F n11x n11y"]
-        with warnings.catch_warnings(action="ignore"):  # The order of the frequencies is checked later.
-            arrays[name] = Mdif(_stream([*head, *pairs, "END"])).networks[0].s[:, 0, 0]
+    table = np.array([word for _, word in words], float).reshape(-1, width)
+    arrays = {name: _complex(table[:, at : at + 2], options["format"]) for name, at in columns.items()}
     if options["parameter"] != "s" and "n11x" in headings:
         raise InputError(f"{place}: these {options['parameter'].upper()}-parameters have no clear unit; export S")
-    frequency = in_hertz(np.array(numbers[::width], float), HERTZ[options["unit"]])
+    frequency = in_hertz(table[:, 0], HERTZ[options["unit"]])
     reference = float(Header(path, options, block[0][0]).references(1)[0])
-    return _network(path, rows, frequency, arrays, reference, comments)
+    return _network(path, [line for line, _ in words[::width]], frequency, arrays, reference, comments)
 
 
 def _lines(path: Path, text: str) -> tuple[list[_Line], dict[int, str]]:
@@ -189,10 +168,12 @@ def _numbers(path: Path, line: _Line, count: int | None = None) -> list[str]:
     return words
 
 
-def _stream(lines: list[str]) -> io.StringIO:
-    stream = io.StringIO("\n".join(lines) + "\n")
-    stream.name = "cleaned"
-    return stream
+def _complex(pairs: Reals, form: str) -> Complexes:
+    """From rows of two numbers in the format "ri", "ma" or "db". Angles are in degrees."""
+    first, second = pairs.T
+    with np.errstate(all="ignore"):
+        size = 10 ** (first / 20) if form == "db" else first
+        return np.asarray(first + 1j * second if form == "ri" else size * np.exp(1j * np.radians(second)))
 
 
 def _is_wanted(name: str) -> bool:

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from labctl.errors import InputError
+from labctl.errors import InputError, warn
 from labctl.io.networks.comments import says_ideal, stated_references, stated_transmission
-from labctl.io.networks.data import HERTZ, NetworkData, clear_fillers, in_hertz, in_order, warn
+from labctl.io.networks.data import HERTZ, NetworkData, clear_fillers, in_hertz, in_order
 from labctl.io.networks.table_columns import STATED_OHMS, classify
 from labctl.io.networks.table_layout import EXAMPLE, Layout, find_layout
 from labctl.io.networks.table_numbers import OHM_SCALES, NumberStyle, cleaned, split_unit

@@ -2,16 +2,16 @@
 
 import os
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from labctl.errors import InputError
+from labctl.errors import InputError, warn
 from labctl.io.networks.comments import IDEAL_HINT
-from labctl.io.networks.data import NetworkData, check_covers, warn, warn_of_gain
+from labctl.io.networks.data import NetworkData, check_covers, warn_of_gain
 from labctl.io.networks.touchstone import at_50_ohm, read_network_data
 from labctl.rf.arrays import Complexes, Flags, Integers, Reals
 from labctl.rf.fillers import unmeasured_reflections
@@ -23,20 +23,37 @@ _GAP = 10  # A step this many times its neighbours lies between two separate swe
 
 @dataclass(frozen=True, eq=False)
 class MeasuredLoad:
+    """An antenna or other load, as read by `read_load`.
+
+    Attributes:
+        path: The file.
+        frequency: In Hz, rising.
+        gamma: The reflection at 50 ohm, as measured. Its magnitude may be slightly over 1.
+        reference: The impedance in ohms that the file was written for.
+    """
+
     path: Path
-    frequency: Reals
-    """In Hz, rising."""
-    gamma: Complexes
-    """The reflection at 50 ohm, as measured: it may be just over 1."""
+    frequency: Reals = field(repr=False)
+    gamma: Complexes = field(repr=False)
     reference: float = Z0
-    """The impedance that its file was written for."""
 
     @property
     def span(self) -> tuple[float, float]:
+        """The lowest and the highest frequency, in Hz."""
         return float(self.frequency[0]), float(self.frequency[-1])
 
     def reflection(self, frequency: ArrayLike) -> Complexes:
-        """The reflection at 50 ohm, in the shape of `frequency`. Raises InputError outside the span."""
+        """Interpolate the reflection. It warns if a frequency lies in a gap between two sweeps.
+
+        Args:
+            frequency: In Hz; one or many.
+
+        Returns:
+            The complex reflection at 50 ohm, in the shape of `frequency`.
+
+        Raises:
+            InputError: If a frequency is outside `span`.
+        """
         wanted = np.asarray(frequency, dtype=np.float64)
         check_covers(self.path, self.frequency, wanted, "measure it there, or pick another frequency")
         if len(self.frequency) == 1:
@@ -93,7 +110,17 @@ class MeasuredLoad:
 
 
 def read_load(path: str | os.PathLike[str]) -> MeasuredLoad:
-    """A load from a one-port's file, an S11/S21 instrument's two-port, or an impedance table."""
+    """Read a measured antenna or other load.
+
+    Args:
+        path: A one-port's file, a two-port file with only S11 and S21, or a table of impedances.
+
+    Returns:
+        The load.
+
+    Raises:
+        InputError: If the file cannot be read with certainty, or holds no reflection.
+    """
     path = Path(path)
     data = read_network_data(path)
     if (ports := data.s.shape[1]) > 1 and not data.forward_only:

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from labctl.errors import InputError
+from labctl.errors import InputError, warn
 from labctl.io.networks.comments import says_ideal, stated_parameters, stated_references
-from labctl.io.networks.data import NUMBER, NetworkData, referred_to, warn
+from labctl.io.networks.data import NUMBER, NetworkData, referred_to
 from labctl.rf.arrays import Complexes
 
 _SOLVER_BLOCK = re.compile(r"\s*port impedances?[\s:=]*([-+.\d][-+\d\s.e]*)?$", re.IGNORECASE)

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from labctl.errors import InputError
-from labctl.io.networks.data import NOT_MEASURED, NetworkData, renormalised, warn, warn_of_gain
+from labctl.errors import InputError, warn
+from labctl.io.networks.data import NOT_MEASURED, NetworkData, renormalised, warn_of_gain
 from labctl.io.networks.datasets import CITI_START, MDIF_START, State, parse_citi, parse_mdif
 from labctl.io.networks.impedance_table import parse_impedance_table
 from labctl.io.networks.other_formats import other_format
@@ -32,9 +32,16 @@ _PAIRS_PER_LINE = 4
 
 
 def read_network(path: str | os.PathLike[str]) -> "skrf.Network":
-    """A Touchstone file, CITIfile or MDIF, with its own reference impedance, or an impedance table, at 50 ohm.
+    """Read a network file. Doubtful data gives a `LabctlWarning`.
 
-    Raises InputError for a file that cannot be read for certain, and gives a LabctlWarning for doubtful data.
+    Args:
+        path: A Touchstone file, CITIfile, MDIF or table of impedances.
+
+    Returns:
+        A scikit-rf network, with the file's own reference impedance; 50 ohm for a table.
+
+    Raises:
+        InputError: If the file cannot be read with certainty, or holds several networks.
     """
     import skrf
 

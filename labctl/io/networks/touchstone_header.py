@@ -128,7 +128,7 @@ def _check_header(path: Path, header: Header, lines: Lines) -> None:
         raise InputError(f"{path}:{line}: mixed-mode data is not supported; export single-ended S-parameters")
     for keyword, (line, _) in header.keywords.items():
         if keyword not in _KEYWORDS:
-            raise InputError(f"{path}:{line}: {shown(keyword)} is not a Touchstone keyword; mend or remove it")
+            raise InputError(f"{path}:{line}: {shown(keyword)} is not a Touchstone keyword; correct or remove it")
         if "version" not in header.keywords:
             raise InputError(f"{path}:{line}: keywords need a `[Version] 2.0` line; add it at the top")
     header.choice("version", "2.0", "2.1", "2", "2,0", "2,1")

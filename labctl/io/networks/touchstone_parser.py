@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from labctl.errors import InputError
+from labctl.errors import InputError, warn
 from labctl.io.networks.comments import says_ideal, stated_transmission
 from labctl.io.networks.data import (
     HERTZ,
@@ -18,7 +18,6 @@ from labctl.io.networks.data import (
     in_hertz,
     in_order,
     too_many_points,
-    warn,
 )
 from labctl.io.networks.port_impedances import with_stated_references
 from labctl.io.networks.touchstone_header import Header, Lines, split_header
@@ -77,7 +76,7 @@ def _check_last_number(path: Path, lines: Lines) -> None:
     shapes = [re.sub(r"[0-9+-]", "0", word.lower()) for word in words]
     is_fixed_format = len(shapes) > 4 and len(set(shapes[:-1])) == 1 and "e" in shapes[0]
     if is_fixed_format and shapes[0] != shapes[-1] and shapes[0].startswith(shapes[-1]):
-        raise InputError(f"{path}:{lines.numbers[-1]}: the last number is cut short; mend or remove the row")
+        raise InputError(f"{path}:{lines.numbers[-1]}: the last number is cut short; correct or remove the row")
 
 
 def _ports(path: Path, header: Header, counts: list[int]) -> int:
@@ -118,10 +117,10 @@ def _not_a_number(path: Path, lines: Lines, as_written: Lines) -> InputError:
         for index, word in enumerate(words := line.split()):
             if not NUMBER.fullmatch(word):
                 word = written.split()[index] if len(written.split()) == len(words) else word
-                mend = "mend or remove the row, or start a comment with `!`"
+                advice = "correct or remove the row, or start a comment with `!`"
                 if "," in word or word.count(".") > 1:
-                    mend = "use one decimal mark throughout, and no thousands separators"
-                return InputError(f"{path}:{number}: {shown(word)} is not a number; {mend}")
+                    advice = "use one decimal mark throughout, and no thousands separators"
+                return InputError(f"{path}:{number}: {shown(word)} is not a number; {advice}")
     return InputError(f"{path}: these values have no S-parameters; check the option line")
 
 
@@ -153,9 +152,9 @@ def _rows(path: Path, lines: Lines, counts: list[int], ports: int, width: int, *
             if not all(NUMBER.fullmatch(word) for word in lines.texts[start].split()):
                 raise _not_a_number(path, lines, lines)
             fitting = _PORTS_BY_WIDTH.get(found) if set(counts) == {found} else None
-            mend = f"if this is a {fitting}-port, name it .s{fitting}p" if fitting else "it is cut short or damaged"
+            fix = f"if this is a {fitting}-port, name it .s{fitting}p" if fitting else "it is cut short or damaged"
             raise InputError(
-                f"{path}:{lines.numbers[start]}: the row has {found} numbers, and a {ports}-port needs {width}; {mend}"
+                f"{path}:{lines.numbers[start]}: the row has {found} numbers, and a {ports}-port needs {width}; {fix}"
             )
         rows.numbers.append(lines.numbers[start])
         rows.texts.append(" ".join(lines.texts[start:end]))

@@ -43,7 +43,7 @@ def _note_no_circuit(found: Survey, notes: Notes) -> None:
         reason = f"The parts were not measured, since {opaque[0]!r} is opaque; describe it in the tuner file."
         notes.unchecked.append(Unchecked("parts", reason))
     seen = "an intermittent relay shows only on a repeated code" if found.repeats else "nor can an intermittent relay"
-    reason = f"With no circuit to go by, reversed ports and swapped relays cannot be seen; {seen}."
+    reason = f"Without a fitted circuit, reversed ports and swapped relays cannot be seen; {seen}."
     notes.unchecked.append(Unchecked("ports", reason))
 
 
@@ -52,7 +52,7 @@ def diagnose_rows(source: Rows, limits: Limits | None = None) -> Diagnosis:
     rows = examined_rows(source.done)
     _note_rows(source, len(rows), notes)
     if why := why_uncorrected(source):
-        evidence = f"The VNA's own errors may pass for the tuner's, since {why}. Calibrate, and measure again."
+        evidence = f"The VNA's own errors may be mistaken for the tuner's, since {why}. Calibrate, and measure again."
         notes.findings.append(Finding("uncorrected", "warning", "The readings are not fully corrected.", evidence))
     found = fit = drift = None
     if len(rows):

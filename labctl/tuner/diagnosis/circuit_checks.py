@@ -124,7 +124,7 @@ def _report_wild_rows(fit: Fit, rows: Integers, codes: Integers, notes: Notes) -
             "would inherit the error. Check the connectors and the relays' settling time, and sweep again."
         )
         notes.findings.append(
-            Finding("circuit_mismatch", "warning", "Some rows are out of line.", evidence, size=worst)
+            Finding("circuit_mismatch", "warning", "Some rows disagree with the others.", evidence, size=worst)
         )
 
 

@@ -54,32 +54,47 @@ def _only_in(these: Diagnosis, those: Diagnosis) -> tuple[Finding, ...]:
 
 @dataclass(frozen=True)
 class CubeComparison:
+    """The result of `compare_cubes`.
+
+    Attributes:
+        before: The diagnosis of the first cube.
+        after: The diagnosis of the second.
+        difference: Between their readings, rms in S. None if they share no code or no frequency.
+        parts: The change of each part that was measured in both.
+    """
+
     before: Diagnosis
     after: Diagnosis
     difference: Difference | None
-    """None if the cubes share no code or no frequency."""
     parts: tuple[PartChange, ...]
-    """Those measured in both."""
+
+    def __repr__(self) -> str:
+        return f"<{self.summary}>"
 
     @property
     def new_findings(self) -> tuple[Finding, ...]:
+        """The findings that only the second cube has."""
         return _only_in(self.after, self.before)
 
     @property
     def gone_findings(self) -> tuple[Finding, ...]:
+        """The findings that only the first cube has."""
         return _only_in(self.before, self.after)
 
     @property
     def changed_parts(self) -> tuple[PartChange, ...]:
+        """The parts whose value or Q changed by more than the uncertainty."""
         return tuple(part for part in self.parts if part.value_changed or part.q_changed)
 
     @property
     def changed(self) -> bool:
+        """Whether the readings, parts or findings changed by more than noise explains."""
         differs = self.difference is not None and self.difference.is_real
         return differs or bool(self.new_findings or self.gone_findings or self.changed_parts)
 
     @property
     def summary(self) -> str:
+        """The verdict in words."""
         if (found := self.difference) is None:
             readings = "The cubes share no code at one frequency, so only their parts and findings were compared."
         else:
@@ -90,6 +105,7 @@ class CubeComparison:
         return f"{'Changed' if self.changed else 'No change found'}. {readings}"
 
     def as_dict(self) -> dict[str, Any]:
+        """Return the comparison, ready for JSON."""
         return {
             "changed": self.changed,
             "summary": self.summary,

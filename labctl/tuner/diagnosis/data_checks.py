@@ -61,9 +61,9 @@ def check_noise(survey: Survey, notes: Notes) -> None:
         notes.unchecked.append(Unchecked("noise", reason))
     elif limit and survey.noise > limit:
         evidence = f"One reading scatters by {survey.noise:.2g} rms in S, and the limit is {limit:g}."
-        mend = "Narrow the IF bandwidth, or raise the power."
+        advice = "Narrow the IF bandwidth, or raise the power."
         notes.findings.append(
-            Finding("noisy", "fault", "The readings are noisy.", f"{evidence} {mend}", size=survey.noise)
+            Finding("noisy", "fault", "The readings are noisy.", f"{evidence} {advice}", size=survey.noise)
         )
 
 
@@ -122,7 +122,8 @@ def check_repeats(survey: Survey, notes: Notes) -> float | None:
     if strays:
         evidence = (
             f"Rows {listed(sorted(strays))} differ from earlier and later readings of the same code, and no one "
-            "relay explains it. Check the connectors and the relays' settling time."
+            "relay explains it. Worn relay contacts are a likely cause. Also check the connectors and the "
+            "relays' settling time."
         )
         notes.findings.append(Finding("unrepeatable", "warning", "Some readings do not repeat.", evidence))
     if not changes:
@@ -135,7 +136,7 @@ def check_repeats(survey: Survey, notes: Notes) -> float | None:
         evidence = (
             f"Code {survey.codes[group[0]]} changed by {drift:.2g} rms in S from row {survey.rows[group[0]]} to row "
             f"{survey.rows[group[-1]]}; {f'the limit is {limit:g}' if limit else f'the noise is {noise:.2g}'}. "
-            "Let the VNA warm up, and keep the cables still."
+            "Likely causes are worn relay contacts, a VNA that is still warming up, and cables that moved."
         )
         severity: Severity = "fault" if limit else "warning"
         notes.findings.append(

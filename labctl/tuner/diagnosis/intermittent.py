@@ -35,7 +35,7 @@ def wrong_rows(sample: Sample, x: Reals, bit: int) -> Flags:
     return sample.flipped(bit).errors(x) < sample.errors(x) / 2
 
 
-def _mended(sample: Sample, wrong: Flags, bit: int) -> Sample:
+def _corrected(sample: Sample, wrong: Flags, bit: int) -> Sample:
     return replace(sample, codes=sample.codes ^ wrong.astype(np.int64) << bit)
 
 
@@ -73,9 +73,9 @@ def find_lapses(fit: Fit) -> tuple[Fit, list[int]]:
             before, wrong = wrong, wrong_rows(supposed, x, bit)
             if np.array_equal(before, wrong):
                 break
-            x = fit_ladder(_mended(supposed, wrong, bit), x, 5 if bit in odd else 2).x
-        mended = _mended(supposed, wrong, bit)
-        trial = Fit(mended, x, mended.errors(x))
+            x = fit_ladder(_corrected(supposed, wrong, bit), x, 5 if bit in odd else 2).x
+        corrected = _corrected(supposed, wrong, bit)
+        trial = Fit(corrected, x, corrected.errors(x))
         # A stuck relay's part of 0 explains the rows just as well.
         is_news = (shown_rows(trial, bit) & (fit.errors > 6 * np.maximum(trial.errors, trial.usual))).any()
         if is_news and trial.badness < fit.badness and _are_lapses(trial, wrong, bit):

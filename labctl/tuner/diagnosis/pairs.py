@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from labctl.errors import counted
 from labctl.rf.arrays import Complexes, Flags, Integers
 from labctl.tuner.description import Tuner
 from labctl.tuner.diagnosis.data_checks import ASSUMED_NOISE
@@ -84,7 +85,7 @@ def check_pairs(survey: Survey, notes: Notes, drift: float, expected: Expectatio
         elif bit in effects and effects[bit] > _AN_EFFECT:
             notes.works(bit)
         elif bit in effects and effects[bit] < _NO_EFFECT and should_show(bit, clear):
-            count = f"{len(clear)} pair{'s' * (len(clear) > 1)}"
+            count = counted(len(clear), "pair")
             notes.blame("stuck", bit, evidence=f"Moving it changes nothing beyond noise, in {count} of codes.")
         else:
             unseen.setdefault("Too small to see in these readings, stuck or not", []).append(bit)

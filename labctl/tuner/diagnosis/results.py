@@ -41,7 +41,14 @@ Fraction = Annotated[float, PERCENT, AfterValidator(_fraction)]
 
 
 class Limits(Section):
-    """Beyond any of these is a fault."""
+    """The limits of a diagnosis. Anything beyond one of them is a fault.
+
+    Attributes:
+        tolerance: Of each part's value, as a fraction of nominal.
+        min_q: The least Q of every part.
+        max_drift: From the start of the sweep to its end, rms in S.
+        max_noise: Of one reading, rms in S.
+    """
 
     tolerance: Fraction = Field(0.2, description="of each part's value, as a fraction of nominal")
     min_q: Quality | None = Field(None, description="of every part")
@@ -95,21 +102,33 @@ def relays_of(tuner: Tuner) -> list[Relay]:
 
 @dataclass(frozen=True)
 class Finding:
+    """One thing that is wrong with a tuner or its readings.
+
+    Attributes:
+        kind: Such as "stuck_relay" or "part_value".
+        severity: "fault" or "warning".
+        summary: One sentence.
+        evidence: What the readings show, and what to do.
+        relays: The relays concerned.
+        state: Of a stuck relay, if known. "in" acts as if its bit were always set.
+        size: The figure that the evidence rests on.
+    """
+
     kind: Kind
     severity: Severity
     summary: str
     evidence: str
     relays: tuple[Relay, ...] = ()
     state: Literal["in", "out"] | None = None
-    """Of a stuck relay, if known: "in" acts as if its bit were always set."""
     size: float | None = None
-    """The figure that the evidence rests on."""
 
     @property
     def bits(self) -> tuple[int, ...]:
+        """The code bits of the relays concerned."""
         return tuple(relay.bit for relay in self.relays)
 
     def as_dict(self) -> dict[str, Any]:
+        """Return the finding, ready for JSON."""
         named = [{key: getattr(relay, key) for key in ("bit", "bank", "bank_bit", "part")} for relay in self.relays]
         return asdict(self) | {"bits": list(self.bits), "relays": named}
 
@@ -125,9 +144,22 @@ class Unchecked:
 
 @dataclass(frozen=True)
 class Diagnosis:
+    """The result of `diagnose`.
+
+    Attributes:
+        tuner: The tuner's name.
+        findings: What is wrong, faults first.
+        relays: For each bit, the relay's status and its part's measured value (SI units) and Q.
+        unchecked: The checks that these readings do not allow, each with its reason.
+        limits: The limits that were applied.
+        rows: The number of rows examined.
+        noise: Of one reading, rms in S.
+        drift: From the start of the sweep to its end, rms in S.
+        misfit: The rms error in S of the circuit that the parts' values come from.
+    """
+
     tuner: str
     findings: tuple[Finding, ...]
-    """Faults first."""
     relays: tuple[Relay, ...]
     unchecked: tuple[Unchecked, ...]
     limits: Limits
@@ -135,16 +167,20 @@ class Diagnosis:
     noise: float | None = None
     drift: float | None = None
     misfit: float | None = None
-    """The rms error in S of the circuit that the parts' values come from."""
+
+    def __repr__(self) -> str:
+        return f"<diagnosis of {self.tuner}. {self.summary}>"
 
     @property
     def health(self) -> Health:
+        """One of "healthy", "doubtful", "faulty", or "unknown" if some relay could not be checked."""
         if self.findings:
             return "faulty" if self.findings[0].severity == "fault" else "doubtful"
         return "unknown" if any(relay.status == "unchecked" for relay in self.relays) else "healthy"
 
     @property
     def summary(self) -> str:
+        """The verdict in one sentence."""
         working = sum(relay.status == "works" for relay in self.relays)
         if self.health == "healthy":
             measured = all(relay.value is not None for relay in self.relays if relay.bank_bit is not None)
@@ -157,6 +193,7 @@ class Diagnosis:
         return f"{self.health.title()}: {' and '.join(counts)}; {working} of {len(self.relays)} relays seen to work."
 
     def as_dict(self) -> dict[str, Any]:
+        """Return the keys that `labctl diagnose --json` prints."""
         return asdict(self) | {
             "health": self.health,
             "summary": self.summary,

@@ -7,14 +7,13 @@ import numpy as np
 
 from labctl.rf.arrays import Complexes, Flags, Integers, Reals
 from labctl.rf.twoport import largest_gain
-from labctl.tuner.readings import Rows
+from labctl.tuner.readings import Rows, roughness
 
 MOST_ROWS = 1 << 16
 
 _MATRICES_AT_ONCE = 1 << 17
 _NOISE_ROWS = 64
 _LEAST_NOISE = 1e-6  # A cube holds single precision.
-_DIFFERENCE_ORDER, _DIFFERENCE_GAIN = 4, 70
 
 
 def power(difference: Complexes) -> Reals:
@@ -90,11 +89,8 @@ def _noise(source: Rows, rows: Integers, entries: Integers) -> float | None:
         variances = power(np.diff(change, 2, axis=1)) / 12 if points > 8 else power(change) / 2
         if variances.any():
             return max(float(np.median(variances)) ** 0.5, _LEAST_NOISE)
-    if points <= 2 * _DIFFERENCE_ORDER:
-        return None
-    rough = np.diff(flat(source, rows[spread(len(rows), most)])[..., entries], _DIFFERENCE_ORDER, axis=1)
-    variances = np.median(np.abs(rough) ** 2, axis=(1, 2)) / (_DIFFERENCE_GAIN * np.log(2))
-    return max(float(np.quantile(variances, 0.25)) ** 0.5, _LEAST_NOISE)
+    rough = [roughness(s) for s in flat(source, rows[spread(len(rows), most)])[..., entries]]
+    return None if None in rough else max(float(np.quantile(np.square(np.array(rough)), 0.25)) ** 0.5, _LEAST_NOISE)
 
 
 def examined_rows(done: Flags) -> Integers:

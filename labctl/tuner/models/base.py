@@ -52,7 +52,14 @@ class Index(Protocol):
 
 
 class Model(ABC):
-    """A fitted tuner. Safe to share between threads."""
+    """A fitted tuner, from `fit_model` or `load_model`. It is safe to share between threads.
+
+    Attributes:
+        tuner: The tuner's description.
+        frequency: The measured frequencies in Hz, rising.
+        span: The lowest and the highest of them. The model does not extrapolate.
+        record: How the model was fitted, and its errors.
+    """
 
     kind: ClassVar[str]
     """The name of its kind, such as "cascade", "coupled" or "table"."""
@@ -119,7 +126,18 @@ class Model(ABC):
         return 0 <= code < 1 << self.tuner.bits
 
     def s(self, codes: ArrayLike, frequency: ArrayLike) -> Complexes:
-        """S-parameters at 50 ohm: (len(codes), 2, 2), or (len(codes), F, 2, 2) for F frequencies."""
+        """Predict S-parameters, referred to 50 ohm.
+
+        Args:
+            codes: One code or a list.
+            frequency: In Hz, or as text; one or a list.
+
+        Returns:
+            An array of shape (codes, 2, 2), or (codes, frequencies, 2, 2) for a list of frequencies.
+
+        Raises:
+            InputError: If the model does not know a code, or a frequency is outside `span`.
+        """
         wanted = self.tuner.checked_codes(np.atleast_1d(np.asarray(codes)))
         if np.ndim(frequency) == 0:
             return self._s(wanted, self.check_frequency(np.asarray(frequency).item()))
@@ -150,13 +168,23 @@ class Model(ABC):
         runners_up: int = 0,
         max_loss: float | str | None = None,
     ) -> Match:
-        """The best code for a load impedance, found exactly.
+        """Find the best code for a load, exactly.
 
-        That is the code of least loss (or heat, or VSWR) among those within the VSWR limit. If there is none,
-        it is the code of least VSWR, with `matched` false. A load without resistance is never matched.
+        Args:
+            frequency: In Hz, or as text such as "7.1MHz".
+            load: The antenna's impedance in ohms, or as text such as "25-j50".
+            vswr: The VSWR limit at the transmitter.
+            generator: The transmitter's impedance in ohms.
+            criterion: What is least among the codes within the limit: "loss", "heat" or "vswr".
+            runners_up: How many of the next best codes to list.
+            max_loss: A code that loses more than this many dB is not a match.
 
-        With `max_loss`, in dB, a match must also keep `loss_db` within that. Codes that are no match follow the
-        matches in the order that they have without `max_loss`.
+        Returns:
+            The best match. If there is none, `matched` is false and the code is the one that would come first without
+            `max_loss`, which is that of least VSWR if none is within the limit. A lossless load never matches.
+
+        Raises:
+            InputError: If an argument is invalid, the frequency is outside `span`, or the model has no reflections.
         """
         hertz, load, generator = self._checked(frequency, load, vswr, generator)
         check_criterion(criterion)
@@ -188,7 +216,22 @@ class Model(ABC):
         generator: complex | str = twoport.Z0,
         max_loss: float | str | None = None,
     ) -> Match:
-        """What one given code would do with a load impedance. The limits are those of `match`."""
+        """Predict what one code does with a load.
+
+        Args:
+            code: The code.
+            frequency: In Hz, or as text such as "7.1MHz".
+            load: The antenna's impedance in ohms, or as text such as "25-j50".
+            vswr: The VSWR limit at the transmitter.
+            generator: The transmitter's impedance in ohms.
+            max_loss: A code that loses more than this many dB is not a match.
+
+        Returns:
+            The code's VSWR and loss, and whether it is a match.
+
+        Raises:
+            InputError: As for `match`, or if the model does not know the code.
+        """
         hertz, load, generator = self._checked(frequency, load, vswr, generator)
         self.warn()
         s = twoport.cascade(twoport.generator_step(generator), self.s([code], hertz)[0])

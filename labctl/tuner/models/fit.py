@@ -37,7 +37,7 @@ def _leaves_room(record: FitRecord) -> bool:
 
 def _misses(*models: Model) -> str:
     first, *others = models
-    return f"a {_name(first)} misses left-out codes by {first.error:.2g}" + "".join(
+    return f"a {_name(first)} misses held-out codes by {first.error:.2g}" + "".join(
         f", and a {_name(other)} by {other.error:.2g}" for other in others if other.error is not None
     )
 
@@ -62,12 +62,12 @@ def _choose_with_coupled(readings: Readings, progress: Progress | None) -> tuple
 
 def _why_cascade(cascade: Model) -> str:
     if cascade.error is None:
-        return f"the readings determine a {_name(cascade)}, but none was spare to check it"
+        return f"the readings determine a {_name(cascade)}, but no code was left over to check it"
     if not cascade.record.is_sound:
         return f"{_misses(cascade)}, and no coupled model follows from these readings"
     return (
         "with single bits as stages, " if cascade.variant == "quick" else ""
-    ) + "its error on left-out codes is small"
+    ) + "its error on held-out codes is small"
 
 
 def _choose(readings: Readings, progress: Progress | None) -> tuple[Model, str]:
@@ -121,11 +121,11 @@ def _judge(fitted: Model, readings: Readings, reason: str) -> str | None:
     problems = []
     if sound is False:
         problems.append(
-            f"the {kind.description} misses left-out codes by {fitted.error:.2g} rms in S, which is more than "
+            f"the {kind.description} misses held-out codes by {fitted.error:.2g} rms in S, which is more than "
             "noise explains. Check the order of the banks, the relays' settling time and the VNA's calibration"
         )
     elif found or len(codes):
-        problems.append(f"the {kind.description} is {'doubtful' if found else 'unchecked'}")
+        problems.append(f"the {kind.description} is {'unreliable' if found else 'unchecked'}")
     problems += [warning[0].upper() + warning[1:] for warning in found]
     if len(codes):
         more = counted(len(codes), "more code")

@@ -1,4 +1,4 @@
-"""Whether a model is sound, and reasons to distrust it that its overall error on left-out codes cannot show.
+"""Whether a model is sound, and reasons to distrust it that its overall error on held-out codes cannot show.
 
 Most codes pass little, so those left out say little of the rare ones that match a load.
 """

@@ -61,6 +61,7 @@ class FitRecord:
 
     @property
     def largest_sound_error(self) -> float:
+        """The largest held-out error, rms in S, that the noise explains."""
         if self.known_noise is None:
             return _SOUND_ERROR_WITH_NOISE_UNKNOWN
         return max(_SOUND_ERROR_OVER_NOISE * self.known_noise, _ALWAYS_SOUND_ERROR)
@@ -96,7 +97,7 @@ class FitRecord:
         return (*found, *(f"The model is unreliable: {doubt}." for doubt in self.doubts))
 
     def checked(self, left_out: tuple[int, ...], squared_errors: Reals) -> "FitRecord":
-        """With the errors on left-out codes, given as their sum of squares at each frequency."""
+        """With the errors on held-out codes, given as their sum of squares at each frequency."""
         if not left_out:
             return self
         mean = squared_errors / (4 * len(left_out))

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, get_args
 
 from labctl.errors import InputError
-from labctl.rf.units import parse_quantity
+from labctl.rf.units import format_frequency, parse_quantity
 from labctl.tuner.description import Tuner
 
 Criterion = Literal["loss", "heat", "vswr"]
@@ -38,21 +38,34 @@ def loss_limit(max_loss: float | str | None) -> float:
 
 @dataclass(frozen=True)
 class Match:
-    """A code, and what the model predicts of it with one load."""
+    """A code, and what the model predicts for it with one load.
+
+    Attributes:
+        frequency: In Hz.
+        load: The load's impedance in ohms.
+        code: The code.
+        vswr: At the transmitter.
+        loss_db: Heat and mismatch together, from the generator's available power to the load.
+        heat_db: The part of the loss that is dissipated in the tuner.
+        matched: Whether the code keeps the limits on VSWR and loss.
+        runners_up: The next best codes, if they were asked for.
+        warnings: Reasons not to rely on this result, as sentences.
+    """
 
     frequency: float
     load: complex
     code: int
     vswr: float
     loss_db: float
-    """Heat and mismatch together, from the generator's available power to the load."""
     heat_db: float
-    """The part of the loss that is dissipated in the tuner."""
     matched: bool
     tuner: Tuner = field(repr=False, compare=False)
     runners_up: tuple["Match", ...] = field(default=(), repr=False)
     warnings: tuple[str, ...] = ()
-    """Reasons not to rely on this result, as sentences."""
+
+    def __repr__(self) -> str:
+        outcome = f"code {self.code}, VSWR {self.vswr:.2f}, loss {self.loss_db:.2f} dB"
+        return f"<{'match' if self.matched else 'no match'} at {format_frequency(self.frequency)}: {outcome}>"
 
     @property
     def settings(self) -> dict[str, int]:

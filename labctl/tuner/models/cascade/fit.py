@@ -12,8 +12,8 @@ from labctl.tuner.circuit import TunerCircuit
 from labctl.tuner.models.basis import Star, in_mode, natural_stars
 from labctl.tuner.models.cascade.layout import Layout, lay_out
 from labctl.tuner.models.cascade.model import CascadeModel, Chain, predict
-from labctl.tuner.models.cascade.noise_filter import made_passive, roughness, smoothed
-from labctl.tuner.readings import Progress, Readings, UndeterminedError
+from labctl.tuner.models.cascade.noise_filter import made_passive, smoothed
+from labctl.tuner.readings import Progress, Readings, UndeterminedError, roughness
 
 MAX_MATRICES = 1 << 23
 
@@ -23,7 +23,7 @@ _WEAKEST_BASE_OVER_NOISE = 10
 
 
 class _ModeFit:
-    """Fits one mode frequency by frequency: first without the left-out codes, then with all."""
+    """Fits one mode frequency by frequency: first without the held-out codes, then with all."""
 
     def __init__(self, natural: Star, readings: Readings) -> None:
         tuner = readings.tuner
@@ -66,15 +66,15 @@ class _ModeFit:
             base = natural.base  # With little else measured, every other choice rests on this one too.
         if base is None or not is_weak[self.codes == base].any():
             return
-        mend = (
+        advice = (
             f"give each bank a `base` setting that transmits well (code {self.codes[np.argmax(self._transmission)]} "
             "does best here) and measure the new plan"
             if base == natural.base
             else "measure the codes of `labctl plan`"
         )
         raise InputError(
-            f"code {base}, which the other readings build on, passes next to nothing in one direction or both. A "
-            f"cascade needs S21 and S12 around a code that transmits well: {mend}, or use `--model table`"
+            f"code {base}, which the other readings build on, transmits almost nothing in one direction or both. A "
+            f"cascade needs S21 and S12 around a code that transmits well: {advice}, or use `--model table`"
         )
 
     def _refine(self, starts: list[Complexes], s: Complexes, rows: Flags | slice) -> Complexes:
@@ -115,7 +115,7 @@ class _ModeFit:
         return np.asarray(np.sum(np.abs(predicted - np.stack(self._left_out_s)) ** 2, axis=(1, 2, 3)))
 
     def finish(self, readings: Readings, is_reciprocal: bool) -> tuple[Chain, Reals]:
-        """The fit, smoothed if that predicts the left-out codes better, and the squared errors on those."""
+        """The fit, smoothed if that predicts the held-out codes better, and the squared errors on those."""
         star, trial, final = self.layout.star, np.stack(self._trial_s), np.stack(self._final_s)
         errors = self._squared_errors(trial)
         has_check = not self.kept.all()

@@ -82,14 +82,6 @@ def made_passive(s: Complexes, noise: float) -> Complexes:
     excess = twoport.largest_gain(s) - 1
     has_gain = (excess > 0) & (excess < _NOISE_PEAK * noise)
     left, gains, right = np.linalg.svd(s[has_gain])
-    mended = s.copy()
-    mended[has_gain] = (left * np.minimum(gains, 1)[:, None, :]) @ right
-    return mended
-
-
-def roughness(s: Complexes) -> float | None:
-    """An upper estimate of the noise in `s`, (F, ...), from its fourth differences along frequency."""
-    if len(s) < 9:
-        return None
-    # The difference of five readings has 70 times their variance; the median of an exponential is ln 2 of its mean.
-    return float(np.sqrt(np.median(np.abs(np.diff(s, 4, axis=0)) ** 2) / (70 * np.log(2))))
+    corrected = s.copy()
+    corrected[has_gain] = (left * np.minimum(gains, 1)[:, None, :]) @ right
+    return corrected

@@ -37,7 +37,7 @@ def _aligned(matrix: Complexes, like: Complexes) -> Complexes:
 
 
 class _ModeFit:
-    """Fits one mode: first without the left-out codes, then with all."""
+    """Fits one mode: first without the held-out codes, then with all."""
 
     def __init__(self, star: Star, readings: Readings) -> None:
         rows = np.flatnonzero(in_mode(readings.tuner, star, readings.codes))
@@ -112,7 +112,7 @@ class _ModeFit:
         return np.asarray(np.sum(np.abs(predicted - self._s[:, ~self._kept]) ** 2, axis=(1, 2, 3)))
 
     def run(self, tick: Callable[[], None]) -> tuple[Network, Reals]:
-        """The fit, and its squared errors on left-out codes. It ticks twice for each frequency."""
+        """The fit, and its squared errors on held-out codes. It ticks twice for each frequency."""
         found = self._follow(tick)
         trial = np.stack([solution.matrix for solution in found])
         for at in range(1, len(trial)):

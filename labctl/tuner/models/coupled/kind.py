@@ -62,7 +62,7 @@ def _stalled(model: CoupledModel, readings: Readings) -> str | None:
     if not flags.any() or flags.mean() > _MOST_STALLED:
         return None
     return (
-        f"{where(model.frequency, flags)} it misses left-out codes by up to {errors.max():.2g} rms in S, so its "
+        f"{where(model.frequency, flags)} it misses held-out codes by up to {errors.max():.2g} rms in S, so its "
         "matches there are unreliable; a coupled fit can stall near a coil's self-resonance, so use the model only "
         "outside that range, or end the sweep below it"
     )
