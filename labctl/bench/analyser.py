@@ -1,12 +1,14 @@
 """A VNA that remembers its sweep. This is the one place where readings are corrected."""
 
-from collections.abc import Callable
+import logging
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from labctl.bench.correction import Correction, own_correction_is_on
+from labctl.bench.device import SOURCE_OFF, Actions, Device
 from labctl.errors import BenchError, InstrumentError
 from labctl.rf import error_terms
 from labctl.rf.arrays import Complexes
@@ -14,20 +16,28 @@ from labctl.rf.paths import TUNER
 from labctl.rf.twoport import Z0
 from labctl_drivers.interfaces import Sweep, Vna, VnaState
 
+_log = logging.getLogger(__name__)
+
 if TYPE_CHECKING:
     import skrf
 
+    from labctl.bench.bench import Bench
 
-class Analyser:
-    def __init__(
-        self, driver: Vna, correction: Correction, path: Callable[[], str | None], after_reading: Callable[[], None]
-    ) -> None:
-        """`path` tells the present RF path. `after_reading` raises if the reading just taken must not be used."""
-        self.driver = driver
-        self.correction = correction
-        self.identity = ""
-        self._path = path
-        self._after_reading = after_reading
+
+class Analyser(Device):
+    """The VNA of a bench, `bench.vna`. Its readings are corrected by the calibration and the fixtures.
+
+    Attributes:
+        driver: The VNA's driver.
+        identity: What the instrument calls itself.
+    """
+
+    interface = Vna
+    driver: Vna
+
+    def __init__(self, driver: Vna, bench: "Bench") -> None:
+        self.driver, self._bench, self.identity = driver, bench, ""
+        self.correction = Correction(bench.wiring, bench.folder, bench.is_simulated)
         self._sweep: Sweep | None = None
         self._state: VnaState | None = None
         self._first_state: VnaState | None = None
@@ -35,17 +45,35 @@ class Analyser:
         self._was_on = False
         self._corrected_ports = 0  # the most ports of any sweep that its own calibration has corrected
 
+    @classmethod
+    def build(cls, bench: "Bench", drivers: Mapping[str, Any]) -> Mapping[str, Self]:
+        """One analyser for each driver."""
+        return {role: cls(driver, bench) for role, driver in drivers.items()}
+
+    def safe_actions(self) -> Actions:
+        """The source is switched off."""
+        return {SOURCE_OFF: self.rf_off}
+
     def open(self) -> str:
-        """Connect afresh. The next reading sends the settings again."""
+        """Connect, or reconnect, and return the identity. The next reading sends the settings again."""
         self._state = None
         self.identity = self.driver.open()
         return self.identity
 
     def configure(self, sweep: Sweep, *, raw: bool = False) -> VnaState:
-        """Apply a sweep and switch the source on. Returns the settings as the instrument reports them.
+        """Apply a sweep and switch the source on.
 
-        With `raw`, as for calibrating, nothing is asked of the calibration, and `corrected` says only whether the
-        VNA's own correction is on: labctl's calibration removes whatever errors that leaves.
+        Args:
+            sweep: Frequencies and IF bandwidth in Hz, and power in dBm.
+            raw: For calibrating. labctl's calibration is not checked, and `corrected` says only whether the VNA's
+                own correction is on.
+
+        Returns:
+            The settings as the instrument reports them.
+
+        Raises:
+            InstrumentError: The VNA fails, or cannot make this sweep.
+            InputError: The calibration does not suit this bench.
         """
         self._sweep, self._state, self._first_state, self._raw = sweep, None, None, raw
         if not raw:
@@ -58,6 +86,7 @@ class Analyser:
         if self._sweep is None:
             raise BenchError("the VNA has no sweep yet; call `configure` first")
         if self._state is None:
+            _log.debug("setting the VNA to %s", self._sweep)
             state = self.driver.configure(self._sweep)
             if self._raw:
                 state = replace(state, corrected=own_correction_is_on(state), correction_gap="")
@@ -81,19 +110,19 @@ class Analyser:
             problem = f"now {state.correction_gap}" if state.correction_gap else "its own calibration has changed"
             raise InstrumentError(name, f"{problem}; restore the calibration that it had")
         if not np.array_equal(state.frequency, before.frequency):
-            raise InstrumentError(name, "it reports other frequencies than it did for the same sweep")
+            raise InstrumentError(name, "it now reports different frequencies for the same sweep")
 
     def read_raw(self) -> Complexes:
-        """One fresh sweep as the instrument gives it."""
+        """As `read`, without labctl's calibration and fixtures."""
         _ = self.state
         s = self.driver.measure()
-        self._after_reading()
+        self._bench.require_receiving()
         return s
 
     def read(self) -> Complexes:
-        """One fresh, corrected sweep as an array (points, ports, ports)."""
+        """As `measure`, but returns the S-parameters as an array of shape (points, ports, ports)."""
         raw = self.read_raw()
-        return self.correct(raw, (self.correction.depends_on_path and self._path()) or TUNER)
+        return self.correct(raw, (self.correction.depends_on_path and self._bench.switch.path) or TUNER)
 
     def correct(self, raw: Complexes, path: str) -> Complexes:
         """A reading of the present sweep, taken on this path."""
@@ -111,12 +140,22 @@ class Analyser:
         return error_terms.corrected(np.stack([first[:, 0], second[:, 0]], axis=1), raw)
 
     def measure(self) -> "skrf.Network":
-        """One fresh, corrected sweep."""
+        """Take one new sweep on the present RF path, and correct it.
+
+        Returns:
+            The S-parameters at 50 ohm.
+
+        Raises:
+            InstrumentError: The VNA fails, or has lost its settings or its own calibration.
+            TransmittingError: The radio's PTT does not read 0 after the sweep.
+            BenchError: No sweep has been configured.
+        """
         import skrf
 
         s = self.read()
         return skrf.Network(frequency=skrf.Frequency.from_f(self.state.frequency, unit="Hz"), s=s, z0=Z0)
 
     def rf_off(self) -> None:
+        """Switch the source off. The next reading switches it on again."""
         self._state = None
         self.driver.rf_off()

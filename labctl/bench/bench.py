@@ -1,50 +1,59 @@
 """The instruments of a bench file, opened together and left safe."""
 
+import logging
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
+from functools import cached_property
 from pathlib import Path
-from typing import Self, TypeAlias
+from typing import Self, TypeVar
 
 from labctl.bench.analyser import Analyser
 from labctl.bench.cable_requests import Cabling, Operator, ask_at_terminal
-from labctl.bench.correction import Correction
-from labctl.bench.guard import GuardedSwitch
+from labctl.bench.device import OPEN_INTERLOCK, PARK, REST, SOURCE_OFF, Actions, Device, device_class
 from labctl.bench.locks import instrument_lock, owning_instrument
 from labctl.bench.ptt import Ptt, TransmittingError
 from labctl.bench.relays import Relays
 from labctl.bench.signals import unwinding_on_signals
-from labctl.config.bench_file import BenchFile, Instrument
+from labctl.config.bench_file import BenchFile
 from labctl.errors import BenchError, InputError, InstrumentError, LabctlError, LabctlWarning
 from labctl.rf.paths import ANTENNA, THROUGH, TRANSMIT
 from labctl.tuner.description import Tuner
 from labctl_drivers.errors import SettingError
-from labctl_drivers.interfaces import Driver, Switch, Vna
-from labctl_drivers.registry import create_driver
-from labctl_drivers.rig.interface import Rig
-from labctl_drivers.switch.group import SwitchGroup
 
-_Actions: TypeAlias = dict[str, Callable[[], None]]
-_OPEN_INTERLOCK = "open the interlock"
-_SILENCE = "switch the VNA's source off"
-_REST = "take the VNA off the line"
+T = TypeVar("T")
+_log = logging.getLogger(__name__)
+
+# Other instruments' actions follow these. In a second try, a silent VNA must not keep itself on the line.
+_FIRST_TRY = (OPEN_INTERLOCK, SOURCE_OFF, PARK, REST)
+_SECOND_TRY = (OPEN_INTERLOCK, REST, PARK, SOURCE_OFF)
+_DANGERS = {REST: "the VNA may still be on the line", OPEN_INTERLOCK: "the interlock may still be closed"}
 
 
-def _tried(actions: _Actions) -> dict[str, BaseException]:
-    """Do them all, and return what each that failed has raised, be it a driver's bug or Ctrl-C."""
+def _tried(actions: Actions, first: Sequence[str] = _FIRST_TRY) -> dict[str, BaseException]:
+    """Do them all, and return what each that failed has raised, even a driver's bug or Ctrl-C."""
     errors = {}
-    for name, action in actions.items():
+    for name in dict.fromkeys(name for name in (*first, *actions) if name in actions):
         try:
-            action()
+            actions[name]()
         except BaseException as error:
+            _log.info("could not %s: %r", name, error)
             errors[name] = error
     return errors
 
 
 class Bench:
-    """`with bench:` claims and connects, and afterwards switches the source off and takes the VNA off the line.
+    """The instruments of a bench file. `labctl.connect` and `labctl.simulate` give an open one.
 
-    With a radio in the bench file, every relay is guarded by its PTT.
+    `with bench:` locks and connects the instruments, and afterwards makes them safe and disconnects them.
+    With a radio in the bench file, no relay moves unless its PTT reads 0.
+
+    Attributes:
+        tuner: The description of the tuner.
+        wiring: The contents of the bench file.
+        devices: Each instrument by its role, such as "vna", "switch" or "rig".
+        identities: What each instrument but the radio calls itself, by role.
+        is_simulated: Whether simulators stand in for the instruments.
     """
 
     def __init__(
@@ -57,45 +66,68 @@ class Bench:
         operator: Operator | None = None,
         to_release: bool = False,
     ) -> None:
-        """Nothing is touched yet.
+        """Check the drivers and their options. No instrument is touched yet.
 
-        `resources` are those of simulated stand-ins, by role. `folder` is the run's, which may hold a calibration.
-        A bench `to_release` is for `release_antenna` alone: it needs only its switch unit, and is left as it is.
+        Args:
+            tuner: The description of the tuner.
+            wiring: The contents of the bench file.
+            resources: The VISA resource names of simulated stand-ins, by role.
+            folder: The run's folder, which may hold a calibration.
+            operator: Called for each change of cables. By default the user is asked at the terminal.
+            to_release: For `release_antenna` alone. Only the switch unit must answer, and it is left as it is.
+
+        Raises:
+            LabctlError: A driver, an option or a resource name is wrong.
         """
-
-        def address(role: str, instrument: Instrument) -> tuple[str, float, Mapping[str, object]]:
-            resource = instrument.resource if resources is None else resources[role]
-            return resource or "", instrument.timeout, instrument.options
-
-        self.tuner = tuner
-        self.wiring = wiring
-        vna = create_driver(wiring.vna.driver, Vna, *address("vna", wiring.vna))
-        correction = Correction(wiring, folder, simulated=resources is not None)
-        self.vna = Analyser(vna, correction, lambda: self.switch.path, self.require_receiving)
+        self.tuner, self.wiring, self.folder, self.is_simulated = tuner, wiring, folder, resources is not None
         self.cabling = Cabling(operator or ask_at_terminal, self._before_recabling)
-        boards = {
-            role.partition(".")[2]: create_driver(unit.driver, Switch, *address(role, unit))
-            for role, unit in wiring.switches.items()
-        }
-        switch = boards.get("") or SwitchGroup(boards)
-        rig = wiring.rig
-        self.ptt = Ptt(create_driver(rig.driver, Rig, *address("rig", rig)), rig.ptt_cache) if rig else None
-        guard = GuardedSwitch(switch, self.ptt, wiring.interlock, wiring.settle)
-        self.switch = Relays(guard, tuner, wiring, self.cabling)
-        self._to_release = to_release
-        # Stand-ins are this process's own. The radio is shared: rigctld is made for that.
-        self._to_claim = [vna, *boards.values()] if resources is None else []
-        self._claims = ExitStack()
         self.identities: dict[str, str] = {}
+        self.devices: dict[str, Device] = {}
+        self._to_release, self._claims = to_release, ExitStack()
+        for key, kind in reversed(wiring.kinds().items()):  # The switch unit's guard is built on the radio.
+            device = device_class(kind)
+            drivers = {
+                role: device.create_driver(unit, (unit.resource or "") if resources is None else resources[role])
+                for role, unit in wiring.units(key).items()
+            }
+            self.devices = {**(device.build(self, drivers) if drivers else {}), **self.devices}
 
-    @property
-    def _drivers(self) -> dict[str, Driver]:
-        return {"vna": self.vna.driver, "switch": self.switch.driver}
+    def __repr__(self) -> str:
+        return (
+            f"<{'Simulated bench' if self.is_simulated else 'Bench'} for {self.tuner.name}: {', '.join(self.devices)}>"
+        )
+
+    def find(self, capability: type[T]) -> T | None:
+        """The first device that is an instance of a class or a runtime protocol, or None if the bench has none."""
+        return next((device for device in self.devices.values() if isinstance(device, capability)), None)
+
+    def _require(self, capability: type[T], name: str) -> T:
+        if (device := self.find(capability)) is None:
+            raise InputError(f"this needs a `{name}` in the bench file")
+        return device
+
+    @cached_property
+    def vna(self) -> Analyser:
+        """The VNA, with its calibration."""
+        return self._require(Analyser, "vna")
+
+    @cached_property
+    def switch(self) -> Relays:
+        """The relays of the tuner and of the RF paths."""
+        return self._require(Relays, "switch")
+
+    @cached_property
+    def ptt(self) -> Ptt | None:
+        """The radio's PTT, or None on a bench without a radio."""
+        return self.find(Ptt)
 
     def __enter__(self) -> Self:
+        wiring = self.wiring
+        real = {role: unit.resource or "" for role, unit in wiring.instruments.items()}
+        real = wiring.real_resources if self.is_simulated else real  # Stand-ins belong to this process.
         try:
             self._claims.enter_context(unwinding_on_signals())
-            by_lock = {instrument_lock(driver.resource): driver.resource for driver in self._to_claim}
+            by_lock = {instrument_lock(each): each for role, each in real.items() if not wiring.kind_of(role).is_shared}
             for resource in by_lock.values():  # Boards on one bus share a resource.
                 self._claims.enter_context(owning_instrument(resource))
             self._connect()
@@ -110,10 +142,10 @@ class Bench:
             self._tell_of_cables()
         finally:
             self._disconnect()
-        if kind is None and _REST in failures:
-            raise BenchError("the VNA may still be on the line; do not transmit until you have checked the bench")
-        if kind is None and _OPEN_INTERLOCK in failures:
-            raise BenchError("the interlock may still be closed; do not transmit until you have checked the bench")
+        dangers = [_DANGERS[name] for name in _DANGERS if name in failures]
+        dangers += [text for name, text in failures.items() if name != SOURCE_OFF]
+        if kind is None and dangers:
+            raise BenchError(f"{dangers[0]}; do not transmit until you have checked the bench")
 
     def _before_recabling(self) -> None:
         self.vna.rf_off()
@@ -122,7 +154,7 @@ class Bench:
 
     def _tell_of_cables(self) -> None:
         if self.cabling.is_disturbed:
-            message = "the tuner may be turned round, or a standard in its place; put that right before transmitting"
+            message = "the tuner may be turned round, or a standard in its place; correct that before transmitting"
             warnings.warn(message, LabctlWarning, stacklevel=3)
         elif self.cabling.unanswered & {THROUGH, ANTENNA}:
             message = "the VNA may be cabled to the line; take it off and connect the radio before transmitting"
@@ -131,36 +163,40 @@ class Bench:
             self.cabling.remind(TRANSMIT)
 
     def reconnect(self) -> dict[str, LabctlError]:
-        """Open the VNA and the switch unit afresh. Returns the failures, by role. Moves no relay."""
+        """Open new connections to all the instruments but the radio. No relay moves.
+
+        Returns:
+            The error of each instrument that could not be opened, by role.
+        """
+        return self._open(shared=False)
+
+    def _open(self, *, shared: bool) -> dict[str, LabctlError]:
         failures: dict[str, LabctlError] = {}
-        for role, driver in self._drivers.items():
-            try:
-                self.identities[role] = self.vna.open() if role == "vna" else driver.open()
-                if role == "switch":
-                    self.switch.check_wiring()
-            except LabctlError as error:
-                failures[role] = error
+        for role, device in self.devices.items():
+            if self.wiring.kind_of(role).is_shared == shared:
+                try:
+                    identity = device.open()
+                    _log.info("%s at %s: %s", role, device.driver.resource, identity)
+                    self.identities |= {} if shared else {role: identity}
+                except LabctlError as error:
+                    _log.info("could not open the %s: %s", role, error)
+                    failures[role] = error
         return failures
 
     def _connect(self) -> None:
-        """Every failure is reported, so that one visit to the bench can mend them all."""
+        """Every failure is reported, so that one visit to the bench can fix them all."""
         failures = self.reconnect()
         if self._to_release:
-            failures.pop("vna", None)
-        elif self.ptt:
-            try:
-                self.ptt.rig.open()
-            except LabctlError as error:
-                failures["rig"] = error
+            failures = {role: error for role, error in failures.items() if role == "switch"}
+        else:
+            failures |= self._open(shared=True)
         if failures:
             kind = InputError if all(isinstance(error, SettingError) for error in failures.values()) else BenchError
             raise kind("\n  ".join(["the bench is not ready:", *(f"{role}: {e}" for role, e in failures.items())]))
 
     def _disconnect(self) -> None:
-        for driver in self._drivers.values():
-            driver.close()
-        if self.ptt:
-            self.ptt.rig.close()
+        for device in self.devices.values():
+            device.driver.close()
         self._claims.close()
 
     def require_receiving(self) -> None:
@@ -176,11 +212,11 @@ class Bench:
         if self.ptt:
             self.ptt.wait()
 
-    def _persist(self, actions: _Actions) -> tuple[dict[str, BaseException], list[BaseException]]:
+    def _persist(self, actions: Actions) -> tuple[dict[str, BaseException], list[BaseException]]:
         """The errors of the actions that failed in the end, and all that was raised on the way.
 
-        The radio is waited for once, and each action has two tries that it did not refuse. A link that failed is opened
-        anew by its second try, in which the source comes last: a silent VNA must not keep itself on the line.
+        The radio is waited for once, and each action has two tries that it did not refuse. A second try reopens a link
+        that has failed.
         """
         errors = _tried(actions)
         raised, retried, has_waited = list(errors.values()), set[str](), False
@@ -193,25 +229,35 @@ class Bench:
                 again, has_waited = again | refused, True
             if not again:
                 return errors, raised
-            latest = _tried({name: actions[name] for name in (_OPEN_INTERLOCK, *reversed(actions)) if name in again})
+            latest = _tried({name: action for name, action in actions.items() if name in again}, _SECOND_TRY)
             errors = {name: error for name, error in errors.items() if name not in again} | latest
             raised += latest.values()
 
-    def make_safe(self, *, park: bool = False) -> list[str]:
-        """Interlock open, source off, the park code if asked, and the VNA off the line.
+    def make_safe(self, *, park: bool | Relays = False) -> list[str]:
+        """Open the interlock, switch the source off, take the VNA off the line, and make other instruments safe.
 
-        Each is tried whatever happens to the others. What could not be done is warned about, and returned.
+        Each action is tried whatever happens to the others. A transmission is waited out for `ptt.patience` seconds.
+
+        Args:
+            park: Also set the tuner's park code. Given other relays than the tuner's, it parks those instead.
+
+        Returns:
+            A sentence for each action that failed, which is also given as a warning. Empty if the bench is safe.
         """
         return list(self._make_safe(park=park).values())
 
-    def _make_safe(self, *, park: bool) -> dict[str, str]:
-        actions: _Actions = {_OPEN_INTERLOCK: lambda: self.switch.set_interlock(False), _SILENCE: self.vna.rf_off}
+    def _safe_actions(self) -> Actions:
+        return {name: action for device in self.devices.values() for name, action in device.safe_actions().items()}
+
+    def _make_safe(self, *, park: bool | Relays) -> dict[str, str]:
+        actions = self._safe_actions()
         if park:
-            actions["park the tuner"] = lambda: self.switch.set_code(self.switch.park_code)
-        actions[_REST] = self.switch.rest
+            relays = park if isinstance(park, Relays) else self.switch
+            actions[PARK] = lambda: relays.set_code(relays.park_code)
         with self.ptt.within_patience() if self.ptt else nullcontext():
             errors, raised = self._persist(actions)
         failures = {name: f"could not {name}: {str(error) or 'interrupted'}" for name, error in errors.items()}
+        _log.info("safe state: %s", "; ".join(failures.values()) or "reached")
         if failures:
             message = "; ".join(failures.values()) + ". Check the bench before transmitting"
             warnings.warn(message, LabctlWarning, stacklevel=3)
@@ -221,15 +267,20 @@ class Bench:
         return failures
 
     def release_antenna(self) -> None:
-        """Give the radio its antenna back even if PTT cannot be read: the operator vouches that it is not keyed.
+        """Select the transmit path even if PTT cannot be read. Make sure first that the radio is not keyed.
 
-        Raises TransmittingError if the radio does say that it is transmitting. The tuner's code is left alone.
+        The tuner's code does not change.
+
+        Raises:
+            TransmittingError: The radio says that it is transmitting.
+            InputError: The bench has no path that takes the VNA off the line.
+            BenchError: The interlock could not be opened.
+            InstrumentError: The switch unit fails.
         """
         self.wiring.check_transmit_path()
         if not self.switch.is_routed:
             raise InputError("the bench has no `paths`, so take the VNA off the line and connect the radio by hand")
-        actions: _Actions = {_OPEN_INTERLOCK: lambda: self.switch.set_interlock(False), _SILENCE: self.vna.rf_off}
-        errors = _tried(actions)
+        errors = _tried({name: do for name, do in self._safe_actions().items() if name in (OPEN_INTERLOCK, SOURCE_OFF)})
         for error in errors.values():
             if not isinstance(error, Exception):
                 raise error
@@ -237,14 +288,21 @@ class Bench:
             raise TransmittingError("the radio says that it is transmitting; release PTT and try again")
         with self.switch.guard.overriding_unread_ptt():
             self.switch.rest()
-        if _SILENCE in errors:
-            warnings.warn(f"could not {_SILENCE}: {errors[_SILENCE]}", LabctlWarning, stacklevel=2)
-        if _OPEN_INTERLOCK in errors:
-            raise BenchError(f"the VNA is off the line, but the interlock may be closed: {errors[_OPEN_INTERLOCK]}")
+        if SOURCE_OFF in errors:
+            warnings.warn(f"could not {SOURCE_OFF}: {errors[SOURCE_OFF]}", LabctlWarning, stacklevel=2)
+        if OPEN_INTERLOCK in errors:
+            raise BenchError(f"the VNA is off the line, but the interlock may be closed: {errors[OPEN_INTERLOCK]}")
 
     @contextmanager
-    def left_safe(self, *, park: bool = False) -> Iterator[None]:
-        """Makes the bench safe after the block. If the block succeeded and that fails, it is an error."""
+    def left_safe(self, *, park: bool | Relays = False) -> Iterator[None]:
+        """A `with` block after which `make_safe` is called, however the block ends.
+
+        Args:
+            park: As for `make_safe`.
+
+        Raises:
+            BenchError: The block succeeded, and the bench could not be made safe.
+        """
         try:
             yield
         except BaseException:

@@ -1,24 +1,20 @@
 """The installed drivers, described."""
 
-from typing import Any
-
-from labctl_drivers.interfaces import Switch, Vna
+from labctl.bench.device import device_class
+from labctl.config.bench_file import BenchFile
 from labctl_drivers.registry import available_drivers
-from labctl_drivers.rig.interface import Rig
-
-ROLES: dict[str, Any] = {"vna": Vna, "switch": Switch, "rig": Rig}
 
 
 def list_drivers() -> list[dict[str, str]]:
-    """Each driver's name, role, description, and what it has been checked against."""
+    """List the installed drivers that load.
+
+    Returns:
+        For each driver its `name`, its `role` (the key in a bench file), a `description`, and `checked_against`,
+        which says how it was tested.
+    """
     return [
-        {
-            "name": name,
-            "role": role,
-            "description": driver.description,
-            "checked_against": driver.checked_against,
-        }
-        for role, kind in ROLES.items()
+        {"name": name, "role": role, "description": driver.description, "checked_against": driver.checked_against}
+        for role, kind in BenchFile.kinds().items()
         for name, driver in available_drivers().items()
-        if issubclass(driver, kind)
+        if issubclass(driver, device_class(kind).interface)
     ]

@@ -1,5 +1,6 @@
 """The one way to the switch unit: every movement passes the PTT guard and the amplifier's interlock."""
 
+import logging
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext, suppress
@@ -7,6 +8,8 @@ from contextlib import contextmanager, nullcontext, suppress
 from labctl.bench.ptt import Ptt, UnreadPttError
 from labctl.errors import InstrumentError
 from labctl_drivers.interfaces import Switch
+
+_log = logging.getLogger(__name__)
 
 
 class GuardedSwitch(Switch):
@@ -69,6 +72,8 @@ class GuardedSwitch(Switch):
                     self.set_interlock(False)
             raise
         self.interlock_command = closed
+        if closed or not was_open:
+            _log.info("interlock %s", "closed" if closed else "open")
         if not (closed or was_open):
             time.sleep(self._settle)
 

@@ -1,17 +1,16 @@
 """Asks instruments what they are. No relay moves, and no source comes on."""
 
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack, closing
+from collections.abc import Callable, Mapping
+from contextlib import closing, nullcontext
 from functools import partial
 from typing import Any
 
-from labctl.bench.drivers import ROLES, list_drivers
+from labctl.bench.device import device_class
+from labctl.bench.drivers import list_drivers
 from labctl.bench.locks import owning_instrument
 from labctl.config.bench_file import BenchFile, Instrument
 from labctl.errors import InputError, LabctlError
 from labctl_drivers.errors import SettingError
-from labctl_drivers.interfaces import Driver, Switch
-from labctl_drivers.registry import create_driver
 
 # Those that do not answer *IDN?. The V2 comes first, since it would take the others' text for register writes.
 _SERIAL_ONLY = ("nanovna-v2", "nanovna-h", "numato", "elecraft-kat500")
@@ -19,14 +18,14 @@ _NOT_SCPI = (*_SERIAL_ONLY, "modbus")
 _LONGEST_TIMEOUT = 600
 
 
-def _identity(role: str, instrument: Instrument, resource: str, channels: Sequence[str] = ()) -> str:
-    with ExitStack() as stack:
-        driver: Driver = create_driver(instrument.driver, ROLES[role], resource, instrument.timeout, instrument.options)
-        if role != "rig":  # Talking to an instrument that a run is using would spoil its readings.
-            stack.enter_context(owning_instrument(resource))
-        identity = stack.enter_context(closing(driver)).open()
-        if isinstance(driver, Switch):
-            driver.check_channels(channels)
+def _identity(role: str, instrument: Instrument, resource: str, wiring: BenchFile | None = None) -> str:
+    kind = wiring.kind_of(role) if wiring else BenchFile.kinds()[role]
+    driver = device_class(kind).create_driver(instrument, resource)
+    # Talking to an instrument that a run is using would corrupt its readings.
+    with nullcontext() if kind.is_shared else owning_instrument(resource), closing(driver):
+        identity = driver.open()
+        if wiring:
+            device_class(kind).probe(driver, wiring, role)
         return identity
 
 
@@ -42,12 +41,10 @@ def probe_bench(wiring: BenchFile, resources: Mapping[str, str]) -> list[dict[st
     """Every instrument, whatever happens to the others. `resources` stand in for those of the file, by role."""
     findings = []
     for role, instrument in wiring.instruments.items():
-        kind, _, board = role.partition(".")
-        prefix = f"{board}/" if board else ""
-        channels = [channel.removeprefix(prefix) for channel in wiring.channels if channel.startswith(prefix)]
         resource = resources.get(role, instrument.resource or "")
-        identify = partial(_identity, kind, instrument, resource, channels)
-        findings.append(_finding(role, instrument.driver, resource, identify))
+        findings.append(
+            _finding(role, instrument.driver, resource, partial(_identity, role, instrument, resource, wiring))
+        )
     return findings
 
 
@@ -78,10 +75,12 @@ def probe_resource(resource: str, driver: str | None, timeout: float) -> dict[st
     with owning_instrument(resource):
         asked = _finding(None, None, resource, partial(_scpi_identity, resource, timeout))
     if "," in (asked["identity"] or ""):
-        candidates = [name for name, role in roles.items() if name not in _NOT_SCPI and role != "rig"]
+        candidates = [
+            name for name, role in roles.items() if name not in _NOT_SCPI and not BenchFile.kinds()[role].is_shared
+        ]
         asked["problem"] = "no installed driver is for this instrument; `labctl drivers` lists them"
     else:
         candidates = [name for name in _NOT_SCPI if is_serial or name not in _SERIAL_ONLY]
-        mend = "name its driver with --driver, or give its options in a bench file"
-        asked |= {"identity": None, "problem": f"{asked['problem'] or 'it gives no identity'}; {mend}"}
+        advice = "name its driver with --driver, or give its options in a bench file"
+        asked |= {"identity": None, "problem": f"{asked['problem'] or 'it gives no identity'}; {advice}"}
     return next((found for found in map(try_driver, candidates) if not found["problem"]), asked)

@@ -5,13 +5,12 @@ import os
 import re
 import sys
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from datetime import datetime
-from io import FileIO
 from pathlib import Path
 
 from labctl.errors import BenchError
-from labctl.io.atomic import storage_error, try_lock
+from labctl.io.atomic import holding, storage_error
 
 _LONGEST_NOTE = 300
 
@@ -48,59 +47,23 @@ def _this_process() -> str:
     return f"`{name}` (process {os.getpid()}, since {datetime.now():%Y-%m-%d %H:%M:%S})"
 
 
-def _open(path: Path) -> FileIO:
-    no_links = getattr(os, "O_NOFOLLOW", 0)
-    while True:
-        # In a shared folder, Linux refuses O_CREAT on another user's file.
-        with suppress(FileNotFoundError):
-            try:
-                return FileIO(os.open(path, os.O_RDWR | no_links), "r+")
-            except PermissionError:  # Another user's file can be locked all the same.
-                return FileIO(os.open(path, os.O_RDONLY | no_links))
-        with suppress(FileExistsError):
-            file = FileIO(path, "x+")
-            with suppress(OSError):
-                path.chmod(0o666)
-            return file
-
-
-def _claim(lock: Path, what: str) -> FileIO:
-    lock.parent.mkdir(parents=True, exist_ok=True)
-    while True:
-        file = _open(lock)
-        try:
-            is_ours = try_lock(file.fileno())
-        except OSError:  # The filesystem has no locks.
-            return file
-        if not is_ours:
-            holder = "another labctl process"
-            with file, suppress(PermissionError):  # On an SMB share, a locked file cannot be read.
-                file.seek(0)
-                holder = file.read(_LONGEST_NOTE).decode(errors="replace") or holder
-            raise BenchError(f"{what} is held by {holder}; stop that first")
-        # The last owner may have removed the file between our opening and our locking it.
-        with suppress(FileNotFoundError):
-            if os.path.samestat(os.fstat(file.fileno()), lock.stat()):
-                return file
-        file.close()
-
-
 @contextmanager
 def owning(lock: Path, what: str) -> Iterator[None]:
     """Hold the lock, or raise a BenchError that says who holds `what`. A file that a kill has left is taken over."""
-    try:
-        file = _claim(lock, what)
-    except OSError as error:
-        raise storage_error(lock, error) from error
-    try:
-        with suppress(OSError):  # The note is a courtesy, which a full disk may deny.
+    with ExitStack() as stack:
+        try:
+            lock.parent.mkdir(parents=True, exist_ok=True)
+            file, held = stack.enter_context(holding(lock))
+        except OSError as error:
+            raise storage_error(lock, error) from error
+        note = ""
+        with suppress(OSError):  # The disk may be full, and on an SMB share a locked file cannot be read.
             file.seek(0)
-            file.truncate()
-            file.write(_this_process().encode(errors="replace"))
+            if held is False:
+                note = file.read(_LONGEST_NOTE).decode(errors="replace")
+            else:
+                file.truncate()
+                file.write(_this_process().encode(errors="replace"))
+        if held is False:
+            raise BenchError(f"{what} is held by {note or 'another labctl process'}; stop that first")
         yield
-    finally:
-        if sys.platform == "win32":
-            file.close()  # Windows removes no open file.
-        with suppress(OSError):
-            lock.unlink()
-        file.close()

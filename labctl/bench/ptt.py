@@ -1,13 +1,20 @@
 """The radio's PTT, and whether it has read 0 for long enough that a relay may move."""
 
+import logging
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from typing import Literal
+from typing import TYPE_CHECKING, Any, Literal, Self
 
+from labctl.bench.device import Device
 from labctl.errors import BenchError, InstrumentError
 from labctl_drivers.rig.interface import Rig
+
+_log = logging.getLogger(__name__)
+
+if TYPE_CHECKING:
+    from labctl.bench.bench import Bench
 
 # Seconds. An answer that took longer may describe a moment that is long past.
 _FRESH = 1.0
@@ -22,12 +29,14 @@ class UnreadPttError(TransmittingError):
     """The radio has not said. That forbids any movement too, but it may be asked again."""
 
 
-class Ptt:
-    """The radio's PTT. An error, silence or a late answer counts as transmitting."""
+class Ptt(Device):
+    """The radio's PTT, `bench.ptt`. An error, silence or a late answer counts as transmitting."""
+
+    interface = Rig
 
     def __init__(self, rig: Rig, cache: float = 0.5) -> None:
         """A reading may be `cache` seconds old, whatever rigctld is told."""
-        self.rig = rig
+        self.driver = self.rig = rig
         self.state: Literal["receiving", "transmitting", "unknown"] = "unknown"
         """As last read: for showing, never for deciding."""
         self.problem: str | None = None
@@ -42,6 +51,11 @@ class Ptt:
         self._interrupted: float | None = None  # the first reading other than 0 since the radio was last quiet
         self._was_keyed = False  # whether one of those since then was a key-down
         self._is_in_sequence = self._is_hurried = False
+
+    @classmethod
+    def build(cls, bench: "Bench", drivers: Mapping[str, Any]) -> Mapping[str, Self]:
+        """The PTT of the bench's radio, if it has one."""
+        return {"rig": cls(drivers["rig"], bench.wiring.rig.ptt_cache)} if bench.wiring.rig else {}
 
     @property
     def is_quiet(self) -> bool:
@@ -70,13 +84,13 @@ class Ptt:
         return max(self._cache - run, held)
 
     def is_clear(self) -> bool:
-        """Ask the radio now."""
+        """Ask the radio now, and return whether PTT reads 0."""
         self._read()
         return self.state == "receiving"
 
     def _read(self) -> float:
         """Ask the radio, and return for how much longer the readings must be 0."""
-        was_clear, asked = self.state == "receiving", time.monotonic()
+        before, asked = self.state, time.monotonic()
         try:
             self.state, self.problem = "transmitting" if self.rig.transmitting() else "receiving", None
         except InstrumentError as error:
@@ -84,9 +98,11 @@ class Ptt:
         now = time.monotonic()
         if self.state == "receiving" and now - asked > _FRESH:
             self.state, self.problem = "unknown", f"the radio took {now - asked:.1f} s to answer"
-        if not was_clear:
+        if self.state != before:
+            _log.info("PTT: %s", self.problem or self.state)
+        if before != "receiving":
             self._since = now
-        if not was_clear or self._has_lapsed(asked):
+        if before != "receiving" or self._has_lapsed(asked):
             self._run_began = now
         self._last_read = now
         self._was_keyed |= self.state == "transmitting"
@@ -107,7 +123,7 @@ class Ptt:
         return TransmittingError("no relay may move while the radio is transmitting; release PTT and try again")
 
     def require_clear(self) -> None:
-        """One reading, which must be 0."""
+        """Read PTT once, and raise TransmittingError unless it is 0."""
         if not self.is_clear():
             raise self._refusal()
 

@@ -1,29 +1,45 @@
 """A switch unit seen as a tuner's code and a choice of RF path."""
 
+import logging
 import operator
 import time
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
+from typing import TYPE_CHECKING, Any, Self
 
 from labctl.bench.cable_requests import Cabling
+from labctl.bench.device import OPEN_INTERLOCK, REST, Actions, Device
 from labctl.bench.guard import GuardedSwitch
 from labctl.bench.ptt import TransmittingError
-from labctl.config.bench_file import BenchFile
+from labctl.config.bench_file import BenchFile, board_prefix, code_from, states_for
 from labctl.errors import InputError, InstrumentError, LabctlError
 from labctl.rf.paths import REVERSED, TRANSMIT, TUNER
 from labctl.tuner.description import Tuner, bypass_code
 from labctl_drivers.errors import SettingError
 from labctl_drivers.interfaces import Switch
+from labctl_drivers.switch.group import SwitchGroup
 from labctl_drivers.switch.multiplexers import banks_of, in_stages
 
+_log = logging.getLogger(__name__)
 
-class Relays:
-    """Every change returns only when the relays have read back right and have had time to settle."""
+if TYPE_CHECKING:
+    from labctl.bench.bench import Bench
+
+
+class Relays(Device):
+    """The switch unit of a bench, `bench.switch`, seen as a tuner's code and a choice of RF path.
+
+    Every change returns only when the relays have read back correctly and have had time to settle.
+    """
+
+    interface = Switch
+    driver: Switch
 
     def __init__(self, guard: GuardedSwitch, tuner: Tuner, wiring: BenchFile, cabling: Cabling) -> None:
         self.guard = guard
-        self.driver: Switch = guard if guard.ptt or guard.interlock else guard.unit
+        self.driver = guard if guard.ptt or guard.interlock else guard.unit
         self.is_routed = bool(wiring.paths)
         """Whether relays make the RF paths. If not, a person is asked to."""
         self.relay_writes = 0
@@ -42,16 +58,36 @@ class Relays:
         self._settle = wiring.settle
         self.park_code = bypass_code(tuner) if wiring.park is None else wiring.park
 
+    @classmethod
+    def build(cls, bench: "Bench", drivers: Mapping[str, Any]) -> Mapping[str, Self]:
+        """All the boards as one unit, behind the PTT guard and the interlock."""
+        unit = drivers.get("switch") or SwitchGroup({role.partition(".")[2]: each for role, each in drivers.items()})
+        guard = GuardedSwitch(unit, bench.ptt, bench.wiring.interlock, bench.wiring.settle)
+        return {"switch": cls(guard, bench.tuner, bench.wiring, bench.cabling)}
+
+    @classmethod
+    def probe(cls, driver: Any, wiring: BenchFile, role: str) -> None:
+        """Raise SettingError unless this board has its share of the bench's channels."""
+        prefix = board_prefix(role)
+        driver.check_channels([each.removeprefix(prefix) for each in wiring.channels if each.startswith(prefix)])
+
+    def safe_actions(self) -> Actions:
+        """The interlock is opened, and the VNA is taken off the line."""
+        return {OPEN_INTERLOCK: partial(self.set_interlock, False), REST: self.rest}
+
     @property
     def channels(self) -> list[str]:
+        """Those of the tuner's bits, the RF paths and the interlock."""
         interlock = [self.guard.interlock] if self.guard.interlock else []
         return [*(bit.channel for bit in self._bits), *self._path_channels, *interlock]
 
-    def check_wiring(self) -> None:
-        """Raise SettingError unless the unit has every channel, and its cards can do what is asked. Moves no relay."""
+    def open(self) -> str:
+        """Connect, and return the identity. Raises SettingError if the unit cannot be wired as the bench file says."""
+        identity = self.driver.open()
         self.driver.check_channels(self.channels)
         if problem := next(self._multiplexer_problems(), None):
             raise SettingError(f"the switch unit at {self.driver.resource}", problem)
+        return identity
 
     def _multiplexer_problems(self) -> Iterator[str]:
         used = [*self.channels, *(bit.channel for bit in self._antenna_bits)]
@@ -70,17 +106,17 @@ class Relays:
 
     @property
     def paths(self) -> tuple[str, ...]:
+        """The names of the bench's RF paths."""
         return tuple(self._paths)
 
     @property
     def code(self) -> int:
-        """As the switch unit reports it."""
-        closed = self._read([bit.channel for bit in self._bits])
-        return sum((state != bit.invert) << i for i, (bit, state) in enumerate(zip(self._bits, closed, strict=True)))
+        """The tuner's code, as the switch unit reports it."""
+        return code_from(self._bits, self._read([bit.channel for bit in self._bits]))
 
     @property
     def path(self) -> str | None:
-        """As the switch unit reports it; None if that is no named path, or if the last change of path failed."""
+        """The RF path that the switch unit reports; None if it has no name, or if the last change of path failed."""
         if not self.is_routed:
             return self._cabling.connection or TUNER
         closed = self._closed_path_channels()
@@ -99,28 +135,57 @@ class Relays:
         return self._read([self.guard.interlock])[0] if self.guard.interlock else None
 
     def set_interlock(self, closed: bool) -> None:
-        """Opening is always commanded, whatever PTT reads. Closing needs a PTT reading of 0."""
+        """Close or open the amplifier's key line. Does nothing on a bench without an interlock.
+
+        Args:
+            closed: True lets the amplifier be keyed. Opening is always commanded, whatever PTT reads.
+
+        Raises:
+            TransmittingError: It is to close, and PTT does not read 0.
+            InstrumentError: The switch unit fails.
+        """
         if self.guard.interlock:
             self.guard.set_interlock(closed)
             self._note({self.guard.interlock: closed})
 
     def set_code(self, code: int) -> None:
+        """Put the tuner's relays in the state of a code.
+
+        Args:
+            code: A whole number, whose bit 0 is the first channel in `bits`.
+
+        Raises:
+            InputError: The tuner has no such code.
+            TransmittingError: The radio's PTT does not read 0.
+            InstrumentError: The switch unit fails, or a relay does not read back as commanded.
+        """
         try:
             code = operator.index(code)
         except TypeError:
             raise InputError(f"a code is a whole number, not {code!r}") from None
         self._tuner.check_code(code)
-        self._move(self._states_for(code))
+        _log.debug("code %d", code)
+        self._move(states_for(self._bits, code))
         self.relay_writes += 1
 
     def set_path(self, name: str) -> None:
-        """Break the present RF path, let it settle, then make the new one. If the unit fails, go back to rest."""
+        """Break the present RF path, let it settle, then make the new one. Without `paths`, the operator is asked.
+
+        Args:
+            name: One of `paths`, such as "tuner", "through", "antenna" or "transmit".
+
+        Raises:
+            InputError: The bench has no such path.
+            TransmittingError: The radio's PTT does not read 0.
+            InstrumentError: The switch unit fails. The bench is then put at rest, if that is possible.
+        """
         if not self.is_routed and name in (*self._paths, REVERSED):
             return self._cabling.ensure(name)
         if name not in self._paths:
             raise InputError(f"the bench has no path {name!r}; its `paths` are {', '.join(self._paths)}")
         if name == TRANSMIT:
             return self.rest()
+        _log.info("RF path %s", name)
         commands = self.guard.commands
         try:
             return self._route(set(self._paths[name]), blindly=self._is_path_unsure)
@@ -133,17 +198,16 @@ class Relays:
             raise
 
     def confirm(self, path: str | None, code: int | None) -> None:
-        """Raise InstrumentError unless the unit still holds this path and code. A reset drops them without a word."""
-        wanted = {} if code is None else self._states_for(code)
+        """Raise InstrumentError unless the unit still holds this path and code. A reset drops them silently."""
+        wanted = {} if code is None else states_for(self._bits, code)
         if path is not None:
             wanted |= {channel: channel in self._paths[path] for channel in self._path_channels}
         states = zip(wanted.items(), self._read(list(wanted)) if wanted else (), strict=True)
         if moved := [channel for (channel, state), now in states if now != state]:
-            problem = f"channel {', '.join(moved)} moved unasked; it was reset, or another program is using it"
+            problem = (
+                f"channel {', '.join(moved)} moved without a command; it was reset, or another program is using it"
+            )
             raise InstrumentError(f"the switch unit at {self.driver.resource}", problem)
-
-    def _states_for(self, code: int) -> dict[str, bool]:
-        return {bit.channel: bool(code >> i & 1) != bit.invert for i, bit in enumerate(self._bits)}
 
     def rest(self) -> None:
         """Take the VNA off the line: the transmit path if there is one, otherwise every path channel open.

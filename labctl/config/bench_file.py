@@ -3,6 +3,8 @@
 import re
 import warnings
 from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, StrictBool, StrictInt, TypeAdapter, WrapValidator, model_validator
@@ -52,6 +54,20 @@ class Bit(Section):
         return {"channel": value} if isinstance(value, str | int) else value
 
 
+def states_for(bits: Sequence[Bit], code: int) -> dict[str, bool]:
+    """Whether each bit's channel is closed in this code."""
+    return {bit.channel: bool(code >> i & 1) != bit.invert for i, bit in enumerate(bits)}
+
+
+def code_from(bits: Sequence[Bit], closed: Iterable[bool]) -> int:
+    return sum((state != bit.invert) << i for i, (bit, state) in enumerate(zip(bits, closed, strict=True)))
+
+
+def board_prefix(role: str) -> str:
+    """What the channels of the switch unit in this role begin with."""
+    return f"{board}/" if (board := role.partition(".")[2]) else ""
+
+
 class Instrument(Section):
     driver: Name
     resource: str | None = Field(None, description="a VISA resource name; left out on a simulated bench")
@@ -72,23 +88,47 @@ def _one_or_several(value: Any, _: object) -> Instrument | dict[str, Instrument]
     return Instrument.model_validate(value)
 
 
+@dataclass(frozen=True)
+class Kind:
+    """Registers a key of the bench file as a kind of instrument.
+
+    `bench` and `sim` may not import each other, so each finds its own part by a name like "module:attribute".
+    """
+
+    device: str
+    """Its subclass of `Device`."""
+    stand_in: str
+    """A function of the world, the bench file and the role, which returns the simulated instrument."""
+    may_be_real: bool = False
+    """Whether it may have a `resource` on a simulated bench, and is then not simulated."""
+    is_shared: bool = False
+    """Whether other programs use it too. It is then not locked, reconnected, recorded or given simulated faults."""
+
+
+_VNA = Kind("labctl.bench.analyser:Analyser", "labctl.sim.servers.vnas:simulated_vna")
+_SWITCH = Kind("labctl.bench.relays:Relays", "labctl.sim.servers.switches:simulated_unit")
+_RIG = Kind("labctl.bench.ptt:Ptt", "labctl.sim.servers.rigctld:simulated_radio", may_be_real=True, is_shared=True)
+
+
 class RecoverySettings(Section):
     """How a sweep meets faults, and what it checks."""
 
     tries: StrictInt = Field(6, ge=1, le=100, description="of one reading, before the run stops")
     pause: Duration = Field(0.5, le=60, description="after an instrument could not be reached; doubled each time")
     reference_every: StrictInt = Field(200, ge=0, description="rows between checks of the reference code; 0 for none")
-    drift_limit: float = Field(0.01, gt=0, description="rms of S; more is warned of")
+    drift_limit: float = Field(0.01, gt=0, description="rms of S; more gives a warning")
     symmetric: StrictBool = Field(False, description="accept a network that reads the same when turned round")
 
 
 class BenchFile(Section):
     version: Version = 1
-    vna: Instrument
-    switch: Annotated[Instrument | dict[str, Instrument], WrapValidator(_one_or_several)] = Field(
+    vna: Annotated[Instrument, _VNA]
+    switch: Annotated[Instrument | dict[str, Instrument], WrapValidator(_one_or_several), _SWITCH] = Field(
         description="one unit, or several by name"
     )
-    rig: Radio | None = Field(None, description="the radio, whose PTT must read 0 before any relay moves")
+    rig: Annotated[Radio | None, _RIG] = Field(
+        None, description="the radio, whose PTT must read 0 before any relay moves"
+    )
     settle: Duration = Field(0.02, description="wait after the switch reports done, for the relays it drives")
     bits: Annotated[tuple[Bit, ...], BeforeValidator(_expand_ranges)] = Field(description="from bit 0 up")
     antenna_bits: Annotated[tuple[Bit, ...], BeforeValidator(_expand_ranges)] = Field(
@@ -105,13 +145,13 @@ class BenchFile(Section):
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
-        for role, instrument in {"vna": self.vna, **self.switches}.items():
-            if self.simulate is None and not instrument.resource:
-                raise ValueError(f"{role} needs a `resource`, or else write `simulate: {{}}` for a simulated bench")
-            if self.simulate is not None and instrument.resource:
-                raise ValueError(f"{role} has a `resource` and the bench a `simulate` section; remove one")
         if self.rig and self.simulate is None and not self.rig.resource:
             raise ValueError("rig needs a `resource`, such as TCPIP::127.0.0.1::4532::SOCKET")
+        for role, instrument in self.instruments.items():
+            if self.simulate is None and not instrument.resource:
+                raise ValueError(f"{role} needs a `resource`, or else write `simulate: {{}}` for a simulated bench")
+            if self.simulate is not None and instrument.resource and not self.kind_of(role).may_be_real:
+                raise ValueError(f"{role} has a `resource` and the bench a `simulate` section; remove one")
         if self.channels.count(self.interlock) > 1:
             raise ValueError(f"channel {self.interlock} has two jobs; give the interlock a channel of its own")
         if repeated := [channel for channel, jobs in Counter(self.channels).items() if jobs > 1]:
@@ -176,16 +216,28 @@ class BenchFile(Section):
             "add `transmit` with the channels that connect the radio, and do not transmit until then"
         )
 
-    @property
-    def switches(self) -> dict[str, Instrument]:
-        """By role: "switch", or "switch.<name>" for each of several."""
-        if isinstance(self.switch, Instrument):
-            return {"switch": self.switch}
-        return {f"switch.{name}": board for name, board in self.switch.items()}
+    @classmethod
+    def kinds(cls) -> dict[str, Kind]:
+        """The table of instrument kinds, by key, in the order in which they are opened."""
+        return {key: each for key, field in cls.model_fields.items() for each in field.metadata if type(each) is Kind}
+
+    def kind_of(self, role: str) -> Kind:
+        return self.kinds()[role.partition(".")[0]]
+
+    def units(self, key: str) -> dict[str, Instrument]:
+        """The instruments of one kind, by role: the key itself, or "<key>.<name>" for each of several."""
+        if isinstance(section := getattr(self, key), dict):
+            return {f"{key}.{name}": unit for name, unit in section.items()}
+        return {key: section} if section else {}
 
     @property
     def instruments(self) -> dict[str, Instrument]:
-        return {"vna": self.vna, **self.switches, **({"rig": self.rig} if self.rig else {})}
+        return {role: unit for key in self.kinds() for role, unit in self.units(key).items()}
+
+    @property
+    def real_resources(self) -> dict[str, str]:
+        """By role, the real instruments that are part of a simulated bench."""
+        return {role: unit.resource for role, unit in self.instruments.items() if unit.resource and self.simulate}
 
     @property
     def reachable_paths(self) -> tuple[str, ...]:

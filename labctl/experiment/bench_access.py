@@ -1,9 +1,9 @@
 """Opens an experiment's bench, and first its simulator if it has one."""
 
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from labctl.bench.bench import Bench
 from labctl.bench.cable_requests import Operator, Recabling
@@ -13,7 +13,6 @@ from labctl.experiment.setup import Setup
 from labctl.rf.bands import spots_within
 from labctl.sim.bench import SimulatedBench
 from labctl.sim.servers.rigctld import SimulatedRadio
-from labctl.sim.servers.tcp import LineServer
 from labctl.tuner.description import Tuner
 
 
@@ -31,7 +30,14 @@ def _time_ptt(bench: Bench, setup: Setup) -> None:
 
 
 class BenchOnSimulator(Bench):
-    """The same bench and drivers, with the simulator's state at hand for tests. The simulator moves its own cables."""
+    """A `Bench` whose real drivers talk to simulated instruments. The simulator moves its own cables.
+
+    Attributes:
+        world: The state of the relays, the tuner and the antenna, which a test may read and change.
+        faults: Injects faults into the connections.
+        radio: The simulated radio, whose `frequency` (Hz) and `transmitting` may be set; None without one.
+        resources: The instruments' VISA resource names, by role.
+    """
 
     def __init__(
         self,
@@ -58,15 +64,10 @@ class BenchOnSimulator(Bench):
 
 @contextmanager
 def simulated_instruments(tuner: Tuner, wiring: BenchFile, dial: float = 7.1e6) -> Iterator[Simulated]:
-    with ExitStack() as stack:
-        simulator = stack.enter_context(SimulatedBench(tuner, wiring))
-        resources, radio, rig = dict(simulator.resources), None, wiring.rig
-        if rig and rig.resource and wiring.simulate:  # A real radio beside a simulated tuner.
-            resources["rig"] = rig.resource
-        elif rig:
-            radio = SimulatedRadio(dial, ptt_cache=wiring.simulate.ptt_cache if wiring.simulate else 0.0)
-            resources["rig"] = stack.enter_context(LineServer(radio)).resource
-        yield Simulated(simulator, resources, radio)
+    with SimulatedBench(tuner, wiring, with_shared=True) as simulator:
+        if radio := cast(SimulatedRadio | None, simulator.instruments.get("rig")):
+            radio.frequency = dial
+        yield Simulated(simulator, simulator.resources | wiring.real_resources, radio)
 
 
 @contextmanager

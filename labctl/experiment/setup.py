@@ -95,8 +95,7 @@ class Setup(Section):
         try:
             tuner.check_code(bench.park or 0)
             # Constructing these touches no instrument, and finds wrong drivers, options and resources.
-            real_rig = {"rig": bench.rig.resource} if bench.rig and bench.rig.resource else {}
-            Bench(tuner, bench, defaultdict(lambda: _ANY_RESOURCE, real_rig) if bench.simulate else None)
+            Bench(tuner, bench, defaultdict(lambda: _ANY_RESOURCE, bench.real_resources) if bench.simulate else None)
             if bench.simulate:
                 SimulatedBench(tuner, bench)
         except LabctlError as error:

@@ -7,11 +7,13 @@ import secrets
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import contextmanager, suppress
+from io import FileIO
 from pathlib import Path
 
 from labctl.errors import InputError, StorageError
 from labctl.io.hdf5 import is_hdf5, kind_of
+from labctl.retry import retried
 
 if sys.platform == "win32":
     import msvcrt
@@ -54,14 +56,13 @@ def publishing(path: str | Path, *, overwrite: bool = False) -> Iterator[Path]:
 
 def _retried(action: Callable[[], object]) -> None:
     """Windows and SMB shares refuse to rename an open file. A virus scanner or a preview soon lets go of it."""
-    for pause in (*_PAUSES, None):
-        try:
-            action()
-            return
-        except OSError as error:
-            if pause is None or error.errno not in _IN_USE:
-                raise
-            time.sleep(pause)
+
+    def wait(error: OSError, tries_left: int) -> None:
+        if error.errno not in _IN_USE or not tries_left:
+            raise error
+        time.sleep(_PAUSES[-tries_left])
+
+    retried(action, OSError, len(_PAUSES) + 1, wait)
 
 
 def write_text(path: str | Path, text: str, *, overwrite: bool = False) -> None:
@@ -126,9 +127,11 @@ def try_lock(descriptor: int) -> bool:
     return True
 
 
-def side_lock(path: Path) -> AbstractContextManager[bool | None]:
+@contextmanager
+def side_lock(path: Path) -> Iterator[bool | None]:
     """Lock a file beside `path`. Yields whether it is ours, or None where the filesystem has no locks."""
-    return _holding(_names(path.resolve(), "writer")[1])
+    with holding(_names(path.resolve(), "writer")[1]) as (_, held):
+        yield held
 
 
 def remove_stale(path: Path) -> None:
@@ -136,7 +139,7 @@ def remove_stale(path: Path) -> None:
     for slot in itertools.count():
         temporary, lock = _names(path, slot)
         if lock.exists():
-            with suppress(OSError), _holding(lock) as held:
+            with suppress(OSError), holding(lock) as (_, held):
                 if held:
                     temporary.unlink(missing_ok=True)
         elif slot:
@@ -154,7 +157,7 @@ def _temporary(path: Path) -> Iterator[Path]:
     """A name that no living writer uses. Its lock is a file of its own, since HDF5 locks what it writes."""
     for slot in itertools.count():
         temporary, lock = _names(path, slot)
-        with _holding(lock) as held:
+        with holding(lock) as (_, held):
             if held is False:
                 continue
             if held is None:
@@ -169,20 +172,43 @@ def _temporary(path: Path) -> Iterator[Path]:
             return
 
 
+def _open_lock(path: Path) -> FileIO:
+    no_links = getattr(os, "O_NOFOLLOW", 0)
+    while True:
+        # In a shared folder, Linux refuses O_CREAT on another user's file.
+        with suppress(FileNotFoundError):
+            try:
+                return FileIO(os.open(path, os.O_RDWR | no_links), "r+")
+            except PermissionError:  # Another user's file can be locked all the same.
+                return FileIO(os.open(path, os.O_RDONLY | no_links))
+        with suppress(FileExistsError):
+            file = FileIO(path, "x+")
+            with suppress(OSError):
+                path.chmod(0o666)
+            return file
+
+
 @contextmanager
-def _holding(lock: Path) -> Iterator[bool | None]:
-    """Yield whether the lock file is ours, or None where the filesystem has no locks."""
-    held: bool | None = False
-    file = lock.open("ab", buffering=0)
-    try:
+def holding(lock: Path) -> Iterator[tuple[FileIO, bool | None]]:
+    """Yield the open lock file and whether it is ours, or None where the filesystem has no locks.
+
+    A file that a killed process has left is taken over.
+    """
+    held: bool | None
+    while True:
+        file = _open_lock(lock)
+        # The last holder may have removed the file between our opening and our locking it.
         try:
-            # The last holder may have removed the file between our opening and our locking it.
-            held = try_lock(file.fileno()) and os.path.samestat(os.fstat(file.fileno()), lock.stat())
+            if not (held := try_lock(file.fileno())) or os.path.samestat(os.fstat(file.fileno()), lock.stat()):
+                break
         except FileNotFoundError:
-            held = False
+            pass
         except OSError:
             held = None
-        yield held
+            break
+        file.close()
+    try:
+        yield file, held
     finally:
         if sys.platform == "win32":
             file.close()  # Windows removes no open file.

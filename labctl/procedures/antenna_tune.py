@@ -1,6 +1,5 @@
 """Switches in the antenna itself: their relays, and choosing their state together with the tuner's code."""
 
-import copy
 import math
 import threading
 from collections.abc import Callable, Sequence
@@ -14,6 +13,7 @@ from labctl.bench.retry import Recovery
 from labctl.bench.signals import holding_signals
 from labctl.config.bench_file import BenchFile
 from labctl.errors import InputError
+from labctl.procedures.points import Subject
 from labctl.procedures.tune import Tune
 from labctl.rf.twoport import loss_db
 from labctl.tuner.description import MAX_BANK_BITS, Bank, Tuner
@@ -35,18 +35,17 @@ def antenna_as_tuner(wiring: BenchFile) -> tuple[Tuner, BenchFile]:
     return tuner, wiring.model_copy(update={"bits": wiring.antenna_bits, "antenna_bits": (), "park": None})
 
 
-def antenna_bench(bench: Bench) -> Bench:
-    """The same open instruments, on which a code is a state of the antenna. It parks in the state that it finds."""
-    view = copy.copy(bench)
-    view.tuner, view.wiring = antenna_as_tuner(bench.wiring)
-    view.switch = Relays(bench.switch.guard, view.tuner, view.wiring, bench.cabling)
+def antenna_bench(bench: Bench) -> Subject:
+    """The antenna's part of the bench, on which a code is a state of the antenna. It parks in the state that it finds."""
+    tuner, wiring = antenna_as_tuner(bench.wiring)
+    relays = Relays(bench.switch.guard, tuner, wiring, bench.cabling)
 
     def present_state() -> int:
-        view.switch.driver.check_channels(view.switch.channels)
-        return view.switch.code
+        relays.driver.check_channels(relays.channels)
+        return relays.code
 
-    view.switch.park_code = Recovery(view).attempt("reading the antenna's switches", present_state)
-    return view
+    relays.park_code = Recovery(bench).attempt("reading the antenna's switches", present_state)
+    return Subject(tuner, relays)
 
 
 class Candidate(NamedTuple):

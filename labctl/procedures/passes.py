@@ -4,15 +4,16 @@ import threading
 import warnings
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
 from labctl.bench.bench import Bench
 from labctl.bench.retry import Recovery
-from labctl.errors import BenchError, LabctlWarning, StoppedError
+from labctl.errors import BenchError, LabctlWarning, StoppedError, counted
 from labctl.io.cube import sweep_log
-from labctl.io.cube.reader import Cube
 from labctl.io.cube.writer import CubeWriter
+from labctl.procedures.points import Points
 from labctl.rf.arrays import Complexes, Integers
 from labctl.rf.paths import REVERSED, TUNER
 from labctl.tuner.readings import Progress
@@ -31,18 +32,20 @@ class Passes:
     def __init__(
         self,
         bench: Bench,
-        cube: Cube,
+        file: Path,
+        points: Points,
         writer: CubeWriter,
         recovery: Recovery,
         path: str,
         progress: Progress | None,
         stop: threading.Event,
     ) -> None:
-        self._bench, self._cube, self._writer, self._recovery = bench, cube, writer, recovery
+        self._bench, self._file, self._writer, self._recovery = bench, file, writer, recovery
+        self._points, self._rows = points, len(points.codes)
         self._path, self._progress, self._stop = path, progress, stop
         self._settings = bench.wiring.recovery
         self._by_hand = REVERSED not in bench.wiring.paths
-        self._total = len(cube.codes) * (2 if writer.has_two_passes else 1)
+        self._total = self._rows * (2 if writer.has_two_passes else 1)
         self._done = self._total - len(writer.pending) - len(writer.pending_forward)
         self._has_drifted = False
 
@@ -57,13 +60,13 @@ class Passes:
             self._progress(self._total, self._total)
 
     def _read(self, path: str, row: int) -> Complexes:
-        return self._recovery.read(path, int(self._cube.codes[row]))
+        return self._recovery.read(path, *self._points.at(row))
 
     def _forward(self) -> None:
         writer = self._writer
         if not len(rows := writer.pending_forward):
             return
-        if self._by_hand and len(rows) < len(self._cube.codes):
+        if self._by_hand and len(rows) < self._rows:
             self._orient(TUNER, "The forward pass resumes.")
         self._pass(rows, lambda row: self._read(self._path, row)[..., 0], writer.write_forward, writer.read_forward)
 
@@ -99,14 +102,14 @@ class Passes:
             is_forward, is_connected = self._compare_with_forward(path)
             if is_connected and (is_forward == (wanted == TUNER) or (is_forward and self._settings.symmetric)):
                 return
-            why = f"The tuner reads {'just as' if is_forward else 'otherwise than'} it did in the forward pass."
+            why = f"The tuner reads {'just as' if is_forward else 'differently from how'} it did in the forward pass."
             why = why if is_connected else "Little now passes through the tuner."
         symmetric = " If the network is symmetric, set `recovery: {symmetric: true}` in the bench file."
         raise BenchError(f"{why}{symmetric * is_forward} Check the cables; the same command resumes")
 
     def _compare_with_forward(self, path: str) -> tuple[bool, bool]:
         """Whether S11 is as it was, and whether about as much passes, as it must from either end."""
-        measured = np.setdiff1d(np.arange(len(self._cube.codes)), self._writer.pending_forward)
+        measured = np.setdiff1d(np.arange(self._rows), self._writer.pending_forward)
         rows = np.unique(measured[np.linspace(0, len(measured) - 1, _WITNESSES).astype(int)]).tolist()
         before = np.array([self._writer.read_forward(row) for row in rows])
         now = np.array([self._read(path, row)[..., 0] for row in rows])
@@ -131,27 +134,27 @@ class Passes:
                 self._check_drift(measure, stored(0), row)
             store(row, measure(row))
             self._done += 1
-        if every and len(rows) and len(self._cube.codes) > 1:
-            self._check_drift(measure, stored(0), len(self._cube.codes))
+        if every and len(rows) and self._rows > 1:
+            self._check_drift(measure, stored(0), self._rows)
 
     def _check_stop(self) -> None:
         if self._stop.is_set():
-            rows = len(self._cube.codes)
+            rows = self._rows
             halves = f" ({rows - len(self._writer.pending_forward)} measured forward)" * self._writer.has_two_passes
             raise StoppedError(
-                f"stopped with {rows - len(self._writer.pending)} of {rows} rows{halves} in {self._cube.path}; "
+                f"stopped with {rows - len(self._writer.pending)} of {counted(rows, 'row')}{halves} in {self._file}; "
                 "the same command resumes"
             )
 
     def _check_drift(self, measure: Callable[[int], Complexes], first: Complexes, row: int) -> None:
-        now, code = measure(0), int(self._cube.codes[0])
+        now, code = measure(0), int(self._points.codes[0])
         change, noise = _rms(now - first), _rms(measure(0) - now)
         drift = float(np.sqrt(max(change**2 - noise**2, 0.0)))
-        sweep_log.note(self._cube.path, "reference", row=row, code=code, drift=drift, noise=noise)
+        sweep_log.note(self._file, "reference", row=row, code=code, drift=drift, noise=noise)
         if drift > max(self._settings.drift_limit, noise) and not self._has_drifted:
             self._has_drifted = True
             message = (
-                f"the reference code {code} has drifted by {drift:.2g} (rms of S) after {row} rows; "
+                f"the reference code {code} has drifted by {drift:.2g} (rms of S) after {counted(row, 'row')}; "
                 "let the VNA warm up, check the cables and the relays' contacts, "
                 "and check that `settle` covers the relays"
             )

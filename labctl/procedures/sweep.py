@@ -1,8 +1,10 @@
 """Measures a cube's rows, or those that an earlier run left."""
 
+import logging
 import threading
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,12 +19,15 @@ from labctl.io.cube.layout import create_cube
 from labctl.io.cube.reader import Cube, open_cube, same_own_correction
 from labctl.io.cube.writer import CubeWriter
 from labctl.procedures.passes import Passes
-from labctl.rf.arrays import Complexes, Integers
+from labctl.procedures.points import Points
+from labctl.rf.arrays import Complexes
 from labctl.rf.paths import TUNER
 from labctl.tuner.readings import Progress
 from labctl_drivers.interfaces import Sweep, VnaState
 
-_MEND = "Restore it to resume, or give another folder with --out"
+_log = logging.getLogger(__name__)
+
+_ADVICE = "Restore it to resume, or give another folder with --out"
 
 
 def _instrument_record(bench: Bench, state: VnaState) -> dict[str, Any]:
@@ -40,15 +45,17 @@ def _instrument_record(bench: Bench, state: VnaState) -> dict[str, Any]:
 
 def _check_same_instruments(cube: Cube, bench: Bench, state: VnaState, terms: Complexes | None) -> None:
     if state.frequency.shape != cube.frequency.shape or not np.allclose(state.frequency, cube.frequency, 1e-9, 0):
-        raise InputError(f"{cube.path} was begun on other frequencies than the VNA now reports. {_MEND}")
+        raise InputError(
+            f"{cube.path} was started with different frequencies from those that the VNA now reports. {_ADVICE}"
+        )
     then = cube.metadata.get("calibration")
     if not isinstance(then, dict) or not same_own_correction(then, _instrument_record(bench, state)["calibration"]):
-        raise InputError(f"{cube.path} was begun with another calibration state than the VNA now has. {_MEND}")
+        raise InputError(f"{cube.path} was started with another calibration state than the VNA now has. {_ADVICE}")
     applied = cube.error_terms()
     if not (applied is terms if applied is None or terms is None else np.allclose(applied, terms, 0, 1e-7)):
-        raise InputError(f"{cube.path} was begun with another calibration, or other fixtures. {_MEND}")
+        raise InputError(f"{cube.path} was started with another calibration, or other fixtures. {_ADVICE}")
     if cube.metadata.get("instruments") != bench.identities:
-        message = f"{cube.path} was begun with other instruments: {cube.metadata.get('instruments')}"
+        message = f"{cube.path} was started with other instruments: {cube.metadata.get('instruments')}"
         warnings.warn(message, LabctlWarning, stacklevel=2)
 
 
@@ -56,7 +63,7 @@ def sweep_into(
     bench: Bench,
     path: Path,
     sweep: Sweep,
-    codes: Integers,
+    points: Points,
     metadata: Mapping[str, Any],
     *,
     rf_path: str = TUNER,
@@ -79,9 +86,9 @@ def sweep_into(
             sweep_log.start_afresh(path)
             create_cube(
                 path,
-                tuner=bench.tuner,
+                tuner=points.subject.tuner,
                 frequency=state.frequency,
-                codes=codes,
+                codes=points.codes,
                 ports=sweep.ports,
                 metadata={**metadata, **_instrument_record(bench, state)},
                 two_passes=two_passes,
@@ -91,10 +98,12 @@ def sweep_into(
         cube = open_cube(path)
         _check_same_instruments(cube, bench, state, terms)
         if (cube.forward_done is not None) != two_passes:
-            raise InputError(f"{cube.path} was begun with a VNA that needs another number of passes. {_MEND}")
+            raise InputError(f"{cube.path} was started with a VNA that needs another number of passes. {_ADVICE}")
 
         # The writer comes first: if another run has the cube, its relays must be left alone.
-        with CubeWriter(path) as writer, bench.left_safe(park=True):
+        with CubeWriter(path) as writer, bench.left_safe(park=points.subject.switch):
             pending = len(writer.pending)
-            Passes(bench, cube, writer, Recovery(bench, stopping, note_fault), rf_path, progress, stopping).run()
+            _log.info("sweeping into %s: %d of %d rows to measure", path, pending, len(cube.codes))
+            recovery = Recovery(bench, stopping, note_fault, points.subject.switch)
+            Passes(bench, path, replace(points, codes=cube.codes), writer, recovery, rf_path, progress, stopping).run()
     return pending

@@ -1,64 +1,66 @@
 """The simulated bench: one world, and a server for each instrument of a bench file."""
 
-from collections.abc import Collection
+import pkgutil
 from contextlib import ExitStack
 from typing import Self
 
 from labctl.config.bench_file import BenchFile
 from labctl.config.simulation_file import Simulation
-from labctl.errors import InputError
 from labctl.sim.faults import FaultInjector
 from labctl.sim.servers.instrument import Instrument
 from labctl.sim.servers.listener import serve
 from labctl.sim.servers.server import Server
-from labctl.sim.servers.switches import SWITCHES, simulated_switch
-from labctl.sim.servers.vnas import VNAS
 from labctl.sim.world import World
 from labctl.tuner.description import Tuner
 
 
-def _check_simulated(role: str, driver: str, simulators: Collection[str]) -> None:
-    if driver not in simulators:
-        raise InputError(f"{role}.driver: there is no simulator for {driver!r}; use {' or '.join(simulators)}")
-
-
 class SimulatedBench:
-    """While it runs, `resources` holds the VISA resource names of its "vna" and its "switch".
+    """Simulated instruments that any program can connect to. `labctl.simulator` gives a running one.
 
-    Several boards are "switch.<name>" each.
-
-    Constructing it checks the bench file and opens no port.
+    Attributes:
+        world: The state of the relays, the tuner and the antenna, which a test may read and change.
+        faults: Injects faults into the connections.
+        instruments: The simulated instruments, by role.
     """
 
-    def __init__(self, tuner: Tuner, bench: BenchFile) -> None:
-        _check_simulated("vna", bench.vna.driver, VNAS)
-        self.world = World(tuner, bench)
-        self.instruments: dict[str, Instrument] = {"vna": VNAS[bench.vna.driver](self.world)}
-        for role, unit in bench.switches.items():
-            _check_simulated(role, unit.driver, SWITCHES)
-            prefix = f"{board}/" if (board := role.partition(".")[2]) else ""
-            self.instruments[role] = simulated_switch(
-                unit.driver, unit.options, self.world, self.world.channels, prefix
-            )
-        settings = bench.simulate or Simulation()
-        timeouts = {role: each.timeout for role, each in {"vna": bench.vna, **bench.switches}.items()}
+    def __init__(self, tuner: Tuner, bench: BenchFile, *, with_shared: bool = False) -> None:
+        """Check the bench file. No port is opened yet.
+
+        Args:
+            tuner: The description of the tuner.
+            bench: The contents of the bench file.
+            with_shared: Also simulate what other programs would share with labctl, which is the radio.
+
+        Raises:
+            InputError: A driver has no simulator, or the channels do not suit the tuner or the switch unit.
+        """
+        self.world, settings = World(tuner, bench), bench.simulate or Simulation()
+        self.instruments: dict[str, Instrument] = {}
+        timeouts: dict[str, float] = {}
+        for role, unit in bench.instruments.items():
+            kind = bench.kind_of(role)
+            if role not in bench.real_resources and (with_shared or not kind.is_shared):
+                self.instruments[role] = pkgutil.resolve_name(kind.stand_in)(self.world, bench, role)
+                timeouts |= {} if kind.is_shared else {role: unit.timeout}
         self.faults = FaultInjector(self.world, self.instruments, timeouts, settings.faults, settings.seed)
         self.servers: dict[str, Server] = {}
         self._running = ExitStack()
 
+    def __repr__(self) -> str:
+        return f"<SimulatedBench {self.resources or 'stopped'}>"
+
     @property
     def resources(self) -> dict[str, str]:
+        """While it runs, the VISA resource names by role: "vna", and "switch" or "switch.<name>" for each board."""
         return {role: server.resource for role, server in self.servers.items()}
 
     def start(self) -> None:
         """Start the servers, unless they are running."""
         if not self.servers:
             with ExitStack() as running:
-                servers = {}
-                for role, link in self.faults.links.items():
-                    servers[role] = serve(link)
-                    running.callback(servers[role].stop)
-                self.servers, self._running = servers, running.pop_all()
+                served = self.instruments | self.faults.links
+                self.servers = {role: running.enter_context(serve(each)) for role, each in served.items()}
+                self._running = running.pop_all()
 
     def stop(self) -> None:
         """Stop the servers. The instruments and the world keep their state."""

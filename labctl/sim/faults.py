@@ -20,7 +20,7 @@ _LATENESS = 1.5
 
 
 class _Link:
-    """Passes an instrument's traffic on, and spoils the exchange that a fault is due for."""
+    """Passes an instrument's traffic on, and corrupts the exchange that a fault is due for."""
 
     def __init__(self, instrument: Any, timeout: float, injector: "FaultInjector", seed: list[int]) -> None:
         self.instrument, self._timeout, self._injector = instrument, timeout, injector
@@ -45,9 +45,9 @@ class _Link:
                 return reply
             self.due.remove(fault)
         self._injector.injected[fault[1]] += 1
-        return self._spoiled(reply, fault[1])
+        return self._corrupted(reply, fault[1])
 
-    def _spoiled(self, reply: bytes, kind: FaultKind) -> bytes:
+    def _corrupted(self, reply: bytes, kind: FaultKind) -> bytes:
         half = len(reply) // 2
         if kind == "late":
             self._woken.clear()
@@ -89,7 +89,13 @@ def _calibration_holder(instrument: Any) -> Any:
 
 
 class FaultInjector:
-    """`links` are served in place of the instruments. `injected` counts the faults that have struck, by kind."""
+    """Faults in the connections to the simulated instruments that have a timeout in `timeouts`.
+
+    Attributes:
+        rate: The share of the VNA's sweeps that a random fault follows, from 0 to 1.
+        injected: How many faults have occurred, by kind.
+        links: What is served in place of each instrument, by role.
+    """
 
     def __init__(
         self,
@@ -102,9 +108,9 @@ class FaultInjector:
         self.rate = faults.rate
         self.injected: Counter[str] = Counter()
         self.links: dict[str, _ByteLink | _LineLink] = {}
-        for index, (role, instrument) in enumerate(instruments.items()):
-            link_type = _ByteLink if isinstance(instrument, ByteInstrument) else _LineLink
-            self.links[role] = link_type(instrument, timeouts[role], self, [seed, 5, index])
+        for index, (role, timeout) in enumerate(timeouts.items()):
+            link_type = _ByteLink if isinstance(instruments[role], ByteInstrument) else _LineLink
+            self.links[role] = link_type(instruments[role], timeout, self, [seed, 5, index])
         self._world, self._kinds = world, faults.kinds
         self._random = np.random.default_rng([seed, 4])
         self._at_last_sweep = dict.fromkeys(self.links, 0)
@@ -113,7 +119,16 @@ class FaultInjector:
             self._set_calibration(instruments["vna"], False)
 
     def inject(self, role: str, kind: FaultKind, after: int = 0) -> None:
-        """Let `after` replies of this instrument pass, and strike the next."""
+        """Cause one fault.
+
+        Args:
+            role: The instrument, such as "vna" or "switch".
+            kind: "timeout", "late", "drop", "short", "garble", "error", "reset" or "uncalibrate".
+            after: How many of its replies pass first.
+
+        Raises:
+            InputError: There is no such role or kind.
+        """
         if role not in self.links or kind not in get_args(FaultKind):
             raise InputError(f"a fault is one of {', '.join(get_args(FaultKind))}, in one of {', '.join(self.links)}")
         self.links[role].due.append((self.links[role].exchanges + after, kind))

@@ -7,11 +7,12 @@ import time
 import pytest
 
 import labctl
-from labctl.bench import locks, ptt
+from labctl.bench import ptt
 from labctl.bench.locks import instrument_lock, owning
 from labctl.bench.ptt import TransmittingError
 from labctl.experiment.runner import run_steps
 from labctl.experiment.session import Session
+from labctl.io import atomic
 from tests.support.experiments import real_bench_overrides, small_experiment
 from tests.support.hamlib import DummyRig
 
@@ -132,14 +133,14 @@ def test_a_lock_file_that_another_user_left_still_serves(tmp_path, monkeypatch):
 
 
 def test_a_lock_file_removed_by_its_last_owner_makes_no_second_owner(tmp_path, monkeypatch):
-    lock, removals, try_lock = tmp_path / "handed-over.lock", [], locks.try_lock
+    lock, removals, try_lock = tmp_path / "handed-over.lock", [], atomic.try_lock
 
     def removed_meanwhile(descriptor):
         if not removals:
             removals.append(lock.unlink())
         return try_lock(descriptor)
 
-    monkeypatch.setattr(locks, "try_lock", removed_meanwhile)
+    monkeypatch.setattr(atomic, "try_lock", removed_meanwhile)
     with owning(lock, "the VNA"), pytest.raises(labctl.BenchError, match="the VNA is held"), owning(lock, "the VNA"):
         pass
 

@@ -1,6 +1,5 @@
 """The steps for switches in the antenna: `sweep_antenna` measures their states, and `tune_antenna` picks one."""
 
-import copy
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -9,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from pydantic import Field, StrictInt
 
-from labctl.errors import InputError
+from labctl.errors import InputError, counted
 from labctl.experiment.model_checks import load_model_for, rewiring
 from labctl.experiment.session import Session
 from labctl.experiment.setup import Setup
 from labctl.experiment.steps.base import Forecast, Step
-from labctl.experiment.steps.sweep import SweepStep, summary_of_sweep
+from labctl.experiment.steps.sweep import SweepStep, frequencies_in
 from labctl.experiment.steps.tune import TuneStep
 from labctl.io.cube.lineage import wiring_of
 from labctl.io.cube.reader import open_cube
@@ -50,17 +49,14 @@ class SweepAntennaStep(Step):
 
     def forecast(self, setup: Setup) -> Forecast:
         forecast = self._sweep.forecast(_antenna_setup(setup))
-        summary = f"{forecast.codes} states of the antenna at {setup.sweep.points} frequencies, into {self.cube}"
+        summary = f"{counted(forecast.codes, 'state')} of the antenna at {frequencies_in(setup)}, into {self.cube}"
         return replace(forecast, summary=summary)
 
     def check_folder(self, setup: Setup, out: Path) -> None:
         self._sweep.check_folder(_antenna_setup(setup), out)
 
     def run(self, session: Session) -> dict[str, Any]:
-        bench, view = antenna_bench(session.bench), copy.copy(session)
-        view.setup, view.bench = _antenna_setup(session.setup), bench
-        done = self._sweep.run(view)
-        return done | {"summary": summary_of_sweep(done, "antenna states")}
+        return self._sweep.measure(session, {}, _antenna_setup(session.setup), antenna_bench, "antenna state")
 
 
 def _measured_states(setup: Setup, path: Path, frequencies: list[float]) -> tuple[Integers, Complexes]:

@@ -1,14 +1,15 @@
 """The `sweep` step: measure a plan of codes into a cube, or resume it."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, StrictInt, model_validator
 
-from labctl.errors import InputError, LabctlWarning
+from labctl.bench.bench import Bench
+from labctl.errors import InputError, LabctlWarning, counted
 from labctl.experiment.session import Session
 from labctl.experiment.setup import Setup
 from labctl.experiment.steps.base import CUBE, Forecast, Step
@@ -16,6 +17,7 @@ from labctl.io.calibration_file import load_calibration
 from labctl.io.cube import sweep_log
 from labctl.io.cube.layout import cube_bytes
 from labctl.io.cube.reader import Cube, open_cube
+from labctl.procedures.points import Points, Subject
 from labctl.procedures.sweep import sweep_into
 from labctl.rf.arrays import Integers
 from labctl.rf.paths import TUNER
@@ -49,10 +51,18 @@ def _differences(before: Any, now: Any, key: str) -> list[str]:
     return [f"{key[1:]} was {before} and is now {now}" if is_short else f"{key[1:]} has changed"]
 
 
-def summary_of_sweep(figures: Mapping[str, Any], swept: str = "codes") -> str:
-    lines = [f"Swept {figures['measured']} {swept}; {figures['cube']} has all its {figures['rows']} rows."]
-    if figures["faults"]:
-        lines.append(f"It recovered from {figures['faults']} failed tries, which {figures['events']} lists.")
+def frequencies_in(setup: Setup) -> str:
+    return counted(setup.sweep.points, "frequency", "frequencies")
+
+
+def _summary(figures: Mapping[str, Any], noun: str) -> str:
+    lines = [
+        f"Swept {counted(figures['measured'], noun)}; {figures['cube']} has all its {counted(figures['rows'], 'row')}."
+    ]
+    if faults := figures["faults"]:
+        lines.append(
+            f"It recovered from {counted(faults, 'failed try', 'failed tries')}, which {figures['events']} lists."
+        )
     if figures["drift"] is not None:
         lines.append(f"The reference code drifted by at most {figures['drift']:.4f} (rms of S).")
     if stored := figures["stored"]:
@@ -131,7 +141,7 @@ class SweepStep(Step):
             warnings.warn(f"{self.cube} will be too large to fit: {excess}", LabctlWarning, stacklevel=1)
         passes = 2 if two_passes else 1
         return Forecast(
-            f"{self.plan} plan, {count} codes at {points} frequencies, into {self.cube}"
+            f"{self.plan} plan, {counted(count, 'code')} at {frequencies_in(setup)}, into {self.cube}"
             + ", in two passes" * two_passes,
             codes=count,
             seconds=count * passes * setup.seconds_per_reading(points, self.ports // passes),
@@ -170,9 +180,16 @@ class SweepStep(Step):
     def run(self, session: Session) -> dict[str, Any]:
         return self.measure(session, {})
 
-    def measure(self, session: Session, metadata: Mapping[str, Any]) -> dict[str, Any]:
-        """`run`, with more keys for a new cube's metadata."""
-        setup, path = session.setup, session.out / self.cube
+    def measure(
+        self,
+        session: Session,
+        metadata: Mapping[str, Any],
+        setup: Setup | None = None,
+        subject: Callable[[Bench], Subject] = lambda bench: Subject(bench.tuner, bench.switch),
+        noun: str = "code",
+    ) -> dict[str, Any]:
+        """`run`, with more keys for a new cube's metadata. The other arguments are for a network that is not the tuner."""
+        setup, path = setup or session.setup, session.out / self.cube
         measured = 0
         cube = open_cube(path) if path.exists() else None
         if cube and cube.done.all() and not cube.turned:
@@ -182,7 +199,7 @@ class SweepStep(Step):
                 session.bench,
                 path,
                 setup.sweep.for_vna(self.ports),
-                self.planned_codes(setup.tuner),
+                Points(subject(session.bench), self.planned_codes(setup.tuner)),
                 self._conditions(setup) | {"given": dict(session.given), **metadata},
                 rf_path=self.path,
                 progress=session.progress("Sweeping"),
@@ -191,7 +208,7 @@ class SweepStep(Step):
         session.result.files.append(path)
         figures = {"cube": path, "rows": len(open_cube(path).codes), "measured": measured}
         figures |= sweep_log.summary(path) | {"events": sweep_log.log_of(path), "stored": session.stored(path)}
-        return figures | {"summary": summary_of_sweep(figures)}
+        return figures | {"summary": _summary(figures, noun)}
 
 
 STEPS = {"sweep": SweepStep}

@@ -1,7 +1,12 @@
 """What a server needs of a simulated instrument."""
 
 import threading
-from typing import Protocol, TypeAlias, runtime_checkable
+from collections.abc import Mapping
+from typing import Protocol, TypeAlias, TypeVar, runtime_checkable
+
+from labctl.errors import InputError
+
+T = TypeVar("T")
 
 
 class LineInstrument(Protocol):
@@ -29,6 +34,12 @@ class ByteInstrument(Protocol):
 
 
 Instrument: TypeAlias = LineInstrument | ByteInstrument
+
+
+def simulator_for(role: str, driver: str, simulators: Mapping[str, T]) -> T:
+    if driver not in simulators:
+        raise InputError(f"{role}.driver: there is no simulator for {driver!r}; use {' or '.join(simulators)}")
+    return simulators[driver]
 
 
 class Interruptible:

@@ -4,6 +4,8 @@ import math
 import time
 from dataclasses import dataclass, field
 
+from labctl.config.bench_file import BenchFile
+
 _CACHE_AT_START, _CACHE_ON_REOPENING = 0.5, 1.0  # seconds
 
 
@@ -59,3 +61,7 @@ class SimulatedRadio:
 
     def interrupt(self) -> None:
         """No reply waits."""
+
+
+def simulated_radio(world: object, bench: BenchFile, role: str) -> SimulatedRadio:
+    return SimulatedRadio(7.1e6, ptt_cache=bench.simulate.ptt_cache if bench.simulate else 0.0)

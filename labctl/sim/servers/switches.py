@@ -4,8 +4,10 @@ import re
 from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any, TypeAlias
 
+from labctl.config.bench_file import BenchFile, board_prefix
 from labctl.errors import InputError
 from labctl.sim.servers.elecraft_kat500 import SimulatedKat500
+from labctl.sim.servers.instrument import simulator_for
 from labctl.sim.servers.keithley_3706a import Simulated3706A
 from labctl.sim.servers.keysight_34970a import Simulated34970A
 from labctl.sim.servers.keysight_34980a import Simulated34980A
@@ -86,3 +88,9 @@ def simulated_switch(
         if (twin := channel_of.setdefault(relay, channel)) != channel:
             raise InputError(f"{name}: {twin} and {channel} are the same relay; give each job a relay of its own")
     return SWITCHES[name](Wiring(world, channel_of, prefix), channel_of, options)
+
+
+def simulated_unit(world: RelayWorld, bench: BenchFile, role: str) -> SimulatedSwitch:
+    unit = bench.instruments[role]
+    simulator_for(role, unit.driver, SWITCHES)
+    return simulated_switch(unit.driver, unit.options, world, bench.channels, board_prefix(role))

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Mapping
 
+from labctl.config.bench_file import BenchFile
+from labctl.sim.servers.instrument import simulator_for
 from labctl.sim.servers.keysight_ena import SimulatedEna, SimulatedS2vna
 from labctl.sim.servers.keysight_pna import SimulatedPna
 from labctl.sim.servers.librevna import SimulatedLibreVna
@@ -21,3 +23,7 @@ VNAS: Mapping[str, Callable[[World], AnalyserInstrument | SerialVna]] = {
     "nanovna-v2": SimulatedNanoVnaV2,
     "rs-znb": SimulatedZnb,
 }
+
+
+def simulated_vna(world: World, bench: BenchFile, role: str) -> AnalyserInstrument | SerialVna:
+    return simulator_for(role, bench.instruments[role].driver, VNAS)(world)
