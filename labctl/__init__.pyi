@@ -1,6 +1,10 @@
+from .bench.analyser import Analyser as Analyser
+from .bench.bench import Bench as Bench
 from .bench.cable_requests import Recabling as Recabling
 from .bench.drivers import list_drivers as list_drivers
+from .bench.ptt import Ptt as Ptt
 from .bench.ptt import TransmittingError as TransmittingError
+from .bench.relays import Relays as Relays
 from .config.design_file import load_design as load_design
 from .design.antenna.goals import AntennaState as AntennaState
 from .design.antenna.optimise import AntennaOptimum as AntennaOptimum
@@ -26,6 +30,7 @@ from .errors import LabctlError as LabctlError
 from .errors import LabctlWarning as LabctlWarning
 from .errors import StoppedError as StoppedError
 from .errors import StorageError as StorageError
+from .experiment.bench_access import BenchOnSimulator as BenchOnSimulator
 from .experiment.calibration import calibrate as calibrate
 from .experiment.demo import run_demo as run_demo
 from .experiment.dry_run import check_experiment as check_experiment
@@ -47,6 +52,7 @@ from .experiment.steps.base import Step as Step
 from .experiment.steps.diagnose import DiagnosisError as DiagnosisError
 from .io.antenna_file import read_antenna as read_antenna
 from .io.antenna_output import write_antenna_touchstone as write_antenna_touchstone
+from .io.calibration_file import Calibration as Calibration
 from .io.calibration_file import load_calibration as load_calibration
 from .io.cube.exporter import export_cube as export_cube
 from .io.cube.importer import import_folder as import_folder
@@ -56,7 +62,9 @@ from .io.model_file import load_model as load_model
 from .io.networks.loads import MeasuredLoad as MeasuredLoad
 from .io.networks.loads import read_load as read_load
 from .io.networks.touchstone import read_network as read_network
+from .io.self_test_file import SelfTest as SelfTest
 from .io.tuner_file import load_tuner as load_tuner
+from .procedures.tune import Tune as Tune
 from .report.antenna_report import write_antenna_report as write_antenna_report
 from .report.coverage_output import plot_coverage as plot_coverage
 from .report.design_output import write_design as write_design
@@ -71,6 +79,7 @@ from .rf.units import parse_quantity as parse_quantity
 from .service.engine import open_service as open_service
 from .service.server import serve as serve
 from .service.worker import BusyError as BusyError
+from .sim.bench import SimulatedBench as SimulatedBench
 from .tuner.coverage.losses import LossMap as LossMap
 from .tuner.coverage.losses import loss_map as loss_map
 from .tuner.coverage.region import Coverage as Coverage

@@ -1,4 +1,4 @@
-"""The one loop by which anything is tried again. Its callers say which errors may pass, and what to do between tries."""
+"""The loop that tries an action again. Its callers say which errors may pass, and what to do between tries."""
 
 from collections.abc import Callable
 from typing import TypeVar

@@ -8,7 +8,13 @@ class LabctlError(Exception):
 
 
 class InstrumentError(LabctlError):
-    """An instrument refused a command, or answered with something unusable."""
+    """An instrument refused a command, or answered with something unusable.
+
+    Args:
+        instrument: What to call it in the message, such as "the VNA at GPIB0::16::INSTR".
+        problem: What went wrong and, if possible, how to fix it.
+        command: The command that failed, if there was one.
+    """
 
     def __init__(self, instrument: str, problem: str, command: str | None = None) -> None:
         self.instrument = instrument

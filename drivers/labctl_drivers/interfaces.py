@@ -16,7 +16,16 @@ __all__ = ["Driver", "Sweep", "Switch", "Vna", "VnaState"]
 
 @dataclass(frozen=True)
 class Sweep:
-    """A linear sweep in Hz and dBm. One point, with start equal to stop, is a single frequency."""
+    """A linear sweep in Hz and dBm. One point, with start equal to stop, is a single frequency.
+
+    Attributes:
+        start: The first frequency, in Hz.
+        stop: The last frequency, in Hz.
+        points: The number of frequencies.
+        if_bandwidth: In Hz.
+        power: Of the source, in dBm.
+        ports: 1 measures S11, and 2 measures all four S-parameters.
+    """
 
     start: float
     stop: float
@@ -32,6 +41,11 @@ class VnaState:
 
     A sweep is `corrected` only if the instrument's own calibration fully corrects each of its parameters. If a
     calibration is on and is not known to do that, `correction_gap` says what is missing.
+
+    Attributes:
+        frequency: Those that are measured, in Hz.
+        if_bandwidth: In Hz.
+        power: Of the source, in dBm.
     """
 
     frequency: NDArray[np.float64]
@@ -44,7 +58,15 @@ class VnaState:
 class Driver(ABC):
     """One instrument. Constructing a driver touches nothing; `open` connects.
 
-    A driver's own options are keyword-only arguments of its constructor.
+    A driver's own options are keyword-only arguments of its constructor. `with driver:` opens and closes it.
+
+    Args:
+        resource: A VISA resource name, such as "TCPIP::192.168.1.20::5025::SOCKET".
+        timeout: How long to wait for a reply, in seconds.
+
+    Attributes:
+        description: The instruments that the driver is for, as `labctl drivers` shows it.
+        checked_against: How the driver was tested.
     """
 
     description: ClassVar[str] = ""
@@ -59,11 +81,18 @@ class Driver(ABC):
         """Connect, check that the instrument is of the right family, and return its identity.
 
         Moves no relay. May be called again after `close` or an error.
+
+        Raises:
+            LinkError: The instrument cannot be reached.
+            SettingError: It is not an instrument for this driver.
         """
 
     @abstractmethod
     def close(self) -> None:
         """Disconnect. Never raises, and may be called at any time."""
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} at {self.resource}>"
 
     def __enter__(self) -> Self:
         self.open()
@@ -85,20 +114,30 @@ class Vna(Driver):
     def configure(self, sweep: Sweep) -> VnaState:
         """Apply the sweep, switch the source on and read the settings back.
 
-        Raises SettingError rather than measure other frequencies than those asked, give or take the
-        instrument's rounding. The state holds the frequencies that are measured.
+        Args:
+            sweep: The settings to apply.
+
+        Returns:
+            The settings as the instrument reports them, with the frequencies that it measures.
+
+        Raises:
+            SettingError: It cannot measure these frequencies, apart from its own rounding.
         """
 
     @abstractmethod
     def measure(self) -> NDArray[np.complex128]:
-        """Take one sweep that starts after this call: (points, ports, ports), `[:, 1, 0]` being S21.
+        """Take one sweep that starts after this call.
 
-        Raises InstrumentError rather than measure with other settings, as after a reset.
+        Returns:
+            S-parameters of shape (points, ports, ports), where `[:, 1, 0]` is S21.
+
+        Raises:
+            InstrumentError: The sweep failed, or the settings are no longer those applied, as after a reset.
         """
 
     @abstractmethod
     def rf_off(self) -> None:
-        """Silence the source, as far as the instrument can, until the next `configure`."""
+        """Switch the source off, as far as the instrument can, until the next `configure`."""
 
 
 class Switch(Driver):
@@ -106,24 +145,49 @@ class Switch(Driver):
 
     @abstractmethod
     def check_channels(self, channels: Sequence[str]) -> None:
-        """Raise SettingError unless the unit has all of these channels. Moves no relay."""
+        """Check that the unit has these channels. Moves no relay.
+
+        Args:
+            channels: Their names.
+
+        Raises:
+            SettingError: One of them does not exist.
+        """
 
     @abstractmethod
     def write(self, closed: Mapping[str, bool]) -> None:
         """Open, then close, the given channels and leave the others alone.
 
         Returns once the unit reports them switched and they read back as commanded.
+
+        Args:
+            closed: For each channel, whether it is to be closed.
+
+        Raises:
+            InstrumentError: The unit fails, or a channel does not read back as commanded.
         """
 
     @abstractmethod
     def read(self, channels: Sequence[str]) -> list[bool]:
-        """Whether each channel is closed."""
+        """Ask the unit for the state of some channels.
+
+        Args:
+            channels: Their names.
+
+        Returns:
+            Whether each is closed, in the same order.
+        """
 
     def write_guarded(self, closed: Mapping[str, bool], check: Callable[[], None], *, blindly: bool = False) -> None:
         """As `write`, but calls `check` directly before each command that moves a relay, and stops if that raises.
 
-        A channel that already reads as wanted may be left out, unless `blindly`. A driver need not override this:
-        it is then given one channel at a time, and checked again whenever its transport reconnects.
+        A driver need not override this. It is then given one channel at a time, and is checked again whenever its
+        transport reconnects.
+
+        Args:
+            closed: For each channel, whether it is to be closed.
+            check: Raises if no relay may move now.
+            blindly: Also command the channels that already read as wanted.
         """
         moving = closed if blindly else self._differing(closed)
         for state in (False, True):

@@ -18,7 +18,14 @@ __all__ = ["TraceError", "record_trace", "replay_trace"]
 
 @contextmanager
 def record_trace(path: str | Path) -> Iterator[None]:
-    """Write the traffic of every connection opened in the block, by any thread, to a new file."""
+    """Write the traffic of every connection opened in the block, by any thread, to a new file.
+
+    Args:
+        path: The trace file, which must not exist.
+
+    Raises:
+        TraceError: The file exists, or cannot be written.
+    """
     try:
         Path(path).parent.mkdir(parents=True, exist_ok=True)
         file = Path(path).open("x", encoding="ascii", newline="\n")  # noqa: SIM115
@@ -36,9 +43,16 @@ def record_trace(path: str | Path) -> Iterator[None]:
 
 @contextmanager
 def replay_trace(path: str | Path) -> Iterator[list[str]]:
-    """Answer every connection opened in the block from a trace, and yield the trace's resource names.
+    """Answer every connection opened in the block from a trace.
 
-    Raises TraceError if a driver sends anything else than was recorded, or leaves part of the trace unplayed.
+    Args:
+        path: A file that `record_trace` wrote.
+
+    Yields:
+        The resource names in the trace.
+
+    Raises:
+        TraceError: A driver sends something that was not recorded, or leaves part of the trace unplayed.
     """
     player = _Player(Path(path))
     with tapped(player.connect):

@@ -1,5 +1,6 @@
 """Commands and replies over a connection to one instrument, which is thrown away whenever it is in doubt."""
 
+import logging
 import threading
 from collections.abc import Callable
 from contextlib import suppress
@@ -13,6 +14,8 @@ from labctl_drivers._socket_wire import SocketWire
 from labctl_drivers._visa_wire import VisaWire, needs_system_visa
 from labctl_drivers._wire import Parity, SerialLine, Wire, check_connection, explain, open_through_taps
 from labctl_drivers.errors import InstrumentError, LabctlError, LinkError, SettingError
+
+_log = logging.getLogger(__name__)
 
 __all__ = ["Transport"]
 
@@ -45,6 +48,18 @@ class Transport:
     Connects on first use and after any failure, and calls `on_connect` before anything else is sent.
     A failed connection is closed and never cleared: a late reply would pass for the next one.
     On a serial port a late reply outlives the connection, so `on_connect` should `drain`.
+    Every exchange raises LinkError if the connection fails or times out.
+
+    Args:
+        kind: What to call the instrument in messages, such as "the VNA".
+        resource: A VISA resource name.
+        timeout: How long to wait for a reply, in seconds.
+        on_connect: Called on each new connection, to identify the instrument and set it up.
+        baud_rate: Of a serial port.
+        parity: Of a serial port.
+
+    Raises:
+        SettingError: The resource name, the timeout or the baud rate is invalid.
     """
 
     def __init__(
@@ -85,6 +100,7 @@ class Transport:
             self.connect()
 
     def close(self) -> None:
+        """Disconnect. Never raises; the next exchange connects again."""
         with self.lock:
             connection, self._connection = self._connection, None
             if connection is not None:
@@ -92,12 +108,13 @@ class Transport:
                     connection.wire.close()
 
     def write(self, command: str) -> None:
+        """Send one line, and its line feed. Raises InstrumentError unless `command` is printable ASCII."""
         if not (command.isascii() and command.isprintable()):
             raise InstrumentError(self.name, "a command must be one line of plain ASCII", repr(command))
         self.send(command.encode() + b"\n", command)
 
     def query(self, command: str, *, wait: float = 0.0) -> str:
-        """One line of reply. `wait` is how long the instrument needs, on top of the timeout."""
+        """One line of reply. `wait` is how many seconds the instrument needs, on top of the timeout."""
         with self.lock:
             self.write(command)
             return self.read_line(wait=wait)
@@ -138,6 +155,7 @@ class Transport:
     def garbled(self, command: str, reply: str | bytes) -> LinkError:
         """Drop the connection, whose replies may be out of step, and return the error to raise."""
         self.close()
+        _log.info("dropped the connection to %s, which answered %s with %r", self.name, command, reply[:80])
         return LinkError(self.name, f"cannot understand the reply {reply[:80]!r}", command)
 
     def _open_wire(self) -> Wire:
@@ -150,6 +168,7 @@ class Transport:
 
     def _connected(self) -> Connection:
         if self._connection is None:
+            _log.info("connecting to %s", self.name)
             try:
                 wire = open_through_taps(self._resource, self._open_wire)
             except LabctlError:
@@ -178,6 +197,7 @@ class Transport:
                 self.close()  # After Ctrl-C too, since the reply may still come.
                 if isinstance(error, LabctlError) or not isinstance(error, Exception):
                     raise
+                _log.info("lost the connection to %s after %s: %r", self.name, self._last_sent, error)
                 raise LinkError(self.name, explain(error, timeout), self._last_sent) from error
 
 

@@ -1,5 +1,6 @@
 """What a person must do with the cables, and how they are asked."""
 
+import logging
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,6 +9,8 @@ from typing import TypeAlias
 from labctl.bench.signals import interruptible
 from labctl.errors import BenchError, StoppedError
 from labctl.rf.paths import ANTENNA, REVERSED, THROUGH, TRANSMIT, TUNER
+
+_log = logging.getLogger(__name__)
 
 _TEXTS = {
     TUNER: "Connect the tuner the right way round: VNA port 1 to its transmitter side, port 2 to its antenna side.",
@@ -20,13 +23,13 @@ _TEXTS = {
 
 @dataclass(frozen=True)
 class Recabling:
-    """A request to the operator."""
+    """A request to the operator to change the cables. `text` is the instruction to show."""
 
     connection: str
     """An RF path (tuner, reversed, through, antenna, transmit) or a standard (short, open, load, thru)."""
     text: str
     port: int = 1
-    """That a short, an open or a load goes on."""
+    """The VNA port that a short, an open or a load goes on."""
     optional: bool = False
     """A reminder only: with nobody there, the run may go on."""
 
@@ -82,6 +85,7 @@ class Cabling:
 
     def ask(self, request: Recabling) -> None:
         self._prepare()
+        _log.info("asking the operator: %s", request.text)
         self.unanswered.add(request.connection)
         self._operator(request)
         self.connection, self.unanswered = request.connection, set()

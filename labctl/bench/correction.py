@@ -26,15 +26,15 @@ def calibration_for(wiring: BenchFile, folder: Path | None, simulated: bool) -> 
         if wiring.calibration.file:
             raise InputError(f"there is no calibration at {path}; make it with `labctl calibrate`, or check the name")
         return None
-    calibration, mend = load_calibration(path), "calibrate this bench into another file"
+    calibration, advice = load_calibration(path), "calibrate this bench into another file"
     conditions = calibration.conditions
     if conditions.simulated != simulated:
         kinds = ("simulated", "real") if conditions.simulated else ("real", "simulated")
-        raise InputError(f"{path} is the calibration of a {kinds[0]} bench, and this one is {kinds[1]}; {mend}")
+        raise InputError(f"{path} is the calibration of a {kinds[0]} bench, and this one is {kinds[1]}; {advice}")
     if conditions.driver != wiring.vna.driver:
-        raise InputError(f"{path} is the calibration of a {conditions.driver}, not of a {wiring.vna.driver}; {mend}")
+        raise InputError(f"{path} is the calibration of a {conditions.driver}, not of a {wiring.vna.driver}; {advice}")
     if missing := [plane for plane in wiring.calibration.planes if plane not in calibration.planes]:
-        raise InputError(f"{path} has no plane for the path {missing[0]}, which `planes` lists; {mend}")
+        raise InputError(f"{path} has no plane for the path {missing[0]}, which `planes` lists; {advice}")
     return calibration
 
 
@@ -82,11 +82,11 @@ class Correction:
         """Warn of a VNA that nothing corrects, and refuse one that the calibration no longer describes."""
         if (calibration := self.calibration) is None:
             if not state.corrected:
-                doubt = "is uncorrected" if state.corrected is False else "may be uncorrected"
+                status = "is uncorrected" if state.corrected is False else "may be uncorrected"
                 advice = ", and there is no calibration; run `labctl calibrate` first"
                 if state.correction_gap:
                     advice = f": {state.correction_gap}; make a full calibration on the VNA, or run `labctl calibrate`"
-                self._warn(f"the VNA's data {doubt}{advice}")
+                self._warn(f"the VNA's data {status}{advice}")
             return
         then = calibration.conditions
         if own_correction_is_on(state) != then.instrument_corrected:
@@ -121,5 +121,5 @@ def terms_for(wiring: BenchFile, calibration: Calibration | None, path: str, fre
     before, after = fixtures.s(frequency)
     for file, s in ((fixtures.port1, before), (fixtures.port2, after))[:ports]:
         if np.abs(s[:, [0, 1], [1, 0]]).min() < _LEAST_TRANSMISSION:
-            raise InputError(f"{file} passes next to nothing in part of the sweep, so it cannot be de-embedded there")
+            raise InputError(f"{file} passes almost no signal in part of the sweep, so it cannot be de-embedded there")
     return error_terms.behind_fixtures(terms, before, after)

@@ -13,8 +13,7 @@ from labctl.errors import InputError, LabctlError
 from labctl_drivers.errors import SettingError
 
 # Those that do not answer *IDN?. The V2 comes first, since it would take the others' text for register writes.
-_SERIAL_ONLY = ("nanovna-v2", "nanovna-h", "numato", "elecraft-kat500")
-_NOT_SCPI = (*_SERIAL_ONLY, "modbus")
+_NOT_SCPI = ("nanovna-v2", "nanovna-h", "numato", "elecraft-kat500", "modbus")
 _LONGEST_TIMEOUT = 600
 
 
@@ -59,7 +58,9 @@ def probe_resource(resource: str, driver: str | None, timeout: float) -> dict[st
     """With no `driver`, each that could suit is tried until one knows the instrument."""
     from labctl_drivers.transport import parse_resource
 
-    is_serial = parse_resource(resource).interface_type == "ASRL"
+    parsed = parse_resource(resource)
+    # A socket may be a serial-to-Ethernet adapter.
+    is_stream = parsed.interface_type == "ASRL" or parsed.resource_class == "SOCKET"
     roles = {each["name"]: each["role"] for each in list_drivers()}
 
     def try_driver(name: str) -> dict[str, Any]:
@@ -80,7 +81,8 @@ def probe_resource(resource: str, driver: str | None, timeout: float) -> dict[st
         ]
         asked["problem"] = "no installed driver is for this instrument; `labctl drivers` lists them"
     else:
-        candidates = [name for name in _NOT_SCPI if is_serial or name not in _SERIAL_ONLY]
+        is_rigctld = "RPRT" in (asked["identity"] or "")  # It would take the letters of a greeting for commands.
+        candidates = list(_NOT_SCPI) if is_stream and not is_rigctld else []
         advice = "name its driver with --driver, or give its options in a bench file"
         asked |= {"identity": None, "problem": f"{asked['problem'] or 'it gives no identity'}; {advice}"}
     return next((found for found in map(try_driver, candidates) if not found["problem"]), asked)

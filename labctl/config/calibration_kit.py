@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from labctl.errors import InputError
+from labctl.errors import InputError, counted
 from labctl.io.yaml.paths import RelativePath
 from labctl.rf import twoport
 from labctl.rf.arrays import Complexes, Reals
@@ -44,7 +44,9 @@ class _Standard(Section):
 
         network = load_network(file)
         if network.ports != ports:
-            raise InputError(f"{file} has {network.ports} ports, and this standard has {ports}; give a .s{ports}p file")
+            raise InputError(
+                f"{file} has {counted(network.ports, 'port')}, and this standard has {ports}; give a .s{ports}p file"
+            )
         return network.s(frequency)
 
     def _offset(self, frequency: Reals) -> Complexes:

@@ -20,7 +20,23 @@ def calibrate(
     ports: Literal[1, 2] = 2,
     operator: Operator | None = None,
 ) -> Calibration:
-    """SOL or SOLT over the experiment's sweep, into `output` or else the file that its runs in `out` will use."""
+    """Measure the calibration standards over an experiment's sweep, and save the calibration.
+
+    Args:
+        experiment: A loaded experiment, or the path of its file.
+        out: The folder of the runs that will use the calibration. By default it is the experiment's own.
+        output: The file to write, which must not exist. By default it is the one that runs in `out` use.
+        ports: 1 for a short, an open and a load (SOL); 2 adds the second port and a thru (SOLT).
+        operator: Called with a `Recabling` for each change of cables. By default the user is asked at the terminal.
+
+    Returns:
+        The saved calibration.
+
+    Raises:
+        InputError: The experiment or `ports` is invalid, or the file exists.
+        BenchError: An instrument fails, or the readings cannot be those of the standards. Nothing is saved.
+        StoppedError: The user stopped it.
+    """
     if ports not in (1, 2):
         raise InputError(f"a calibration has 1 or 2 ports, not {ports}")
     experiment = load_experiment(experiment)

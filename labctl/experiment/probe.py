@@ -42,9 +42,22 @@ def load_bench_or_setup(target: Experiment | str | Path, overrides: Sequence[str
 def probe(
     target: Experiment | str | Path, *, driver: str | None = None, timeout: float = 1.0, overrides: Sequence[str] = ()
 ) -> list[dict[str, Any]]:
-    """For each instrument of an experiment, a bench file or an address: its `identity`, or a `problem`.
+    """Identify instruments. No relay moves, and no source comes on.
 
-    An address is a VISA resource name or a serial port. `driver` and `timeout` are for that.
+    Args:
+        target: An experiment, the path of an experiment file or a bench file, or an address. An address is a VISA
+            resource name or a serial port, such as "COM3".
+        driver: For an address, the only driver to try. By default each that could suit is tried.
+        timeout: For an address, how long to wait for each reply, in seconds.
+        overrides: Changes to the file, as for `--set`, such as "bench.vna.timeout=2s".
+
+    Returns:
+        For each instrument its `role`, `driver`, `resource`, `identity` and `problem`. One of the last two is None.
+
+    Raises:
+        InputError: The file is invalid, there is no such driver, or `driver` is given with a file.
+        InstrumentError: The address or the timeout is invalid.
+        BenchError: Another labctl process is using the address.
     """
     if resource := resource_named(target):
         return [probe_resource(resource, driver, timeout)]

@@ -16,9 +16,19 @@ from labctl.sim.bench import SimulatedBench
 def connect(
     experiment: Experiment | str | Path, out: str | Path | None = None, *, operator: Operator | None = None
 ) -> Iterator[Bench]:
-    """The bench that an experiment names, real or simulated, with its sweep applied. No relay has moved yet.
+    """Open the bench of an experiment, real or simulated, for a `with` block. It is left safe afterwards.
 
-    Readings are corrected as those of a run in the folder `out` would be.
+    Args:
+        experiment: A loaded experiment, or the path of its file.
+        out: The folder of a run. Readings are corrected as they would be in that run.
+        operator: Called with a `Recabling` for each change of cables. By default the user is asked at the terminal.
+
+    Yields:
+        The bench, with the experiment's sweep applied to the VNA. No relay has moved yet.
+
+    Raises:
+        InputError: The file is invalid, or does not suit the instruments.
+        BenchError: An instrument cannot be reached or is in use, or the bench could not be left safe.
     """
     experiment = load_experiment(experiment)
     setup = experiment.setup
@@ -29,7 +39,17 @@ def connect(
 
 @contextmanager
 def simulate(experiment: Experiment | str | Path) -> Iterator[BenchOnSimulator]:
-    """Simulated instruments behind the real drivers, even if the file names real ones, ready to measure the tuner."""
+    """Open an experiment's bench on simulated instruments for a `with` block, even if its file names real ones.
+
+    Args:
+        experiment: A loaded experiment, or the path of its file.
+
+    Yields:
+        The bench, ready to measure the tuner. Its `world`, `faults` and `radio` control the simulation.
+
+    Raises:
+        InputError: The file is invalid, or one of its drivers has no simulator.
+    """
     setup = load_experiment(experiment).setup
     with opened_on_simulator(setup) as bench:
         if TUNER in bench.switch.paths:
@@ -40,7 +60,18 @@ def simulate(experiment: Experiment | str | Path) -> Iterator[BenchOnSimulator]:
 
 @contextmanager
 def simulator(experiment: Experiment | str | Path, path: str | None = TUNER) -> Iterator[SimulatedBench]:
-    """The simulated instruments alone, for any client: `.resources` has their VISA names. They start on `path`."""
+    """Run an experiment's simulated instruments for a `with` block, so that any program can connect to them.
+
+    Args:
+        experiment: A loaded experiment, or the path of its file.
+        path: The RF path that the relays start on. With None, every channel starts open.
+
+    Yields:
+        The running simulator. Its `resources` are the instruments' VISA resource names, by role.
+
+    Raises:
+        InputError: The file is invalid, or one of its drivers has no simulator.
+    """
     setup = load_experiment(experiment).setup
     with SimulatedBench(setup.tuner, setup.bench) as instruments:
         instruments.world.set_channels(dict.fromkeys(setup.bench.paths.get(path or "", ()), True))

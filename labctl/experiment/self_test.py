@@ -45,38 +45,27 @@ def self_test(
     Every relay but the interlock moves and the VNA's source comes on, so no transmitter may be connected. No model
     or calibration is needed. The bench is left safe, and the file is written, even if a check crashes.
 
-    Parameters
-    ----------
-    target
-        An experiment, or the path of an experiment file or a bench file. A bench file names no tuner and no sweep,
-        so fewer checks can be made, from 1.8 to 30 MHz at -10 dBm.
-    output
-        The ZIP file to write, which must not exist. By default it is the first free one of self-test.zip,
-        self-test-2.zip and so on, in the current folder.
-    consent
-        True states that the relays may move and that no transmitter is connected. Otherwise the user is asked at the
-        terminal. A simulated bench needs no consent.
-    operator
-        Called with a `Recabling` for each change of cables. By default the user is asked at the terminal.
-    overrides
-        Changes to the file, as for `--set`, such as "bench.settle=30ms".
+    Args:
+        target: An experiment, or the path of an experiment file or a bench file. A bench file names no tuner and no
+            sweep, so fewer checks can be made, from 1.8 to 30 MHz at -10 dBm.
+        output: The ZIP file to write, which must not exist. By default it is the first free one of self-test.zip, self-
+            test-2.zip and so on, in the current folder.
+        consent: True states that the relays may move and that no transmitter is connected. Otherwise the user is asked
+            at the terminal. A simulated bench needs no consent.
+        operator: Called with a `Recabling` for each change of cables. By default the user is asked at the terminal.
+        overrides: Changes to the file, as for `--set`, such as "bench.settle=30ms".
 
-    Returns
-    -------
-    SelfTest
-        `.checks` each have a `.name`, a `.verdict` ("passed", "failed" or "not checked") and a `.detail`.
-        `.verdicts` has the verdicts by name, and `.ok` is true if none failed. `.settling_time` is the shortest wait
-        that sufficed, in seconds, or None. `.path` is the file, and `.as_dict()` gives the keys of `--json`.
-        An instrument's error or a keyed radio is a failed check, and is not raised.
+    Returns:
+        `.checks` each have a `.name`, a `.verdict` ("passed", "failed" or "not checked") and a `.detail`. `.verdicts`
+        has the verdicts by name, and `.ok` is true if none failed. `.settling_time` is the shortest wait that sufficed,
+        in seconds, or None. `.path` is the file, and `.as_dict()` gives the keys of `--json`. An instrument's error or
+        a keyed radio is a failed check, and is not raised.
 
-    Raises
-    ------
-    InputError
-        The target is invalid, `output` exists, or there is neither consent nor a terminal. Nothing has moved.
-    StoppedError
-        The user declined, or stopped the self-test at a question.
-    StorageError
-        The file cannot be written.
+    Raises:
+        InputError: The target is invalid, `output` exists, or there is neither consent nor a terminal. Nothing has
+            moved.
+        StoppedError: The user declined, or stopped the self-test at a question.
+        StorageError: The file cannot be written.
     """
     setup = _setup_of(target, overrides)
     path = _free_name() if output is None else Path(output)
@@ -119,29 +108,33 @@ def self_test(
 
 
 def load_self_test(path: str | Path) -> SelfTest:
-    """The results in the file of a self-test, as `self_test` returned them. Raises InputError for any other file."""
+    """Read the results of an earlier self-test.
+
+    Args:
+        path: A file that `self_test` wrote.
+
+    Returns:
+        The results, as `self_test` returned them.
+
+    Raises:
+        InputError: The file is not a self-test.
+    """
     return SelfTest.of(Path(path), read_self_test(Path(path))[0])
 
 
 def replay_self_test(path: str | Path) -> SelfTest:
     """Run a self-test again, with the drivers answered from the wire trace in its file. No instrument is touched.
 
-    Parameters
-    ----------
-    path
-        A file that `self_test` wrote.
+    Args:
+        path: A file that `self_test` wrote.
 
-    Returns
-    -------
-    SelfTest
+    Returns:
         What today's drivers and checks make of the recorded replies. Compare it with `load_self_test(path)`.
 
-    Raises
-    ------
-    InputError
-        The file is not a self-test, or its trace lacks an instrument.
-    labctl_drivers.trace.TraceError
-        A driver sends other bytes than were recorded. The message names the line of `wire.trace`.
+    Raises:
+        InputError: The file is not a self-test, or its trace lacks an instrument.
+        labctl_drivers.trace.TraceError: A driver sends other bytes than were recorded. The message names the line of
+            `wire.trace`.
     """
     path = Path(path)
     record, text = read_self_test(path)

@@ -36,7 +36,7 @@ def antenna_as_tuner(wiring: BenchFile) -> tuple[Tuner, BenchFile]:
 
 
 def antenna_bench(bench: Bench) -> Subject:
-    """The antenna's part of the bench, on which a code is a state of the antenna. It parks in the state that it finds."""
+    """The antenna's part of the bench, on which a code is a state of the antenna. It parks as it is found."""
     tuner, wiring = antenna_as_tuner(bench.wiring)
     relays = Relays(bench.switch.guard, tuner, wiring, bench.cabling)
 

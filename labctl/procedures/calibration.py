@@ -1,5 +1,6 @@
 """Measures the standards, which a person connects or the bench switches, and saves the calibration."""
 
+import logging
 import threading
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -20,6 +21,8 @@ from labctl.procedures.solt import solve
 from labctl.rf.arrays import Complexes
 from labctl.rf.paths import ANTENNA, STANDARD_PREFIX, THROUGH, TUNER
 from labctl_drivers.interfaces import Sweep
+
+_log = logging.getLogger(__name__)
 
 
 def planes_of(wiring: BenchFile, ports: Literal[1, 2]) -> dict[str, Literal[1, 2]]:
@@ -97,6 +100,7 @@ def calibrate_bench(bench: Bench, path: Path, sweep: Sweep, *, stop: threading.E
         # Saved first, so that a relay that will not rest does not cost the operator all that work.
         calibration = Calibration(path, _conditions(bench, sweep, tuple(planes)), bench.vna.state.frequency, planes)
         save_calibration(calibration)
+        _log.info("calibration saved in %s", path)
     if bench.cabling.is_disturbed:
         usual = TUNER if TUNER in bench.wiring.reachable_paths else THROUGH
         bench.cabling.insist(usual, "The calibration is saved. Take the standards off, and put the cables back.")

@@ -1,5 +1,6 @@
 """One live tune: read the antenna, command the best code, measure, and correct if needed."""
 
+import logging
 import threading
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
@@ -25,8 +26,10 @@ from labctl.tuner.search.match import Match
 from labctl.tuner.selection import Loads, TuningSettings, is_cool, predict
 from labctl_drivers.interfaces import Sweep
 
+_log = logging.getLogger(__name__)
 
-@dataclass(frozen=True, kw_only=True)
+
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Tune(Match):
     """The code left in the tuner. `vswr` is as predicted, and `matched` goes by the measurement if there is one.
 
@@ -36,7 +39,9 @@ class Tune(Match):
     measured_vswr: float | None
     """None on a bench that cannot look through the tuner."""
     relay_writes: int
+    """How many codes were sent to the tuner."""
     antenna_vswr: float
+    """Of the antenna alone."""
     heat_watts: float | None = None
     """Dissipated in the tuner, if the transmitter's power is given."""
     band_vswr: float | None = None
@@ -46,12 +51,17 @@ class Tune(Match):
     comparison: ModelCheck | None = field(repr=False, compare=False)
     verdict: Verdict = field(repr=False, compare=False)
 
+    def __repr__(self) -> str:
+        vswr, verdict = self.measured_vswr or self.vswr, "matched" if self.matched else "not matched"
+        return f"<Tune at {format_frequency(self.frequency)}: code {self.code}, VSWR {vswr:.2f}, {verdict}>"
+
     @property
     def model_error(self) -> float | None:
         """How far the reflection through the first code tried lay from the prediction; None if that tells nothing."""
         return self.comparison.miss if self.comparison else None
 
     def as_dict(self) -> dict[str, Any]:
+        """The keys of `labctl tune --json`."""
         band = band_of(self.frequency)
         return super().as_dict() | {
             "band": band.name if band else None,
@@ -118,6 +128,7 @@ def try_tuning(
         warnings += feed_line_warnings(hertz, load, settings, earlier)
         warnings += [] if matched else _loss_warnings(model, hertz, antenna, settings)
     match, reading = replace(match, matched=matched, warnings=tuple(warnings)), kept.verdict.reflection
+    _log.info("tuned at %s: code %d, matched: %s", format_frequency(hertz), kept.code, matched)
     return Tune(
         **{field.name: getattr(match, field.name) for field in fields(Match)},
         measured_vswr=float(twoport.vswr(np.interp(hertz, view.frequency, reading))) if view.sees_through else None,

@@ -12,7 +12,7 @@ import numpy as np
 
 from labctl.config.bench_file import BenchFile, Bit
 from labctl.config.simulation_file import Carrier, Simulation
-from labctl.errors import InputError
+from labctl.errors import InputError, counted
 from labctl.rf.arrays import Complexes, Reals
 from labctl.rf.nodal import frequency_grid
 from labctl.rf.paths import TUNER
@@ -62,8 +62,8 @@ class World:
         self._antenna = load_antenna(settings.antenna)
         if isinstance(self._antenna, SwitchedAntenna) and 0 < len(bench.antenna_bits) != self._antenna.switches:
             raise InputError(
-                f"the simulated antenna has {self._antenna.switches} switches, and `antenna_bits` has "
-                f"{len(bench.antenna_bits)} channels; give one channel for each switch"
+                f"the simulated antenna has {counted(self._antenna.switches, 'switch', 'switches')}, "
+                f"and `antenna_bits` has {counted(len(bench.antenna_bits), 'channel')}; give each switch one channel"
             )
         self._random = np.random.default_rng([settings.seed, 2])
         self._carriers = settings.interference
@@ -90,6 +90,7 @@ class World:
 
     @property
     def antenna(self) -> Antenna:
+        """Set it to an impedance in ohms, a file, or a formula as in the bench file."""
         return self._antenna
 
     @antenna.setter
@@ -106,6 +107,7 @@ class World:
         self._carriers = tuple(map(Carrier.model_validate, carriers))
 
     def is_closed(self, channel: str) -> bool:
+        """Whether the switch unit would report this channel as closed."""
         with self._lock:
             return channel in self._closed
 

@@ -118,5 +118,11 @@ def test_a_sweep_sets_an_outer_coordinate_when_it_changes_and_after_a_fault(heat
     assert settings[:5] == [1, 2, 2, 1, 0]  # The first point is measured again at the end, to check for drift.
     assert seen[-6:-2] == [(1, 3), (1, 4), (2, 3), (2, 4)]
     logged = {(record.levelname, record.getMessage().partition(":")[0]) for record in caplog.records}
-    told = ("RF path tuner", "fault in code 4 (tries left", "safe state", "heater at TCPIP", "connecting to the heater at TCPIP")
+    told = (
+        "RF path tuner",
+        "fault in code 4 (tries left",
+        "safe state",
+        "heater at TCPIP",
+        "connecting to the heater at TCPIP",
+    )
     assert logged >= {("DEBUG", "code 4"), *(("INFO", text) for text in told)}

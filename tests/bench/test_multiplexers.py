@@ -148,3 +148,10 @@ def test_the_simulator_starts_on_the_path_asked_for(tmp_path):
     with labctl.simulator(small_experiment(tmp_path, "[sweep]", *BENCHES["34947A"])) as simulator:
         assert say(simulator.instruments["switch"], "ROUT:CLOS? (@2101,2102)") == "0,1"
         assert simulator.world.path == "tuner"
+
+
+@pytest.mark.parametrize("name", BENCHES)
+def test_a_self_test_selects_the_paths_of_a_multiplexer(tmp_path, name):
+    result = labctl.self_test(small_experiment(tmp_path, "[sweep]", *BENCHES[name]), tmp_path / "test.zip")
+    assert [check for check in result.checks if check.verdict == "failed"] == []
+    assert result.verdicts["tuner seen"] == "passed"

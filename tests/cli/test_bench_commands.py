@@ -44,6 +44,16 @@ def test_probe_finds_the_driver_of_a_resource(tmp_path, role, driver):
     assert (found["role"], found["driver"], found["problem"]) == (role, driver, None)
 
 
+@pytest.mark.parametrize(("role", "driver"), [("vna", "nanovna-v2"), ("switch", "numato"), ("switch", "modbus")])
+def test_probe_finds_a_serial_instrument_behind_a_socket(tmp_path, monkeypatch, role, driver):
+    monkeypatch.delattr("os.openpty", raising=False)
+    with labctl.simulator(small_experiment(tmp_path, SWEEP, *driver_lines(**{role: driver}))) as simulator:
+        assert simulator.resources[role].endswith("::SOCKET")
+        (found,) = probe(simulator.resources[role], timeout=0.3)
+        assert simulator.world.code_changes == 0
+    assert (found["driver"], found["problem"]) == (driver, None)
+
+
 def test_a_traced_run_replays_without_instruments(tmp_path):
     with as_if_real(tmp_path, SWEEP) as (_, experiment):
         changes = [f"--set={change}" for change in experiment.given["overrides"]]

@@ -19,7 +19,13 @@ _NAME = "the switch boards"
 class SwitchGroup(Switch, MayMultiplex):
     """A channel is a board's name, a slash, and a channel of that board: `coils/3`.
 
-    Every board is tried whatever happens to the others, and one error tells of all that failed.
+    Every board is tried whatever happens to the others, and one error reports all that failed.
+
+    Args:
+        boards: The switch units, by name.
+
+    Raises:
+        SettingError: There is no board, or a name has other characters than letters, digits, _, . and -.
     """
 
     def __init__(self, boards: Mapping[str, Switch]) -> None:

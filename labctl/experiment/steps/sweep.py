@@ -66,7 +66,7 @@ def _summary(figures: Mapping[str, Any], noun: str) -> str:
     if figures["drift"] is not None:
         lines.append(f"The reference code drifted by at most {figures['drift']:.4f} (rms of S).")
     if stored := figures["stored"]:
-        lines.append(stored["note"] + " To measure afresh, add --again." * (not stored["measured"]))
+        lines.append(stored["note"] + " To measure again, add --again." * (not stored["measured"]))
     return "\n".join(lines)
 
 
@@ -78,10 +78,12 @@ def _warn_of_other_calibration(cube: Cube, calibration: Path) -> None:
     if cube.error_terms() is None:
         problem = "without the calibration"
     elif created != load_calibration(calibration).conditions.created:
-        problem = f"with another calibration than {calibration}"
+        problem = f"with a different calibration from {calibration}"
     else:
         return
-    warnings.warn(f"{cube.path} was measured {problem}; add --again to measure it afresh", LabctlWarning, stacklevel=2)
+    warnings.warn(
+        f"{cube.path} was measured {problem}; add --again to repeat the measurement", LabctlWarning, stacklevel=2
+    )
 
 
 class SweepStep(Step):
@@ -188,7 +190,7 @@ class SweepStep(Step):
         subject: Callable[[Bench], Subject] = lambda bench: Subject(bench.tuner, bench.switch),
         noun: str = "code",
     ) -> dict[str, Any]:
-        """`run`, with more keys for a new cube's metadata. The other arguments are for a network that is not the tuner."""
+        """`run`, with more keys for a new cube's metadata. The rest is for a network that is not the tuner."""
         setup, path = setup or session.setup, session.out / self.cube
         measured = 0
         cube = open_cube(path) if path.exists() else None

@@ -5,9 +5,11 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from labctl.bench.bench import Bench
+from labctl.config.bench_file import code_from, states_for
 from labctl.errors import InstrumentError
 from labctl.rf.arrays import Complexes
 from labctl_drivers.errors import LinkError, SettingError
+from labctl_drivers.switch.multiplexers import in_stages
 
 # The least rms change that is put down to a relay, and not to drift.
 LEAST_CHANGE = 0.001
@@ -50,12 +52,12 @@ class Controls:
         return all(self.stuck.get(channel, state) == state for channel, state in closed.items())
 
     def states(self, code: int) -> dict[str, bool]:
-        return {bit.channel: bool(code >> i & 1) != bit.invert for i, bit in enumerate(self.bits)}
+        return states_for(self.bits, code)
 
     def reachable(self, code: int) -> int:
         """The code that results from commanding this one, by the read-back."""
         states = self.states(code) | self.stuck
-        return sum((states[bit.channel] != bit.invert) << i for i, bit in enumerate(self.bits))
+        return code_from(self.bits, (states[bit.channel] for bit in self.bits))
 
     def set_code(self, code: int, wait: float | None = None) -> None:
         self.drive(self.states(code))
@@ -67,8 +69,8 @@ class Controls:
         wanted = {channel: channel in wiring.paths[name] for channel in wiring.path_channels}
         if any(self.stuck.get(channel, state) != state for channel, state in wanted.items()):
             return False
-        for closing in (False, True):
-            if not self.drive({channel: state for channel, state in wanted.items() if state == closing}):
+        for stage in in_stages(self.bench.switch.guard.unit, wanted):
+            if not self.drive(stage):
                 return False
             self.sleep(self.wait)
         return True
