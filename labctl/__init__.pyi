@@ -35,6 +35,7 @@ from .experiment.calibration import calibrate as calibrate
 from .experiment.demo import run_demo as run_demo
 from .experiment.dry_run import check_experiment as check_experiment
 from .experiment.examples import write_examples as write_examples
+from .experiment.experiment_file import Experiment as Experiment
 from .experiment.experiment_file import load_experiment as load_experiment
 from .experiment.json_schema import json_schema as json_schema
 from .experiment.probe import probe as probe
@@ -47,6 +48,7 @@ from .experiment.script_access import simulator as simulator
 from .experiment.self_test import load_self_test as load_self_test
 from .experiment.self_test import replay_self_test as replay_self_test
 from .experiment.self_test import self_test as self_test
+from .experiment.session import RunResult as RunResult
 from .experiment.steps.base import Forecast as Forecast
 from .experiment.steps.base import Step as Step
 from .experiment.steps.diagnose import DiagnosisError as DiagnosisError
@@ -76,6 +78,7 @@ from .rf.circles import line_image as line_image
 from .rf.circles import loss_circle as loss_circle
 from .rf.circles import matchable_loads as matchable_loads
 from .rf.units import parse_quantity as parse_quantity
+from .service.engine import Service as Service
 from .service.engine import open_service as open_service
 from .service.server import serve as serve
 from .service.worker import BusyError as BusyError

@@ -1,5 +1,6 @@
 """What commands print: results on standard output; progress, warnings and errors on standard error."""
 
+import logging
 import re
 import sys
 from collections.abc import Callable, Iterator
@@ -31,6 +32,31 @@ def say(text: object = "") -> None:
 
 def complain(text: object) -> None:
     print(_harmless(text), file=sys.stderr, flush=True)
+
+
+class _LogLines(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        complain(self.format(record))
+
+
+@contextmanager
+def terminal_log() -> Iterator[Callable[[int], None]]:
+    """Shows the log on standard error. Yields a function that takes the number of -v flags."""
+    handler, loggers = _LogLines(), {log: log.level for log in map(logging.getLogger, ("labctl", "labctl_drivers"))}
+    handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(name)s: %(message)s", "%H:%M:%S"))
+
+    def show(verbosity: int) -> None:
+        handler.setLevel((logging.CRITICAL, logging.INFO, logging.DEBUG)[min(verbosity, 2)])
+        for logger, level in loggers.items():
+            logger.setLevel(handler.level if verbosity else level)
+            logger.addHandler(handler)
+
+    try:
+        yield show
+    finally:
+        for logger, level in loggers.items():
+            logger.setLevel(level)
+            logger.removeHandler(handler)
 
 
 def print_json(document: Any) -> None:

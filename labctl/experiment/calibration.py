@@ -7,6 +7,7 @@ from labctl.bench.cable_requests import Operator
 from labctl.errors import InputError
 from labctl.experiment.bench_access import opened
 from labctl.experiment.experiment_file import Experiment, load_experiment
+from labctl.experiment.run_log import logged
 from labctl.io.atomic import check_target
 from labctl.io.calibration_file import Calibration
 from labctl.procedures.calibration import calibrate_bench
@@ -43,5 +44,5 @@ def calibrate(
     setup = experiment.setup
     path = Path(output) if output else setup.bench.calibration.file_for(experiment.folder(out))
     check_target(path)
-    with opened(setup, None, operator) as bench:
+    with logged(experiment.folder(out), "calibrate", experiment), opened(setup, None, operator) as bench:
         return calibrate_bench(bench, path, setup.sweep.for_vna(ports))

@@ -17,7 +17,19 @@ from labctl.rf.units import format_frequency
 def run_demo(
     out: str | Path | None = None, antenna: str | Path | None = None, *, progress: TaskProgress | None = None
 ) -> RunResult:
-    """The whole flow on the simulated bench, with a measured antenna or the built-in simulated one."""
+    """Characterise a tuner, tune an antenna and write a report, all on the simulated bench.
+
+    Args:
+        out: The run's folder; runs/demo by default.
+        antenna: A file with a measured antenna; a simulated doublet by default.
+        progress: Called with a task's name, the amount done and the total.
+
+    Returns:
+        The same result as `run_experiment`.
+
+    Raises:
+        InputError: The antenna file cannot be read, or covers no amateur band from 160 m to 6 m.
+    """
     overrides = []
     if antenna is not None:
         low, high = read_load(Path(antenna)).span

@@ -66,7 +66,20 @@ class _Rehearsal:
 def check_experiment(
     experiment: Experiment | str | Path, out: str | Path | None = None, *, again: bool = False
 ) -> dict[str, Any]:
-    """What a run would do, with its codes, seconds and bytes of disk. Touches no instrument."""
+    """Validate an experiment and estimate what a run would do, without touching an instrument.
+
+    Args:
+        experiment: An experiment file, or the result of `load_experiment`.
+        out: The run's folder; runs/<name> by default.
+        again: Check a run into a new folder beside the old one.
+
+    Returns:
+        "name", "tuner", "simulated", "out", "steps" and "warnings", with the totals "codes", "duration" (seconds)
+        and "disk_bytes".
+
+    Raises:
+        InputError: The experiment is invalid, or does not fit what the folder holds.
+    """
     experiment = load_experiment(experiment)
     given, setup = experiment.folder(out), experiment.setup
     if given.exists() and not given.is_dir():

@@ -18,7 +18,17 @@ def _examples() -> list[Path]:
 
 
 def write_examples(folder: str | Path = ".") -> dict[str, list[Path]]:
-    """Copy the examples into `folder`/configs. Returns the files "written", and those "kept" as they were."""
+    """Copy the example configurations. Existing files are not replaced.
+
+    Args:
+        folder: Where to create the folder `configs`.
+
+    Returns:
+        The paths of the files "written", and of those "kept" because they already existed.
+
+    Raises:
+        StorageError: A file could not be written.
+    """
     result: dict[str, list[Path]] = {"written": [], "kept": []}
     for name in _examples():
         target = Path(folder, "configs", name)

@@ -7,14 +7,14 @@ from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
 from labctl.config.bench_file import BenchFile
 from labctl.config.design_file import DesignFile
 from labctl.errors import InputError
-from labctl.experiment.experiment_file import ExperimentFile, StepEntry
+from labctl.experiment.experiment_file import StepEntry, file_model
 from labctl.io.antenna_file import AntennaFile
 from labctl.schema import Section
 from labctl.tuner.description import Tuner
 from labctl.workflows.coverage_study import Study
 
 _KINDS: dict[str, type[Section]] = {
-    "experiment": ExperimentFile,
+    "experiment": file_model(),
     "tuner": Tuner,
     "bench": BenchFile,
     "design": DesignFile,
@@ -38,9 +38,9 @@ class _AsTyped(GenerateJsonSchema):
 
     def model_schema(self, schema: Any) -> JsonSchemaValue:
         full = super().model_schema(schema)
-        if schema["cls"] is StepEntry:
+        if issubclass(schema["cls"], StepEntry):
             long = full["anyOf"][0] | {"additionalProperties": False, "minProperties": 1, "maxProperties": 1}
-            return {"anyOf": [long, {"enum": list(StepEntry.model_fields)}]}
+            return {"anyOf": [long, {"enum": list(schema["cls"].model_fields)}]}
         if "anyOf" in full and "additionalProperties" in full:
             full["anyOf"][0]["additionalProperties"] = full.pop("additionalProperties")
         return full
@@ -53,7 +53,17 @@ class _AsTyped(GenerateJsonSchema):
 
 
 def json_schema(kind: str = "experiment") -> dict[str, Any]:
-    """The schema of one kind of file. It knows keys and choices; only labctl itself checks quantities."""
+    """The JSON Schema of one kind of YAML file, for an editor. It covers keys and choices, but not units.
+
+    Args:
+        kind: "experiment", "tuner", "bench", "design", "antenna" or "study".
+
+    Returns:
+        The schema, ready for `json.dump`.
+
+    Raises:
+        InputError: The kind is unknown.
+    """
     if kind not in _KINDS:
         raise InputError(f"there is no kind of file {kind!r}; choose one of {', '.join(_KINDS)}")
     schema = _KINDS[kind].model_json_schema(schema_generator=_AsTyped)

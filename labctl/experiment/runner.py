@@ -1,18 +1,19 @@
 """Runs the steps of an experiment."""
 
+import logging
 import threading
-import traceback
 import warnings
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext, suppress
+from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 
 from labctl.bench.cable_requests import Operator
-from labctl.errors import InputError, LabctlWarning, StoppedError
+from labctl.errors import InputError, LabctlWarning
 from labctl.experiment.dry_run import check_experiment
 from labctl.experiment.experiment_file import Experiment, load_experiment
 from labctl.experiment.folders import new_folder
+from labctl.experiment.run_log import logged
 from labctl.experiment.session import RunResult, Session, TaskProgress
 from labctl.experiment.steps.base import Step
 from labctl.experiment.steps.calibrate import CalibrateStep
@@ -24,20 +25,7 @@ from labctl.io.model_file import load_model
 from labctl.procedures.tune import Tune
 from labctl.rf.units import parse_quantity
 
-FAILURE_LOG = "failures.log"
-
-
-@contextmanager
-def failures_logged(session: Session) -> Iterator[None]:
-    """Keeps the traceback beside the data, for the morning after."""
-    try:
-        yield
-    except (StoppedError, InputError):
-        raise
-    except Exception:
-        with suppress(OSError), (session.out / FAILURE_LOG).open("a", encoding="utf-8") as log:
-            log.write(f"Run started {session.started}\n{traceback.format_exc()}\n")
-        raise
+_log = logging.getLogger(__name__)
 
 
 def run_experiment(
@@ -50,18 +38,35 @@ def run_experiment(
     again: bool = False,
     announce: Callable[[str], None] = lambda text: None,
 ) -> RunResult:
-    """Run an experiment's steps, resuming any cube that is part measured. Setting `stop` acts like Ctrl-C.
+    """Run an experiment's steps, resuming any partly measured cube. The run is logged in labctl.log in its folder.
 
-    The `operator` is asked to move cables; by default that is the terminal, or the simulator itself.
-    With `again` it measures into a new folder beside the old one. `announce` is told which, before anything is
-    measured, and the result has it as `out`.
+    Args:
+        experiment: An experiment file, or the result of `load_experiment`.
+        out: The run's folder; runs/<name> by default.
+        progress: Called with a task's name, the amount done and the total.
+        stop: Setting this event acts like Ctrl-C.
+        operator: Called with a `Recabling` when a cable must be moved. By default the terminal asks, or the
+            simulator moves it.
+        again: Measure into a new folder beside the old one, which is left unchanged.
+        announce: Called with messages about that folder, before anything is measured.
+
+    Returns:
+        The folder that was used, each step's figures, the files written and the tunes.
+
+    Raises:
+        InputError: The experiment is invalid, or does not fit what the folder holds.
+        BenchError: The bench cannot do what was asked.
+        InstrumentError: An instrument failed.
+        StorageError: A result could not be written.
+        DiagnosisError: A `diagnose` step failed.
+        StoppedError: The run was stopped. The same call resumes it.
     """
     experiment = load_experiment(experiment)
     check_experiment(experiment, out, again=again)
     setup, given = experiment.setup, experiment.folder(out)
     with new_folder(setup, given, announce) if again else nullcontext(given) as folder:
         session = Session(setup, folder, experiment.given, progress, stop, operator)
-        with failures_logged(session), session:
+        with logged(folder, "run", experiment), session:
             run_steps(session, experiment.steps)
     return session.result
 
@@ -69,7 +74,10 @@ def run_experiment(
 def run_steps(session: Session, steps: Sequence[tuple[str, Step]]) -> None:
     for name, step in steps:
         session.check_stop()
-        session.result.steps.append({"step": name, **(step.run(session) or {})})
+        _log.info("step %s started", name)
+        figures = step.run(session) or {}
+        session.result.steps.append({"step": name, **figures})
+        _log.info("step %s finished%s", name, f": {figures['summary']}" if "summary" in figures else "")
 
 
 def characterisation(experiment: Experiment) -> tuple[Sequence[tuple[str, Step]], Path]:
@@ -120,10 +128,27 @@ def tune_once(
     again: bool = False,
     announce: Callable[[str], None] = lambda text: None,
 ) -> Tune:
-    """One live tune on an experiment's bench.
+    """Read the antenna, set the best code and check it. Characterises first if there is no current model.
 
-    With no `model`, and no current one in the folder, it characterises first. `again` and `announce` are as for
-    `run_experiment`.
+    Args:
+        experiment: An experiment file, or the result of `load_experiment`.
+        frequency: In Hz, or text such as "7.1MHz".
+        out: The run's folder; runs/<name> by default.
+        model: A model file; by default the one in the run's folder.
+        progress: Called with a task's name, the amount done and the total.
+        operator: Called with a `Recabling` when a cable must be moved. By default the terminal asks, or the
+            simulator moves it.
+        again: Measure into a new folder beside the old one, which is left unchanged.
+        announce: Called with messages about that folder, before anything is measured.
+
+    Returns:
+        The tune. Check its `matched`: finding no match is not an error.
+
+    Raises:
+        InputError: The experiment is invalid, or does not fit what the folder holds.
+        BenchError: The bench cannot do what was asked.
+        InstrumentError: An instrument failed.
+        StorageError: A result could not be written.
     """
     tuning = tuning_experiment(load_experiment(experiment), frequency, out, model, again)
     return run_experiment(tuning, out, progress=progress, operator=operator, again=again, announce=announce).tunes[0]

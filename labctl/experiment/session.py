@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 
 from labctl.bench.bench import Bench
 from labctl.bench.cable_requests import Operator
-from labctl.errors import StoppedError
+from labctl.errors import StoppedError, counted
 from labctl.experiment.bench_access import opened
 from labctl.experiment.setup import Setup
 from labctl.io.cube.age import stored_readings
@@ -21,29 +21,41 @@ from labctl.procedures.tune import Tune
 from labctl.tuner.readings import Progress
 
 TaskProgress: TypeAlias = Callable[[str, int, int], None]
-"""Told the name of the task in hand, how much of it is done, and of how much."""
+"""Called with the current task's name, the amount done and the total."""
 
 
 @dataclass
 class RunResult:
-    """What a run did."""
+    """What a run did.
+
+    Attributes:
+        out: The run's folder.
+        simulated: Whether the bench was simulated.
+        steps: For each step, its name under "step" and its own figures.
+        files: The files of results.
+        tunes: The tunes, in order.
+        limits: "vswr_limit" and "loss_limit" (dB), by which the tunes were judged.
+    """
 
     out: Path
     simulated: bool
     steps: list[dict[str, Any]] = field(default_factory=list)
-    """For each step, its name under "step" and its own figures."""
     files: list[Path] = field(default_factory=list)
     tunes: list[Tune] = field(default_factory=list)
     limits: dict[str, float] = field(default_factory=dict)
-    """What the tunes were judged by, under the keys of their records."""
+
+    def __repr__(self) -> str:
+        tunes = f", {sum(tune.matched for tune in self.tunes)} of {counted(len(self.tunes), 'tune')} matched"
+        return f"<RunResult in {self.out}: {counted(len(self.steps), 'step')}{tunes if self.tunes else ''}>"
 
     @property
     def warnings(self) -> list[str]:
-        """Those of its steps and its tunes, each once."""
+        """The warnings of all steps and tunes, without repeats."""
         of_steps = [step["warnings"] for step in self.steps if isinstance(step.get("warnings"), list)]
         return list(dict.fromkeys(map(str, chain(*of_steps, *(tune.warnings for tune in self.tunes)))))
 
     def as_dict(self) -> dict[str, Any]:
+        """The keys that `labctl run --json` prints."""
         return {
             "out": self.out,
             "simulated": self.simulated,
@@ -79,6 +91,7 @@ class Session(ExitStack):
 
     @cached_property
     def bench(self) -> Bench:
+        """The connected bench."""
         return self.enter_context(opened(self.setup, self.out, self._operator))
 
     def stamp(self) -> dict[str, Any]:
@@ -91,6 +104,7 @@ class Session(ExitStack):
         }
 
     def progress(self, task: str) -> Progress | None:
+        """A callback that reports the amount done and the total for `task`; None if nobody is listening."""
         return partial(self._progress, task) if self._progress else None
 
     def check_stop(self) -> None:
@@ -99,7 +113,7 @@ class Session(ExitStack):
             raise StoppedError("stopped on request; the same command resumes")
 
     def stoppable(self, task: str) -> Progress:
-        """As `progress`, for work that may be dropped whenever it reports."""
+        """Like `progress`, but the callback also raises StoppedError if the run has been asked to stop."""
 
         def advance(done: int, total: int) -> None:
             if self._progress:

@@ -16,6 +16,7 @@ Level = Literal["good", "doubtful", "bad"]
 _MARK = b'<meta name="generator" content="labctl">'
 _NARROW_INCHES = 5.5
 
+REPORT = "report.html"
 PAGE = OutputKind(lambda path: _MARK in first_bytes(path, 400), "is not an earlier report")
 
 

@@ -16,14 +16,12 @@ from labctl.io.json_text import plain
 from labctl.io.model_file import load_model, model_info
 from labctl.io.tune_log import TUNE_LOG, latest_tunes
 from labctl.report.diagnosis_tables import parts_table
-from labctl.report.page import PAGE, Level, Part, Plot, Table, Verdict, write_page
+from labctl.report.page import PAGE, REPORT, Level, Part, Plot, Table, Verdict, write_page
 from labctl.report.tables import cube_table, model_table, tunes_table
 from labctl.report.tune_verdicts import tune_problems
 from labctl.tuner.diagnosis.checklist import diagnose_rows
 from labctl.tuner.diagnosis.results import Diagnosis, Limits
 from labctl.tuner.models.base import Model
-
-REPORT = "report.html"
 
 _USUAL_VSWR = 1.5
 _LEVELS: dict[str, Level] = {"healthy": "good", "faulty": "bad", "fault": "bad"}
@@ -163,11 +161,23 @@ def write_report(
     vswr: float | None = None,
     run_started: str | None = None,
 ) -> Path:
-    """Write one self-contained HTML file, by default beside the cube, and return its path.
+    """Write a report with plots, as one self-contained HTML file.
 
-    `source` is a cube, or a run's folder, whose model and latest tunes are then included. `limits` are
-    those of the diagnosis, and `vswr` that of the coverage maps: by default the tunes' limit, or 1.5.
-    A step gives `run_started`, an ISO time, so that the page can say which readings its run did not take.
+    Args:
+        source: A cube, its file, or a run's folder. A folder's model and latest tunes are included.
+        out: The file to write; report.html beside the cube by default.
+        model: A model of the cube, or its file.
+        tunes: Records of tunes, as in tunes.jsonl.
+        limits: The limits for the diagnosis.
+        vswr: The VSWR limit of the coverage maps; by default that of the tunes, or 1.5.
+        run_started: An ISO 8601 time. The report says which readings are older.
+
+    Returns:
+        The path of the report.
+
+    Raises:
+        InputError: A file cannot be read, the model is of another tuner, or `out` is not a labctl report.
+        StorageError: The report could not be written.
     """
     from labctl.report.charts import styled
 

@@ -20,21 +20,22 @@ def _is_lossy(tune: Mapping[str, Any]) -> bool:
 
 def why_unmatched(tune: Mapping[str, Any]) -> str:
     """From a tune's record, with its limits."""
-    if not (tune["load"]["resistance"] or 0) > 0:
-        return "the antenna reflects everything; check the feed line and the VNA's calibration"
     warnings = tune.get("warnings", ())
+    if not (tune["load"]["resistance"] or 0) > 0:
+        is_explained = any("open or shorted" in warning for warning in warnings)
+        return "see the warnings" if is_explained else "the antenna reflects everything; check the feed line"
     # A tune leaves a code that is too lossy for one that shows the true mismatch, so only its warning tells.
     if any(_LOSS_KEY in warning for warning in warnings):
         return f"every code that reaches the VSWR limit loses too much for {_LOSS_KEY}"
     limit = tune.get("vswr_limit") or math.inf
     vswr = tune.get("band_vswr") or tune["measured_vswr"] or tune["vswr"] or math.inf
     if vswr > limit:
-        return f"VSWR {figure(vswr)} is left, over the limit of {limit:g}" + "; see the warnings" * bool(warnings)
+        return f"VSWR {figure(vswr)} is over the limit of {limit:g}" + "; see the warnings" * bool(warnings)
     if _is_lossy(tune) and tune.get("loss_limit"):
         return f"the tuner loses {figure(tune['loss_db'])} dB, over {_LOSS_KEY} ({tune['loss_limit']:g} dB)"
     if warnings:
-        return "the readings do not confirm that the code keeps every limit; see the warnings"
-    return f"no code was shown to keep within {_LOSS_KEY} and any `tuning.max_heat`"
+        return "the readings do not confirm that the code is within every limit; see the warnings"
+    return f"no code was confirmed to be within {_LOSS_KEY} and any `tuning.max_heat`"
 
 
 def tune_problems(tunes: Sequence[Mapping[str, Any]], known: Sequence[str] = ()) -> list[Verdict]:

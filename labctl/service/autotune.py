@@ -1,4 +1,4 @@
-"""What the service does unasked: it polls the radio, checks the instruments, follows, watches and saves."""
+"""Automatic work: polls the radio, checks the instruments, retunes when needed and saves the relay counts."""
 
 import time
 
@@ -15,6 +15,8 @@ _RETRY_PAUSE = 30.0
 
 
 class Autotune:
+    """Follows the radio and watches the match, between requests."""
+
     def __init__(self, controller: Controller) -> None:
         self._controller, self._supervisor, self._settings = controller, controller.supervisor, controller.setup.service
         self._check_due = self._save_due = self._follow_due = 0.0

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from labctl.errors import InputError
+from labctl.experiment.run_log import log_tune
 from labctl.experiment.session import Session
 from labctl.io.json_text import plain
 from labctl.procedures.antenna_reader import View, tuning_sweep, viewing
@@ -38,6 +39,8 @@ def _pairs(reflection: Complexes) -> list[list[float]]:
 
 
 class Controller:
+    """Tunes, checks and sets codes, and keeps the evidence for the present match."""
+
     def __init__(
         self, session: Session, model: Model, records: Records, events: Events, on_change: Callable[[], None]
     ) -> None:
@@ -50,7 +53,7 @@ class Controller:
             self.supervisor.keep(records.held, on_any_band=True)
         self._drift = Drift(self.setup.tuning.vswr, self.setup.service.hysteresis, model.record.noise)
         self.frequency: float | None = None
-        """That of the last tune."""
+        """The frequency of the last tune."""
         self._evidence: Evidence | None = None
         self._is_match_standing = False
         self._bare_antenna: float | None = None
@@ -180,6 +183,7 @@ class Controller:
         self.problems.pop("automatic", None)
         self._note(result, result.verdict, setup.tuning.vswr)
         record = plain(self._session.stamp() | result.as_dict() | {"reason": reason, "relays_moved": moved})
+        log_tune(result, reason)
         self.records.add(record)
         self._events.publish("tune", record)
         return result

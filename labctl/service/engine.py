@@ -1,5 +1,6 @@
 """The tuning service without HTTP: it holds the bench and the model, and keeps the antenna matched."""
 
+import logging
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -19,7 +20,8 @@ from labctl.experiment.bench_access import BenchOnSimulator
 from labctl.experiment.dry_run import check_experiment
 from labctl.experiment.experiment_file import Experiment, load_experiment
 from labctl.experiment.model_checks import load_model_for
-from labctl.experiment.runner import characterisation, failures_logged, needs_characterising, run_steps
+from labctl.experiment.run_log import logged
+from labctl.experiment.runner import characterisation, needs_characterising, run_steps
 from labctl.experiment.session import Session, TaskProgress
 from labctl.io.json_text import plain
 from labctl.procedures.tune import Tune
@@ -39,6 +41,8 @@ from labctl.tuner.selection import Loads
 
 T = TypeVar("T")
 
+_log = logging.getLogger(__name__)
+
 MAX_SWEEP_POINTS = 1001
 _FOLDER_LOCK = ".service.lock"
 _LARGEST_LOAD = 1e12
@@ -53,7 +57,15 @@ def _whole_number(value: object, name: str, low: int, high: int) -> int:
 
 
 class Service:
-    """A running service, from `open_service`. Any thread may call it; the bench does one thing at a time."""
+    """A running service, from `open_service`. Any thread may call it; the bench does one thing at a time.
+
+    Every method that uses the bench may raise these errors.
+
+    Raises:
+        TransmittingError: PTT does not read 0, so no relay may move.
+        BusyError: Too many requests are waiting.
+        BenchError: An instrument is lost, or the service has stopped.
+    """
 
     def __init__(self, session: Session, records: Records, name: str) -> None:
         self._session, self._records, self._name = session, records, name
@@ -66,8 +78,12 @@ class Service:
         session.bench.switch.set_interlock(False)  # A service that was killed may have left it closed.
         self._current = status.characterising(session.bench, records)
         self._progress_due = 0.0
+        self._logged: dict[str, int] = {}
         self._poll = session.setup.service.poll
         self._worker = Worker(session.setup.service.queue, self._tend, self._poll)
+
+    def __repr__(self) -> str:
+        return f"<Service {self._name}: {self._current['state']}, code {self._current['code']}>"
 
     @property
     def _controller(self) -> Controller:
@@ -76,10 +92,11 @@ class Service:
 
     @property
     def model(self) -> Model:
+        """The tuner's model. Waits until a characterisation has finished."""
         return self._controller.model
 
     def status(self) -> dict[str, Any]:
-        """The state of everything, without touching the bench."""
+        """The keys of `GET /api/status`, such as "safe_to_transmit". It does not wait for the bench."""
         now = {**self._description, **self._current}
         # The bench's thread cannot say so itself while it waits for an instrument that has fallen silent.
         if now["safe_to_transmit"] and self._opened.radio.unheard_for > 2 * self._poll + _LONGEST_DELAY:
@@ -87,20 +104,42 @@ class Service:
         return now
 
     def history(self, limit: int = 100) -> list[dict[str, Any]]:
-        """The latest tunes, newest first, those of earlier runs included."""
+        """The records of the latest tunes, newest first, including those of earlier runs.
+
+        Args:
+            limit: The most to return, from 1 to 500.
+
+        Raises:
+            InputError: The limit is out of range.
+        """
         count = _whole_number(limit, "limit", 1, HISTORY_KEPT)
         return list(self._records.tunes.copy())[: -count - 1 : -1]
 
     def listening(self, listener: Listener) -> AbstractContextManager[None]:
-        """In the block, `listener(kind, data)` hears of each "status", "tune" and "sweep". It must be quick."""
+        """A context manager that reports events while its block runs.
+
+        Args:
+            listener: Called with the kind ("status", "tune" or "sweep") and the data of each event. It runs on the
+                bench's thread, so it must be quick and must not use the bench.
+        """
         return self._events.listening(listener)
 
     def tune(self, frequency: float | str | None = None) -> Tune:
-        """Match the antenna, by default at the radio's frequency. Resumes automatic tuning."""
+        """Match the antenna, and resume automatic tuning.
+
+        Args:
+            frequency: In Hz, or text such as "7.1MHz". By default the radio's frequency, or else that of the last tune.
+
+        Returns:
+            The tune. Check its `matched`: finding no match is not an error.
+
+        Raises:
+            InputError: The frequency is outside the model, or is not known.
+        """
         return self.start_tune(frequency).result()
 
     def start_tune(self, frequency: float | str | None) -> Future[Tune]:
-        """`tune` without the wait, for the HTTP server."""
+        """Queue a `tune` at `frequency`, and return a future of its result without waiting."""
         hertz = None if frequency is None else self.model.check_frequency(frequency)
         controller = self._controller
         return self._queue(
@@ -110,7 +149,18 @@ class Service:
         )
 
     def match(self, frequency: float | str | None = None, load: complex | str | None = None) -> Match:
-        """What a tune would choose, leaving the tuner's code alone. With a `load`, the bench is not touched."""
+        """Find the code that a tune would choose, without changing the tuner's code.
+
+        Args:
+            frequency: In Hz, or text such as "7.1MHz". By default the radio's frequency, or else that of the last tune.
+            load: An impedance in ohms, or text such as "25-50j". With it, the antenna is not measured.
+
+        Returns:
+            The code, with its predicted VSWR and loss.
+
+        Raises:
+            InputError: The load is invalid, or the frequency is outside the model or is not known.
+        """
         hertz = None if frequency is None else self.model.check_frequency(frequency)
         if load is None:
             found = self._on_bench(lambda: self._controller.match(hertz or self._controller.present_frequency()))
@@ -122,7 +172,14 @@ class Service:
         return self._controller.best_for(hertz, Loads(np.array([hertz]), twoport.reflection([impedance])))
 
     def set_code(self, code: int) -> None:
-        """Put the tuner on a code, and hold it there until the next `tune`."""
+        """Set a code, and hold it until the next `tune`.
+
+        Args:
+            code: One bit for each relay.
+
+        Raises:
+            InputError: The tuner has no such code.
+        """
         checked = _whole_number(code, "the code", 0, (1 << self.model.tuner.bits) - 1)
         self._on_bench(lambda: self._controller.set_code(checked), needs_vna=False)
         self._recheck()
@@ -132,7 +189,11 @@ class Service:
         self.set_code(bypass_code(self.model.tuner))
 
     def hold(self, on: bool = True) -> None:
-        """Keep the present code, even across a restart, until the next `tune` or `hold(False)`. Moves no relay."""
+        """Keep the present code until the next `tune`, even across a restart. No relay moves.
+
+        Args:
+            on: False resumes automatic tuning.
+        """
         if not isinstance(on, bool):
             raise InputError(f"`on` must be True or False, not {on!r}")
         self._queue(lambda: self._controller.hold(on)).result()
@@ -144,7 +205,19 @@ class Service:
     def sweep(
         self, start: float | str | None = None, stop: float | str | None = None, points: int = 101
     ) -> dict[str, Any]:
-        """The antenna against frequency, bare and through the present code; by default over the model's range."""
+        """Measure the antenna against frequency, bare and through the present code.
+
+        Args:
+            start: In Hz, or text such as "7MHz". By default the model's lowest frequency.
+            stop: Likewise; by default its highest.
+            points: From 2 to 1001.
+
+        Returns:
+            The keys of `POST /api/sweep`.
+
+        Raises:
+            InputError: The range is outside the model, or `points` is out of range.
+        """
         low = self.model.span[0] if start is None else self.model.check_frequency(start)
         high = self.model.span[1] if stop is None else self.model.check_frequency(stop)
         if low >= high:
@@ -166,7 +239,17 @@ class Service:
         frequency: float | str | None = None,
         transmitting: bool | None = None,
     ) -> None:
-        """Change the simulated antenna, its drift in degrees a second, or the simulated radio's dial and key."""
+        """Change the simulated bench. An argument that is None changes nothing.
+
+        Args:
+            antenna: An impedance such as "25-50j", or a name from `status()["simulation"]["antennas"]`.
+            drift: How fast the antenna's reflection turns, in degrees per second.
+            frequency: The radio's frequency in Hz, or text such as "7.1MHz".
+            transmitting: The radio's PTT.
+
+        Raises:
+            InputError: The bench is real, it has no simulated radio, or a value is invalid.
+        """
         if (simulation := self._simulation) is None:
             raise InputError("this bench is real, so there is no simulation to change")
         hertz = None if frequency is None else parse_quantity(frequency, "Hz")
@@ -229,7 +312,22 @@ class Service:
     def _show(self, now: dict[str, Any]) -> None:
         if now != self._current:
             self._current = now
+            self._log_changes()
             self._events.publish("status", self.status())
+
+    def _log_changes(self) -> None:
+        """Each fact when it begins and when it ends. A routine check of the match adds nothing."""
+        if (now := self._current)["measuring"]:
+            return
+        verdict = "not safe to transmit: " + " ".join(now["reasons"]) if now["reasons"] else "safe to transmit"
+        state = f"{now['state']}, {now['mode']}, code {now['code']}, {verdict}"
+        facts = {state: logging.INFO} | dict.fromkeys(now["warnings"], logging.WARNING)
+        for fact, level in (self._logged | facts).items():
+            if fact not in self._logged:
+                _log.log(level, "%s", fact)
+            elif fact not in facts and level == logging.WARNING:
+                _log.info("cleared: %s", fact)
+        self._logged = facts
 
     def _show_progress(self, task: str, done: int, total: int) -> None:
         if done in (0, total) or time.monotonic() >= self._progress_due:
@@ -275,7 +373,11 @@ class Claimed(NamedTuple):
 
 @contextmanager
 def claimed_service(
-    experiment: Experiment, out: str | Path | None, progress: TaskProgress | None, stop: threading.Event | None
+    experiment: Experiment,
+    out: str | Path | None,
+    progress: TaskProgress | None,
+    stop: threading.Event | None,
+    token: str | None = None,
 ) -> Iterator[Claimed]:
     setup, folder = experiment.setup, experiment.folder(out)
     setup.tuning.antenna_path(setup.paths)
@@ -293,14 +395,13 @@ def claimed_service(
     def start() -> None:
         try:
             if model is None:
-                with failures_logged(session):
-                    run_steps(session, steps)
+                run_steps(session, steps)
             session.enter_context(service._running(model or load_model_for(setup, folder / name)))
         finally:
             if not service.started.done():
                 service.started.set_exception(BenchError("the service has stopped before it could start"))
 
-    with owning(folder / _FOLDER_LOCK, f"the bench of {folder}"):
+    with owning(folder / _FOLDER_LOCK, f"the bench of {folder}"), logged(folder, "serve", experiment, token):
         model = None if needs_characterising(folder / name) else load_model_for(setup, folder / name)
         if model is None:
             check_experiment(replace(experiment, steps=tuple(steps)), out)
@@ -321,9 +422,22 @@ def open_service(
     stop: threading.Event | None = None,
     on_claimed: Callable[[], None] | None = None,
 ) -> Iterator[Service]:
-    """Hold an experiment's bench and keep its antenna matched, characterising first if the folder has no model.
+    """Keep the antenna matched while a `with` block runs, without HTTP. Characterises first if there is no model.
 
-    `on_claimed` is called once the folder and the bench are ours. Setting `stop` ends a characterisation.
+    Args:
+        experiment: An experiment file, or the result of `load_experiment`.
+        out: The run's folder; runs/<name> by default.
+        progress: Called with a task's name, the amount done and the total.
+        stop: Setting this event ends a characterisation.
+        on_claimed: Called once the folder and the bench are locked, before any characterisation.
+
+    Yields:
+        The running service.
+
+    Raises:
+        InputError: The experiment is invalid, or does not fit what the folder holds.
+        BenchError: Another program is using the folder or the bench.
+        InstrumentError: An instrument failed during start-up.
     """
     with claimed_service(load_experiment(experiment), out, progress, stop) as claimed:
         if on_claimed:

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 Listener: TypeAlias = Callable[[str, dict[str, Any]], None]
 
-_log = logging.getLogger("labctl.service")
+_log = logging.getLogger(__name__)
 
 
 class Events:
@@ -31,4 +31,4 @@ class Events:
             try:
                 listener(kind, data)
             except Exception:
-                _log.exception("a listener failed")
+                _log.critical("a listener failed", exc_info=True)

@@ -1,6 +1,7 @@
 """Serves the API and the dashboard until told to stop."""
 
 import errno
+import logging
 import socket
 import threading
 import time
@@ -18,7 +19,7 @@ from labctl.service.api import create_app
 from labctl.service.auth import Access
 from labctl.service.engine import Service, claimed_service
 
-_GRACE = 3  # Seconds for requests in hand, on stopping.
+_GRACE = 3  # Seconds for running requests to finish when the server stops.
 
 
 def listen(host: str, port: int) -> socket.socket:
@@ -76,16 +77,32 @@ def serve(
     progress: TaskProgress | None = None,
     stop: threading.Event | None = None,
 ) -> None:
-    """Serve an experiment's bench until Ctrl-C, or until `stop` is set.
+    """Keep the antenna matched, and serve the HTTP API and the dashboard until Ctrl-C.
 
-    `announce` is given the URL before any characterisation, during which only the status and the history answer.
+    Args:
+        experiment: An experiment file, or the result of `load_experiment`.
+        out: The run's folder; runs/<name> by default.
+        host: The address to listen on. Any but a loopback address needs a token.
+        port: The TCP port; 0 picks a free one.
+        token: The bearer token that clients must send: 16 or more ASCII characters.
+        allow_hosts: Further host names to answer to.
+        announce: Called with the URL. During a characterisation only the status and the history answer.
+        progress: Called with a task's name, the amount done and the total.
+        stop: Setting this event acts like Ctrl-C.
+
+    Raises:
+        InputError: The experiment is invalid, or does not fit what the folder holds.
+        BenchError: Another program is using the folder or the bench.
+        InstrumentError: An instrument failed during start-up.
+        LabctlError: The port is in use.
     """
     experiment = load_experiment(experiment)
     access = Access(host, token, allow_hosts)
     with ExitStack() as stack:
         # The port is taken after the bench, so that a second service hears who holds that.
-        service, lacks_model, start = stack.enter_context(claimed_service(experiment, out, progress, stop))
+        service, lacks_model, start = stack.enter_context(claimed_service(experiment, out, progress, stop, token))
         listener = stack.enter_context(listen(host, port))
+        logging.getLogger(__name__).info("listening at %s", url_of(listener))
         announce(url_of(listener))
         if not lacks_model:
             start()

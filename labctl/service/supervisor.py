@@ -1,5 +1,6 @@
 """Brings the bench back after a lost instrument or an interrupted tune."""
 
+import logging
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -13,6 +14,8 @@ from labctl.errors import BenchError, InputError, LabctlError
 from labctl.service.radio import Radio
 
 T = TypeVar("T")
+
+_log = logging.getLogger(__name__)
 
 # Seconds. Without the pause, each waiting request would sit out a dead instrument's timeout anew.
 _RECONNECT_PAUSE = 1.0
@@ -44,6 +47,7 @@ class Supervisor:
         self._next_attempt = 0.0
         self._interlock_due, self._interlock_pause = 0.0, _INTERLOCK_PAUSE
         self._writes_before = 0
+        self._last_failure = ""
 
     def keep(self, code: int, *, on_any_band: bool) -> None:
         """Make this the last good code. Unless `on_any_band`, it is restored only while the dial stays where it is."""
@@ -56,7 +60,7 @@ class Supervisor:
 
     @property
     def relay_writes(self) -> int:
-        """Codes sent for the work in hand, in all its tries."""
+        """Codes sent for the current work, in all its tries."""
         return self._bench.switch.relay_writes - self._writes_before
 
     @contextmanager
@@ -121,10 +125,14 @@ class Supervisor:
                 self._settle(may_wait)
             if "switch" in self.lost or (needs_vna and self.lost):
                 raise BenchError("; ".join(f"the {role} is lost: {why}" for role, why in self.lost.items()))
-            return work()
+            result, self._last_failure = work(), ""
+            return result
         except (InputError, TransmittingError):
             raise
-        except Exception:
+        except Exception as error:
+            if not self.lost and str(error) != self._last_failure:  # A lasting fault fails at every poll.
+                _log.warning("work on the bench failed: %s", error, exc_info=True)
+            self._last_failure = str(error)
             self.is_settled, self._must_reconnect = False, True
             self._on_change()
             raise

@@ -13,7 +13,7 @@ from labctl.errors import BenchError
 
 T = TypeVar("T")
 
-_log = logging.getLogger("labctl.service")
+_log = logging.getLogger(__name__)
 _STOPPED = "the service has stopped"
 
 
@@ -36,7 +36,7 @@ class Worker:
         self._thread.start()
 
     def stop(self) -> None:
-        """Finish the job in hand, and refuse the others."""
+        """Finish the current job, and refuse the others."""
         with self._admission:
             self._is_stopping = True
             self._jobs.put(None)
@@ -84,7 +84,7 @@ class Worker:
         try:
             self._chore()
         except BaseException:  # The thread must outlive a bug, since it alone can put the relays at rest.
-            _log.exception("the service's own check failed")
+            _log.critical("the service's own check failed", exc_info=True)
 
     def _do(self, job: Callable[[], T], outcome: Future[T]) -> None:
         if not outcome.set_running_or_notify_cancel():

@@ -11,12 +11,13 @@ FAILED = {"matched": False, "vswr_limit": 1.5, "loss_limit": 3.0, "measured_vswr
 @pytest.mark.parametrize(
     ("keys", "reason"),
     [
-        (FAILED | {"measured_vswr": 2.5}, "VSWR 2.50 is left"),
-        (FAILED | {"band_vswr": 1.9}, "VSWR 1.90 is left"),
+        (FAILED | {"measured_vswr": 2.5}, "VSWR 2.50 is over"),
+        (FAILED | {"band_vswr": 1.9}, "VSWR 1.90 is over"),
         (FAILED | {"loss_db": 14.0}, "loses 14.00 dB, over `tuning.max_loss`"),
         (FAILED | {"measured_vswr": 90.0, "warnings": ["It is beyond `tuning.max_loss`."]}, "loses too much"),
         (FAILED | {"warnings": ["There is interference."]}, "see the warnings"),
         (FAILED | {"load": {"resistance": -0.1, "reactance": 3.0}}, "reflects everything"),
+        (FAILED | {"load": {"resistance": 0, "reactance": 3.0}, "warnings": ["open or shorted"]}, "see the warnings"),
         ({"matched": True, "loss_db": 17.0}, "loses 17.00 dB"),  # As the first release recorded a short.
     ],
 )

@@ -16,7 +16,18 @@ MODEL = Path("model.h5")
 
 @dataclass(frozen=True)
 class Forecast:
-    """What a step would do. Its files are named relative to the run's folder."""
+    """An estimate of what a step would do. Files are named relative to the run's folder.
+
+    Attributes:
+        summary: One line for `labctl check`.
+        codes: The number of codes that it measures.
+        seconds: Its time at the bench.
+        disk_bytes: The size of its files.
+        needs: The files that it reads.
+        makes: The files that it writes.
+        reads: The RF paths that it measures on, each with its number of ports. The calibration must cover them.
+        calibrates: The number of ports that it calibrates, if the run has no calibration yet.
+    """
 
     summary: str
     codes: int = 0
@@ -25,21 +36,41 @@ class Forecast:
     needs: tuple[Path, ...] = ()
     makes: tuple[Path, ...] = ()
     reads: Mapping[str, int] = field(default_factory=dict, hash=False)
-    """The RF paths that it measures on, each with its number of ports, which the calibration must cover."""
     calibrates: int = 0
-    """How many ports it calibrates, if the run has no calibration yet."""
 
 
 class Step(Section):
-    """Its fields are its keys in the experiment file."""
+    """The base of an experiment's steps. The fields of a subclass are its keys in the experiment file."""
 
     @abstractmethod
     def forecast(self, setup: Setup) -> Forecast:
-        """Touches no instrument. Raises InputError if the step cannot run on this setup."""
+        """Estimate what the step would do, without touching an instrument.
+
+        Args:
+            setup: The experiment's tuner, bench and settings.
+
+        Raises:
+            InputError: The step cannot run with this setup.
+        """
 
     def check_folder(self, setup: Setup, out: Path) -> None:
-        """Raises InputError if what is already in the run's folder would stop the step."""
+        """Check what is already in the run's folder, before any step runs.
+
+        Args:
+            setup: The experiment's tuner, bench and settings.
+            out: The run's folder, which may not exist yet.
+
+        Raises:
+            InputError: Something in the folder would stop the step.
+        """
 
     @abstractmethod
     def run(self, session: Session) -> dict[str, Any] | None:
-        """Returns any figures for the run's result."""
+        """Do the step.
+
+        Args:
+            session: The run's setup, folder and bench, and the results so far.
+
+        Returns:
+            Any figures for the run's result. The command line prints the one named "summary".
+        """

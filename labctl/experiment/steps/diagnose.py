@@ -1,7 +1,7 @@
 """The `diagnose` step, which fails an experiment on a faulty tuner."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import Field
 
@@ -10,14 +10,17 @@ from labctl.experiment.session import Session
 from labctl.experiment.setup import Setup
 from labctl.experiment.steps.base import CUBE, Forecast, Step
 from labctl.io.cube.reader import open_cube
-from labctl.report.page import PAGE
-from labctl.report.report import REPORT, write_report
+from labctl.report.page import PAGE, REPORT
 from labctl.tuner.diagnosis.results import Diagnosis, Limits
-from labctl.workflows.diagnosis import FailOn, diagnose, fails, untested_limits
 
 
 class DiagnosisError(LabctlError):
-    """A `diagnose` step found what it was told to fail on."""
+    """A `diagnose` step found what its `fail_on` names.
+
+    Args:
+        message: The text of the error.
+        diagnosis: The findings, as `diagnose` returns them.
+    """
 
     def __init__(self, message: str, diagnosis: Diagnosis) -> None:
         super().__init__(message)
@@ -26,7 +29,7 @@ class DiagnosisError(LabctlError):
 
 class DiagnoseStep(Step, Limits):
     cube: Path = CUBE
-    fail_on: FailOn = "fault"
+    fail_on: Literal["fault", "warning", "unchecked", "never"] = "fault"
     report: Path | None = Field(Path(REPORT), description="written if the step fails, since no later step runs")
 
     def forecast(self, setup: Setup) -> Forecast:
@@ -38,6 +41,9 @@ class DiagnoseStep(Step, Limits):
             PAGE.check(out / self.report)
 
     def run(self, session: Session) -> dict[str, Any]:
+        from labctl.report.report import write_report
+        from labctl.workflows.diagnosis import diagnose, fails, untested_limits
+
         cube = open_cube(session.out / self.cube)
         found = diagnose(cube, **self.model_dump(include=set(Limits.model_fields)))
         stored = session.stored(cube.path)

@@ -12,13 +12,15 @@ from labctl.experiment import steps
 from labctl.experiment.steps.base import Step
 from labctl.schema import Section
 
+_COMMON = ("calibrate", "diagnose", "export", "fit", "report", "sweep", "tune")
 
-def step_types() -> dict[str, type[Step]]:
-    """Each module of this package lists its own in `STEPS`. A broken step of a third party is left out."""
+
+def step_types(common_only: bool = False) -> dict[str, type[Step]]:
+    """Each module of this package lists its own in `STEPS`. A broken third-party step is skipped."""
     found: dict[str, type[Step]] = {}
-    for module in pkgutil.iter_modules(steps.__path__, f"{steps.__name__}."):
-        found |= getattr(import_module(module.name), "STEPS", {})
-    for entry in entry_points(group="labctl.steps"):
+    for name in _COMMON if common_only else [module.name for module in pkgutil.iter_modules(steps.__path__)]:
+        found |= getattr(import_module(f"{steps.__name__}.{name}"), "STEPS", {})
+    for entry in () if common_only else entry_points(group="labctl.steps"):
         try:
             found[entry.name] = _load(entry, taken=entry.name in found)
         except Exception as error:  # Another package's module can fail in any way.

@@ -7,8 +7,7 @@ from labctl.experiment.session import Session
 from labctl.experiment.setup import Setup
 from labctl.experiment.steps.base import CUBE, MODEL, Forecast, Step
 from labctl.io.tune_log import TUNE_LOG, latest_tunes
-from labctl.report.page import PAGE
-from labctl.report.report import REPORT, write_report
+from labctl.report.page import PAGE, REPORT
 from labctl.tuner.diagnosis.results import Limits
 
 _USUAL_BYTES = 800_000
@@ -26,6 +25,8 @@ class ReportStep(Step):
         PAGE.check(out / self.output)
 
     def run(self, session: Session) -> dict[str, Any]:
+        from labctl.report.report import write_report
+
         model = session.out / self.model
         cube = session.out / self.cube
         diagnosed = [s for s in session.result.steps if s["step"] == "diagnose" and s["cube"] == cube.absolute()]

@@ -7,6 +7,7 @@ from pydantic import Field
 
 from labctl.errors import InputError
 from labctl.experiment.model_checks import load_model_for
+from labctl.experiment.run_log import log_tune
 from labctl.experiment.session import Session
 from labctl.experiment.setup import Setup
 from labctl.experiment.steps.base import MODEL, Forecast, Step
@@ -38,8 +39,8 @@ class TuneStep(Step):
         for name, (low, high) in spans.items():
             covers = f"{name}, which covers {format_frequency(low)} to {format_frequency(high)}"
             if outside := [frequency for frequency in self.frequencies if not low <= frequency <= high]:
-                mend = "give the unit, as in 7.1MHz" if outside[0] < low / 1000 else "tune within that"
-                raise InputError(f"{format_frequency(outside[0])} is outside {covers}; {mend}")
+                fix = "give the unit, as in 7.1MHz" if outside[0] < low / 1000 else "tune within that"
+                raise InputError(f"{format_frequency(outside[0])} is outside {covers}; {fix}")
             if not self.frequencies and not spots_within(low, high):
                 raise InputError(f"no amateur band from 160 m to 6 m lies in {covers}; list `frequencies`, or widen it")
         low, high = max(low for low, _ in spans.values()), min(high for _, high in spans.values())
@@ -66,6 +67,7 @@ class TuneStep(Step):
         for done, frequency in enumerate(frequencies):
             progress(done, len(frequencies))
             result = tune(session.bench, model, frequency, setup.tuning, sweep, session.stop, earlier=earlier)
+            log_tune(result, "step")
             session.result.tunes.append(result)
             matched += result.matched
             earlier.append(plain(session.stamp() | result.as_dict()))
