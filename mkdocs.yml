@@ -54,8 +54,15 @@ plugins:
 nav:
   - Home: index.md
   - Tutorials:
+      - tutorials/first-run.md
       - tutorials/first-bench.md
+      - tutorials/python.md
   - How-to guides:
+      - how-to/calibrate.md
+      - how-to/import-measurements.md
+      - how-to/find-a-faulty-relay.md
+      - how-to/resume-or-repeat.md
+      - how-to/test-with-mock-instruments.md
       - how-to/write-a-step.md
       - how-to/write-a-driver.md
   - Reference:
@@ -78,9 +85,11 @@ nav:
       - reference/antennas.md
       - reference/input-files.md
       - reference/cube-format.md
+      - reference/glossary.md
       - reference/api.md
       - reference/driver-api.md
   - Methods:
       - methods/benchmarks.md
       - methods/antenna-solver.md
+      - methods/papers.md
       - architecture.md
