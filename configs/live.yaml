@@ -7,7 +7,7 @@ sweep: {start: 1.8MHz, stop: 30MHz, points: 142}
 tuning:
   vswr: 1.5
   margin: 0.05dB  # within this of the least loss, the code that moves fewest relays wins
-  power: 100W     # for the watts burnt in the tuner; `max_heat: 10W` would limit them
+  power: 100W     # for the watts dissipated in the tuner; `max_heat: 10W` would limit them
 service:
   watch: 2s       # each check takes the antenna from the radio for a moment: use minutes on a real bench
 steps:

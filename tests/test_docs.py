@@ -1,5 +1,6 @@
 """The manual's examples run, and its links lead somewhere."""
 
+import inspect
 import re
 import runpy
 import shlex
@@ -165,3 +166,13 @@ def test_the_api_reference_has_every_public_name():
     entries = set(re.findall(r"^::: (.*)", hooks["on_page_markdown"](text), re.MULTILINE))
     drivers = {f"{driver.__module__}.{driver.__name__}" for driver in available_drivers().values()}
     assert entries >= {f"labctl.{name}" for name in labctl.__all__} | drivers
+
+
+@pytest.mark.parametrize("name", labctl.__all__)
+def test_each_public_name_has_a_docstring_that_names_its_parameters(name):
+    public = getattr(labctl, name)
+    assert public.__doc__
+    if inspect.isfunction(public):
+        for parameter in inspect.signature(public).parameters.values():
+            assert parameter.kind != parameter.VAR_KEYWORD
+            assert f"{parameter.name}:" in public.__doc__

@@ -1,7 +1,6 @@
 """The instruments of a bench file, opened together and left safe."""
 
 import logging
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from functools import cached_property
@@ -16,7 +15,7 @@ from labctl.bench.ptt import Ptt, TransmittingError
 from labctl.bench.relays import Relays
 from labctl.bench.signals import unwinding_on_signals
 from labctl.config.bench_file import BenchFile
-from labctl.errors import BenchError, InputError, InstrumentError, LabctlError, LabctlWarning
+from labctl.errors import BenchError, InputError, InstrumentError, LabctlError, warn
 from labctl.rf.paths import ANTENNA, THROUGH, TRANSMIT
 from labctl.tuner.description import Tuner
 from labctl_drivers.errors import SettingError
@@ -154,11 +153,9 @@ class Bench:
 
     def _tell_of_cables(self) -> None:
         if self.cabling.is_disturbed:
-            message = "the tuner may be turned round, or a standard in its place; correct that before transmitting"
-            warnings.warn(message, LabctlWarning, stacklevel=3)
+            warn("the tuner may be turned round, or a standard in its place; correct that before transmitting")
         elif self.cabling.unanswered & {THROUGH, ANTENNA}:
-            message = "the VNA may be cabled to the line; take it off and connect the radio before transmitting"
-            warnings.warn(message, LabctlWarning, stacklevel=3)
+            warn("the VNA may be cabled to the line; take it off and connect the radio before transmitting")
         elif self.cabling.connection in (THROUGH, ANTENNA):
             self.cabling.remind(TRANSMIT)
 
@@ -259,8 +256,7 @@ class Bench:
         failures = {name: f"could not {name}: {str(error) or 'interrupted'}" for name, error in errors.items()}
         _log.info("safe state: %s", "; ".join(failures.values()) or "reached")
         if failures:
-            message = "; ".join(failures.values()) + ". Check the bench before transmitting"
-            warnings.warn(message, LabctlWarning, stacklevel=3)
+            warn("; ".join(failures.values()) + ". Check the bench before transmitting")
         for error in raised:
             if not isinstance(error, Exception):
                 raise error
@@ -289,7 +285,7 @@ class Bench:
         with self.switch.guard.overriding_unread_ptt():
             self.switch.rest()
         if SOURCE_OFF in errors:
-            warnings.warn(f"could not {SOURCE_OFF}: {errors[SOURCE_OFF]}", LabctlWarning, stacklevel=2)
+            warn(f"could not {SOURCE_OFF}: {errors[SOURCE_OFF]}")
         if OPEN_INTERLOCK in errors:
             raise BenchError(f"the VNA is off the line, but the interlock may be closed: {errors[OPEN_INTERLOCK]}")
 

@@ -1,12 +1,11 @@
 """Which error terms apply to a reading: those of the calibration, extended by the fixtures of its RF path."""
 
-import warnings
 from pathlib import Path
 
 import numpy as np
 
 from labctl.config.bench_file import BenchFile
-from labctl.errors import InputError, LabctlWarning
+from labctl.errors import InputError, warn
 from labctl.io.calibration_file import Calibration, load_calibration
 from labctl.rf import error_terms
 from labctl.rf.arrays import Complexes, Reals
@@ -110,7 +109,7 @@ class Correction:
     def _warn(self, message: str) -> None:
         if message not in self._warned:
             self._warned.add(message)
-            warnings.warn(message, LabctlWarning, stacklevel=2)
+            warn(message)
 
 
 def terms_for(wiring: BenchFile, calibration: Calibration | None, path: str, frequency: Reals, ports: int) -> Complexes:

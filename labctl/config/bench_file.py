@@ -1,7 +1,6 @@
 """The bench file: which instruments there are and how the relays are wired."""
 
 import re
-import warnings
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -11,7 +10,7 @@ from pydantic import BeforeValidator, Field, StrictBool, StrictInt, TypeAdapter,
 
 from labctl.config.calibration_settings import CalibrationSettings
 from labctl.config.simulation_file import Simulation
-from labctl.errors import InputError, LabctlWarning
+from labctl.errors import InputError, warn
 from labctl.rf.paths import BY_HAND, REVERSED, STANDARD_PREFIX, TRANSMIT
 from labctl.rf.quantities import Duration
 from labctl.schema import Name, Section, Version
@@ -185,10 +184,9 @@ class BenchFile(Section):
         if self.rests_on_vna and self.rig:
             raise ValueError(self._transmit_path_advice)
         if self.rests_on_vna:
-            warnings.warn(self._transmit_path_advice, LabctlWarning, stacklevel=2)
+            warn(self._transmit_path_advice)
         elif self.rig and self._resting_path not in (None, TRANSMIT):
-            message = f"the bench rests on the path {self._resting_path}; if that connects the radio, name it transmit"
-            warnings.warn(message, LabctlWarning, stacklevel=2)
+            warn(f"the bench rests on the path {self._resting_path}; if that connects the radio, name it transmit")
         return self
 
     def check_transmit_path(self) -> None:

@@ -1,11 +1,10 @@
 """Keeps the model of one tuner from driving the relays of another."""
 
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
 from labctl.config.bench_file import Bit
-from labctl.errors import InputError, LabctlWarning
+from labctl.errors import InputError, warn
 from labctl.experiment.setup import Setup
 from labctl.io.model_file import load_model
 from labctl.tuner.description import Tuner
@@ -64,9 +63,8 @@ def load_model_for(setup: Setup, path: Path) -> Model:
                 "restore the wiring, or characterise the tuner in another folder with `labctl run --again` or --out"
             )
     if not wirings:
-        message = (
+        warn(
             f"{path} does not record the wiring that it was made with; check that `bits` gives each bit of a code "
             "the relay that it had in the readings"
         )
-        warnings.warn(message, LabctlWarning, stacklevel=2)
     return model

@@ -2,14 +2,13 @@
 
 import logging
 import threading
-import warnings
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 
 from labctl.bench.cable_requests import Operator
-from labctl.errors import InputError, LabctlWarning
+from labctl.errors import InputError, warn
 from labctl.experiment.dry_run import check_experiment
 from labctl.experiment.experiment_file import Experiment, load_experiment
 from labctl.experiment.folders import new_folder
@@ -97,7 +96,7 @@ def needs_characterising(model: Path) -> bool:
     if not model.exists():
         return True
     if replaced := load_model(model).replaced_cube:
-        warnings.warn(f"{replaced} has been replaced, so {model} is fitted again", LabctlWarning, stacklevel=2)
+        warn(f"{replaced} has been replaced, so {model} is fitted again")
     return replaced is not None
 
 

@@ -1,7 +1,6 @@
 """Fills a cube's rows in one pass, or in two for a VNA that measures only S11 and S21."""
 
 import threading
-import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -10,7 +9,7 @@ import numpy as np
 
 from labctl.bench.bench import Bench
 from labctl.bench.retry import Recovery
-from labctl.errors import BenchError, LabctlWarning, StoppedError, counted
+from labctl.errors import BenchError, StoppedError, counted, warn
 from labctl.io.cube import sweep_log
 from labctl.io.cube.writer import CubeWriter
 from labctl.procedures.points import Points
@@ -153,9 +152,8 @@ class Passes:
         sweep_log.note(self._file, "reference", row=row, code=code, drift=drift, noise=noise)
         if drift > max(self._settings.drift_limit, noise) and not self._has_drifted:
             self._has_drifted = True
-            message = (
+            warn(
                 f"the reference code {code} has drifted by {drift:.2g} (rms of S) after {counted(row, 'row')}; "
                 "let the VNA warm up, check the cables and the relays' contacts, "
                 "and check that `settle` covers the relays"
             )
-            warnings.warn(message, LabctlWarning, stacklevel=2)

@@ -2,7 +2,6 @@
 
 import logging
 import threading
-import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -13,7 +12,7 @@ import numpy as np
 from labctl.bench.bench import Bench
 from labctl.bench.retry import Recovery
 from labctl.bench.signals import holding_signals
-from labctl.errors import InputError, LabctlError, LabctlWarning
+from labctl.errors import InputError, LabctlError, warn
 from labctl.io.cube import sweep_log
 from labctl.io.cube.layout import create_cube
 from labctl.io.cube.reader import Cube, open_cube, same_own_correction
@@ -55,8 +54,7 @@ def _check_same_instruments(cube: Cube, bench: Bench, state: VnaState, terms: Co
     if not (applied is terms if applied is None or terms is None else np.allclose(applied, terms, 0, 1e-7)):
         raise InputError(f"{cube.path} was started with another calibration, or other fixtures. {_ADVICE}")
     if cube.metadata.get("instruments") != bench.identities:
-        message = f"{cube.path} was started with other instruments: {cube.metadata.get('instruments')}"
-        warnings.warn(message, LabctlWarning, stacklevel=2)
+        warn(f"{cube.path} was started with other instruments: {cube.metadata.get('instruments')}")
 
 
 def sweep_into(

@@ -145,10 +145,10 @@ def q_figure(diagnosis: Diagnosis) -> Figure:
 
 
 def error_figure(model: Model) -> Figure:
-    """The error on left-out codes against frequency."""
+    """The error on held-out codes against frequency."""
     axes = graph(5, 3.6, left=0.9)
     errors = np.maximum(model.record.error_by_frequency, 1e-9)
-    axes.plot(model.frequency / 1e6, errors, ".-" if len(errors) < 30 else "-", color=BLUE, label="on left-out codes")
+    axes.plot(model.frequency / 1e6, errors, ".-" if len(errors) < 30 else "-", color=BLUE, label="on held-out codes")
     if noise := model.record.known_noise:
         axes.axhline(noise, color=RED, linestyle="--", linewidth=1.2, label="noise of one reading")
     shown = [*errors, noise or errors[0]]

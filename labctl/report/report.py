@@ -146,7 +146,7 @@ def _parts(
         yield _coverage_part(model, vswr)
         blocks: list[Table | Plot] = [model_table(model_info(model)), *readings]
         if model.record.error_by_frequency:
-            blocks.append(Plot.of(plots.error_figure(model), "The error of a fit made without the left-out codes."))
+            blocks.append(Plot.of(plots.error_figure(model), "The error of a fit made without the held-out codes."))
         yield Part("Model against measurement", blocks)
     yield _measured_part(cubes, [] if model else readings)
 

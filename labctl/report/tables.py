@@ -110,7 +110,7 @@ def model_table(info: Mapping[str, Any]) -> Table:
             ("Frequencies", span_text(info)),
             (
                 "Error in S",
-                "no code was left out" if error is None else f"{error:.2g} rms on {info['left_out']} left-out codes",
+                "no code was held out" if error is None else f"{error:.2g} rms on {info['left_out']} held-out codes",
             ),
             ("Noise in S", "not known" if noise is None else f"{noise:.2g} rms in one reading"),
             *([("Readings", info["stored"]["note"])] if info.get("stored") else []),

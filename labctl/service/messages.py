@@ -52,7 +52,7 @@ class SimulationRequest(_Body):
 
 
 class Problem(_Body):
-    detail: str = Field(description="the cause, and how to mend it")
+    detail: str = Field(description="the cause, and how to fix it")
 
 
 class MatchReply(_Body):
@@ -64,7 +64,7 @@ class MatchReply(_Body):
     vswr: float | None = Field(description="as predicted")
     loss_db: float | None = Field(description="heat and mismatch together")
     heat_db: float | None
-    heat_watts: float | None = Field(description="burnt in the tuner, if `tuning.power` is set")
+    heat_watts: float | None = Field(description="dissipated in the tuner, if `tuning.power` is set")
     matched: bool
     settings: dict[str, int]
     values: dict[str, str]

@@ -1,12 +1,11 @@
 """Fitting a model to stored cubes."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from labctl.errors import InputError, LabctlWarning
+from labctl.errors import InputError, warn
 from labctl.io.cube.joined import JoinedCubes
 from labctl.io.cube.lineage import relative_name, sources_of
 from labctl.io.cube.reader import Cube, as_cube
@@ -25,7 +24,7 @@ class Fit(NamedTuple):
 
     def accept(self, out: str | Path | None) -> Model:
         if self.warning:
-            warnings.warn(self.warning, LabctlWarning, stacklevel=3)
+            warn(self.warning)
         self.model.sources = tuple(
             replace(source, path=None if out is None else relative_name(cube, Path(out)))
             for cube, source in zip(self.cubes, sources_of(self.cubes), strict=True)

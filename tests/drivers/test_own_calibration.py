@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 from labctl.bench.analyser import Analyser
-from labctl.bench.correction import Correction
 from labctl.config.calibration_settings import CalibrationSettings
 from labctl.errors import InputError, LabctlWarning
 from labctl_drivers.errors import InstrumentError
@@ -32,8 +31,10 @@ def calibrate(b, kind):
 
 
 def analyser_of(b):
-    correction = Correction(SimpleNamespace(calibration=CalibrationSettings()), None, True)
-    return Analyser(b.vna, correction, lambda: None, lambda: None)
+    wiring = SimpleNamespace(calibration=CalibrationSettings())
+    return Analyser(
+        b.vna, SimpleNamespace(wiring=wiring, folder=None, is_simulated=True, require_receiving=lambda: None)
+    )
 
 
 @every_family

@@ -78,11 +78,11 @@ def test_again_keeps_the_calibration(tmp_path):
     assert str(new) in said[0]
     assert "calibration" in said[1]
     assert labctl.open_cube(new / "cube.h5").error_terms() is not None
-    assert list(contents(out)) == ["calibration.h5"]
+    assert sorted(contents(out)) == ["calibration.h5", "labctl.log"]
 
     (new / "calibration.h5").unlink()
     labctl.calibrate(experiment, new)
-    with pytest.warns(labctl.LabctlWarning, match="with another calibration"):
+    with pytest.warns(labctl.LabctlWarning, match="with a different calibration"):
         labctl.run_experiment(experiment, new)
 
 

@@ -1,6 +1,5 @@
 """Where wires meet each other and the ground."""
 
-import warnings
 from collections.abc import Iterator
 from itertools import islice
 
@@ -10,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from labctl.design.antenna.structure import Antenna
-from labctl.errors import InputError, LabctlWarning
+from labctl.errors import InputError, warn
 from labctl.rf.arrays import Integers, Reals
 
 # NEC's rule: points are one when they are closer than this part of a segment.
@@ -97,11 +96,10 @@ class Joints:
                 raise InputError(f"{name}: {wires[wire].label} and {wires[other].label} overlap; remove or shorten one")
         for wire, end, other, _ in touches:
             if self.is_free(wire, end):
-                message = (
+                return warn(
                     f"{name}: an end of {wires[wire].label} touches {wires[other].label} but is not joined to it; "
                     "to join them, end it exactly where a segment of the other ends"
                 )
-                return warnings.warn(message, LabctlWarning, stacklevel=2)
 
     def _check_above_ground(self) -> None:
         for wire, reach in zip(self._antenna.wires, self._reach, strict=True):

@@ -4,7 +4,6 @@ Half 2p of piece p is the sinusoid that is 1 at its start and 0 at its end; half
 """
 
 import math
-import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from itertools import groupby, pairwise
@@ -15,7 +14,7 @@ from scipy.sparse import csr_array
 
 from labctl.design.antenna.joints import Joints
 from labctl.design.antenna.structure import Antenna, Span, Wire, check_size
-from labctl.errors import InputError, LabctlWarning
+from labctl.errors import InputError, warn
 from labctl.rf.arrays import Integers, Reals
 from labctl.rf.nodal import SPEED_OF_LIGHT
 from labctl.rf.units import format_frequency
@@ -229,4 +228,4 @@ class Mesh:
                 f"{worst(self.radii)} is too thick for a thin-wire model: {girth:.2g} wavelengths around {at}"
             )
         for doubt in doubts:
-            warnings.warn(doubt, LabctlWarning, stacklevel=2)
+            warn(doubt)

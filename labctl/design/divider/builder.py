@@ -1,7 +1,5 @@
 """The divider that a request asks for, in any of its three ways."""
 
-import warnings
-
 import numpy as np
 
 from labctl.design.divider.design import DividerDesign
@@ -9,7 +7,7 @@ from labctl.design.divider.request import DividerRequest
 from labctl.design.divider.rows import best_links, rows_of_elements, scattered
 from labctl.design.divider.synthesis import synthesise_tree
 from labctl.design.divider.tree import Branch, Tree
-from labctl.errors import LabctlWarning
+from labctl.errors import warn
 from labctl.rf.lines import Line, propagation
 
 _LINK_POINTS = 121  # The most frequencies at which links are compared.
@@ -35,12 +33,10 @@ def _advice_on_lines(request: DividerRequest) -> str:
 def _warn_of_lines(design: DividerDesign) -> None:
     if flagged := [line["impedance"] for line in design.flagged]:
         request, extremes = design.request, {min(flagged), max(flagged)}
-        warnings.warn(
+        warn(
             f"{len(flagged)} of the lines lie outside {request.min_line:g} to {request.max_line:g} ohm "
             f"({' to '.join(f'{ohms:.1f}' for ohms in sorted(extremes))} ohm) and may be hard to build"
-            + _advice_on_lines(request),
-            LabctlWarning,
-            stacklevel=5,
+            + _advice_on_lines(request)
         )
 
 

@@ -1,6 +1,5 @@
 """The `fit` step: a model from one cube or several, measuring further codes if it is allowed to."""
 
-import warnings
 from collections.abc import Sequence
 from itertools import chain, count, islice
 from pathlib import Path
@@ -8,7 +7,7 @@ from typing import Any, Literal
 
 from pydantic import Field, StrictBool
 
-from labctl.errors import LabctlWarning
+from labctl.errors import warn
 from labctl.experiment.session import Session
 from labctl.experiment.setup import Setup
 from labctl.experiment.steps.base import CUBE, MODEL, Forecast, Step
@@ -47,8 +46,7 @@ class FitStep(Step):
         begun = created_at(open_cube(session.out / self.cube)) or 0.0
         for path in (session.out / name for name in self.other_cubes):
             if (created_at(open_cube(path)) or 0.0) < begun and session.stored(path):
-                message = f"{path} is older than {self.cube}; if the tuner has changed in between, move it away too"
-                warnings.warn(message, LabctlWarning, stacklevel=2)
+                warn(f"{path} is older than {self.cube}; if the tuner has changed in between, move it away too")
 
     def _sweep(self, out: Path, name: Path, codes: Sequence[int] | None = None) -> SweepStep:
         """These codes, or those of the cube that is there, measured as the first cube was."""
@@ -82,8 +80,7 @@ class FitStep(Step):
         self._warn_of_older_cubes(session)
         present = self._further_cubes(out)
         if orphans := [str(out / name) for name, is_current in present.items() if not is_current]:
-            message = f"{self.cube} has been replaced, so the fit leaves out its earlier {', '.join(orphans)}"
-            warnings.warn(message, LabctlWarning, stacklevel=2)
+            warn(f"{self.cube} has been replaced, so the fit leaves out its earlier {', '.join(orphans)}")
         unused = (name for name in (further_name(self.cube, n) for n in count(1)) if name not in present)
         further = chain((name for name, is_current in present.items() if is_current), unused)
 

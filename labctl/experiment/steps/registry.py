@@ -3,11 +3,10 @@
 import inspect
 import pkgutil
 import re
-import warnings
 from importlib import import_module
 from importlib.metadata import EntryPoint, entry_points
 
-from labctl.errors import LabctlWarning
+from labctl.errors import warn
 from labctl.experiment import steps
 from labctl.experiment.steps.base import Step
 from labctl.schema import Section
@@ -24,8 +23,7 @@ def step_types(common_only: bool = False) -> dict[str, type[Step]]:
         try:
             found[entry.name] = _load(entry, taken=entry.name in found)
         except Exception as error:  # Another package's module can fail in any way.
-            message = f"the step {entry.name} ({entry.value}) is left out: {error}; repair its package"
-            warnings.warn(message, LabctlWarning, stacklevel=2)
+            warn(f"the step {entry.name} ({entry.value}) is left out: {error}; repair its package")
     return found
 
 

@@ -1,6 +1,5 @@
 """The `sweep` step: measure a plan of codes into a cube, or resume it."""
 
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -9,7 +8,7 @@ import numpy as np
 from pydantic import Field, StrictInt, model_validator
 
 from labctl.bench.bench import Bench
-from labctl.errors import InputError, LabctlWarning, counted
+from labctl.errors import InputError, counted, warn
 from labctl.experiment.session import Session
 from labctl.experiment.setup import Setup
 from labctl.experiment.steps.base import CUBE, Forecast, Step
@@ -81,9 +80,7 @@ def _warn_of_other_calibration(cube: Cube, calibration: Path) -> None:
         problem = f"with a different calibration from {calibration}"
     else:
         return
-    warnings.warn(
-        f"{cube.path} was measured {problem}; add --again to repeat the measurement", LabctlWarning, stacklevel=2
-    )
+    warn(f"{cube.path} was measured {problem}; add --again to repeat the measurement")
 
 
 class SweepStep(Step):
@@ -140,7 +137,7 @@ class SweepStep(Step):
             )
         is_for_a_model = self.plan == "minimal" and self.ports == 2
         if is_for_a_model and (excess := model_kind(self.model).excess(setup.tuner, points)):
-            warnings.warn(f"{self.cube} will be too large to fit: {excess}", LabctlWarning, stacklevel=1)
+            warn(f"{self.cube} will be too large to fit: {excess}")
         passes = 2 if two_passes else 1
         return Forecast(
             f"{self.plan} plan, {counted(count, 'code')} at {frequencies_in(setup)}, into {self.cube}"

@@ -1,7 +1,6 @@
 """The lines of a NEC-2 deck as cards of numbers, with 4nec2's symbols worked out."""
 
 import re
-import warnings
 from bisect import bisect_left
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,7 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from labctl.errors import InputError, LabctlWarning
+from labctl.errors import InputError, warn
 from labctl.io.nec.expressions import NAME, evaluate
 from labctl.io.text import MEGABYTE, read_text, shown
 
@@ -89,7 +88,7 @@ class Card:
             raise InputError(f"{self.path}, line {self.line}: {self.name}: {error}") from None
 
     def warn(self, doubt: str) -> None:
-        warnings.warn(f"{self.path}, line {self.line}: {self.name}: {doubt}", LabctlWarning, stacklevel=2)
+        warn(f"{self.path}, line {self.line}: {self.name}: {doubt}")
 
     @cached_property
     def fields(self) -> list[str]:

@@ -1,12 +1,11 @@
 """A NEC-2 deck as an antenna. A card that would change the answer and is not supported is refused."""
 
-import warnings
 from pathlib import Path
 
 import numpy as np
 
 from labctl.design.antenna.structure import MAX_FREQUENCIES, Antenna, Ground
-from labctl.errors import InputError, LabctlWarning
+from labctl.errors import InputError, warn
 from labctl.io.nec.attachments import Attachments
 from labctl.io.nec.cards import Allowance, Card, read_cards
 from labctl.io.nec.geometry import Geometry
@@ -159,10 +158,9 @@ class _Deck:
         if ground == "perfect" and touches_ground and not joins_ground:
             end.warn("a wire touches the ground, and as in NEC it is not joined to it; write GE 1 to join it")
         if not self._frequencies:
-            warnings.warn(f"{self._path}: no FR card, so NEC's 299.8 MHz is its frequency", LabctlWarning, stacklevel=2)
+            warn(f"{self._path}: no FR card, so NEC's 299.8 MHz is its frequency")
         if (sources := len(attached.sources)) > 1:
-            message = f"{self._path}: the impedance is that of the first source, with all {sources} driven"
-            warnings.warn(message, LabctlWarning, stacklevel=2)
+            warn(f"{self._path}: the impedance is that of the first source, with all {sources} driven")
         return Antenna(
             self._path.name,
             attached.wires,

@@ -1,4 +1,4 @@
-"""pydantic's errors as a user wants them: at their line, in plain words, with the mend."""
+"""pydantic's errors as a user wants them: at their line, in plain words, with the fix."""
 
 import re
 from collections.abc import Iterable, Mapping

@@ -2,7 +2,6 @@
 
 import os
 import re
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,7 +9,7 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from labctl.errors import InputError, LabctlWarning
+from labctl.errors import InputError, warn
 from labctl.io.text import MEGABYTE, read_decoded, shown
 from labctl.io.yaml.errors import explain
 from labctl.io.yaml.keys import keys_of, types_under
@@ -196,10 +195,8 @@ def _warn_of_guessed_letters(root: Node, code_page: str) -> None:
     for _, node in root.walk():
         # The Windows code pages agree on the micro sign and the non-breaking space.
         if isinstance(node.value, str) and re.search(r"[^\x00-\x7f\xa0µ]", node.value):
-            warnings.warn(
+            warn(
                 f"{node.place}: the file is not valid UTF-8; as {code_page} this reads {shown(node.value)}; "
-                "if that is wrong, save the file as UTF-8",
-                LabctlWarning,
-                stacklevel=2,
+                "if that is wrong, save the file as UTF-8"
             )
             return

@@ -3,7 +3,6 @@
 import cmath
 import math
 import threading
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -15,7 +14,7 @@ from typing import ClassVar, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from labctl.errors import InputError, LabctlWarning
+from labctl.errors import InputError, warn
 from labctl.rf import twoport
 from labctl.rf.arrays import Complexes, Integers, Reals
 from labctl.rf.fillers import unmeasured_reflections
@@ -242,11 +241,11 @@ class Model(ABC):
     def warn(self, hertz: float = 0.0) -> None:
         """Issue `warnings`, and another if the measured frequencies on either side of this one lie far apart."""
         for warning in self.warnings:
-            warnings.warn(warning, LabctlWarning, 3)
+            warn(warning)
         for low, high in self._wide_gaps:
             if low < hertz < high:
                 gap = f"between {format_frequency(low)} and {format_frequency(high)}"
-                warnings.warn(f"the model has no reading {gap}, so a match there is less sure", LabctlWarning, 3)
+                warn(f"the model has no reading {gap}, so a match there is less sure")
 
     def check_reflections(self) -> None:
         """InputError if the model holds only transmission, so that it cannot tell what a load would reflect."""
