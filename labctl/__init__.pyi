@@ -28,6 +28,7 @@ from .errors import InputError as InputError
 from .errors import InstrumentError as InstrumentError
 from .errors import LabctlError as LabctlError
 from .errors import LabctlWarning as LabctlWarning
+from .errors import LimitError as LimitError
 from .errors import StoppedError as StoppedError
 from .errors import StorageError as StorageError
 from .experiment.bench_access import BenchOnSimulator as BenchOnSimulator
@@ -81,6 +82,7 @@ from .rf.units import parse_quantity as parse_quantity
 from .service.engine import Service as Service
 from .service.engine import open_service as open_service
 from .service.server import serve as serve
+from .service.watch import watch as watch
 from .service.worker import BusyError as BusyError
 from .sim.bench import SimulatedBench as SimulatedBench
 from .tuner.coverage.losses import LossMap as LossMap
@@ -97,6 +99,7 @@ from .tuner.models.base import Model as Model
 from .tuner.models.fit_record import FitRecord as FitRecord
 from .tuner.plans import plan as plan
 from .tuner.search.match import Match as Match
+from .tuner.search.nearest import Nearest as Nearest
 from .workflows.coverage_study import run_study as run_study
 from .workflows.design import design_divider as design_divider
 from .workflows.design import design_match as design_match
@@ -106,4 +109,6 @@ from .workflows.diagnosis import compare_cubes as compare_cubes
 from .workflows.diagnosis import diagnose as diagnose
 from .workflows.file_info import file_info as file_info
 from .workflows.fit import fit_model as fit_model
+from .workflows.runs import export_runs as export_runs
+from .workflows.runs import list_runs as list_runs
 from .workflows.tuning_table import export_table as export_table

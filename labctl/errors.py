@@ -11,6 +11,7 @@ __all__ = [
     "InstrumentError",
     "LabctlError",
     "LabctlWarning",
+    "LimitError",
     "MissingFileError",
     "StoppedError",
     "StorageError",
@@ -41,6 +42,10 @@ class MissingFileError(InputError):
 
 class BenchError(LabctlError):
     """The bench cannot do what was asked of it."""
+
+
+class LimitError(LabctlError):
+    """A measurement is outside the limits that the experiment sets."""
 
 
 class StorageError(LabctlError):

@@ -23,6 +23,7 @@ SMALLER = {
     "t-bridged.yaml": ["sweep={start: 7MHz, stop: 7.3MHz, points: 4}", "steps.2.tune.frequencies=[7.1MHz]"],
     "nanovna.yaml": ["sweep.points=28", *FEWER_RELAYS],
     "t-network.yaml": ["sweep.points=55"],
+    "production-test.yaml": ["record.serial=SN7"],
 }
 
 
@@ -74,6 +75,23 @@ def test_the_schema_allows_a_band_as_a_list_of_quantities(tmp_path):
     (tmp_path / "match.yaml").write_text("match: {load: 20-30j, band: [7MHz, 7.3MHz], shapes: l}")
     assert labctl.load_design(tmp_path / "match.yaml").band == (7e6, 7.3e6)
     jsonschema.validate(read(tmp_path / "match.yaml"), labctl.json_schema("design"))
+
+
+@pytest.mark.parametrize(
+    "job",
+    [
+        "temperature",
+        "amateur-bands",
+        "attenuator",
+        "filter-bank",
+        "production-test",
+        "life-test",
+        "divider-matrix",
+        "antenna-alone",
+    ],
+)
+def test_an_ordinary_lab_job_is_short(job):
+    assert len((CONFIGS / f"{job}.yaml").read_text().splitlines()) <= 25
 
 
 def test_version():

@@ -16,7 +16,7 @@ __all__ = ["Driver", "Sweep", "Switch", "Vna", "VnaState"]
 
 @dataclass(frozen=True)
 class Sweep:
-    """A linear sweep in Hz and dBm. One point, with start equal to stop, is a single frequency.
+    """A sweep in Hz and dBm. One point, with start equal to stop, is a single frequency.
 
     Attributes:
         start: The first frequency, in Hz.
@@ -25,6 +25,7 @@ class Sweep:
         if_bandwidth: In Hz.
         power: Of the source, in dBm.
         ports: 1 measures S11, and 2 measures all four S-parameters.
+        log: Whether the points are in equal ratios and not equal steps. Only a `logarithmic` VNA is asked for this.
     """
 
     start: float
@@ -33,6 +34,12 @@ class Sweep:
     if_bandwidth: float = 1e3
     power: float = -10.0
     ports: Literal[1, 2] = 2
+    log: bool = False
+
+    @property
+    def frequency(self) -> NDArray[np.float64]:
+        """The frequencies asked for, in Hz."""
+        return (np.geomspace if self.log else np.linspace)(self.start, self.stop, self.points)
 
 
 @dataclass(frozen=True)
@@ -105,10 +112,12 @@ class Driver(ABC):
 class Vna(Driver):
     """A vector network analyser.
 
-    One that is `forward_only` measures S11 and S21, and gives zero for S12 and S22.
+    One that is `forward_only` measures S11 and S21, and gives zero for S12 and S22. One that is `logarithmic` takes a
+    `Sweep` with `log` set; any other is given such a sweep two points at a time.
     """
 
     forward_only: ClassVar[bool] = False
+    logarithmic: ClassVar[bool] = False
 
     @abstractmethod
     def configure(self, sweep: Sweep) -> VnaState:

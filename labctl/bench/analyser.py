@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from labctl.bench.acquisition import Acquisition
 from labctl.bench.correction import Correction, own_correction_is_on
 from labctl.bench.device import SOURCE_OFF, Actions, Device
-from labctl.errors import BenchError, InstrumentError
+from labctl.errors import BenchError, InputError, InstrumentError
 from labctl.rf import error_terms
 from labctl.rf.arrays import Complexes
 from labctl.rf.paths import TUNER
@@ -37,6 +38,7 @@ class Analyser(Device):
 
     def __init__(self, driver: Vna, bench: "Bench") -> None:
         self.driver, self._bench, self.identity = driver, bench, ""
+        self._acquisition = Acquisition(driver)
         self.correction = Correction(bench.wiring, bench.folder, bench.is_simulated)
         self._sweep: Sweep | None = None
         self._state: VnaState | None = None
@@ -87,7 +89,7 @@ class Analyser(Device):
             raise BenchError("the VNA has no sweep yet; call `configure` first")
         if self._state is None:
             _log.debug("setting the VNA to %s", self._sweep)
-            state = self.driver.configure(self._sweep)
+            state = self._acquisition.configure(self._sweep)
             if self._raw:
                 state = replace(state, corrected=own_correction_is_on(state), correction_gap="")
             self._check_unchanged(state, self._first_state or state, self._sweep.ports)
@@ -96,6 +98,19 @@ class Analyser(Device):
             if state.corrected and not self._raw:
                 self._corrected_ports = max(self._corrected_ports, self._sweep.ports)
         return self._state
+
+    def set(self, name: str, value: float, stop: object = None) -> None:
+        """Change the setting `name` of the sweep, "power" or "if_bandwidth", to `value`. No `stop` is needed."""
+        self.get(name)
+        changes: dict[str, Any] = {name: value}
+        self._sweep, self._state = self._sweep and replace(self._sweep, **changes), None
+        self.get(name)
+
+    def get(self, name: str) -> float:
+        """The setting `name`, "power" or "if_bandwidth", as the VNA reports it."""
+        if (value := getattr(self.state, name)) is None:
+            raise InputError(f"this VNA has no setting of its {name}, so vna.{name} cannot be stepped or logged")
+        return float(value)
 
     def _check_unchanged(self, state: VnaState, before: VnaState, ports: int) -> None:
         """`before` is of the same sweep. Earlier sweeps may have had another number of ports."""
@@ -115,7 +130,7 @@ class Analyser(Device):
     def read_raw(self) -> Complexes:
         """As `read`, without labctl's calibration and fixtures."""
         _ = self.state
-        s = self.driver.measure()
+        s = self._acquisition.measure()
         self._bench.require_receiving()
         return s
 

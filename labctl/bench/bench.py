@@ -1,20 +1,23 @@
 """The instruments of a bench file, opened together and left safe."""
 
 import logging
+import threading
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from functools import cached_property
 from pathlib import Path
-from typing import Self, TypeVar
+from typing import Self, TypeVar, cast
 
 from labctl.bench.analyser import Analyser
 from labctl.bench.cable_requests import Cabling, Operator, ask_at_terminal
 from labctl.bench.device import OPEN_INTERLOCK, PARK, REST, SOURCE_OFF, Actions, Device, device_class
 from labctl.bench.locks import instrument_lock, owning_instrument
+from labctl.bench.parameters import ParameterDevice
 from labctl.bench.ptt import Ptt, TransmittingError
-from labctl.bench.relays import Relays
+from labctl.bench.relays import NoSwitch, Relays
 from labctl.bench.signals import unwinding_on_signals
 from labctl.config.bench_file import BenchFile
+from labctl.config.described import parameter_named
 from labctl.errors import BenchError, InputError, InstrumentError, LabctlError, warn
 from labctl.rf.paths import ANTENNA, THROUGH, TRANSMIT
 from labctl.tuner.description import Tuner
@@ -79,14 +82,16 @@ class Bench:
             LabctlError: A driver, an option or a resource name is wrong.
         """
         self.tuner, self.wiring, self.folder, self.is_simulated = tuner, wiring, folder, resources is not None
-        self.cabling = Cabling(operator or ask_at_terminal, self._before_recabling)
+        self.cabling = Cabling(operator or ask_at_terminal, self._before_recabling, has_tuner=bool(tuner.banks))
         self.identities: dict[str, str] = {}
         self.devices: dict[str, Device] = {}
         self._to_release, self._claims = to_release, ExitStack()
         for key, kind in reversed(wiring.kinds().items()):  # The switch unit's guard is built on the radio.
             device = device_class(kind)
             drivers = {
-                role: device.create_driver(unit, (unit.resource or "") if resources is None else resources[role])
+                role: device.create_driver(
+                    unit, (unit.resource or "") if resources is None else resources.get(role, "")
+                )
                 for role, unit in wiring.units(key).items()
             }
             self.devices = {**(device.build(self, drivers) if drivers else {}), **self.devices}
@@ -100,29 +105,68 @@ class Bench:
         """The first device that is an instance of a class or a runtime protocol, or None if the bench has none."""
         return next((device for device in self.devices.values() if isinstance(device, capability)), None)
 
-    def _require(self, capability: type[T], name: str) -> T:
-        if (device := self.find(capability)) is None:
-            raise InputError(f"this needs a `{name}` in the bench file")
-        return device
-
     @cached_property
     def vna(self) -> Analyser:
         """The VNA, with its calibration."""
-        return self._require(Analyser, "vna")
+        return cast(Analyser, self.devices["vna"])
 
     @cached_property
     def switch(self) -> Relays:
         """The relays of the tuner and of the RF paths."""
-        return self._require(Relays, "switch")
+        return self.find(Relays) or Relays.build(self, {"switch": NoSwitch("")})["switch"]
 
     @cached_property
     def ptt(self) -> Ptt | None:
         """The radio's PTT, or None on a bench without a radio."""
         return self.find(Ptt)
 
+    def _holder(self, name: str) -> tuple[Analyser | ParameterDevice, str]:
+        role, _, parameter = name.partition(".")
+        return cast(Analyser | ParameterDevice, self.devices[role]), parameter
+
+    def set(self, name: str, value: float | str, *, stop: threading.Event | None = None) -> None:
+        """Set a parameter of an instrument, and wait until it has settled and soaked.
+
+        Args:
+            name: Such as "oven.temperature" or "vna.power".
+            value: In the parameter's unit, or as text with that unit.
+            stop: Setting this event ends the wait with a StoppedError.
+
+        Raises:
+            InputError: There is no such parameter, or the value is beyond its limits. Nothing is sent.
+            InstrumentError: The instrument fails.
+            BenchError: The value is not reached in time.
+        """
+        number = parameter_named(self.wiring.parameters, name).checked(name, value)
+        device, parameter = self._holder(name)
+        device.set(parameter, number, stop or threading.Event())
+
+    def get(self, name: str) -> float:
+        """Read a parameter of an instrument.
+
+        Args:
+            name: Such as "dmm.volts".
+
+        Returns:
+            The reading, in the parameter's unit.
+
+        Raises:
+            InputError: There is no such parameter, or it cannot be read.
+            InstrumentError: The instrument fails.
+        """
+        parameter_named(self.wiring.parameters, name)
+        device, parameter = self._holder(name)
+        return device.get(parameter)
+
+    def confirm(self, name: str, value: float) -> None:
+        """Raise InstrumentError unless the parameter `name` still reads as the `value` that it was set to."""
+        device, parameter = self._holder(name)
+        if isinstance(device, ParameterDevice):  # The VNA checks its settings with each sweep.
+            device.confirm(parameter, value)
+
     def __enter__(self) -> Self:
         wiring = self.wiring
-        real = {role: unit.resource or "" for role, unit in wiring.instruments.items()}
+        real = {role: unit.resource for role, unit in wiring.by_role.items() if unit.resource}
         real = wiring.real_resources if self.is_simulated else real  # Stand-ins belong to this process.
         try:
             self._claims.enter_context(unwinding_on_signals())
@@ -216,7 +260,7 @@ class Bench:
         that has failed.
         """
         errors = _tried(actions)
-        raised, retried, has_waited = list(errors.values()), set[str](), False
+        raised, retried, has_waited = list(errors.values()), frozenset[str](), False
         while True:
             refused = {name for name, error in errors.items() if isinstance(error, TransmittingError)}
             again = errors.keys() - refused - retried

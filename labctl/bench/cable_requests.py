@@ -19,6 +19,11 @@ _TEXTS = {
     ANTENNA: "Connect VNA port 1 to the antenna.",
     TRANSMIT: "Before you transmit, take the VNA off the tuner and connect the radio.",
 }
+_WITHOUT_TUNER = _TEXTS | {
+    TUNER: "Connect the device: VNA port 1 to its port 1, and port 2 to its port 2.",
+    REVERSED: "Turn the device round: VNA port 1 to its port 2, and port 2 to its port 1.",
+    TRANSMIT: "Before you transmit, take the VNA off the antenna.",
+}
 
 
 @dataclass(frozen=True)
@@ -75,9 +80,10 @@ def _discard_typeahead() -> None:
 class Cabling:
     """How the cables are, as far as labctl has asked for them."""
 
-    def __init__(self, operator: Operator, prepare: Callable[[], None]) -> None:
+    def __init__(self, operator: Operator, prepare: Callable[[], None], *, has_tuner: bool = True) -> None:
         """`prepare` makes the bench safe to touch."""
         self._operator, self._prepare = operator, prepare
+        self._texts, self._at_start = (_TEXTS, [TUNER]) if has_tuner else (_WITHOUT_TUNER, [TUNER, ANTENNA])
         self.connection: str | None = None
         """The last request that was carried out; None before the first."""
         self.unanswered: set[str] = set()
@@ -92,17 +98,17 @@ class Cabling:
 
     def insist(self, path: str, why: str) -> None:
         """Ask for this path, however the cables are thought to be."""
-        self.ask(Recabling(path, f"{why} {_TEXTS[path]}"))
+        self.ask(Recabling(path, f"{why} {self._texts[path]}"))
 
     def remind(self, path: str) -> None:
         """At the end of a run, when the bench has been made as safe as it can be."""
-        self._operator(Recabling(path, _TEXTS[path], optional=True))
+        self._operator(Recabling(path, self._texts[path], optional=True))
 
     def ensure(self, path: str) -> None:
         """Ask for this path unless it is there. The tuner is where a bench without routing is expected to start."""
         if self.unanswered or self.connection != path:
-            expected = path == TUNER and self.connection is None and not self.unanswered
-            self.ask(Recabling(path, _TEXTS[path], optional=expected))
+            expected = path in self._at_start and self.connection is None and not self.unanswered
+            self.ask(Recabling(path, self._texts[path], optional=expected))
 
     @property
     def is_disturbed(self) -> bool:

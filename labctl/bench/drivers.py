@@ -15,6 +15,7 @@ def list_drivers() -> list[dict[str, str]]:
     return [
         {"name": name, "role": role, "description": driver.description, "checked_against": driver.checked_against}
         for role, kind in BenchFile.kinds().items()
+        if not kind.is_named
         for name, driver in available_drivers().items()
         if issubclass(driver, device_class(kind).interface)
     ]

@@ -21,7 +21,7 @@ def _identity(role: str, instrument: Instrument, resource: str, wiring: BenchFil
     kind = wiring.kind_of(role) if wiring else BenchFile.kinds()[role]
     driver = device_class(kind).create_driver(instrument, resource)
     # Talking to an instrument that a run is using would corrupt its readings.
-    with nullcontext() if kind.is_shared else owning_instrument(resource), closing(driver):
+    with nullcontext() if kind.is_shared or not resource else owning_instrument(resource), closing(driver):
         identity = driver.open()
         if wiring:
             device_class(kind).probe(driver, wiring, role)
@@ -39,7 +39,7 @@ def _finding(role: str | None, driver: str | None, resource: str, identify: Call
 def probe_bench(wiring: BenchFile, resources: Mapping[str, str]) -> list[dict[str, Any]]:
     """Every instrument, whatever happens to the others. `resources` stand in for those of the file, by role."""
     findings = []
-    for role, instrument in wiring.instruments.items():
+    for role, instrument in wiring.by_role.items():
         resource = resources.get(role, instrument.resource or "")
         findings.append(
             _finding(role, instrument.driver, resource, partial(_identity, role, instrument, resource, wiring))

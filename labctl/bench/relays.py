@@ -16,6 +16,7 @@ from labctl.bench.ptt import TransmittingError
 from labctl.config.bench_file import BenchFile, board_prefix, code_from, states_for
 from labctl.errors import InputError, InstrumentError, LabctlError
 from labctl.rf.paths import REVERSED, TRANSMIT, TUNER
+from labctl.tuner.allowed import route
 from labctl.tuner.description import Tuner, bypass_code
 from labctl_drivers.errors import SettingError
 from labctl_drivers.interfaces import Switch
@@ -26,6 +27,25 @@ _log = logging.getLogger(__name__)
 
 if TYPE_CHECKING:
     from labctl.bench.bench import Bench
+
+
+class NoSwitch(Switch):
+    """For a bench without a switch unit, on which a person makes the RF paths."""
+
+    def open(self) -> str:
+        return ""
+
+    def close(self) -> None:
+        pass
+
+    def check_channels(self, channels: Sequence[str]) -> None:
+        pass
+
+    def write(self, closed: Mapping[str, bool]) -> None:
+        raise InputError("this needs a `switch` in the bench file")
+
+    def read(self, channels: Sequence[str]) -> list[bool]:
+        return []
 
 
 class Relays(Device):
@@ -56,7 +76,7 @@ class Relays(Device):
         self._rests_on_vna = wiring.rests_on_vna
         self._cabling = cabling
         self._settle = wiring.settle
-        self.park_code = bypass_code(tuner) if wiring.park is None else wiring.park
+        self.park_code = bypass_code(tuner) if wiring.park is None or not tuner.banks else wiring.park
 
     @classmethod
     def build(cls, bench: "Bench", drivers: Mapping[str, Any]) -> Mapping[str, Self]:
@@ -155,7 +175,7 @@ class Relays(Device):
             code: A whole number, whose bit 0 is the first channel in `bits`.
 
         Raises:
-            InputError: The tuner has no such code.
+            InputError: The tuner has no such code, or forbids it.
             TransmittingError: The radio's PTT does not read 0.
             InstrumentError: The switch unit fails, or a relay does not read back as commanded.
         """
@@ -165,7 +185,8 @@ class Relays(Device):
             raise InputError(f"a code is a whole number, not {code!r}") from None
         self._tuner.check_code(code)
         _log.debug("code %d", code)
-        self._move(states_for(self._bits, code))
+        for state in route(self._tuner, self.code, code) if self._tuner.is_restricted else (code,):
+            self._move(states_for(self._bits, state))
         self.relay_writes += 1
 
     def set_path(self, name: str) -> None:
@@ -257,6 +278,8 @@ class Relays(Device):
             self._move(stage)
 
     def _move(self, closed: dict[str, bool]) -> None:
+        if not closed:
+            return
         self.guard.write(closed)
         self._note(closed)
         if self._settle:

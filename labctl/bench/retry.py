@@ -2,9 +2,9 @@
 
 import logging
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext, suppress
-from typing import TypeAlias, TypeVar
+from typing import TypeVar
 
 from labctl.bench.bench import Bench
 from labctl.bench.ptt import TransmittingError, UnreadPttError
@@ -18,8 +18,6 @@ from labctl_drivers.interfaces import Sweep, VnaState
 _log = logging.getLogger(__name__)
 
 T = TypeVar("T")
-Setter: TypeAlias = Callable[[float], None]
-"""Brings one condition of a measurement, such as a temperature, to a value."""
 
 # What is worth another try: not a keyed radio, a full disk or bad input. Each try reads PTT for itself.
 _FAULTS = (InstrumentError, UnreadPttError)
@@ -46,7 +44,7 @@ class Recovery:
         self._stop = stop or threading.Event()
         self._on_fault, self._relays = on_fault, relays
         self._routed: str | None = None
-        self._held: dict[Setter, float] = {}
+        self._held: dict[str, float] = {}
 
     def attempt(self, task: str, action: Callable[[], T]) -> T:
         """The result of `action`. Each further try starts with new connections and the VNA's settings sent again."""
@@ -98,18 +96,24 @@ class Recovery:
     def configure(self, sweep: Sweep, *, raw: bool = False) -> VnaState:
         return self.attempt("setting the VNA up", lambda: self._bench.vna.configure(sweep, raw=raw))
 
-    def read(self, path: str | None, code: int | None, outer: Mapping[Setter, float] | None = None) -> Complexes:
-        """An uncorrected sweep during which the relays are known to have held this path and code, if given.
+    def read(self, path: str | None, code: int | None) -> Complexes:
+        """An uncorrected sweep during which the relays are known to have held this path and code, if given."""
+        return self.read_point(path, code, {}, ())[0]
 
-        The `outer` coordinates are set first and in order: each when it changes, and all again after a fault.
+    def read_point(
+        self, path: str | None, code: int | None, set_points: Mapping[str, float], logged: Sequence[str]
+    ) -> tuple[Complexes, list[float]]:
+        """As `read`, with the `logged` parameters' readings. The parameters are known to have held their set points.
+
+        Those are set first and in order: each when it changes, and all again after a fault.
         """
         bench, relays = self._bench, self._relays or self._bench.switch
 
-        def read() -> Complexes:
-            for setter, value in (outer or {}).items():
-                if self._held.pop(setter, None) != value:
-                    setter(value)
-                self._held[setter] = value
+        def read() -> tuple[Complexes, list[float]]:
+            for name, value in set_points.items():
+                if self._held.pop(name, None) != value:
+                    bench.set(name, value, stop=self._stop)
+                self._held[name] = value
             if path and self._routed != path:
                 relays.set_path(path)
                 self._routed = path
@@ -117,7 +121,10 @@ class Recovery:
                 if code is not None:
                     relays.set_code(code)
                 raw = bench.vna.read_raw()
+            readings = [bench.get(name) for name in logged]
             relays.confirm(path, code)
-            return raw
+            for name, value in set_points.items():
+                bench.confirm(name, value)
+            return raw, readings
 
-        return self.attempt("reading a standard" if code is None else f"code {code}", read)
+        return self.attempt(f"a reading on the path {path or 'in use'}" if code is None else f"code {code}", read)

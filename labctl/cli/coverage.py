@@ -70,7 +70,7 @@ def _cases(
         model = labctl.load_model(path)
         if model.warnings and len(models) > 1:
             complain(f"Warning: {path} has warnings, so do not rely on its rows.")
-        sources.append((model, hertz or usual_frequencies(*model.span)))
+        sources.append((model, hertz or usual_frequencies(*model.span, model.record.gaps)))
     sources += [(labctl.load_tuner(path), hertz) for path in tuners]
     return [(source, each, limit) for source, frequencies in sources for each in frequencies for limit in limits]
 

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 import typer
 
 import labctl
-from labctl.cli.options import CubePath, Json, TunerPath
+from labctl.cli.options import CubePath, Json, TunerPath, Where, where_from
 from labctl.cli.terminal import print_json, print_table, say
 from labctl.errors import InputError
 
@@ -65,12 +65,13 @@ def export(
     ] = None,
     codes: Annotated[list[str] | None, typer.Option("--code", metavar="N", help="Only this code; may repeat.")] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an earlier export.")] = False,
+    where: Where = None,
     as_json: Json = False,
 ) -> None:
     """Write a cube's rows as Touchstone files or as CSV."""
     kind = kind or ("csv" if output.suffix.lower() == ".csv" else "touchstone")
     chosen = [_code(text) for text in codes] if codes else None
-    files = labctl.export_cube(cube, output, format=kind, codes=chosen, overwrite=overwrite)
+    files = labctl.export_cube(cube, output, format=kind, codes=chosen, overwrite=overwrite, where=where_from(where))
     if as_json:
         return print_json({"format": kind, "files": files})
     say(f"Wrote {files[0]}" if len(files) == 1 else f"Wrote {len(files)} files in {output}")
@@ -84,10 +85,11 @@ def report(
         typer.Option("--output", "-o", metavar="FILE", help="By default, report.html beside the cube."),
     ] = None,
     model: Annotated[Path | None, typer.Option(metavar="FILE", help="A model of the cube.")] = None,
+    where: Where = None,
     as_json: Json = False,
 ) -> None:
     """Write a report with plots, as one HTML file."""
-    path = labctl.write_report(source, output, model=model)
+    path = labctl.write_report(source, output, model=model, where=where_from(where))
     if as_json:
         return print_json({"report": path})
     say(f"Wrote {path}")

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from labctl.cli.options import Json
+from labctl.cli.options import Json, Where, where_from
 from labctl.cli.terminal import NO_MATCH, complain, print_json, print_table, say
 from labctl.errors import InputError
 
@@ -173,6 +173,7 @@ def compare(
     band: Annotated[str | None, _option("F1:F2", "The band to compare; the design's by default.")] = None,
     ports: Annotated[str | None, _option("LIST", "The design's ports that were measured, such as 1,3.")] = None,
     code: Annotated[int | None, _option("N", "The relay code to read from a cube.")] = None,
+    where: Where = None,
     output: Annotated[Path | None, _option("PAGE", "Write a page (.html).", "--output", "-o")] = None,
     as_json: Json = False,
 ) -> None:
@@ -184,7 +185,9 @@ def compare(
     if output and output.suffix.lower() not in PAGES:
         raise InputError(f"{output}: a comparison is written as a page; end the name in .html")
     limits = {key: limit for key, limit in (("s", s), ("db", db), ("degrees", degrees)) if limit is not None}
-    comparison = compare_design(design, measurement, limits=limits, band=band, ports=ports, code=code)
+    comparison = compare_design(
+        design, measurement, limits=limits, band=band, ports=ports, code=code, where=where_from(where)
+    )
     if output:
         from labctl.report.design_drawings import write_comparison_page
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 import labctl
-from labctl.cli.options import CubePath, Json
+from labctl.cli.options import CubePath, Json, Where, where_from
 from labctl.cli.terminal import print_json, print_table, say
 
 if TYPE_CHECKING:
@@ -45,14 +45,16 @@ def diagnose(
     fail_on: Annotated[
         Literal["fault", "warning", "unchecked", "never"], typer.Option(help="What gives exit status 1.")
     ] = "fault",
+    where: Where = None,
     as_json: Json = False,
 ) -> None:
     """Measure each part's value and Q, and name faulty relays and faulty readings."""
     from labctl.report.diagnosis_tables import parts_table
     from labctl.workflows.diagnosis import fails
 
+    chosen = labctl.open_cube(cube).where(where_from(where))
     found = labctl.diagnose(
-        cube, tuner=tuner, tolerance=tolerance, min_q=min_q, max_drift=max_drift, max_noise=max_noise
+        chosen, tuner=tuner, tolerance=tolerance, min_q=min_q, max_drift=max_drift, max_noise=max_noise
     )
     if as_json:
         print_json(found.as_dict())
@@ -73,12 +75,13 @@ def diagnose(
 def compare(
     before: Annotated[Path, typer.Argument(metavar="BEFORE", help="The earlier cube (.h5).")],
     after: Annotated[Path, typer.Argument(metavar="AFTER", help="A later cube of the same tuner.")],
+    where: Where = None,
     as_json: Json = False,
 ) -> None:
     """Say what changed between two cubes of one tuner."""
     from labctl.report.diagnosis_tables import changes_table
 
-    found = labctl.compare_cubes(before, after)
+    found = labctl.compare_cubes(before, after, where=where_from(where))
     if as_json:
         return print_json(found.as_dict())
     say(textwrap.fill(found.summary, 100))

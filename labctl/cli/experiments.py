@@ -7,13 +7,17 @@ import typer
 
 import labctl
 from labctl.cli.at_bench import operator_for, tracing
-from labctl.cli.options import Again, ExperimentPath, Frequency, Interactive, Json, OutFolder, Overrides, Trace
+from labctl.cli.options import Again, ExperimentPath, Frequency, Interactive, Json, OutFolder, Overrides, Trace, pairs
 from labctl.cli.terminal import NO_MATCH, complain, duration, print_json, print_table, progress_bars, say
 
 if TYPE_CHECKING:
     from labctl.experiment.session import RunResult
 
 app = typer.Typer()
+
+Record = Annotated[
+    list[str] | None, typer.Option("--record", metavar="KEY=VALUE", help="Put this in the record, as in serial=SN7.")
+]
 
 
 def _print_tunes(result: "RunResult") -> None:
@@ -91,18 +95,22 @@ def check(
     out: OutFolder = None,
     again: Again = False,
     overrides: Overrides = None,
+    record: Record = None,
     as_json: Json = False,
 ) -> None:
     """Validate an experiment and say what it would do, without touching an instrument."""
+    from labctl.experiment.runner import with_record
     from labctl.report.page import Table
     from labctl.rf.units import format_quantity
 
-    found = labctl.check_experiment(labctl.load_experiment(experiment, overrides or ()), out, again=again)
+    loaded = with_record(labctl.load_experiment(experiment, overrides or ()), pairs(record, "--record"))
+    found = labctl.check_experiment(loaded, out, again=again)
     for warning in found["warnings"]:
         complain(f"Warning: {warning}")
     if as_json:
         return print_json(found)
-    say(f"{experiment} is valid: {found['tuner']} on a {'simulated' if found['simulated'] else 'real'} bench.")
+    bench = f"on a {'simulated' if found['simulated'] else 'real'} bench" if loaded.setup.bench.vna else "with no bench"
+    say(f"{experiment} is valid: {found['tuner'] or 'a run'} {bench}.")
     print_table(Table([(f"{n}. {step['step']}", step["summary"]) for n, step in enumerate(found["steps"], start=1)]))
     disk = format_quantity(found["disk_bytes"], "B", digits=2)
     say(f"{found['codes']} codes, about {duration(found['duration'])} at the bench, about {disk} in {found['out']}.")
@@ -116,10 +124,15 @@ def run(
     overrides: Overrides = None,
     interactive: Interactive = False,
     trace: Trace = None,
+    record: Record = None,
     as_json: Json = False,
 ) -> None:
     """Run an experiment, or resume it. Ctrl-C finishes the row in hand and leaves the bench safe."""
-    loaded = labctl.load_experiment(experiment, overrides or ())
+    from labctl.experiment.records import asked
+    from labctl.experiment.runner import with_record
+
+    loaded = with_record(labctl.load_experiment(experiment, overrides or ()), pairs(record, "--record"))
+    loaded = with_record(loaded, asked(loaded.setup.record))  # Before the progress bars take the terminal.
     with tracing(trace), progress_bars() as progress:
         operator = operator_for(loaded, interactive)
         result = labctl.run_experiment(

@@ -15,7 +15,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from labctl.cli import antenna, coverage, cubes, design, diagnosis, experiments, instruments, models, service
+from labctl.cli import antenna, coverage, cubes, design, diagnosis, experiments, instruments, models, runs, service
 from labctl.cli.terminal import complain, say, terminal_log
 from labctl.errors import InputError, LabctlError, LabctlWarning, MissingFileError
 from labctl_drivers.errors import SettingError
@@ -124,7 +124,7 @@ def _application(groups: Sequence[typer.Typer]) -> typer.Typer:
 
 
 _GROUPS = [
-    each.app for each in (experiments, service, instruments, models, cubes, diagnosis, coverage, design, antenna)
+    each.app for each in (experiments, runs, service, instruments, models, cubes, diagnosis, coverage, design, antenna)
 ]
 app = _application(_GROUPS)
 

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 import labctl
-from labctl.cli.options import Frequency, Json, MaxLoss, TunerPath
+from labctl.cli.options import Frequency, Json, MaxLoss, TunerPath, Where, where_from
 from labctl.cli.terminal import NO_MATCH, complain, print_json, print_table, progress_bars, say
 from labctl.errors import InputError
 from labctl.tuner.models.kinds import KINDS, model_kind
@@ -26,13 +26,15 @@ def plan(
     as_json: Json = False,
 ) -> None:
     """List the codes to measure for a model, verification codes included, one to a line."""
+    from labctl.tuner.allowed import code_count
+
     loaded = labctl.load_tuner(tuner)
     codes = labctl.plan(loaded, model).tolist()
     if as_json:
         return print_json({"tuner": loaded.name, "model": model, "readings": len(codes), "codes": codes})
     if note := model_kind(model).plan_note(loaded):
         complain(note)
-    complain(f"{len(codes)} readings give a {model} model of the {1 << loaded.bits} codes of {loaded.name}:")
+    complain(f"{len(codes)} readings give a {model} model of the {code_count(loaded)} codes of {loaded.name}:")
     say("\n".join(map(str, codes)))
 
 
@@ -41,6 +43,7 @@ def fit(
     cubes: Annotated[list[Path], typer.Argument(metavar="CUBE...", help="One cube (.h5), or several of one tuner.")],
     output: Annotated[Path, typer.Option("--output", "-o", metavar="MODEL", help="The model file to write.")],
     model: Annotated[str, typer.Option(metavar="KIND", help=f"One of auto, {_KINDS}.")] = "auto",
+    where: Where = None,
     as_json: Json = False,
 ) -> None:
     """Fit a model to the rows of one cube or several."""
@@ -48,7 +51,8 @@ def fit(
     from labctl.report.tables import model_table
 
     with progress_bars() as progress:
-        info = model_info(labctl.fit_model(cubes, output, model=model, progress=partial(progress, "Fitting")))
+        fitting = partial(progress, "Fitting")
+        info = model_info(labctl.fit_model(cubes, output, model=model, progress=fitting, where=where_from(where)))
     if as_json:
         return print_json(info | {"path": output})
     print_table(model_table(info))
@@ -129,3 +133,23 @@ def match(
         _print_match(best, vswr, loss_limit(max_loss))
     if not best.matched:
         raise typer.Exit(NO_MATCH)
+
+
+@app.command()
+def nearest(
+    model: Annotated[Path, typer.Argument(metavar="MODEL", help="A model (.h5).")],
+    frequency: Frequency,
+    loss: Annotated[str | None, typer.Option(metavar="DB", help="The insertion loss, such as 10dB.")] = None,
+    phase: Annotated[str | None, typer.Option(metavar="DEG", help="The phase of S21; a delay is negative.")] = None,
+    relative: Annotated[bool, typer.Option("--relative", help="Count from the code nearest a plain through.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Find the code with a wanted loss or phase, such as that of a step attenuator."""
+    from labctl.rf.units import format_frequency
+
+    found = labctl.load_model(model).nearest(frequency, loss=loss, phase=phase, relative=relative)
+    if as_json:
+        return print_json(found.as_dict())
+    settings = ", ".join(f"{name} {value}" for name, value in found.tuner.describe(found.code).items())
+    figures = f"a loss of {found.loss_db:.2f} dB and a phase of {found.phase:.1f} degrees"
+    say(f"Code {found.code} ({settings}) has {figures} at {format_frequency(found.frequency)}.")

@@ -7,7 +7,7 @@ import typer
 
 import labctl
 from labctl.cli.at_bench import tracing
-from labctl.cli.options import ExperimentPath, Json, OutFolder, Overrides, Trace
+from labctl.cli.options import AllowHosts, ExperimentPath, Host, Json, OutFolder, Overrides, Token, Trace
 from labctl.cli.terminal import complain, print_json, progress_bars, say
 from labctl.errors import InputError
 from labctl.io.json_text import json_text
@@ -19,15 +19,9 @@ app = typer.Typer()
 def serve(
     experiment: ExperimentPath,
     port: Annotated[int, typer.Option(metavar="N", help="0 picks a free port.")] = 8073,
-    host: Annotated[
-        str, typer.Option(metavar="ADDRESS", help="Where to listen. Any but loopback needs a token.")
-    ] = "127.0.0.1",
-    token: Annotated[
-        str | None, typer.Option(metavar="TEXT", envvar="LABCTL_TOKEN", help="What clients must present.")
-    ] = None,
-    allow_host: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="A further host name to answer to.")
-    ] = None,
+    host: Host = "127.0.0.1",
+    token: Token = None,
+    allow_host: AllowHosts = None,
     out: OutFolder = None,
     overrides: Overrides = None,
     trace: Trace = None,

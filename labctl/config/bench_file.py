@@ -1,44 +1,32 @@
 """The bench file: which instruments there are and how the relays are wired."""
 
-import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, StrictBool, StrictInt, TypeAdapter, WrapValidator, model_validator
+from pydantic import (
+    Field,
+    StrictBool,
+    StrictInt,
+    TypeAdapter,
+    ValidationInfo,
+    WrapValidator,
+    field_validator,
+    model_validator,
+)
 
 from labctl.config.calibration_settings import CalibrationSettings
+from labctl.config.channels import RANGES, Channel, Channels
+from labctl.config.described import VNA_PARAMETERS, Described, Identifier, Parameter
+from labctl.config.matrix import Matrix
 from labctl.config.simulation_file import Simulation
 from labctl.errors import InputError, warn
 from labctl.rf.paths import BY_HAND, REVERSED, STANDARD_PREFIX, TRANSMIT
 from labctl.rf.quantities import Duration
 from labctl.schema import Name, Section, Version
-
-_LONGEST_RANGE = 256
-_MOST_CHANNELS = 1024
-_RANGE = re.compile(r"\s*((?:[\w.-]+/)?[a-z]?)(\d{1,9})\s*:\s*\1(\d{1,9})\s*")
-
-Channel = Annotated[str, Field(pattern=r"^[A-Za-z0-9_.!/-]{1,40}$")]
-
-
-def _expand_ranges(items: Any) -> Any:
-    """`1001:1004` or `r1:r4` stands for four channels, alone or in a list."""
-    if not isinstance(items, list | tuple):
-        items = [items]
-    expanded: list[Any] = []
-    for item in items:
-        if isinstance(item, str) and (ends := _RANGE.fullmatch(item)):
-            first, last = int(ends[2]), int(ends[3])
-            if abs(last - first) >= _LONGEST_RANGE:
-                raise ValueError(f"the range {item} is too long; write one range for each card")
-            step = 1 if first <= last else -1
-            expanded += [f"{ends[1]}{number}" for number in range(first, last + step, step)]
-        else:
-            expanded.append(item)
-        if len(expanded) > _MOST_CHANNELS:
-            raise ValueError(f"more than the limit of {_MOST_CHANNELS} channels; check the ranges")
-    return expanded
+from labctl_drivers.interfaces import Vna
+from labctl_drivers.registry import load_driver
 
 
 class Bit(Section):
@@ -79,8 +67,10 @@ class Radio(Instrument):
     ptt_cache: Duration = Field(0.5, le=10, description="how old a PTT reading may be; 0 for a radio with no cache")
 
 
-def _one_or_several(value: Any, _: object) -> Instrument | dict[str, Instrument]:
+def _one_or_several(value: Any, _: object) -> Instrument | dict[str, Instrument] | None:
     """Picks the form first, so that a mistake gets one message and not one for each form."""
+    if value is None:
+        return None
     has_other_keys = isinstance(value, dict) and value and value.keys().isdisjoint(Instrument.model_fields)
     if has_other_keys and all(isinstance(board, dict | Instrument) for board in value.values()):
         return TypeAdapter(dict[str, Instrument]).validate_python(value)
@@ -102,11 +92,19 @@ class Kind:
     """Whether it may have a `resource` on a simulated bench, and is then not simulated."""
     is_shared: bool = False
     """Whether other programs use it too. It is then not locked, reconnected, recorded or given simulated faults."""
+    is_named: bool = False
+    """Whether its key holds instruments whose own names are their roles."""
 
 
 _VNA = Kind("labctl.bench.analyser:Analyser", "labctl.sim.servers.vnas:simulated_vna")
 _SWITCH = Kind("labctl.bench.relays:Relays", "labctl.sim.servers.switches:simulated_unit")
 _RIG = Kind("labctl.bench.ptt:Ptt", "labctl.sim.servers.rigctld:simulated_radio", may_be_real=True, is_shared=True)
+_DESCRIBED = Kind(
+    "labctl.bench.parameters:ParameterDevice",
+    "labctl.sim.servers.described:SimulatedInstrument",
+    may_be_real=True,
+    is_named=True,
+)
 
 
 class RecoverySettings(Section):
@@ -122,32 +120,57 @@ class RecoverySettings(Section):
 class BenchFile(Section):
     version: Version = 1
     vna: Annotated[Instrument, _VNA]
-    switch: Annotated[Instrument | dict[str, Instrument], WrapValidator(_one_or_several), _SWITCH] = Field(
-        description="one unit, or several by name"
+    switch: Annotated[Instrument | dict[str, Instrument] | None, WrapValidator(_one_or_several), _SWITCH] = Field(
+        None, description="one unit, or several by name"
     )
     rig: Annotated[Radio | None, _RIG] = Field(
         None, description="the radio, whose PTT must read 0 before any relay moves"
     )
+    instruments: Annotated[dict[Identifier, Described], _DESCRIBED] = Field(
+        {}, description="supplies, meters and chambers, by name"
+    )
     settle: Duration = Field(0.02, description="wait after the switch reports done, for the relays it drives")
-    bits: Annotated[tuple[Bit, ...], BeforeValidator(_expand_ranges)] = Field(description="from bit 0 up")
-    antenna_bits: Annotated[tuple[Bit, ...], BeforeValidator(_expand_ranges)] = Field(
+    bits: Annotated[tuple[Bit, ...], RANGES] = Field((), description="from bit 0 up")
+    antenna_bits: Annotated[tuple[Bit, ...], RANGES] = Field(
         (), description="of switches in the antenna itself, from bit 0 up"
     )
-    paths: dict[Name, Annotated[tuple[Channel, ...], BeforeValidator(_expand_ranges)]] = Field(
-        {}, description="the channels closed for each RF path; those of the other paths are open"
+    matrix: Matrix | None = Field(None, description="relays that take each VNA port to any port of a device")
+    paths: dict[Name, Channels] = Field(
+        {}, validate_default=True, description="the channels closed for each RF path; those of the other paths are open"
     )
     interlock: Channel | None = Field(None, description="in an amplifier's key line; closed only when safe to transmit")
     park: StrictInt | None = Field(None, ge=0, description="the code left in the tuner after a sweep")
-    calibration: CalibrationSettings = CalibrationSettings()
+    calibration: CalibrationSettings = Field(CalibrationSettings(), validate_default=True)
     recovery: RecoverySettings = RecoverySettings()
     simulate: Simulation | None = None
 
+    @field_validator("paths")
+    @classmethod
+    def _with_matrix_paths(cls, paths: dict[str, tuple[str, ...]], info: ValidationInfo) -> dict[str, tuple[str, ...]]:
+        return matrix.paths | paths if (matrix := info.data.get("matrix")) else paths
+
+    @field_validator("calibration")
+    @classmethod
+    def _with_matrix_planes(cls, settings: CalibrationSettings, info: ValidationInfo) -> CalibrationSettings:
+        if not ((matrix := info.data.get("matrix")) and (vna := info.data.get("vna"))):
+            return settings
+        planes = settings.planes
+        if "matrix" in planes:
+            both_ways = load_driver(vna.driver, Vna).forward_only
+            needed = [name for name, (first, second) in matrix.pairs.items() if both_ways or first < second]
+            planes = tuple(name for plane in planes for name in (needed if plane == "matrix" else [plane]))
+        return settings.model_copy(update={"planes": planes, "fixtures": matrix.path_fixtures | settings.fixtures})
+
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
+        if self.channels and not self.switch:
+            raise ValueError(f"the channel {self.channels[0]} needs a `switch`; add the switch unit")
+        if taken := self.instruments.keys() & self.kinds().keys():
+            raise ValueError(f"an instrument cannot be called {min(taken)}; give it another name")
         if self.rig and self.simulate is None and not self.rig.resource:
             raise ValueError("rig needs a `resource`, such as TCPIP::127.0.0.1::4532::SOCKET")
-        for role, instrument in self.instruments.items():
-            if self.simulate is None and not instrument.resource:
+        for role, instrument in self.by_role.items():
+            if self.simulate is None and not instrument.resource and role not in self._from_python:
                 raise ValueError(f"{role} needs a `resource`, or else write `simulate: {{}}` for a simulated bench")
             if self.simulate is not None and instrument.resource and not self.kind_of(role).may_be_real:
                 raise ValueError(f"{role} has a `resource` and the bench a `simulate` section; remove one")
@@ -177,6 +200,13 @@ class BenchFile(Section):
         for channel in (*simulation.faults.stuck, *simulation.faults.stuck_unseen):
             if channel not in self.channels:
                 raise ValueError(f"the stuck channel {channel} is in no bit or path; name one that is")
+        known = [name for name in self.parameters if name.partition(".")[0] in self.simulated_instruments]
+        followed = [each.follows for each in (*simulation.parameters.values(), simulation.temperature) if each]
+        for name in (*simulation.parameters, *filter(None, followed)):
+            if name not in known:
+                raise ValueError(f"{name!r} is no simulated parameter; those are {', '.join(known) or 'none'}")
+        if simulation.matrix and not self.matrix:
+            raise ValueError("`simulate.matrix` needs a `matrix` section, with the channels of each VNA port")
         return self
 
     @model_validator(mode="after")
@@ -220,22 +250,41 @@ class BenchFile(Section):
         return {key: each for key, field in cls.model_fields.items() for each in field.metadata if type(each) is Kind}
 
     def kind_of(self, role: str) -> Kind:
-        return self.kinds()[role.partition(".")[0]]
+        return _DESCRIBED if role in self.instruments else self.kinds()[role.partition(".")[0]]
 
-    def units(self, key: str) -> dict[str, Instrument]:
+    def units(self, key: str) -> dict[str, Any]:
         """The instruments of one kind, by role: the key itself, or "<key>.<name>" for each of several."""
         if isinstance(section := getattr(self, key), dict):
-            return {f"{key}.{name}": unit for name, unit in section.items()}
+            prefix = "" if self.kinds()[key].is_named else f"{key}."
+            return {prefix + name: unit for name, unit in section.items()}
         return {key: section} if section else {}
 
     @property
-    def instruments(self) -> dict[str, Instrument]:
+    def by_role(self) -> dict[str, Instrument]:
+        """Every instrument's section."""
         return {role: unit for key in self.kinds() for role, unit in self.units(key).items()}
+
+    @property
+    def parameters(self) -> dict[str, Parameter]:
+        """All that a sweep may step or log, by name."""
+        listed = self.instruments.items()
+        return {
+            f"{role}.{name}": each for role, unit in listed for name, each in unit.parameters.items()
+        } | VNA_PARAMETERS
+
+    @property
+    def _from_python(self) -> set[str]:
+        return {role for role, unit in self.instruments.items() if not unit.has_commands}
+
+    @property
+    def simulated_instruments(self) -> set[str]:
+        """The roles that the simulator stands in for."""
+        return self.by_role.keys() - self.real_resources.keys() - self._from_python
 
     @property
     def real_resources(self) -> dict[str, str]:
         """By role, the real instruments that are part of a simulated bench."""
-        return {role: unit.resource for role, unit in self.instruments.items() if unit.resource and self.simulate}
+        return {role: unit.resource for role, unit in self.by_role.items() if unit.resource and self.simulate}
 
     @property
     def reachable_paths(self) -> tuple[str, ...]:
@@ -250,3 +299,7 @@ class BenchFile(Section):
     @property
     def path_channels(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(channel for closed in self.paths.values() for channel in closed))
+
+
+NO_BENCH = BenchFile.model_construct(vna=None)  # type: ignore[arg-type]
+"""What an experiment without a `bench` has."""

@@ -2,16 +2,16 @@
 
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
-from pydantic import Field, StrictBool, StrictInt, model_validator
+from pydantic import BeforeValidator, Field, StrictBool, StrictInt, model_validator
 
 from labctl.config.calibration_kit import Kit
 from labctl.io.yaml.paths import RelativePath
 from labctl.rf import twoport
 from labctl.rf.arrays import Complexes, Reals
-from labctl.schema import Name, Section
+from labctl.schema import Name, Section, one_or_many
 
 
 class Fixtures(Section):
@@ -37,7 +37,9 @@ class CalibrationSettings(Section):
     file: RelativePath | None = Field(None, description="calibration.h5 in the run's folder if absent")
     kit: Kit = Kit()
     averages: StrictInt = Field(8, ge=2, le=1000, description="sweeps of each standard")
-    planes: tuple[Name, ...] = Field((), description="the paths to calibrate on; the others use the first")
+    planes: Annotated[tuple[Name, ...], BeforeValidator(one_or_many)] = Field(
+        (), description="the paths to calibrate on, or `matrix`; the others use the first"
+    )
     check_polarity: StrictBool = Field(True, description="refuse an open and a short that look exchanged")
     fixtures: dict[Name, Fixtures] = Field({}, description="by RF path: what lies between the plane and the device")
 

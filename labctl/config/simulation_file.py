@@ -2,14 +2,16 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, StrictBool, StrictInt, WrapValidator, model_validator
+from pydantic import BeforeValidator, Field, StrictBool, StrictInt, WrapValidator, model_validator
 
 from labctl.config.calibration_kit import Kit
 from labctl.config.calibration_settings import Fixtures
+from labctl.config.matrix import Terminations
 from labctl.errors import InputError
 from labctl.io.yaml.paths import RelativePath, resolve_path
+from labctl.rf.bands import parse_band
 from labctl.rf.quantities import (
     PERCENT,
     Capacitance,
@@ -142,6 +144,44 @@ class ContactResistance(Section):
         return self
 
 
+class SimulatedParameter(Section):
+    value: float | str | None = Field(None, description="at power-on, or what a meter reads")
+    lag: Duration = Field(0.0, description="the time constant with which it follows its set point")
+    noise: float | None = Field(None, ge=0, description="rms of a reading, in its unit")
+    follows: str | None = Field(None, description="another parameter, whose value it reads")
+    gain: float = Field(1.0, description="with `follows`: the reading for each unit of the other")
+
+
+class Temperature(Section):
+    follows: str = Field(description="the parameter that is the tuner's temperature in degC")
+    capacitors: float = Field(-150.0, ge=-5000, le=5000, description="ppm for each kelvin above 25 degC")
+    coils: float = Field(100.0, ge=-5000, le=5000, description="the same")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_bare_name(cls, value: Any) -> Any:
+        return {"follows": value} if isinstance(value, str) else value
+
+
+class SimulatedBank(Section):
+    pads: tuple[Annotated[float, Field(ge=0, le=120), typed_in("dB")], ...] = Field((), description="from bit 0 up")
+    filters: tuple[Annotated[tuple[float, float], BeforeValidator(parse_band)], ...] = Field(
+        (), description="the band that each passes"
+    )
+
+    @model_validator(mode="after")
+    def _is_of_one_kind(self) -> Self:
+        if bool(self.pads) == bool(self.filters):
+            raise ValueError("give either `pads` or `filters`")
+        return self
+
+
+class SimulatedMatrix(Section):
+    device: RelativePath = Field(description="a design file or a Touchstone file")
+    terminations: Terminations = Field((50 + 0j,), description="what an idle port of the device really sees")
+    cables: Duration = Field(0.0, le=1e-6, description="the longest delay from a VNA port to the device")
+
+
 class Simulation(Section):
     seed: StrictInt = Field(1, ge=0, description="of the noise and of the parts' errors")
     noise: float = Field(0.001, ge=0, le=0.5, description="rms of the complex error in each S-parameter")
@@ -161,6 +201,10 @@ class Simulation(Section):
     connector_repeatability: float = Field(
         0.0, ge=0, le=0.1, description="rms reflection at 30 MHz of each new connection"
     )
+    parameters: dict[str, SimulatedParameter] = Field({}, description="by name, such as oven.temperature")
+    temperature: Temperature | None = Field(None, description="what the tuner's parts follow")
+    banks: dict[Name, SimulatedBank] = Field({}, description="what opaque banks hold")
+    matrix: SimulatedMatrix | None = Field(None, description="the device on the bench's `matrix`")
     faults: Faults = Faults()
     interference: tuple[Carrier, ...] = Field((), description="carriers that the antenna picks up")
     antenna: Annotated[RelativePath | AntennaFormula | None, WrapValidator(_one_form)] = Field(

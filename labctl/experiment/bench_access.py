@@ -74,11 +74,12 @@ def simulated_instruments(tuner: Tuner, wiring: BenchFile, dial: float = 7.1e6) 
 def opened_on_simulator(
     setup: Setup, folder: Path | None = None, operator: Operator | None = None, *, to_release: bool = False
 ) -> Iterator[BenchOnSimulator]:
+    setup.require("this", "bench")
     if setup.bench.simulate is None:  # A real bench's calibration and fixtures say nothing of its stand-ins.
         setup = setup.model_copy(
             update={"bench": setup.bench.model_copy(update={"calibration": CalibrationSettings()})}
         )
-    spots = spots_within(setup.sweep.start, setup.sweep.stop) or [setup.sweep.start]
+    spots = spots_within(setup.sweep.start, setup.sweep.stop, setup.sweep.gaps) or [setup.sweep.start]
     with (
         simulated_instruments(setup.tuner, setup.bench, spots[len(spots) // 2]) as simulated,
         BenchOnSimulator(setup, simulated, folder, operator, to_release=to_release) as bench,
@@ -93,6 +94,7 @@ def opened(
 
     With `to_release` it is for `release_antenna` alone, and opens even if the VNA or the radio cannot be reached.
     """
+    setup.require("this", "bench")
     if setup.bench.simulate:
         return opened_on_simulator(setup, folder, operator, to_release=to_release)
     bench = Bench(setup.tuner, setup.bench, folder=folder, operator=operator, to_release=to_release)

@@ -42,6 +42,7 @@ def calibrate(
         raise InputError(f"a calibration has 1 or 2 ports, not {ports}")
     experiment = load_experiment(experiment)
     setup = experiment.setup
+    setup.require("a calibration", "bench", "sweep")
     path = Path(output) if output else setup.bench.calibration.file_for(experiment.folder(out))
     check_target(path)
     with logged(experiment.folder(out), "calibrate", experiment), opened(setup, None, operator) as bench:

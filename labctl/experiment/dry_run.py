@@ -8,10 +8,12 @@ from labctl.errors import InputError
 from labctl.experiment.experiment_file import Experiment, load_experiment
 from labctl.experiment.folders import next_folder
 from labctl.experiment.model_checks import load_model_for
+from labctl.experiment.records import check_same_record
 from labctl.experiment.setup import Setup
 from labctl.experiment.steps.base import Forecast, Step
 from labctl.experiment.steps.tune import TuneStep
 from labctl.io.cube.age import stored_readings
+from labctl.io.cube.axes import Column
 from labctl.io.cube.reader import open_cube
 from labctl.io.hdf5 import kind_of
 
@@ -23,7 +25,13 @@ class _Rehearsal:
         """`calibrated` is the folder whose calibration the run will have."""
         self._setup, self._folder, self._calibrated = setup, folder, calibrated
         self._made: set[Path] = set()
+        self._columns: dict[Path, tuple[Column, ...]] = {}
         self._ports_to_calibrate = 0
+
+    def columns_of(self, cube: Path) -> tuple[Column, ...]:
+        if cube not in self._columns and kind_of(self._folder / cube) == "cube":
+            return open_cube(self._folder / cube).columns
+        return self._columns.get(cube, ())
 
     def check_files(self, forecast: Forecast, where: str) -> None:
         for needed in forecast.needs:
@@ -32,6 +40,7 @@ class _Rehearsal:
         if twice := self._made.intersection(forecast.makes):
             raise InputError(f"{where} would write {twice.pop()}, as an earlier step does; give it another name")
         self._made.update(forecast.makes)
+        self._columns |= dict.fromkeys(forecast.makes, forecast.columns)
 
     def model_warnings(self, step: Step) -> list[str]:
         """Of a model that a tune takes as the folder has it. Raises InputError if the tune would refuse it."""
@@ -85,12 +94,17 @@ def check_experiment(
     if given.exists() and not given.is_dir():
         raise InputError(f"{given} is a file; give a folder for the results")
     folder = next_folder(given) if again else given
+    check_same_record(folder, setup.record, is_whole=False)
     rehearsal = _Rehearsal(setup, folder, given)
     warnings: list[str] = []
     steps: list[dict[str, Any]] = []
     for number, (name, step) in enumerate(experiment.steps, start=1):
-        forecast, where = step.forecast(setup), f"{experiment.path}: step {number} ({name})"
-        rehearsal.check_files(forecast, where)
+        setup.require(where := f"{experiment.path}: step {number} ({name})", *step.uses)
+        rehearsal.check_files(forecast := step.forecast(setup), where)
+        try:
+            step.check_columns(rehearsal.columns_of)
+        except InputError as error:
+            raise InputError(f"{where}: {error}") from None
         if again and (kept := [name for name in forecast.makes if (folder / name).resolve().exists()]):
             raise InputError(f"{where} writes {kept[0]} outside the run's folder, so --again cannot make it anew")
         step.check_folder(setup, folder)
@@ -101,7 +115,7 @@ def check_experiment(
         steps.append({"step": name, "summary": forecast.summary + ending, **figures, "stored": stored})
     return {
         "name": experiment.name,
-        "tuner": setup.tuner.name,
+        "tuner": setup.tuner.name if setup.tuner.banks else None,
         "simulated": setup.bench.simulate is not None,
         "out": folder,
         "steps": steps,

@@ -1,18 +1,19 @@
 """An experiment file, checked whole before any instrument is touched."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, Field, ValidationInfo, create_model, model_validator
 
+from labctl.config.python_instruments import parameters_of
 from labctl.errors import InputError
 from labctl.experiment.setup import Setup
 from labctl.experiment.steps.base import Step
-from labctl.experiment.steps.registry import step_types
+from labctl.experiment.steps.registry import checked_step, step_types
 from labctl.io.yaml.loader import load_config_with_sources
 from labctl.schema import Section
 
@@ -43,14 +44,22 @@ class StepEntry(Section):
 
 def _can_run(entry: StepEntry, info: ValidationInfo) -> StepEntry:
     if all(key in info.data for key in Setup.model_fields):
-        entry.named_step[1].forecast(Setup.model_construct(**info.data))
+        (name, step), setup = entry.named_step, Setup.model_construct(**info.data)
+        setup.require(f"the step {name}", *step.uses)
+        step.forecast(setup)
     return entry
 
 
-@cache
-def file_model(common_steps_only: bool = False) -> Any:
-    """The model of a whole experiment file: a `Setup` with `steps`."""
-    fields: dict[str, Any] = {name: (kind | None, None) for name, kind in step_types(common_steps_only).items()}
+@lru_cache(maxsize=16)
+def file_model(common_steps_only: bool = False, own: tuple[tuple[str, type[Step]], ...] = ()) -> Any:
+    """The model of a whole experiment file: a `Setup` with `steps`, which may be a script's `own`."""
+    kinds = step_types(common_steps_only)
+    for name, kind in own:
+        try:
+            kinds[name] = checked_step(name, kind, taken=name in kinds)
+        except (ValueError, TypeError) as error:
+            raise InputError(f"the step {name} cannot be added: {error}") from None
+    fields: dict[str, Any] = {name: (kind | None, None) for name, kind in kinds.items()}
     entry: Any = create_model("StepEntry", __base__=StepEntry, **fields)
     steps = tuple[Annotated[entry, AfterValidator(_can_run)], ...]
     return create_model("ExperimentFile", __base__=Setup, steps=(steps, Field(min_length=1)))
@@ -71,9 +80,14 @@ class Experiment:
     setup: Setup
     steps: tuple[tuple[str, Step], ...]
     given: dict[str, Any]
+    origin: tuple[str | Path | Mapping[str, Any], dict[str, type[Step]], dict[str, object]] = ("", {}, {})
+    """What it was loaded from, with the steps and the instruments of the script."""
+    is_recorded: bool = True
+    """False for a single tune, which is no run of the experiment."""
 
     def __repr__(self) -> str:
-        return f"<Experiment {self.name}: {', '.join(name for name, _ in self.steps)} on {self.setup.tuner.name}>"
+        tuner = f" on {self.setup.tuner.name}" * bool(self.setup.tuner.banks)
+        return f"<Experiment {self.name}: {', '.join(name for name, _ in self.steps)}{tuner}>"
 
     @property
     def name(self) -> str:
@@ -100,12 +114,48 @@ def _refuse_other_kinds(path: Path, keys: set[str]) -> None:
         raise InputError(f"{path} is not an experiment but {other}")
 
 
-def load_experiment(source: Experiment | str | Path, overrides: Sequence[str] = ()) -> Experiment:
-    """Read and validate an experiment file, without touching an instrument.
+def _named_steps(keys: Mapping[str, Any], kinds: dict[str, type[Step]]) -> dict[str, Any]:
+    """With each `Step` among the steps written as a file would have it, and its class added to `kinds`."""
+    if not isinstance(steps := keys.get("steps"), list | tuple):
+        return dict(keys)
+    listed = []
+    for step in steps:
+        if isinstance(step, Step):
+            usual = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", type(step).__name__).lower().removesuffix("_step").strip("_")
+            name = next((name for name, kind in (step_types() | kinds).items() if kind is type(step)), usual)
+            kinds |= {} if step_types().get(name) is type(step) else {name: type(step)}
+            step = {name: step}
+        listed.append(step)
+    return {**keys, "steps": listed}
+
+
+def _bindings(instruments: Mapping[str, object]) -> dict[tuple[str, ...], Any]:
+    """What instruments from Python put in the bench file. The file's own limits stay."""
+    values: dict[tuple[str, ...], Any] = {}
+    for role, source in instruments.items():
+        section = ("bench", "instruments", role)
+        values[*section, "resource"] = None
+        for name, keys in parameters_of(role, source).items():
+            given = {key: value for key, value in keys.items() if value != ""}
+            values |= {(*section, "parameters", name, key): value for key, value in given.items()}
+    return values
+
+
+def load_experiment(
+    source: Experiment | str | Path | Mapping[str, Any],
+    overrides: Sequence[str] = (),
+    *,
+    steps: Mapping[str, type[Step]] | None = None,
+    instruments: Mapping[str, object] | None = None,
+) -> Experiment:
+    """Read and validate an experiment, without touching an instrument.
 
     Args:
-        source: The file, or an experiment that is already loaded.
+        source: A file; its keys as a dict, whose `steps` may hold `Step` objects; or an experiment already loaded.
         overrides: Changes to its keys, as for `--set`, such as "sweep.points=101".
+        steps: Subclasses of `Step` that the experiment may use, by name.
+        instruments: By name, a QCoDeS or PyMeasure instrument, or a dict with a pair of functions (set, get) for each
+            parameter. Each takes the place of the commands of that instrument in the bench file, or is added to it.
 
     Returns:
         The experiment.
@@ -113,18 +163,27 @@ def load_experiment(source: Experiment | str | Path, overrides: Sequence[str] = 
     Raises:
         InputError: The file is missing or invalid. The message lists each problem with its line.
     """
+    kinds, objects = dict(steps or {}), dict(instruments or {})
     if isinstance(source, Experiment):
-        return load_experiment(source.path, [*source.given["overrides"], *overrides]) if overrides else source
-    path = Path(source)
+        if not (overrides or kinds or objects):
+            return source
+        overrides, (source, earlier, bound) = [*source.given["overrides"], *overrides], source.origin
+        kinds, objects = earlier | kinds, bound | objects
+    keys = _named_steps(source, kinds) if isinstance(source, Mapping) else None
+    path = Path("experiment" if isinstance(source, Mapping) else source)
     read = partial(
         load_config_with_sources,
+        path,
         includes=("tuner", "bench"),
         overrides=overrides,
         check_keys=partial(_refuse_other_kinds, path),
+        keys=keys,
+        values=_bindings(objects),
     )
+    own = tuple(kinds.items())
     try:  # The other steps are slow to import. Errors always come from the full model, which can suggest every key.
-        file, texts = read(path, file_model(common_steps_only=True))
+        file, texts = read(file_model(not own, own))
     except InputError:
-        file, texts = read(path, file_model())
+        file, texts = read(file_model(False, own))
     given = {key or "experiment": text for key, text in texts.items()} | {"overrides": list(overrides)}
-    return Experiment(path, file, tuple(entry.named_step for entry in file.steps), given)
+    return Experiment(path, file, tuple(entry.named_step for entry in file.steps), given, (source, kinds, objects))

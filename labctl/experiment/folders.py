@@ -7,9 +7,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from labctl.errors import LabctlError
+from labctl.errors import LabctlError, LimitError
 from labctl.experiment.setup import Setup
-from labctl.experiment.steps.diagnose import DiagnosisError
 from labctl.io.atomic import publishing, storage_error
 from labctl.io.calibration_file import load_calibration
 
@@ -56,7 +55,7 @@ def new_folder(setup: Setup, old: Path, announce: Callable[[str], None]) -> Iter
         announce(f"The calibration of {made} is copied from {old}. To calibrate afresh, give a new folder with --out.")
     try:
         yield new
-    except DiagnosisError as error:
+    except LimitError as error:
         error.args = (f"{error}\nThe readings are in {new}.",)
         raise
     except LabctlError as error:

@@ -15,7 +15,7 @@ from labctl.experiment.experiment_file import Experiment, load_experiment
 from labctl.experiment.setup import Setup
 from labctl.io.yaml.loader import load_config
 from labctl.schema import Section
-from labctl.tuner.description import Bank, Tuner
+from labctl.tuner.description import NO_TUNER
 
 
 class _AnyKeys(Section):
@@ -34,8 +34,9 @@ def resource_named(target: Experiment | str | Path) -> str | None:
 
 
 def load_bench_or_setup(target: Experiment | str | Path, overrides: Sequence[str]) -> BenchFile | Setup:
-    if isinstance(target, Experiment) or "bench" in (load_config(target, _AnyKeys).model_extra or ()):
-        return load_experiment(target, overrides).setup
+    if isinstance(target, Experiment) or {"bench", "steps"} & set(load_config(target, _AnyKeys).model_extra or ()):
+        (setup := load_experiment(target, overrides).setup).require("this", "bench")
+        return setup
     return load_config(target, BenchFile, overrides=overrides)
 
 
@@ -67,7 +68,7 @@ def probe(
     wiring = loaded.bench if isinstance(loaded, Setup) else loaded
     if wiring.simulate is None:
         return probe_bench(wiring, {})
-    # Nothing is measured, so any tuner will do behind the simulated instruments.
-    tuner = Tuner(name="any", banks=(Bank(name="bank", kind="opaque", bits=1),))
-    with simulated_instruments(tuner, wiring) as (_, resources, _):
+    # Nothing is measured, so no tuner is needed behind the simulated instruments.
+    plain = wiring.model_copy(update={"simulate": wiring.simulate.model_copy(update={"banks": {}})})
+    with simulated_instruments(NO_TUNER, plain) as (_, resources, _):
         return probe_bench(wiring, resources)

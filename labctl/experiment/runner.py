@@ -2,16 +2,18 @@
 
 import logging
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 
 from labctl.bench.cable_requests import Operator
-from labctl.errors import InputError, warn
+from labctl.errors import InputError, LimitError, warn
 from labctl.experiment.dry_run import check_experiment
 from labctl.experiment.experiment_file import Experiment, load_experiment
 from labctl.experiment.folders import new_folder
+from labctl.experiment.notebook import notebook_progress
+from labctl.experiment.records import asked, check_same_record, recorded
 from labctl.experiment.run_log import logged
 from labctl.experiment.session import RunResult, Session, TaskProgress
 from labctl.experiment.steps.base import Step
@@ -21,10 +23,17 @@ from labctl.experiment.steps.fit import FitStep
 from labctl.experiment.steps.sweep import SweepStep
 from labctl.experiment.steps.tune import TuneStep
 from labctl.io.model_file import load_model
+from labctl.io.run_record import Record
+from labctl.io.yaml.keywords import checked
 from labctl.procedures.tune import Tune
 from labctl.rf.units import parse_quantity
+from labctl.schema import Section
 
 _log = logging.getLogger(__name__)
+
+
+class _Record(Section):
+    record: Record
 
 
 def run_experiment(
@@ -36,18 +45,20 @@ def run_experiment(
     operator: Operator | None = None,
     again: bool = False,
     announce: Callable[[str], None] = lambda text: None,
+    record: Mapping[str, str] | None = None,
 ) -> RunResult:
     """Run an experiment's steps, resuming any partly measured cube. The run is logged in labctl.log in its folder.
 
     Args:
         experiment: An experiment file, or the result of `load_experiment`.
         out: The run's folder; runs/<name> by default.
-        progress: Called with a task's name, the amount done and the total.
+        progress: Called with a task's name, the amount done and the total. A notebook gets a bar by default.
         stop: Setting this event acts like Ctrl-C.
         operator: Called with a `Recabling` when a cable must be moved. By default the terminal asks, or the
             simulator moves it.
         again: Measure into a new folder beside the old one, which is left unchanged.
         announce: Called with messages about that folder, before anything is measured.
+        record: Values for the run's record, such as `{"serial": "SN7"}`. They replace those of the file.
 
     Returns:
         The folder that was used, each step's figures, the files written and the tunes.
@@ -57,26 +68,42 @@ def run_experiment(
         BenchError: The bench cannot do what was asked.
         InstrumentError: An instrument failed.
         StorageError: A result could not be written.
-        DiagnosisError: A `diagnose` step failed.
+        LimitError: A `require` or `compare` step failed, or a `diagnose` step (`DiagnosisError`).
         StoppedError: The run was stopped. The same call resumes it.
     """
-    experiment = load_experiment(experiment)
+    experiment = with_record(load_experiment(experiment), record or {})
     check_experiment(experiment, out, again=again)
     setup, given = experiment.setup, experiment.folder(out)
+    answered = asked(setup.record) if experiment.is_recorded else {}
+    if experiment.is_recorded and not again:
+        check_same_record(given, answered)
     with new_folder(setup, given, announce) if again else nullcontext(given) as folder:
-        session = Session(setup, folder, experiment.given, progress, stop, operator)
-        with logged(folder, "run", experiment), session:
+        session = Session(setup, folder, experiment.given, progress or notebook_progress(), stop, operator)
+        session.result.record = answered
+        recording = recorded(session, experiment.name) if experiment.is_recorded else nullcontext()
+        with logged(folder, "run", experiment), recording, session:
             run_steps(session, experiment.steps)
     return session.result
+
+
+def with_record(experiment: Experiment, values: Mapping[str, str]) -> Experiment:
+    if not values:
+        return experiment
+    record = checked(_Record, {"record": experiment.setup.record | dict(values)}).record
+    return replace(experiment, setup=experiment.setup.model_copy(update={"record": record}))
 
 
 def run_steps(session: Session, steps: Sequence[tuple[str, Step]]) -> None:
     for name, step in steps:
         session.check_stop()
         _log.info("step %s started", name)
+        session.step = name
         figures = step.run(session) or {}
         session.result.steps.append({"step": name, **figures})
         _log.info("step %s finished%s", name, f": {figures['summary']}" if "summary" in figures else "")
+    if session.failures:
+        files = f"\nResults: {', '.join(map(str, session.result.files))}" * bool(session.result.files)
+        raise LimitError("\n".join(session.failures) + files)
 
 
 def characterisation(experiment: Experiment) -> tuple[Sequence[tuple[str, Step]], Path]:
@@ -113,7 +140,7 @@ def tuning_experiment(
     if (hertz := parse_quantity(frequency, "Hz")) <= 0:
         raise InputError(f"the frequency must be above 0, such as 7.1MHz, not {frequency}")
     before = steps if again or (not model and needs_characterising(experiment.folder(out) / path)) else ()
-    return replace(experiment, steps=(*before, ("tune", TuneStep(frequencies=(hertz,), model=path))))
+    return replace(experiment, steps=(*before, ("tune", TuneStep(frequencies=(hertz,), model=path))), is_recorded=False)
 
 
 def tune_once(

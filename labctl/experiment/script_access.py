@@ -33,7 +33,8 @@ def connect(
     experiment = load_experiment(experiment)
     setup = experiment.setup
     with opened(setup, experiment.folder(out), operator) as bench:
-        bench.vna.configure(setup.sweep.for_vna())
+        if setup.sweep.points:
+            bench.vna.configure(setup.sweep.for_vna())
         yield bench
 
 
@@ -54,7 +55,8 @@ def simulate(experiment: Experiment | str | Path) -> Iterator[BenchOnSimulator]:
     with opened_on_simulator(setup) as bench:
         if TUNER in bench.switch.paths:
             bench.switch.set_path(TUNER)
-        bench.vna.configure(setup.sweep.for_vna())
+        if setup.sweep.points:
+            bench.vna.configure(setup.sweep.for_vna())
         yield bench
 
 
@@ -73,6 +75,7 @@ def simulator(experiment: Experiment | str | Path, path: str | None = TUNER) -> 
         InputError: The file is invalid, or one of its drivers has no simulator.
     """
     setup = load_experiment(experiment).setup
+    setup.require("a simulator", "bench")
     with SimulatedBench(setup.tuner, setup.bench) as instruments:
         instruments.world.set_channels(dict.fromkeys(setup.bench.paths.get(path or "", ()), True))
         yield instruments

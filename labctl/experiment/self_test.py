@@ -21,7 +21,8 @@ from labctl.errors import InputError, LabctlError, StoppedError
 from labctl.experiment.bench_access import BenchOnSimulator, opened, simulated_instruments
 from labctl.experiment.experiment_file import Experiment
 from labctl.experiment.probe import load_bench_or_setup, resource_named
-from labctl.experiment.setup import Setup, SweepSettings
+from labctl.experiment.setup import Setup
+from labctl.experiment.sweep_settings import SweepSettings
 from labctl.io.atomic import check_target, storage_error
 from labctl.io.self_test_file import Record, SelfTest, read_self_test, write_self_test
 from labctl.procedures.self_test.sequence import CheckSequence, Results
@@ -142,7 +143,7 @@ def replay_self_test(path: str | Path) -> SelfTest:
         setup = Setup.model_validate(record.setup)
     except ValidationError as error:
         raise InputError(f"{path}: its bench cannot be rebuilt here: {error.errors()[0]['msg']}") from None
-    resources = {role: each.resource or "" for role, each in setup.bench.instruments.items()}
+    resources = {role: each.resource or "" for role, each in setup.bench.by_role.items()}
     tape, results = ReplayedTape(record.answers, record.ptt_waits), Results(setup.tuner, setup.bench)
     with TemporaryDirectory() as folder:
         (trace := Path(folder, "wire.trace")).write_bytes(text)
@@ -164,7 +165,7 @@ def _run(unopened: AbstractContextManager[Bench], setup: Setup, tape: Tape, resu
             results.note(stage, "passed", "Each instrument answers, and the switch unit has the channels.")
             stage = "completed"
             tape.attach(bench)
-            CheckSequence(bench, setup.sweep.for_vna(), tape, results).run()
+            CheckSequence(bench, setup.sweep.plain(), tape, results).run()
         results.note(stage, "passed", "The self-test ran to its end, and the bench was put at rest.")
     except BaseException as error:
         problem = str(error) if isinstance(error, LabctlError) else repr(error)
@@ -178,24 +179,38 @@ def _setup_of(target: Experiment | str | Path, overrides: Sequence[str]) -> Setu
         raise InputError("a self-test needs an experiment file or a bench file, which says how the relays are wired")
     loaded = load_bench_or_setup(target, overrides)
     if isinstance(loaded, Setup):
-        return loaded
+        loaded.require("a self-test", "tuner", "bench", "sweep")
+        if loaded.tuner.is_restricted:
+            raise InputError(
+                f"a self-test moves each relay by itself, which {loaded.tuner.name} forbids; disconnect the network "
+                "from the switch unit, and give the bench file instead"
+            )
+        return loaded.model_copy(update={"bench": _relays_and_vna(loaded.bench)})
     if not 0 < len(loaded.bits) <= MAX_BITS:
         raise InputError(f"{target}: a self-test needs from 1 to {MAX_BITS} channels in `bits`")
     widths = [min(_BANK_BITS, left) for left in range(len(loaded.bits), 0, -_BANK_BITS)]
     banks = tuple(Bank(name=f"bank{index}", kind="opaque", bits=width) for index, width in enumerate(widths))
     sweep = SweepSettings(start=1.8e6, stop=30e6, points=21)
-    return Setup.model_construct(tuner=Tuner(name="unknown", banks=banks), bench=loaded, sweep=sweep)
+    return Setup.model_construct(tuner=Tuner(name="unknown", banks=banks), bench=_relays_and_vna(loaded), sweep=sweep)
+
+
+def _relays_and_vna(wiring: BenchFile) -> BenchFile:
+    """The self-test leaves the other instruments alone."""
+    return wiring.model_copy(update={"instruments": {}})
 
 
 def _portable(setup: Setup, resources: dict[str, str]) -> dict[str, Any]:
     """Without what names other files, and with a simulator's addresses as if they were real ones."""
     wiring: BenchFile = setup.bench
-    bench = wiring.model_dump(exclude={"calibration", "simulate", "recovery", "park", "switch"})
-    for role, instrument in wiring.instruments.items():
+    bench = wiring.model_dump(
+        exclude={"calibration", "simulate", "recovery", "park", "switch", "instruments", "matrix"}
+    )
+    for role, instrument in wiring.by_role.items():
         kind, _, board = role.partition(".")
         keys = instrument.model_dump() | {"resource": resources.get(role, instrument.resource)}
         bench[kind] = bench.get(kind, {}) | {board: keys} if board else keys
-    return {"tuner": setup.tuner.model_dump(exclude_defaults=True), "bench": bench, "sweep": setup.sweep.model_dump()}
+    sweep = setup.sweep.model_dump(include={"start", "stop", "points", "if_bandwidth", "power"})
+    return {"tuner": setup.tuner.model_dump(exclude_defaults=True), "bench": bench, "sweep": sweep}
 
 
 def _free_name() -> Path:

@@ -1,5 +1,6 @@
 """One run of an experiment: its folder, its bench, and what its steps have produced."""
 
+import math
 import threading
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
@@ -15,9 +16,11 @@ from labctl.bench.cable_requests import Operator
 from labctl.errors import StoppedError, counted
 from labctl.experiment.bench_access import opened
 from labctl.experiment.setup import Setup
-from labctl.io.cube.age import stored_readings
+from labctl.io.cube.age import StoredReadings, stored_readings
 from labctl.io.cube.reader import open_cube
+from labctl.io.hdf5 import is_hdf5
 from labctl.procedures.tune import Tune
+from labctl.rf.units import format_frequency
 from labctl.tuner.readings import Progress
 
 TaskProgress: TypeAlias = Callable[[str, int, int], None]
@@ -35,6 +38,8 @@ class RunResult:
         files: The files of results.
         tunes: The tunes, in order.
         limits: "vswr_limit" and "loss_limit" (dB), by which the tunes were judged.
+        record: What the run is of, such as a serial number, by key.
+        checks: Each checked value, with its "step", "name", "value", "unit", "min", "max", "at" and "passed".
     """
 
     out: Path
@@ -43,10 +48,17 @@ class RunResult:
     files: list[Path] = field(default_factory=list)
     tunes: list[Tune] = field(default_factory=list)
     limits: dict[str, float] = field(default_factory=dict)
+    record: dict[str, str] = field(default_factory=dict)
+    checks: list[dict[str, Any]] = field(default_factory=list)
 
     def __repr__(self) -> str:
         tunes = f", {sum(tune.matched for tune in self.tunes)} of {counted(len(self.tunes), 'tune')} matched"
         return f"<RunResult in {self.out}: {counted(len(self.steps), 'step')}{tunes if self.tunes else ''}>"
+
+    @property
+    def verdict(self) -> str:
+        """ "passed" or "failed"; or "completed" if nothing was checked."""
+        return "completed" if not self.checks else "passed" if all(c["passed"] for c in self.checks) else "failed"
 
     @property
     def warnings(self) -> list[str]:
@@ -63,6 +75,9 @@ class RunResult:
             "files": self.files,
             "tunes": [tune.as_dict() | self.limits for tune in self.tunes],
             "warnings": self.warnings,
+            "record": self.record,
+            "checks": self.checks,
+            "verdict": self.verdict,
         }
 
 
@@ -88,6 +103,10 @@ class Session(ExitStack):
         self.result = RunResult(out, simulated=setup.bench.simulate is not None, limits=limits)
         self._progress = progress
         self._operator = operator
+        self.step = ""
+        """The name of the step in hand."""
+        self.failures: list[str] = []
+        """Reasons to fail the run once its other steps are done."""
 
     @cached_property
     def bench(self) -> Bench:
@@ -102,6 +121,30 @@ class Session(ExitStack):
             "simulated": self.result.simulated,
             **self.result.limits,
         }
+
+    def check(
+        self,
+        name: str,
+        value: float | str,
+        *,
+        min: float | None = None,
+        max: float | None = None,
+        unit: str = "",
+        at: str = "",
+        passed: bool | None = None,
+    ) -> bool:
+        """Record a value with its limits, and return whether it is within them. `passed` overrides that verdict."""
+        if passed is None:
+            passed = (-math.inf if min is None else min) <= float(value) <= (math.inf if max is None else max)
+        limits = {"unit": unit, "min": min, "max": max, "at": at, "passed": bool(passed)}
+        self.result.checks.append({"step": self.step, "name": name, "value": value, **limits})
+        return bool(passed)
+
+    def check_tune(self, tune: Tune) -> None:
+        vswr, at = tune.measured_vswr or tune.vswr, format_frequency(tune.frequency)
+        self.check("VSWR", vswr, max=self.setup.tuning.vswr, at=at)
+        self.check("loss", tune.loss_db, max=self.setup.tuning.max_loss, unit="dB", at=at)
+        self.check("match", "yes" if tune.matched else "no", at=at, passed=tune.matched)
 
     def progress(self, task: str) -> Progress | None:
         """A callback that reports the amount done and the total for `task`; None if nobody is listening."""
@@ -125,5 +168,8 @@ class Session(ExitStack):
 
     def stored(self, *cubes: Path) -> dict[str, Any] | None:
         """For a step's key "stored": which readings of these cubes this run did not take. None if it took all."""
+        if not is_hdf5(cubes[0]):  # A text file's own date may be only that of its last copy.
+            earlier = (step["stored"] for step in self.result.steps if step.get("measurement") == cubes[0])
+            return next(earlier, StoredReadings(1, 0, None, None).as_dict())
         found = stored_readings([open_cube(cube) for cube in cubes], self.started)
         return found.as_dict() if found else None

@@ -1,64 +1,24 @@
 """The part of an experiment file that is not its steps: the tuner, the bench and their settings."""
 
-from collections import defaultdict
-from typing import Literal, Self
-
-import numpy as np
-from pydantic import Field, StrictBool, StrictInt, ValidationInfo, field_validator, model_validator
+from pydantic import Field, StrictBool, StrictInt, ValidationInfo, field_validator
 
 from labctl.bench.bench import Bench
-from labctl.config.bench_file import BenchFile
+from labctl.config.bench_file import NO_BENCH, BenchFile
 from labctl.errors import InputError, LabctlError
-from labctl.rf.arrays import Reals
-from labctl.rf.bands import format_band
+from labctl.experiment.sweep_settings import NO_SWEEP, SweepSettings
+from labctl.io.run_record import Record
 from labctl.rf.paths import TUNER
-from labctl.rf.quantities import Duration, Frequency, Level
+from labctl.rf.quantities import Duration, Frequency
 from labctl.schema import Name, Section, Version
 from labctl.sim.bench import SimulatedBench
-from labctl.tuner.description import Tuner
+from labctl.tuner.description import NO_TUNER, Tuner
 from labctl.tuner.selection import TuningSettings
-from labctl_drivers.interfaces import Sweep
-
-MAX_POINTS = 100_001
-# Lower figures are megahertz that were typed without their unit.
-_LOWEST_START, _LOWEST_STOP = 100, 1000
 
 # For forecasts: a relay card's own switching time, and a VNA's time beyond 1 / IF bandwidth for each point.
 _SWITCHING_SECONDS = 0.01
 _SWEEP_OVERHEAD = 1.2
 
 _ANY_RESOURCE = "TCPIP::127.0.0.1::1::SOCKET"
-
-
-class SweepSettings(Section):
-    """The `sweep` section: a linear sweep of the VNA."""
-
-    start: Frequency
-    stop: Frequency
-    points: StrictInt = Field(ge=1, le=MAX_POINTS)
-    if_bandwidth: Frequency = 10e3
-    power: Level = Field(-10.0, ge=-100, le=30)
-
-    @model_validator(mode="after")
-    def _is_a_range(self) -> Self:
-        if self.start < _LOWEST_START or self.stop < _LOWEST_STOP:
-            raise ValueError(
-                f"the sweep is {format_band((self.start, self.stop))}, and must start at {_LOWEST_START} Hz and reach "
-                f"{_LOWEST_STOP} Hz at the least; give the units, as in 3.5MHz"
-            )
-        if self.points == 1 and self.start != self.stop:
-            raise ValueError("with one point, `start` and `stop` must be equal")
-        if self.points > 1 and self.start >= self.stop:
-            raise ValueError("`start` must be below `stop`")
-        return self
-
-    @property
-    def frequency(self) -> Reals:
-        """As asked for; an instrument may round it."""
-        return np.linspace(self.start, self.stop, self.points)
-
-    def for_vna(self, ports: Literal[1, 2] = 2) -> Sweep:
-        return Sweep(self.start, self.stop, self.points, self.if_bandwidth, self.power, ports)
 
 
 class ServiceSettings(Section):
@@ -76,9 +36,10 @@ class ServiceSettings(Section):
 class Setup(Section):
     version: Version = 1
     name: Name | None = Field(None, description="the file's own name if absent")
-    tuner: Tuner = Field(description="a tuner file, or its contents")
-    bench: BenchFile = Field(description="a bench file, or its contents")
-    sweep: SweepSettings
+    record: Record = Field({}, description="what the run is of, such as a serial number; `ask` prompts for a value")
+    tuner: Tuner = Field(default_factory=lambda: NO_TUNER, description="a tuner file, or its contents")
+    bench: BenchFile = Field(default_factory=lambda: NO_BENCH, description="a bench file, or its contents")
+    sweep: SweepSettings = Field(default_factory=lambda: NO_SWEEP)
     tuning: TuningSettings = TuningSettings()
     service: ServiceSettings = ServiceSettings()
 
@@ -93,14 +54,25 @@ class Setup(Section):
                 "add channels to `bits`, where a range is written like r1:r16"
             )
         try:
-            tuner.check_code(bench.park or 0)
+            if bench.park is not None and tuner.banks:
+                tuner.check_code(bench.park)
+            stand_ins = dict.fromkeys(bench.by_role, _ANY_RESOURCE) | bench.real_resources
             # Constructing these touches no instrument, and finds wrong drivers, options and resources.
-            Bench(tuner, bench, defaultdict(lambda: _ANY_RESOURCE, bench.real_resources) if bench.simulate else None)
+            Bench(tuner, bench, stand_ins if bench.simulate else None)
             if bench.simulate:
                 SimulatedBench(tuner, bench)
         except LabctlError as error:
             raise ValueError(str(error)) from error
         return bench
+
+    def require(self, user: str, *sections: str) -> None:
+        """Raise InputError unless the experiment has these of "tuner", "bench" and "sweep"."""
+        given = {"tuner": self.tuner.banks, "bench": self.bench.vna, "sweep": self.sweep.points}
+        if missing := [f"`{section}`" for section in sections if not given[section]]:
+            names = " and ".join(filter(None, [", ".join(missing[:-1]), missing[-1]]))
+            raise InputError(
+                f"{user} needs {names}, which the experiment lacks; add {'it' if len(missing) == 1 else 'them'}"
+            )
 
     @property
     def paths(self) -> tuple[str, ...]:
@@ -115,5 +87,5 @@ class Setup(Section):
         """About how long it takes to set a code and sweep once."""
         switching = self.bench.settle + _SWITCHING_SECONDS
         if self.bench.simulate:
-            return switching + self.bench.simulate.sweep_time
-        return switching + _SWEEP_OVERHEAD * points * ports / self.sweep.if_bandwidth
+            return switching + self.sweep.averages * self.bench.simulate.sweep_time
+        return switching + self.sweep.averages * _SWEEP_OVERHEAD * points * ports / self.sweep.if_bandwidth

@@ -15,6 +15,7 @@ from labctl.io.atomic import publishing
 from labctl.io.cube.reader import CUBE_VERSION
 from labctl.io.networks.data import check_covers
 from labctl.rf.arrays import Complexes, Reals
+from labctl.rf.bands import check_gaps
 from labctl.rf.error_terms import NAMES
 from labctl.rf.paths import cables_of
 from labctl.rf.twoport import decibels
@@ -40,6 +41,7 @@ class Conditions(BaseModel):
     power: float
     averages: int
     planes: tuple[str, ...] = Field(min_length=1)
+    gaps: tuple[tuple[float, float], ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +94,7 @@ class Calibration:
         if ports > plane.ports:
             raise InputError(f"{self.path} calibrates one port on the path {rf_path}; calibrate again with --ports 2")
         check_covers(self.path, self.frequency, frequency, "calibrate again over the whole sweep", _SLACK)
+        check_gaps(self.conditions.gaps, frequency, str(self.path), "calibrate again over the whole sweep", _SLACK)
         if np.array_equal(frequency, self.frequency):
             return plane.terms
         from labctl.io.networks.tabulated import TabulatedNetwork
@@ -120,7 +123,7 @@ class Calibration:
 
     def write_into(self, group: h5py.Group) -> None:
         """Store the calibration in an open HDF5 group."""
-        hdf5_data.write_json(group, "conditions", self.conditions.model_dump(mode="json"))
+        hdf5_data.write_json(group, "conditions", self.conditions.model_dump(mode="json", exclude_defaults=True))
         group.create_dataset("frequency", data=self.frequency)
         for number, name in enumerate(self.conditions.planes):
             for key, values in vars(self.planes[name]).items():

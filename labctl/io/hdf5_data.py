@@ -12,7 +12,7 @@ from pydantic import ValidationError
 from labctl.errors import InputError
 from labctl.io.hdf5 import damaged, reading
 from labctl.rf.arrays import Reals
-from labctl.tuner.description import Tuner
+from labctl.tuner.description import NO_TUNER, Tuner
 
 MAX_ARRAY_BYTES = 1 << 31
 MAX_TEXT_BYTES = 1 << 26
@@ -89,12 +89,15 @@ def read_json(group: h5py.Group, name: str) -> dict[str, Any]:
 
 
 def write_tuner(group: h5py.Group, tuner: Tuner) -> None:
-    write_json(group, "tuner", tuner.model_dump(mode="json"))
+    # A tuner without restrictions is stored as the first version of the formats has it.
+    unused: Any = {"forbidden": True, "banks": {"__all__": {"select", "forbidden"}}}
+    write_json(group, "tuner", tuner.model_dump(mode="json", exclude=None if tuner.is_restricted else unused))
 
 
 def read_tuner(group: h5py.Group) -> Tuner:
     try:
-        return Tuner.model_validate(read_json(group, "tuner"))
+        keys = read_json(group, "tuner")
+        return NO_TUNER if keys.get("banks") == [] else Tuner.model_validate(keys)
     except ValidationError as error:
         first = error.errors()[0]
         key = ".".join(str(part) for part in ("tuner", *first["loc"]))

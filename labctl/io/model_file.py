@@ -15,7 +15,7 @@ from labctl.tuner.models.base import Model
 from labctl.tuner.models.fit_record import FitRecord
 from labctl.tuner.models.kinds import KINDS, model_kind
 
-MODEL_VERSION = 1
+MODEL_VERSION = 2
 
 _log = logging.getLogger(__name__)
 
@@ -25,9 +25,11 @@ MODEL_FILE = OutputKind(lambda path: hdf5.kind_of(path) == "model", "is not an e
 
 def save_model(model: Model, path: str | Path) -> None:
     """Write a model. It replaces an earlier model, and no other file."""
+    # A reader of version 1 would bridge the gaps, or command a forbidden code.
+    version = MODEL_VERSION if model.record.gaps or model.tuner.is_restricted else 1
     with (
         MODEL_FILE.publishing(Path(path)) as temporary,
-        hdf5.create_hdf5(temporary, "model", MODEL_VERSION) as file,
+        hdf5.create_hdf5(temporary, "model", version) as file,
     ):
         file.attrs["model"] = model.kind
         hdf5_data.write_tuner(file, model.tuner)
@@ -81,4 +83,6 @@ def model_info(model: Model) -> dict[str, Any]:
         "warnings": list(model.warnings),
         "simulated": record.simulated,
         "measure_next": list(record.measure_next),
+        "gaps": record.gaps,
+        "conditions": dict(record.conditions),
     }

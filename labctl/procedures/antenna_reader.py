@@ -40,7 +40,8 @@ def tuning_sweep(model: Model, frequency: float, settings: TuningSettings, sweep
     """The frequency alone, or as much of its band as the model covers, at the bandwidth and power of `sweep`."""
     start = stop = frequency
     if settings.whole_band and (band := band_of(frequency)):
-        start, stop = max(band.low, model.span[0]), min(band.high, model.span[1])
+        low, high = model.segment_near(frequency)
+        start, stop = max(band.low, low), min(band.high, high)
     return replace(sweep, start=start, stop=stop, points=_BAND_POINTS if start < stop else 1, ports=1)
 
 
@@ -68,7 +69,7 @@ class View:
     def __init__(self, bench: Bench, model: Model, settings: TuningSettings, sweep: Sweep) -> None:
         self.bench, self.model, self.settings = bench, model, settings
         self.frequency = np.linspace(sweep.start, sweep.stop, sweep.points)
-        low, high = bench.vna.correction.within(model.span)
+        low, high = bench.vna.correction.within(model.segment_near(sweep.start))
         self._span = (min(low, sweep.start), max(high, sweep.stop))
         self._window: Window | None = window_around(sweep, self._span) if _is_for_tuning(sweep) else None
         self._sweep = self._window.sweep if self._window else sweep
@@ -192,8 +193,9 @@ class View:
         return Loads(now.frequency, np.array([before.reflection, now.reflection]), errors)
 
     def _tuner_slope(self, antenna: Loads, reading: Complexes) -> float:
-        nudge = _NUDGE if self.frequency[-1] + _NUDGE <= self.model.span[1] else -_NUDGE
-        beside = self.model.s([self.code], np.clip(self.frequency[-1:] + nudge, *self.model.span))[0]
+        span = self.model.segment_near(self.frequency[-1])
+        nudge = _NUDGE if self.frequency[-1] + _NUDGE <= span[1] else -_NUDGE
+        beside = self.model.s([self.code], np.clip(self.frequency[-1:] + nudge, *span))[0]
         return detuning(reading[-1], twoport.input_reflection(beside, antenna.reflection[-1:])[0]) / _NUDGE
 
     def verdict(self, antenna: Loads, reading: Complexes) -> Verdict:

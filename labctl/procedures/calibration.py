@@ -9,6 +9,7 @@ from typing import Literal
 
 import numpy as np
 
+from labctl.bench.acquisition import gaps_of
 from labctl.bench.bench import Bench
 from labctl.bench.cable_requests import Recabling
 from labctl.bench.retry import Recovery
@@ -86,6 +87,7 @@ def _conditions(bench: Bench, sweep: Sweep, planes: tuple[str, ...]) -> Conditio
         power=sweep.power,
         averages=bench.wiring.calibration.averages,
         planes=planes,
+        gaps=gaps_of(sweep, bench.vna.state.frequency),
     )
 
 

@@ -40,7 +40,8 @@ class Passes:
         stop: threading.Event,
     ) -> None:
         self._bench, self._file, self._writer, self._recovery = bench, file, writer, recovery
-        self._points, self._rows = points, len(points.codes)
+        self._points, self._rows = points, len(points.plan) * points.cycles
+        self._logged: list[float] = []
         self._path, self._progress, self._stop = path, progress, stop
         self._settings = bench.wiring.recovery
         self._by_hand = REVERSED not in bench.wiring.paths
@@ -51,7 +52,7 @@ class Passes:
     def run(self) -> None:
         writer, vna, path = self._writer, self._bench.vna, self._path
         if not writer.has_two_passes:
-            self._pass(writer.pending, lambda row: vna.correct(self._read(path, row), path), writer.write, writer.read)
+            self._pass(writer.pending, lambda row: vna.correct(self._read(path, row), path), self._write, writer.read)
         else:
             self._forward()
             self._reverse()
@@ -59,14 +60,23 @@ class Passes:
             self._progress(self._total, self._total)
 
     def _read(self, path: str, row: int) -> Complexes:
-        return self._recovery.read(path, *self._points.at(row))
+        raw, self._logged = self._recovery.read_point(path, *self._points.at(row), self._points.logged)
+        return raw
+
+    def _write(self, row: int, s: Complexes) -> None:
+        """With the values that were logged along with the last reading."""
+        self._writer.write(row, s, logged=self._logged)
+
+    def _first_like(self, row: int) -> int:
+        """The first row with the same set points, to which a check can go back without moving them."""
+        return row - row % self._points.block
 
     def _forward(self) -> None:
         writer = self._writer
         if not len(rows := writer.pending_forward):
             return
         if self._by_hand and len(rows) < self._rows:
-            self._orient(TUNER, "The forward pass resumes.")
+            self._orient(TUNER, "The forward pass resumes.", int(rows[0]) - 1)
         self._pass(rows, lambda row: self._read(self._path, row)[..., 0], writer.write_forward, writer.read_forward)
 
     def _reverse(self) -> None:
@@ -81,11 +91,11 @@ class Passes:
         if len(writer.pending):
             if self._by_hand:
                 writer.mark_turned(True)
-                self._orient(REVERSED, "The forward pass is complete.")
-            self._pass(writer.pending, whole, writer.write, writer.read)
+                self._orient(REVERSED, "The forward pass is complete.", int(writer.pending[0]))
+            self._pass(writer.pending, whole, self._write, writer.read)
         if writer.is_turned:
             self._check_stop()
-            self._orient(TUNER, "The reverse pass is complete.")
+            self._orient(TUNER, "The reverse pass is complete.", self._rows - 1)
             writer.mark_turned(False)
 
     @property
@@ -93,12 +103,12 @@ class Passes:
         """A tuner that a person turns stays on its path, if relays make that."""
         return self._path if self._by_hand and self._bench.wiring.paths else REVERSED
 
-    def _orient(self, wanted: str, why: str) -> None:
-        """Ask for an orientation, and hold the answer against the forward pass."""
+    def _orient(self, wanted: str, why: str, row: int) -> None:
+        """Ask for an orientation, and hold the answer against the forward pass at the set points of this row."""
         path = self._backward_path if wanted == REVERSED else self._path
         for _ in range(2):
             self._recovery.attempt("switching the source off", partial(self._bench.cabling.insist, wanted, why))
-            is_forward, is_connected = self._compare_with_forward(path)
+            is_forward, is_connected = self._compare_with_forward(path, self._first_like(row))
             if is_connected and (is_forward == (wanted == TUNER) or (is_forward and self._settings.symmetric)):
                 return
             why = f"The tuner reads {'just as' if is_forward else 'differently from how'} it did in the forward pass."
@@ -106,9 +116,9 @@ class Passes:
         symmetric = " If the network is symmetric, set `recovery: {symmetric: true}` in the bench file."
         raise BenchError(f"{why}{symmetric * is_forward} Check the cables; the same command resumes")
 
-    def _compare_with_forward(self, path: str) -> tuple[bool, bool]:
+    def _compare_with_forward(self, path: str, first: int) -> tuple[bool, bool]:
         """Whether S11 is as it was, and whether about as much passes, as it must from either end."""
-        measured = np.setdiff1d(np.arange(self._rows), self._writer.pending_forward)
+        measured = np.setdiff1d(first + np.arange(self._points.block), self._writer.pending_forward)
         rows = np.unique(measured[np.linspace(0, len(measured) - 1, _WITNESSES).astype(int)]).tolist()
         before = np.array([self._writer.read_forward(row) for row in rows])
         now = np.array([self._read(path, row)[..., 0] for row in rows])
@@ -123,18 +133,18 @@ class Passes:
         store: Callable[[int, Complexes], None],
         stored: Callable[[int], Complexes],
     ) -> None:
-        """The first row is the reference. It is measured again on resuming, at intervals and at the end."""
-        every = self._settings.reference_every
-        for count, row in enumerate(rows.tolist()):
+        """The first row at its set points is the reference, read again on resuming, at intervals and at the end."""
+        every, block = self._settings.reference_every, self._points.block
+        for count, row in enumerate(map(int, rows)):
             if self._progress:
                 self._progress(self._done, self._total)
             self._check_stop()
-            if every and row and count % every == 0:
-                self._check_drift(measure, stored(0), row)
+            if every and row % block and count % every == 0:
+                self._check_drift(measure, stored, row)
             store(row, measure(row))
             self._done += 1
-        if every and len(rows) and self._rows > 1:
-            self._check_drift(measure, stored(0), self._rows)
+        if every and len(rows) and block > 1:
+            self._check_drift(measure, stored, self._rows)
 
     def _check_stop(self) -> None:
         if self._stop.is_set():
@@ -145,9 +155,10 @@ class Passes:
                 "the same command resumes"
             )
 
-    def _check_drift(self, measure: Callable[[int], Complexes], first: Complexes, row: int) -> None:
-        now, code = measure(0), int(self._points.codes[0])
-        change, noise = _rms(now - first), _rms(measure(0) - now)
+    def _check_drift(self, measure: Callable[[int], Complexes], stored: Callable[[int], Complexes], row: int) -> None:
+        first, code = self._first_like(row - 1), int(self._points.plan[0])
+        now = measure(first)
+        change, noise = _rms(now - stored(first)), _rms(measure(first) - now)
         drift = float(np.sqrt(max(change**2 - noise**2, 0.0)))
         sweep_log.note(self._file, "reference", row=row, code=code, drift=drift, noise=noise)
         if drift > max(self._settings.drift_limit, noise) and not self._has_drifted:

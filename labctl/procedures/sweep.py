@@ -9,9 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from labctl.bench.acquisition import gaps_of
 from labctl.bench.bench import Bench
 from labctl.bench.retry import Recovery
 from labctl.bench.signals import holding_signals
+from labctl.config.described import VNA_PARAMETERS
 from labctl.errors import InputError, LabctlError, warn
 from labctl.io.cube import sweep_log
 from labctl.io.cube.layout import create_cube
@@ -29,7 +31,7 @@ _log = logging.getLogger(__name__)
 _ADVICE = "Restore it to resume, or give another folder with --out"
 
 
-def _instrument_record(bench: Bench, state: VnaState) -> dict[str, Any]:
+def instrument_record(bench: Bench, state: VnaState) -> dict[str, Any]:
     correction: dict[str, Any] = {"instrument": state.corrected, "gap": state.correction_gap or None}
     if calibration := bench.vna.correction.calibration:
         correction |= {"file": str(calibration.path), "created": calibration.conditions.created}
@@ -48,7 +50,7 @@ def _check_same_instruments(cube: Cube, bench: Bench, state: VnaState, terms: Co
             f"{cube.path} was started with different frequencies from those that the VNA now reports. {_ADVICE}"
         )
     then = cube.metadata.get("calibration")
-    if not isinstance(then, dict) or not same_own_correction(then, _instrument_record(bench, state)["calibration"]):
+    if not isinstance(then, dict) or not same_own_correction(then, instrument_record(bench, state)["calibration"]):
         raise InputError(f"{cube.path} was started with another calibration state than the VNA now has. {_ADVICE}")
     applied = cube.error_terms()
     if not (applied is terms if applied is None or terms is None else np.allclose(applied, terms, 0, 1e-7)):
@@ -80,7 +82,10 @@ def sweep_into(
         state = Recovery(bench, stopping).configure(sweep)
         terms = bench.vna.correction.terms(rf_path, state.frequency, sweep.ports)
         two_passes = sweep.ports == 2 and bench.vna.driver.forward_only
+        for name in VNA_PARAMETERS.keys() & {column.name for column in points.columns}:
+            bench.get(name)  # Not every VNA has them.
         if not path.exists():
+            gaps = {"gaps": found} if (found := gaps_of(sweep, state.frequency)) else {}
             sweep_log.start_afresh(path)
             create_cube(
                 path,
@@ -88,13 +93,16 @@ def sweep_into(
                 frequency=state.frequency,
                 codes=points.codes,
                 ports=sweep.ports,
-                metadata={**metadata, **_instrument_record(bench, state)},
+                metadata={**metadata, **instrument_record(bench, state), **gaps},
+                columns=points.columns,
                 two_passes=two_passes,
                 calibration=bench.vna.correction.calibration,
                 error_terms=terms,
             )
         cube = open_cube(path)
         _check_same_instruments(cube, bench, state, terms)
+        if cube.columns != points.columns:
+            raise InputError(f"{cube.path} was started with other axes or logged values. {_ADVICE}")
         if (cube.forward_done is not None) != two_passes:
             raise InputError(f"{cube.path} was started with a VNA that needs another number of passes. {_ADVICE}")
 
@@ -103,5 +111,6 @@ def sweep_into(
             pending = len(writer.pending)
             _log.info("sweeping into %s: %d of %d rows to measure", path, pending, len(cube.codes))
             recovery = Recovery(bench, stopping, note_fault, points.subject.switch)
-            Passes(bench, path, replace(points, codes=cube.codes), writer, recovery, rf_path, progress, stopping).run()
+            stored = replace(points, plan=cube.codes[: len(cube.codes) // points.cycles])
+            Passes(bench, path, stored, writer, recovery, rf_path, progress, stopping).run()
     return pending

@@ -128,11 +128,12 @@ def frequency_figure(results: Sequence[Coverage]) -> Figure:
     return figure
 
 
-def _round_frequencies(low: float, high: float, count: int) -> list[float]:
+def _round_frequencies(model: Model, count: int) -> list[float]:
+    low, high = model.span
     spread = [float(f"{hertz:.2g}") for hertz in np.geomspace(low, high, count)]
     if len(set(spread)) < count:
         spread = np.linspace(low, high, count).tolist()
-    return sorted({min(max(hertz, low), high) for hertz in spread})
+    return sorted({float(np.clip(hertz, *model.segment_near(hertz))) for hertz in spread})
 
 
 def report_figures(model: Model, vswr: float) -> list[tuple[Figure, str]]:
@@ -143,7 +144,7 @@ def report_figures(model: Model, vswr: float) -> list[tuple[Figure, str]]:
         raise InputError(f"beyond {_REPORT_MOST_BITS} bits the maps take too long for a report; use `labctl coverage`")
     maps = {
         hertz: searched_map(model, hertz, vswr, _REPORT_LOAD_VSWR, _REPORT_MAP_RESOLUTION)
-        for hertz in _round_frequencies(*model.span, _REPORT_MAPS)
+        for hertz in _round_frequencies(model, _REPORT_MAPS)
     }
     loads = f"the loads with a VSWR up to {_REPORT_LOAD_VSWR:g}"
     caption = (
@@ -154,7 +155,7 @@ def report_figures(model: Model, vswr: float) -> list[tuple[Figure, str]]:
     if len(maps) > 1:
         curve = [
             maps.get(hertz) or searched_coverage(model, hertz, vswr, _REPORT_LOAD_VSWR, _REPORT_CURVE_RESOLUTION)
-            for hertz in _round_frequencies(*model.span, _REPORT_CURVE_POINTS)
+            for hertz in _round_frequencies(model, _REPORT_CURVE_POINTS)
         ]
         _draw_curves(axes := graph(*_CURVES_SIZE, left=0.6, top=0.1), curve)
         caption = (

@@ -27,6 +27,7 @@ from labctl.report.charts import (
 )
 from labctl.report.tables import shortened
 from labctl.rf import twoport
+from labctl.rf.bands import segments
 from labctl.tuner.diagnosis.results import Diagnosis, Relay
 from labctl.tuner.models.base import Model
 from labctl.tuner.readings import Rows
@@ -170,9 +171,10 @@ def readings_figures(cube: Rows, model: Model | None) -> dict[str, Figure]:
     codes = cube.codes[rows]
     stride = _stride(len(cube.frequency), _POINTS_SHOWN)
     measured = cube.read(rows, slice(None, None, stride))
-    fine = np.linspace(*model.span, _MODEL_POINTS) if model else np.empty(0)
+    parts = segments(model.span, model.record.gaps) if model else []
+    fine = np.array([np.linspace(*ends, max(_MODEL_POINTS // len(parts), 2)) for ends in parts])
     known = [int(code) for code in codes if model and model.knows(int(code))]
-    predicted = dict(zip(known, model.s(known, fine), strict=True)) if model and known else {}
+    predicted = dict(zip(known, model.s(known, fine.ravel()), strict=True)) if model and known else {}
 
     figures = {}
     for port, name in enumerate(("S11", "S21")[: cube.ports]):
@@ -181,7 +183,8 @@ def readings_figures(cube: Rows, model: Model | None) -> dict[str, Figure]:
             megahertz = cube.frequency[::stride] / 1e6
             axes.plot(megahertz, twoport.decibels(s[:, port, 0]), ".", color=colour, markersize=4, label=f"code {code}")
             if code in predicted:
-                axes.plot(fine / 1e6, twoport.decibels(predicted[code][:, port, 0]), color=colour, linewidth=0.9)
+                curves = twoport.decibels(predicted[code][:, port, 0]).reshape(fine.shape)
+                axes.plot(fine.T / 1e6, curves.T, color=colour, linewidth=0.9)
         axes.set(xlabel="Frequency (MHz)", ylabel=f"|{name}| (dB)", ylim=(max(axes.get_ylim()[0], _LEAST_DB), None))
         figures[name] = _with_legend(axes, ncols=2, fontsize=9)
     return figures

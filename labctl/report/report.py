@@ -6,8 +6,9 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from labctl.errors import InputError
+from labctl.errors import InputError, counted
 from labctl.io.cube.age import stored_readings
+from labctl.io.cube.axes import Where
 from labctl.io.cube.info import cube_info
 from labctl.io.cube.joined import JoinedCubes
 from labctl.io.cube.lineage import created_at
@@ -15,6 +16,7 @@ from labctl.io.cube.reader import Cube, as_cube, open_cube
 from labctl.io.json_text import plain
 from labctl.io.model_file import load_model, model_info
 from labctl.io.tune_log import TUNE_LOG, latest_tunes
+from labctl.report.check_table import check_text, checks_table
 from labctl.report.diagnosis_tables import parts_table
 from labctl.report.page import PAGE, REPORT, Level, Part, Plot, Table, Verdict, write_page
 from labctl.report.tables import cube_table, model_table, tunes_table
@@ -116,24 +118,56 @@ def _measured_part(cubes: Sequence[Cube], readings: Sequence[Plot]) -> Part:
     return Part("What was measured, and with what", [*blocks, *readings])
 
 
+def _at_conditions(cube: Cube, model: Model | None) -> Cube:
+    """The rows that a model describes, if the cube has them."""
+    with suppress(InputError):
+        return cube.where(dict(model.record.conditions) if model else None)
+    return cube
+
+
+def _conditions_verdicts(cube: Cube, is_diagnosed: bool) -> list[Verdict]:
+    if not (cube.conditions and cube.tuner.banks):
+        return []
+    if not is_diagnosed:
+        text = "The relays were not diagnosed, since the rows were measured under several conditions."
+        return [Verdict("doubtful", text, "Choose one condition with `where`.")]
+    held = [
+        f"{column.name} at {column.text(column.points)}" for column in cube.columns if column.name in cube.conditions
+    ]
+    return [Verdict("doubtful", f"The diagnosis and any model hold only for {' and '.join(held)}.")]
+
+
+def _check_verdicts(checks: Sequence[Mapping[str, Any]]) -> list[Verdict]:
+    if failed := [check for check in checks if not check["passed"]]:
+        return [
+            Verdict("bad", f"Failed {len(failed)} of {counted(len(checks), 'limit')}.", check_text(failed[0]), True)
+        ]
+    return [Verdict("good", f"Every limit is met ({len(checks)}).")] if checks else []
+
+
 def _fitted_with(cube: Cube, model: Model | None) -> list[Cube]:
     """The cube, and those beside it that went into the same model."""
     if not (model and cube.path.name in model.record.cubes and _is_fitted_to(model, cube)):
         return [cube]
     paths = [cube.path.parent / name for name in model.record.cubes if name != cube.path.name]
-    others = [open_cube(path) for path in paths if path.exists()]
+    others = [_at_conditions(open_cube(path), model) for path in paths if path.exists()]
     return [cube, *(other for other in others if _is_fitted_to(model, other))]
 
 
 def _parts(
-    cubes: Sequence[Cube], diagnosis: Diagnosis, model: Model | None, tunes: Sequence[Mapping[str, Any]], vswr: float
+    cubes: Sequence[Cube],
+    diagnosis: Diagnosis | None,
+    model: Model | None,
+    tunes: Sequence[Mapping[str, Any]],
+    vswr: float,
 ) -> Iterator[Part]:
     from labctl.report import plots
 
     rows = JoinedCubes(cubes)
-    if diagnosis.unchecked:
+    if diagnosis and diagnosis.unchecked:
         yield Part("What could not be checked", [item.reason for item in diagnosis.unchecked])
-    yield _parts_part(diagnosis)
+    if diagnosis:
+        yield _parts_part(diagnosis)
     if tunes:
         results = Plot.of(plots.tunes_figure(tunes), "VSWR before and after tuning; 1 is a perfect match.")
         antenna = Plot.of(plots.antenna_figure(tunes), "The antenna's impedance in ohms, by band or MHz.")
@@ -160,6 +194,8 @@ def write_report(
     limits: Limits | None = None,
     vswr: float | None = None,
     run_started: str | None = None,
+    where: Where | None = None,
+    checks: Sequence[Mapping[str, Any]] = (),
 ) -> Path:
     """Write a report with plots, as one self-contained HTML file.
 
@@ -171,6 +207,8 @@ def write_report(
         limits: The limits for the diagnosis.
         vswr: The VSWR limit of the coverage maps; by default that of the tunes, or 1.5.
         run_started: An ISO 8601 time. The report says which readings are older.
+        where: The set points of the rows to show, if the cube has axes; see `Cube.where`.
+        checks: Checked values to list, as in `RunResult.checks`.
 
     Returns:
         The path of the report.
@@ -179,6 +217,7 @@ def write_report(
         InputError: A file cannot be read, the model is of another tuner, or `out` is not a labctl report.
         StorageError: The report could not be written.
     """
+    from labctl.report.axis_plots import axis_parts
     from labctl.report.charts import styled
 
     notes: list[str] = []
@@ -188,7 +227,7 @@ def write_report(
         if not tunes and (tunes := latest_tunes(folder / TUNE_LOG)) and _predates(tunes[-1], source):
             tunes = ()
             notes.append("The tunes in the folder are left out: they were made before this cube was measured.")
-    cube = as_cube(source)
+    cube = as_cube(source).where(where)
     fitted = model if model is None or isinstance(model, Model) else load_model(model)
     if fitted and fitted.replaced_cube and not _is_fitted_to(fitted, cube):
         notes.append(f"The model is left out: {fitted.replaced_cube.name} has been replaced since. Fit it again.")
@@ -201,16 +240,23 @@ def write_report(
     subtitle = "labctl report" + (
         ". Simulated data: no hardware was measured." if cube.metadata.get("simulated") else ""
     )
-    cubes = _fitted_with(cube, fitted)
+    if isinstance(record := cube.metadata.get("record"), dict):
+        subtitle = " ".join(
+            [subtitle.rstrip(".") + ".", *(f"{key}: {value}." for key, value in record.items() if value)]
+        )
+    cubes = _fitted_with(_at_conditions(cube, fitted), fitted)
     rows = JoinedCubes(cubes)
-    diagnosis = diagnose_rows(rows, limits)
+    diagnosis = diagnose_rows(rows, limits) if cube.tuner.banks and not cubes[0].mixed_axes else None
     vswr = vswr or (tunes[0].get("vswr_limit") if tunes else None) or _USUAL_VSWR
     with styled():
-        parts = list(_parts(cubes, diagnosis, fitted, tunes, vswr))
+        parts = [Part("Limits", [checks_table(checks)])] * bool(checks)
+        parts += [*axis_parts(cube), *_parts(cubes, diagnosis, fitted, tunes, vswr)]
     if not rows.done.all():
         notes.insert(0, f"The sweep is unfinished: {rows.done.sum()} of {len(rows.done)} rows.")
     verdicts = [
-        *_health(diagnosis, cubes, run_started),
+        *_check_verdicts(checks),
+        *(_health(diagnosis, cubes, run_started) if diagnosis else ()),
+        *_conditions_verdicts(cubes[0], diagnosis is not None),
         *(Verdict("doubtful", note) for note in notes),
         *(_model_verdicts(fitted, cubes, run_started) if fitted else ()),
         *_tune_verdicts(tunes, fitted),

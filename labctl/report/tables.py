@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from labctl.io.cube.axes import Column
 from labctl.report.page import Table
 from labctl.rf.units import format_frequency
 
@@ -53,7 +54,8 @@ def tunes_table(tunes: Sequence[Mapping[str, Any]]) -> Table:
 
 
 def span_text(info: Mapping[str, Any]) -> str:
-    return f"{format_frequency(info['start'])} to {format_frequency(info['stop'])}, {info['points']} points"
+    parts = f" in {len(info['gaps']) + 1} segments" if info.get("gaps") else ""
+    return f"{format_frequency(info['start'])} to {format_frequency(info['stop'])}, {info['points']} points{parts}"
 
 
 def _calibration_rows(calibration: object) -> list[tuple[str, object]]:
@@ -77,13 +79,16 @@ def _brief(value: object) -> str:
 
 def cube_table(info: Mapping[str, Any]) -> Table:
     rows: list[tuple[str, object]] = [
-        ("Tuner", f"{info['tuner']}, {info['bits']} bits"),
+        ("Tuner", f"{info['tuner']}, {info['bits']} bits" if info["bits"] else "none"),
         ("Data", "simulated" if info["simulated"] else "imported" if info["imported"] else "measured"),
         (
             "Rows",
             f"{info['done']} of {info['rows']} done, {info['distinct_codes']} distinct codes, {info['ports']}-port",
         ),
         ("Frequencies", span_text(info)),
+        *((f"Over {a['name']}", Column(a["name"], a["unit"]).text(a["values"])) for a in info["axes"]),
+        *([("Logged", ", ".join(each["name"] for each in info["logged"]))] if info["logged"] else []),
+        *([("Record", _brief(info["record"]))] if info["record"] else []),
     ]
     if (sweep := info["sweep"] or {}).keys() >= {"if_bandwidth", "power"}:
         rows.append(("VNA settings", f"{format_frequency(sweep['if_bandwidth'])} IF bandwidth, {sweep['power']:g} dBm"))
@@ -108,6 +113,7 @@ def model_table(info: Mapping[str, Any]) -> Table:
             ("Tuner", f"{info['tuner']}, {info['bits']} bits"),
             ("Fitted to", f"{info['readings']} {'simulated ' if info['simulated'] else ''}readings"),
             ("Frequencies", span_text(info)),
+            *((f"At {name}", Column(name).text(values)) for name, values in info["conditions"].items()),
             (
                 "Error in S",
                 "no code was held out" if error is None else f"{error:.2g} rms on {info['left_out']} held-out codes",

@@ -1,10 +1,17 @@
 """The amateur bands from 160 m to 6 m, at their widest among the three ITU regions; and bands as text."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from labctl.errors import InputError
 from labctl.rf.units import format_frequency, parse_quantity
 from labctl.schema import one_or_many
+
+Gaps: TypeAlias = Sequence[tuple[float, float]]
+"""The ranges between the segments of a sweep, in Hz."""
 
 
 class Band(NamedTuple):
@@ -34,9 +41,33 @@ def band_of(frequency: float) -> Band | None:
     return next((band for band in BANDS if band.low <= frequency <= band.high), None)
 
 
-def spots_within(low: float, high: float) -> list[float]:
+def spots_within(low: float, high: float, gaps: Gaps = ()) -> list[float]:
     """One frequency in each band that the range reaches: the band's spot, or the nearest to it."""
-    return [min(max(band.spot, low), high) for band in BANDS if band.low <= high and low <= band.high]
+    spots, parts = [], segments((low, high), gaps)
+    for band in BANDS:
+        if near := [
+            min(max(band.spot, start), stop) for start, stop in parts if band.low <= stop and start <= band.high
+        ]:
+            spots.append(near[int(np.abs(np.subtract(near, band.spot)).argmin())])
+    return spots
+
+
+def segments(span: tuple[float, float], gaps: Gaps) -> list[tuple[float, float]]:
+    """The parts of a span that lie outside the gaps, which rise."""
+    starts, stops = [-np.inf, *(high for _, high in gaps)], [*(low for low, _ in gaps), np.inf]
+    parts = [(max(start, span[0]), min(stop, span[1])) for start, stop in zip(starts, stops, strict=True)]
+    return [(start, stop) for start, stop in parts if start <= stop]
+
+
+def check_gaps(gaps: Gaps, frequency: ArrayLike, what: str, fix: str, slack: float = 1e-9) -> None:
+    """Raise InputError if a frequency lies in a gap, further than the fraction `slack` from its edges."""
+    hertz = np.asarray(frequency)
+    for low, high in gaps:
+        if (inside := hertz[(hertz > low * (1 + slack)) & (hertz < high * (1 - slack))]).size:
+            raise InputError(
+                f"{format_frequency(inside[0])} is in a gap of {what}, which has no segment from "
+                f"{format_band((low, high))}; {fix}"
+            )
 
 
 def band_named(name: str) -> Band | None:

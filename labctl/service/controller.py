@@ -101,13 +101,13 @@ class Controller:
         return is_near and bool(evidence.faults or evidence.verdict.vswr_beyond(distance) <= self._standing_limit)
 
     def covers(self, frequency: float) -> bool:
-        return self.model.span[0] <= frequency <= self.model.span[1]
+        return self.model.covers(frequency)
 
     def _postpone_watch(self) -> None:
         self.watch_due = time.monotonic() + (self.setup.service.watch or math.inf)
 
     def _sweep_at(self, frequency: float) -> Sweep:
-        return tuning_sweep(self.model, frequency, self.setup.tuning, self.setup.sweep.for_vna())
+        return tuning_sweep(self.model, frequency, self.setup.tuning, self.setup.sweep.plain())
 
     @contextmanager
     def _measuring(self) -> Iterator[None]:
@@ -162,7 +162,7 @@ class Controller:
                 self.model,
                 frequency,
                 setup.tuning,
-                setup.sweep.for_vna(),
+                setup.sweep.plain(),
                 doubt_model=self.trust.is_doubtful,
                 earlier=self.records.tunes,
             )
@@ -215,7 +215,7 @@ class Controller:
         self.records.hold(self.supervisor.code if on else None)
 
     def sweep(self, start: float, stop: float, points: int) -> dict[str, Any]:
-        sweep = replace(self.setup.sweep.for_vna(1), start=start, stop=stop, points=points)
+        sweep = replace(self.setup.sweep.plain(1), start=start, stop=stop, points=points)
         with self._viewing(sweep) as view:
             loads, reading = view.both_sides()
         antenna, tuned = view.at_generator(loads.reflection), view.at_generator(reading)

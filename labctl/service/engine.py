@@ -181,6 +181,7 @@ class Service:
             InputError: The tuner has no such code.
         """
         checked = _whole_number(code, "the code", 0, (1 << self.model.tuner.bits) - 1)
+        self.model.tuner.check_code(checked)
         self._on_bench(lambda: self._controller.set_code(checked), needs_vna=False)
         self._recheck()
 
@@ -218,8 +219,11 @@ class Service:
         Raises:
             InputError: The range is outside the model, or `points` is out of range.
         """
-        low = self.model.span[0] if start is None else self.model.check_frequency(start)
-        high = self.model.span[1] if stop is None else self.model.check_frequency(stop)
+        given = [None if end is None else self.model.check_frequency(end) for end in (start, stop)]
+        segment = self.model.segment_near(given[0] or given[1] or self._controller.frequency or 0.0)
+        low, high = given[0] or segment[0], given[1] or segment[1]
+        if high > segment[1] and low < high:
+            raise InputError("the range crosses a gap between the model's segments; sweep one segment at a time")
         if low >= high:
             raise InputError("`start` must be below `stop`")
         count = _whole_number(points, "points", 2, MAX_SWEEP_POINTS)
@@ -341,7 +345,7 @@ class Service:
         self._autotune = Autotune(controller)
         self._description = plain(status.describe(session.setup, self._name, model))
         # The kernels are compiled or loaded now, and not in the first request.
-        middle = np.array([np.mean(model.span)])
+        middle = np.array([np.mean(model.segment_near(0.0))])
         controller.best_for(float(middle[0]), Loads(middle, twoport.reflection([25 + 25j])))
         # The service returns to rest by itself, and must answer requests meanwhile.
         patience = ptt.patience if ptt else 0.0
@@ -380,6 +384,7 @@ def claimed_service(
     token: str | None = None,
 ) -> Iterator[Claimed]:
     setup, folder = experiment.setup, experiment.folder(out)
+    setup.require("the service", "tuner", "bench", "sweep")
     setup.tuning.antenna_path(setup.paths)
     setup.bench.check_transmit_path()
     if setup.bench.interlock and not setup.bench.rig:

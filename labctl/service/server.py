@@ -6,10 +6,11 @@ import socket
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from pathlib import Path
 
 import uvicorn
+from fastapi import FastAPI
 
 from labctl.bench.signals import holding_signals
 from labctl.errors import InputError, LabctlError, StoppedError
@@ -42,13 +43,18 @@ def url_of(listener: socket.socket) -> str:
     return f"http://{f'[{host}]' if ':' in host else host}:{port}"
 
 
-@contextmanager
 def serving(
     service: Service, experiment: Experiment, listener: socket.socket, access: Access
+) -> AbstractContextManager[threading.Thread]:
+    closing = threading.Event()
+    return hosting(create_app(service, experiment.setup.tuning, access, closing), listener, closing.set)
+
+
+@contextmanager
+def hosting(
+    app: FastAPI, listener: socket.socket, on_closing: Callable[[], None] = lambda: None
 ) -> Iterator[threading.Thread]:
     """Answers on the socket, from a thread, for as long as the block lasts."""
-    closing = threading.Event()
-    app = create_app(service, experiment.setup.tuning, access, closing)
     config = uvicorn.Config(
         app, log_config=None, access_log=False, proxy_headers=False, ws="none", timeout_graceful_shutdown=_GRACE
     )
@@ -60,9 +66,18 @@ def serving(
             thread.join(0.005)
         yield thread
     finally:
-        closing.set()
+        on_closing()
         server.should_exit = True
         thread.join()
+
+
+def wait_for_stop(server: threading.Thread, stop: threading.Event | None, opened: ExitStack | None = None) -> None:
+    """A signal is how a server is meant to end. It is held until what was `opened` has been closed."""
+    with suppress(StoppedError), holding_signals(stop) as stopping, opened.pop_all() if opened else nullcontext():
+        while not stopping.is_set():
+            time.sleep(0.1)
+            if not server.is_alive():
+                raise LabctlError("the HTTP server has failed")
 
 
 def serve(
@@ -109,9 +124,4 @@ def serve(
         thread = stack.enter_context(serving(service, experiment, listener, access))
         if lacks_model:
             start()
-        # A signal is how a service is meant to end. It is held until the bench has been closed.
-        with suppress(StoppedError), holding_signals(stop) as stopping, stack.pop_all():
-            while not stopping.is_set():
-                time.sleep(0.1)
-                if not thread.is_alive():
-                    raise LabctlError("the HTTP server has failed")
+        wait_for_stop(thread, stop, stack)

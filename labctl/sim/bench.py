@@ -37,9 +37,9 @@ class SimulatedBench:
         self.world, settings = World(tuner, bench), bench.simulate or Simulation()
         self.instruments: dict[str, Instrument] = {}
         timeouts: dict[str, float] = {}
-        for role, unit in bench.instruments.items():
+        for role, unit in bench.by_role.items():
             kind = bench.kind_of(role)
-            if role not in bench.real_resources and (with_shared or not kind.is_shared):
+            if role in bench.simulated_instruments and (with_shared or not kind.is_shared):
                 self.instruments[role] = pkgutil.resolve_name(kind.stand_in)(self.world, bench, role)
                 timeouts |= {} if kind.is_shared else {role: unit.timeout}
         self.faults = FaultInjector(self.world, self.instruments, timeouts, settings.faults, settings.seed)

@@ -14,6 +14,7 @@ from labctl.rf.paths import ANTENNA, REVERSED, STANDARD_PREFIX, THROUGH, TRANSMI
 from labctl.rf.twoport import cascade, matrix
 from labctl.sim.connectors import connector
 from labctl.sim.error_boxes import ErrorBoxes, cable
+from labctl.sim.matrix import MatrixDevice
 
 _STANDARDS = (*REFLECTS, "thru")
 _DEVICES = (TUNER, REVERSED, THROUGH, ANTENNA)
@@ -36,6 +37,8 @@ class Cables:
         self._sweeps = 0
         self._repeatability, self._seed = settings.connector_repeatability, settings.seed
         self._connections = 0
+        self._matrix = bench.matrix and settings.matrix and MatrixDevice(bench.matrix, settings.matrix, settings.seed)
+        self._pairs = self._matrix.pairs if self._matrix else {}
         # Reading them now finds a bad file before any server starts.
         self._fixtures = {path: each for path, each in settings.fixtures.items() if any(each.networks)}
 
@@ -79,6 +82,8 @@ class Cables:
                 connector(grid, self._repeatability, [self._seed, 8, self._connections, port]) for port in (1, 2)
             )
             s = cascade(first, s, flipped(second))
+        if self._matrix and path in self._pairs:
+            s = self._matrix.through_legs(path, grid, s)
         if delay := self._delays.get(cables_of(path, self._delays)):
             s = cascade(cable(grid, delay), s)
         return s
@@ -87,7 +92,7 @@ class Cables:
         opens = matrix(np.ones(len(grid)), 0, 0, 1)
         if path in (STANDARD_PREFIX + name for name in _STANDARDS):
             return self._kit.s(path.removeprefix(STANDARD_PREFIX), grid)
-        if path not in _DEVICES and path not in self._fixtures:
+        if path not in _DEVICES and path not in self._fixtures and path not in self._pairs:
             return opens
         if self.connection in _STANDARDS:
             standard, idle = self._kit.s(self.connection, grid), 2 - self._port
@@ -101,6 +106,8 @@ class Cables:
     def _around(self, path: str, grid: Reals, tuner: Response) -> tuple[list[Complexes], list[Complexes]]:
         """The two-ports between the planes: those before the place of the antenna, and those after it."""
         devices = [tuner(grid)] if path in (TUNER, REVERSED, THROUGH) else []
+        if self._matrix and path in self._pairs:
+            devices = [self._matrix.seen(path, grid)]
         if REVERSED in (path, self.connection):
             devices = [flipped(device) for device in devices]
         if fixtures := self._fixtures.get(cables_of(path, self._fixtures)):

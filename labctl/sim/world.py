@@ -5,7 +5,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import partial
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -20,8 +20,26 @@ from labctl.sim.antenna import Antenna, AntennaSource, SwitchedAntenna, load_ant
 from labctl.sim.cables import Cables
 from labctl.sim.contacts import VaryingContacts
 from labctl.sim.interference import picked_up
+from labctl.sim.parameters import ROOM, Quantities
 from labctl.sim.stand_in import true_circuit
+from labctl.sim.switched_networks import BankByBank
+from labctl.tuner.circuit import TunerCircuit
 from labctl.tuner.description import Tuner
+
+_TEMPERATURES_KEPT = 8
+
+
+def _built(tuner: Tuner, settings: Simulation, celsius: float) -> TunerCircuit:
+    ppm = {"F": settings.temperature.capacitors, "H": settings.temperature.coils} if settings.temperature else {}
+    scales = {unit: 1 + 1e-6 * slope * (celsius - ROOM) for unit, slope in ppm.items()}
+    usual = partial(true_circuit, tolerance=settings.tolerance, seed=settings.seed, scales=scales)
+    if settings.banks:
+        if settings.contact_resistance:
+            raise InputError("`contact_resistance` does not apply to the pads and filters of `banks`; remove one")
+        errors = settings.tolerance * np.random.default_rng([settings.seed, 11]).uniform(-1, 1, tuner.bits)
+        return BankByBank(tuner, settings.banks, usual, errors)
+    limits = settings.contact_resistance
+    return VaryingContacts(usual(tuner), limits, settings.seed) if limits else usual(tuner)
 
 
 class _State(NamedTuple):
@@ -43,9 +61,10 @@ class World:
                 "add channels to `bits` in the bench file"
             )
         settings = bench.simulate or Simulation()
-        self.circuit = true_circuit(tuner, settings.tolerance, settings.seed)
-        if settings.contact_resistance:
-            self.circuit = VaryingContacts(self.circuit, settings.contact_resistance, settings.seed)
+        self._circuit_at = lru_cache(_TEMPERATURES_KEPT)(partial(_built, tuner, settings))
+        self.circuit = _built(tuner, settings, ROOM)
+        self.parameters = Quantities(bench, settings, clock)
+        """Of the other instruments, by name. Each has its `set_point`, and its true `value`."""
         self.channels = bench.channels
         self.cables = Cables(bench, settings)
         self.on_sweep: Callable[[], None] = lambda: None
@@ -168,4 +187,9 @@ class World:
         return load.reflection(grid)
 
     def _tuner_s(self, state: _State, grid: Reals) -> Complexes:
-        return np.asarray(self.circuit.s([state.code], grid)[0])
+        circuit = self.circuit
+        if heat := self._settings.temperature:
+            circuit = self._circuit_at(round(self.parameters[heat.follows].value, 2))
+            if isinstance(circuit, VaryingContacts) and isinstance(self.circuit, VaryingContacts):
+                circuit.resistances = self.circuit.resistances
+        return np.asarray(circuit.s([state.code], grid)[0])

@@ -56,7 +56,7 @@ class TunerCircuit:
 
         A line bank has three contacts for each bit, and every other kind has one.
         """
-        self.tuner.check_code(code)
+        self.tuner.check_range(code)
         banks = dict(zip(self.tuner.fields, self.tuner.banks, strict=True))
         stages = [(banks[field], field.shift) for field in self.tuner.stages(code)]
         return _netlist(stages, self.tuner.relay, self.tuner.bridge).solve(frequency)

@@ -1,7 +1,8 @@
 """What a tuner is: banks of switched parts, mode relays, and how a code's bits map to them."""
 
 import math
-from functools import cached_property
+from functools import cached_property, lru_cache
+from itertools import combinations
 from typing import Annotated, Any, Literal, NamedTuple, Self, get_args
 
 import numpy as np
@@ -9,10 +10,10 @@ from numpy.typing import ArrayLike
 from pydantic import AfterValidator, BeforeValidator, Field, StrictInt, ValidationInfo, model_validator
 
 from labctl.errors import InputError
-from labctl.rf.arrays import Integers
+from labctl.rf.arrays import Flags, Integers
 from labctl.rf.quantities import Capacitance, Inductance, Resistance
 from labctl.rf.units import parse_quantity
-from labctl.schema import Name, Section, Version
+from labctl.schema import Name, Section, Version, one_or_many
 
 MAX_BITS = 32
 MAX_BANK_BITS = 16
@@ -80,6 +81,10 @@ StrayCapacitance = Annotated[Capacitance, AfterValidator(_plausible_stray)]
 StrayInductance = Annotated[Inductance, AfterValidator(_plausible_stray)]
 Quality = Annotated[float, Field(gt=0), BeforeValidator(_not_a_flag)]
 
+Setting = Annotated[StrictInt, Field(ge=0)]
+Rule = dict[Name, Annotated[tuple[Setting, ...], BeforeValidator(one_or_many, json_schema_input_type=int | list[int])]]
+"""Forbids the codes in which every bank or mode that it names has one of the given settings."""
+
 _KEYS_OF_SOME_KINDS = {
     "coupling": ("series_l", "shunt_l"),
     "impedance": ("line",),
@@ -88,6 +93,12 @@ _KEYS_OF_SOME_KINDS = {
     "fixed": tuple(UNITS),
     "bits": ("opaque",),
 }
+
+
+@lru_cache(maxsize=64)
+def _allowed_settings(width: int, select: str, forbidden: tuple[int, ...]) -> Flags:
+    settings = np.arange(1 << width)
+    return np.asarray(((np.bitwise_count(settings) == 1) | (select == "any")) & ~np.isin(settings, forbidden))
 
 
 class Bank(Section):
@@ -108,6 +119,8 @@ class Bank(Section):
     impedance: Resistance = Field(50.0, gt=0, description="of a line")
     velocity_factor: float = Field(1.0, gt=0, le=1, description="of a line")
     base: StrictInt | None = Field(None, ge=0, description="a setting that transmits well")
+    select: Literal["any", "one"] = Field("any", description="with `one`, exactly one of its bits is set")
+    forbidden: tuple[Setting, ...] = Field((), description="settings that must never be commanded")
 
     @model_validator(mode="before")
     @classmethod
@@ -133,7 +146,22 @@ class Bank(Section):
                 raise ValueError(f"`{key}` has no meaning for a {self.kind} bank; remove it")
         if self.base is not None and self.base >> self.width:
             raise ValueError(f"`base` must be below {1 << self.width}")
+        if max(self.forbidden, default=0) >> self.width:
+            raise ValueError(f"the `forbidden` settings must be below {1 << self.width}")
+        if self.is_restricted and not self.allowed.any():
+            raise ValueError("every setting is forbidden; allow at least one")
+        if self.base is not None and not self.allowed[self.base]:
+            raise ValueError(f"`base` must be an allowed setting, such as {self.allowed.argmax()}")
         return self
+
+    @property
+    def is_restricted(self) -> bool:
+        return self.select == "one" or bool(self.forbidden)
+
+    @property
+    def allowed(self) -> Flags:
+        """For each setting, whether the bank's own keys allow it."""
+        return _allowed_settings(self.width, self.select, self.forbidden)
 
     @property
     def width(self) -> int:
@@ -145,7 +173,10 @@ class Bank(Section):
         """The setting closest to a plain through."""
         if self.base is not None:
             return self.base
-        return (1 << self.width) - 1 if self.kind in ("series_c", "shunt_l") else 0
+        is_largest = self.kind in ("series_c", "shunt_l")
+        if self.is_restricted:
+            return int(np.flatnonzero(self.allowed)[-is_largest])
+        return (1 << self.width) - 1 if is_largest else 0
 
     def nominal(self, setting: int) -> float | None:
         """The value in circuit at a setting, in SI units; None if opaque or if bypassed whole."""
@@ -213,6 +244,7 @@ class Tuner(Section):
         modes: Relays that change the circuit as a whole.
         relay: The contacts' resistance (ohms) and capacitance (farads).
         bridge: The stray capacitance from input to output, in farads.
+        forbidden: Codes, and combinations of settings by name, that must never be commanded.
     """
 
     version: Version = 1
@@ -221,6 +253,7 @@ class Tuner(Section):
     modes: tuple[Mode, ...] = Field((), max_length=MAX_MODES)
     relay: Relay = Relay()
     bridge: StrayCapacitance = Field(0.0, description="stray from the input to the output")
+    forbidden: tuple[Setting | Rule, ...] = Field((), max_length=1000, description="codes, or settings by name")
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -232,7 +265,58 @@ class Tuner(Section):
         for kind in ("side", "bypass"):
             if sum(mode.kind == kind for mode in self.modes) > 1:
                 raise ValueError(f"a tuner has at most one {kind} mode")
+        for rule in self.forbidden:
+            self._check_rule(rule)
+        if self.forbidden and self.allowed_near(self._plain_code) is None:
+            raise ValueError("no code near a plain through is allowed; give the banks a `base` that is")
         return self
+
+    def _check_rule(self, rule: int | dict[str, tuple[int, ...]]) -> None:
+        if isinstance(rule, int):
+            return self.check_range(rule)
+        if not rule or rule.keys() - self.named_fields.keys():
+            raise ValueError(f"an item of `forbidden` is a code, or settings of {', '.join(self.named_fields)} by name")
+        for name, settings in rule.items():
+            if max(settings, default=0) >= (size := self.named_fields[name].size):
+                raise ValueError(f"the `forbidden` settings of {name} must be below {size}")
+
+    def __hash__(self) -> int:
+        return hash((self.name, self.banks, self.modes))  # The rules are mappings.
+
+    @cached_property
+    def is_restricted(self) -> bool:
+        """Whether `select` or `forbidden` rules out some codes."""
+        return bool(self.forbidden) or any(bank.is_restricted for bank in self.banks)
+
+    def allows(self, codes: ArrayLike, *, in_passing: bool = False) -> Flags:
+        """For each of the tuner's `codes`, whether it is allowed. `in_passing`, a `select: one` bank may be open."""
+        array = np.asarray(codes, dtype=np.int64)
+        allowed = np.ones(array.shape, dtype=bool)
+        for bank, field in zip(self.banks, self.fields, strict=True):
+            if bank.is_restricted:
+                is_open = field.of(array) == 0 if in_passing and bank.select == "one" else False
+                allowed &= bank.allowed[field.of(array)] | is_open
+        for rule in self.forbidden:
+            if isinstance(rule, int):
+                allowed &= array != rule
+            else:
+                allowed &= ~np.all([np.isin(self.named_fields[name].of(array), rule[name]) for name in rule], axis=0)
+        return allowed
+
+    def allowed_near(self, code: int, keep: int = 0) -> int | None:
+        """The code, or an allowed one that differs in up to two banks and not in the bits of `keep`; else None."""
+        if not self.is_restricted or self.allows(code):
+            return code
+        free = [(bank, field) for bank, field in zip(self.banks, self.fields, strict=True) if not field.mask & keep]
+        for changed in (*combinations(free, 1), *combinations(free, 2)):
+            codes = np.array([code])
+            for bank, field in changed:
+                settings = np.flatnonzero(bank.allowed)
+                nearest = settings[np.argsort(np.abs(settings - field.of(code)), kind="stable")[:256]]
+                codes = field.put(codes[:, None], nearest).ravel()
+            if len(found := codes[self.allows(codes)]):
+                return int(found[0])
+        return None
 
     def __repr__(self) -> str:
         return f"<tuner {self.name}, {self.bits} bits: {', '.join(self.named_fields)}>"
@@ -255,7 +339,11 @@ class Tuner(Section):
 
     @property
     def base_code(self) -> int:
-        """The code closest to a plain through, with every mode bit clear."""
+        """The allowed code closest to a plain through, with every mode bit clear."""
+        return self.allowed_near(self._plain_code) or 0
+
+    @property
+    def _plain_code(self) -> int:
         return sum(bank.base_setting << field.shift for bank, field in zip(self.banks, self.fields, strict=True))
 
     @property
@@ -305,7 +393,19 @@ class Tuner(Section):
         return banks | {mode.name: "on" if settings[mode.name] else "off" for mode in self.modes}
 
     def check_code(self, code: int) -> None:
-        """Raise InputError unless the tuner has this code."""
+        """Raise InputError unless the tuner has this code, and allows it."""
+        self.check_range(code)
+        if self.is_restricted and not self.allows(code):
+            for bank, field in zip(self.banks, self.fields, strict=True):
+                if bank.select == "one" and (closed := int(field.of(code)).bit_count()) != 1:
+                    raise InputError(
+                        f"code {code} sets {closed} bits of the bank {bank.name}, which has `select: one`; "
+                        f"give a code that sets exactly one, such as {self.base_code}"
+                    )
+            raise InputError(f"code {code} is `forbidden` in the tuner file of {self.name}; give another")
+
+    def check_range(self, code: int) -> None:
+        """Raise InputError unless the tuner has this code, allowed or not."""
         if not 0 <= code < 1 << self.bits:
             raise InputError(f"{self.name} has no code {code}; its codes run from 0 to {(1 << self.bits) - 1}")
 
@@ -315,11 +415,16 @@ class Tuner(Section):
         if array.ndim != 1 or (array.size and array.dtype.kind not in "iu"):
             raise InputError(f"give the codes as a list of whole numbers, each below {1 << self.bits}")
         if array.size:
-            self.check_code(int(array.min()))
-            self.check_code(int(array.max()))
+            self.check_range(int(array.min()))
+            self.check_range(int(array.max()))
         return array.astype(np.int64)
 
 
 def bypass_code(tuner: Tuner) -> int:
     """With the tuner's bypass relay set, or else the code nearest a plain through."""
-    return tuner.base_code | tuner.mode_mask("bypass")
+    found = tuner.allowed_near(tuner.base_code | tuner.mode_mask("bypass"))
+    return tuner.base_code if found is None else found
+
+
+NO_TUNER = Tuner.model_construct(name="device", banks=())
+"""Stands for a network without relays. Its one code is 0."""

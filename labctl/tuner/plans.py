@@ -4,6 +4,7 @@ import numpy as np
 
 from labctl.errors import InputError
 from labctl.rf.arrays import Integers
+from labctl.tuner.allowed import allowed_codes, code_count
 from labctl.tuner.description import Tuner
 from labctl.tuner.models.basis import Star, natural_stars
 from labctl.tuner.models.kinds import KINDS, VERIFICATION_CODES, model_kind
@@ -30,39 +31,43 @@ def _check_size(rows: int) -> None:
 
 
 def every_code(tuner: Tuner) -> Integers:
-    """In Gray order, so that one relay moves at each step."""
+    """In Gray order, so that one relay moves at each step; or else the allowed codes, rising."""
+    if tuner.is_restricted:
+        return allowed_codes(tuner).copy()
     _check_size(1 << tuner.bits)
     return _gray(tuner.bits)
 
 
 def random_codes(tuner: Tuner, count: int, seed: int = 0) -> Integers:
     """Distinct codes, each as likely as any other."""
-    if not 1 <= count <= 1 << tuner.bits:
-        raise InputError(f"{tuner.name} has {1 << tuner.bits} codes, so the count must be from 1 to that")
+    if not 1 <= count <= code_count(tuner):
+        raise InputError(f"{tuner.name} has {code_count(tuner)} codes, so the count must be from 1 to that")
     _check_size(count)
-    return np.random.default_rng(seed).choice(1 << tuner.bits, count, replace=False).astype(np.int64)
+    drawn = np.random.default_rng(seed).choice(code_count(tuner), count, replace=False).astype(np.int64)
+    return allowed_codes(tuner)[drawn] if tuner.is_restricted else drawn
 
 
 def varied_codes(star: Star, count: int, rng: np.random.Generator) -> Integers:
     """Codes of the star's mode, half of them with small settings as likely as large: high bands use those."""
     codes = np.full(count, star.base, dtype=np.int64)
-    for stage in star.stages:
-        even = rng.integers(stage.size, size=count)
-        logarithmic = np.floor((stage.size + 1) ** rng.random(count)).astype(np.int64) - 1
-        codes = stage.put(codes, np.where(np.arange(count) % 2, even, logarithmic))
+    for stage, settings in zip(star.stages, star.settings, strict=True):
+        even = rng.integers(len(settings), size=count)
+        logarithmic = np.floor((len(settings) + 1) ** rng.random(count)).astype(np.int64) - 1
+        codes = stage.put(codes, settings[np.where(np.arange(count) % 2, even, logarithmic)])
     return codes
 
 
-def _verification_codes(star: Star, count: int, rng: np.random.Generator) -> list[int]:
+def _verification_codes(tuner: Tuner, star: Star, count: int, rng: np.random.Generator) -> list[int]:
     if len(star.stages) < 2:
         return []
     drawn = varied_codes(star, 20 * count, rng)
-    return list(dict.fromkeys(drawn[~np.isin(drawn, star.codes)].tolist()))[:count]
+    return list(dict.fromkeys(drawn[~np.isin(drawn, star.codes) & tuner.allows(drawn)].tolist()))[:count]
 
 
 def _bypass_check(tuner: Tuner, star: Star) -> list[int]:
     """A bypass that fails to close shows only with the banks far from a through."""
-    return [] if tuner.stages(star.base) else [star.base ^ ((1 << tuner.mode_field.shift) - 1)]
+    code = star.base ^ ((1 << tuner.mode_field.shift) - 1)
+    return [] if tuner.stages(star.base) or not tuner.allows(code) else [code]
 
 
 def _with_base(star: Star, codes: Integers, interval: int) -> list[int]:
@@ -79,9 +84,10 @@ def star_plan(tuner: Tuner, stars: list[Star], verification: int, seed: int) -> 
     """Every setting of each stage with the others at base, in each mode, then codes that check the model."""
     rng, share = np.random.default_rng(seed), _verification_share(stars, verification)
     plan: list[int] = []
-    for star in stars:
+    for star in (star for star in stars if tuner.allows(star.base)):
         arms = np.concatenate([star.base ^ (_gray(stage.width)[1:] << stage.shift) for stage in star.stages])
-        plan += [*_with_base(star, arms, _BASE_INTERVAL), *_verification_codes(star, share, rng)]
+        arms = star.allowed(tuner, arms[np.isin(arms, star.codes)])
+        plan += [*_with_base(star, arms, _BASE_INTERVAL), *_verification_codes(tuner, star, share, rng)]
         plan += _bypass_check(tuner, star) if verification else []
     return np.array(plan, dtype=np.int64)
 
@@ -113,6 +119,8 @@ def coupled_obstacle(tuner: Tuner) -> str | None:
             f"a coupled model starts from the nominal circuit, and the bank {opaque[0]!r} is opaque; "
             "give its kind and values in the tuner file"
         )
+    if tuner.is_restricted:
+        return "a coupled model needs every relay to move freely; remove `select` and `forbidden` from the tuner file"
     return coupled_excess(tuner)
 
 

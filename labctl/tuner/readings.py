@@ -91,6 +91,11 @@ class Readings:
         finished = np.flatnonzero(rows.done)
         if not len(finished):
             raise InputError("no row has been measured yet; run the sweep first")
+        if not (allowed := self.tuner.allows(rows.codes[finished])).all():
+            raise InputError(
+                f"code {rows.codes[finished[~allowed][0]]} was measured, and the tuner file forbids it; correct "
+                "`select` and `forbidden`, or leave that reading out"
+            )
         self._source = rows
         self.uncorrected = why_uncorrected(rows)
         self._rows = finished[np.argsort(rows.codes[finished], kind="stable")]

@@ -14,6 +14,7 @@ from labctl.design.comparison import DesignComparison, Limits
 from labctl.design.divider.request import Output
 from labctl.design.fields import LIST, Band
 from labctl.errors import InputError
+from labctl.io.cube.axes import Where
 from labctl.io.cube.reader import open_cube
 from labctl.io.hdf5 import is_hdf5
 from labctl.io.networks.data import is_forward_only, renormalised
@@ -82,13 +83,13 @@ class ComparisonSettings(Section):
         return comparison
 
 
-def read_measurement(path: Path, code: int | None = None) -> tuple[Reals, Complexes]:
+def read_measurement(path: Path, code: int | None = None, where: Where | None = None) -> tuple[Reals, Complexes]:
     """From a Touchstone file, a table or a cube; of a cube, the mean of the rows with this code."""
     if not is_hdf5(path):
-        if code is not None:
-            raise InputError(f"{path} is not a cube, so `code` has no meaning; remove it")
+        if code is not None or where:
+            raise InputError(f"{path} is not a cube, so `{'where' if where else 'code'}` has no meaning; remove it")
         return read_s(path)
-    cube = open_cube(path)
+    cube = open_cube(path).unmixed(where)
     codes = np.unique(cube.codes[cube.done]).tolist()
     if code is None and len(codes) == 1:
         code = codes[0]
@@ -107,6 +108,7 @@ def compare_design(
     band: str | float | Sequence[float | str] | None = None,
     ports: Sequence[int] | int | str | None = None,
     code: int | None = None,
+    where: Where | None = None,
 ) -> DesignComparison:
     """Check a measurement of a built network against its design.
 
@@ -118,6 +120,7 @@ def compare_design(
         band: The band to compare, in Hz or as text. The design's own by default.
         ports: The design's port on each port of the VNA, such as [1, 3]. The others are terminated.
         code: The relay code to read, if the measurement is a cube.
+        where: The set points of the rows to read, if that cube has axes; see `Cube.where`.
 
     Returns:
         The worst differences. Its `passed` is true if all are within the limits.
@@ -127,4 +130,4 @@ def compare_design(
     """
     settings = checked(ComparisonSettings, {"limits": limits, "band": band, "ports": ports, "code": code})
     network = design if isinstance(design, Design) else load_network(design)
-    return settings.compare(network, *read_measurement(Path(measurement), settings.code))
+    return settings.compare(network, *read_measurement(Path(measurement), settings.code, where))

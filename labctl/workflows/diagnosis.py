@@ -7,6 +7,7 @@ from typing import Literal, TypeAlias
 from pydantic import ValidationError
 
 from labctl.errors import InputError
+from labctl.io.cube.axes import Where
 from labctl.io.cube.reader import Cube, as_cube
 from labctl.io.tuner_file import load_tuner
 from labctl.tuner.description import Tuner
@@ -44,6 +45,7 @@ def diagnose(
     min_q: float | None = None,
     max_drift: float | None = None,
     max_noise: float | None = None,
+    where: Where | None = None,
 ) -> Diagnosis:
     """Measure a tuner's parts from a cube, and look for faults in its relays and readings.
 
@@ -54,6 +56,7 @@ def diagnose(
         min_q: The least Q of every part.
         max_drift: From the start of the sweep to its end, rms in S.
         max_noise: Of one reading, rms in S.
+        where: The set points of the rows to examine, if the cube has axes; see `Cube.where`.
 
     Returns:
         The diagnosis. Anything beyond a limit is a fault.
@@ -68,7 +71,9 @@ def diagnose(
         problem = error.errors()[0]
         advice = problem["msg"].removeprefix("Value error, ").replace("Input should be", "it must be")
         raise InputError(f"{problem['loc'][0]} is {problem['input']}; {advice}") from None
-    cube = as_cube(cube)
+    cube = as_cube(cube).unmixed(where)
+    if not cube.tuner.banks:
+        raise InputError(f"{cube.path} was measured without a tuner, so there are no relays or parts to diagnose")
     if tuner is not None:
         described = tuner if isinstance(tuner, Tuner) else load_tuner(tuner)
         if described.bits != cube.tuner.bits:
@@ -79,12 +84,13 @@ def diagnose(
     return diagnose_rows(cube, limits)
 
 
-def compare_cubes(before: Cube | str | Path, after: Cube | str | Path) -> CubeComparison:
+def compare_cubes(before: Cube | str | Path, after: Cube | str | Path, *, where: Where | None = None) -> CubeComparison:
     """Find what changed between two cubes of one tuner.
 
     Args:
         before: The earlier cube, or its path.
         after: The later cube, or its path.
+        where: The set points of the rows to compare, if the cubes have axes; see `Cube.where`.
 
     Returns:
         The changes in the readings, the parts and the findings.
@@ -92,7 +98,7 @@ def compare_cubes(before: Cube | str | Path, after: Cube | str | Path) -> CubeCo
     Raises:
         InputError: If the cubes are of different tuners, or have nothing to compare.
     """
-    first, second = as_cube(before), as_cube(after)
+    first, second = as_cube(before).unmixed(where), as_cube(after).unmixed(where)
     try:
         return compare_rows(first, second)
     except InputError as error:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from labctl.errors import InputError, warn
+from labctl.io.cube.axes import Where
 from labctl.io.cube.joined import JoinedCubes
 from labctl.io.cube.lineage import relative_name, sources_of
 from labctl.io.cube.reader import Cube, as_cube
@@ -36,6 +37,8 @@ class Fit(NamedTuple):
 
 
 def fit_cubes(cubes: Sequence[Cube], model: str, progress: Progress | None) -> Fit:
+    if cubes and not cubes[0].tuner.banks:
+        raise InputError(f"{cubes[0].path} was measured without a tuner, so there are no codes to fit")
     try:
         fitted, warning = fit_quietly(cubes[0] if len(cubes) == 1 else JoinedCubes(cubes), model, progress)
     except InputError as error:
@@ -43,7 +46,9 @@ def fit_cubes(cubes: Sequence[Cube], model: str, progress: Progress | None) -> F
             error.args = (f"{', '.join(str(cube.path) for cube in cubes)}: {error}",)
         raise
     names = tuple(cube.path.name for cube in cubes if cube.path.parent == cubes[0].path.parent)
-    fitted.record = replace(fitted.record, simulated=bool(cubes[0].metadata.get("simulated")), cubes=names)
+    first, simulated = cubes[0], bool(cubes[0].metadata.get("simulated"))
+    conditions = tuple(first.conditions.items())
+    fitted.record = replace(fitted.record, simulated=simulated, cubes=names, gaps=first.gaps, conditions=conditions)
     return Fit(fitted, warning, cubes)
 
 
@@ -53,6 +58,7 @@ def fit_model(
     *,
     model: str = "auto",
     progress: Progress | None = None,
+    where: Where | None = None,
 ) -> Model:
     """Fit a model to the finished rows of one or more cubes. An unsound model gives a `LabctlWarning`.
 
@@ -61,6 +67,7 @@ def fit_model(
         out: Where to write the model, if anywhere. It replaces an earlier model, and no other file.
         model: "cascade", "quick", "coupled" or "table"; or "auto" to choose by the held-out error.
         progress: Called with the amount of work done and the total.
+        where: The set points of the rows to fit, if a cube has axes; see `Cube.where`.
 
     Returns:
         The model.
@@ -70,7 +77,7 @@ def fit_model(
         StorageError: If the model cannot be written.
     """
     given = [cube] if isinstance(cube, Cube | str | Path) else cube
-    cubes = [as_cube(one) for one in given]
+    cubes = [as_cube(one).unmixed(where) for one in given]
     if out is not None:
         MODEL_FILE.check(Path(out))
     return fit_cubes(cubes, model, progress).accept(out)

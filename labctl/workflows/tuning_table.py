@@ -108,7 +108,7 @@ def export_table(
 
 def _shared_frequencies(model: Model, load: MeasuredLoad) -> list[float]:
     low, high = model.span
-    if not (shared := [hertz for hertz in load.frequency.tolist() if low <= hertz <= high]):
+    if not (shared := [hertz for hertz in load.frequency.tolist() if model.covers(hertz)]):
         raise InputError(
             f"{load.path} has no reading from {format_frequency(low)} to {format_frequency(high)}, which the "
             "model covers; check the file's frequency unit, or name the frequencies"

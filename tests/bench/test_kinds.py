@@ -102,21 +102,16 @@ def test_its_failure_to_become_safe_is_an_error_and_the_vna_still_leaves_the_lin
     assert simulator.world.path == "transmit"
 
 
-def test_a_sweep_sets_an_outer_coordinate_when_it_changes_and_after_a_fault(heated, tmp_path, caplog):
+def test_a_sweep_logs_what_the_bench_does(heated, tmp_path, caplog):
     simulator, bench, sweep = heated
-    settings, seen = simulator.instruments["heater"].settings, []
-    simulator.world.on_sweep = lambda: seen.append((settings[-1] if settings else None, simulator.world.code))
 
     def progress(done, total):
-        if done == 3:
+        if done == 1:
             simulator.faults.inject("switch", "drop")
 
     with caplog.at_level(logging.DEBUG), bench:
-        watts = {bench.find(Heater).set: np.array([1, 1, 2, 2])}
-        points = Points(Subject(bench.tuner, bench.switch), np.array([3, 4, 3, 4]), watts)
+        points = Points(Subject(bench.tuner, bench.switch), np.array([3, 4]))
         sweep_into(bench, tmp_path / "cube.h5", sweep, points, {}, progress=progress)
-    assert settings[:5] == [1, 2, 2, 1, 0]  # The first point is measured again at the end, to check for drift.
-    assert seen[-6:-2] == [(1, 3), (1, 4), (2, 3), (2, 4)]
     logged = {(record.levelname, record.getMessage().partition(":")[0]) for record in caplog.records}
     told = (
         "RF path tuner",

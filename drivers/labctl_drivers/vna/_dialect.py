@@ -48,6 +48,7 @@ class Dialect:
     spot_span: float | None = None  # for a family without `single_frequency`; see Limits
     trigger: str  # starts one fresh sweep, for which *OPC? waits
     linear: tuple[str, ...] = ("SENS1:SWE:TYPE LIN",)
+    log: tuple[str, ...] = ("SENS1:SWE:TYPE LOG",)
     start: str = "SENS1:FREQ:STAR"
     stop: str = "SENS1:FREQ:STOP"
     frequency: str = "SENS1:FREQ:CW"

@@ -21,6 +21,7 @@ _NUMBER = re.compile(r"\s*[+-]?\d+(\.\d*)?([eE][+-]?\d+)?\s*")
 class ScpiVna(SegmentedVna):
     """Never resets the instrument, so the user's calibration stays."""
 
+    logarithmic = True
     _family: ClassVar[str]
     _link_type: ClassVar[type[ScpiLink]] = ScpiLink
     _dialects: tuple[Dialect, ...]
@@ -85,7 +86,7 @@ class ScpiVna(SegmentedVna):
         """Returns, by query, what these and the other settings of note read back as."""
         dialect = self._dialect
         settings = dialect.settings(sweep)
-        sweep_type = dialect.single_frequency if sweep.points == 1 else dialect.linear
+        sweep_type = dialect.single_frequency if sweep.points == 1 else dialect.log if sweep.log else dialect.linear
         commands = [*dialect.prepare, *traces.define, *sweep_type, *(setting.command for setting in settings)]
         headers = [setting.header for setting in settings]
         headers += filter(None, (dialect.sweep_time, dialect.correction, dialect.output, *dialect.also_watched))
@@ -128,7 +129,7 @@ class ScpiVna(SegmentedVna):
         return coverage(verdicts, f"it reports {' and '.join(reported)}")
 
     def _axis(self, sweep: Sweep, query: str) -> NDArray[np.float64]:
-        asked = np.linspace(sweep.start, sweep.stop, sweep.points)
+        asked = sweep.frequency
         axis = self._numbers_from(query, sweep.points)
         if (point := first_stray(axis, asked)) is not None:
             raise self._refusal(f"it would measure at {axis[point]:.15g} Hz instead of {asked[point]:.15g} Hz", query)

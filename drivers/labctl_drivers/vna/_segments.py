@@ -73,8 +73,7 @@ def _grid(sweep: Sweep, limits: Limits) -> NDArray[np.float64]:
         # Rounded up where the range allows, so that the sweep covers all that was asked.
         step = min(math.ceil((round(sweep.stop) - start) / steps), (limits.highest - start) // steps)
         return start + step * np.arange(sweep.points, dtype=np.float64)
-    grid = np.linspace(sweep.start, sweep.stop, sweep.points)
-    return np.floor(grid + 0.5) if limits.whole_hertz else grid
+    return np.floor(sweep.frequency + 0.5) if limits.whole_hertz else sweep.frequency
 
 
 def _segment(sweep: Sweep, limits: Limits) -> Segment:

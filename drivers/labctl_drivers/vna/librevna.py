@@ -67,6 +67,7 @@ class _GuiLink(ScpiLink):
 class LibreVna(ScpiVna):
     description = "LibreVNA, through its GUI 1.6.1 or later"
     checked_against = "labctl's simulator only"
+    logarithmic = False  # It cannot be asked where it would put the points.
     _family = "LibreVNA"
     _dialects = (_LIBREVNA,)
     _link_type = _GuiLink

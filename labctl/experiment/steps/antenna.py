@@ -42,6 +42,10 @@ class SweepAntennaStep(Step):
     cube: Path = ANTENNA_CUBE
 
     @property
+    def uses(self) -> tuple[str, ...]:
+        return ("bench", "sweep")
+
+    @property
     def _sweep(self) -> SweepStep:
         return SweepStep(
             plan="list" if self.states else "all", codes=self.states, path=ANTENNA, ports=1, cube=self.cube
@@ -119,11 +123,12 @@ class TuneAntennaStep(TuneStep):
         for row, frequency in enumerate(frequencies):
             progress(row, len(frequencies))
             candidates = list(map(Candidate, states.tolist(), loads[row].tolist(), efficiencies[row]))
-            live = partial(tune, session.bench, model, frequency, setup.tuning, setup.sweep.for_vna(), session.stop)
+            live = partial(tune, session.bench, model, frequency, setup.tuning, setup.sweep.plain(), session.stop)
             joint = tune_jointly(
                 session.bench, model, frequency, candidates, setup.tuning, live, self.tries, session.stop
             )
             session.result.tunes.append(joint.tune)
+            session.check_tune(joint.tune)
             choices.append(joint.tune.as_dict() | joint.antenna_figures())
             append_tune(session.out / TUNE_LOG, session.stamp() | choices[-1])
         progress(len(frequencies), len(frequencies))

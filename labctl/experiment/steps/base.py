@@ -1,13 +1,16 @@
 """What every step of an experiment offers."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from pydantic import Field
+
 from labctl.experiment.session import Session
 from labctl.experiment.setup import Setup
+from labctl.io.cube.axes import Column, check_unmixed, chosen
 from labctl.schema import Section
 
 CUBE = Path("cube.h5")
@@ -27,6 +30,7 @@ class Forecast:
         makes: The files that it writes.
         reads: The RF paths that it measures on, each with its number of ports. The calibration must cover them.
         calibrates: The number of ports that it calibrates, if the run has no calibration yet.
+        columns: The axes and the logged values of the cube that it makes.
     """
 
     summary: str
@@ -37,12 +41,17 @@ class Forecast:
     makes: tuple[Path, ...] = ()
     reads: Mapping[str, int] = field(default_factory=dict, hash=False)
     calibrates: int = 0
+    columns: tuple[Column, ...] = ()
 
 
 class Step(Section):
     """The base of an experiment's steps. The fields of a subclass are its keys in the experiment file."""
 
-    @abstractmethod
+    @property
+    def uses(self) -> tuple[str, ...]:
+        """The sections of the experiment that it needs. By default these are "tuner", "bench" and "sweep"."""
+        return ("tuner", "bench", "sweep")
+
     def forecast(self, setup: Setup) -> Forecast:
         """Estimate what the step would do, without touching an instrument.
 
@@ -52,6 +61,10 @@ class Step(Section):
         Raises:
             InputError: The step cannot run with this setup.
         """
+        return Forecast(type(self).__name__)
+
+    def check_columns(self, columns_of: Callable[[Path], Sequence[Column]]) -> None:
+        """Raise InputError unless it can use the axes of its cubes, which `columns_of` gives in advance."""
 
     def check_folder(self, setup: Setup, out: Path) -> None:
         """Check what is already in the run's folder, before any step runs.
@@ -74,3 +87,24 @@ class Step(Section):
         Returns:
             Any figures for the run's result. The command line prints the one named "summary".
         """
+
+
+class CubeStep(Step):
+    """A step that reads a cube."""
+
+    cube: Path = CUBE
+    where: dict[str, float | str | tuple[float | str, ...]] = Field({}, description="the set points of the rows to use")
+
+    @property
+    def uses(self) -> tuple[str, ...]:
+        return ()
+
+    @property
+    def may_mix(self) -> bool:
+        """Whether it keeps the rows of different set points apart by itself."""
+        return False
+
+    def check_columns(self, columns_of: Callable[[Path], Sequence[Column]]) -> None:
+        chosen(columns_of(self.cube), self.where, self.cube)
+        if not self.may_mix:
+            check_unmixed(columns_of(self.cube), self.where, self.cube)

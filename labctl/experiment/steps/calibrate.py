@@ -10,9 +10,15 @@ from labctl.experiment.steps.base import Forecast, Step
 from labctl.io.calibration_file import load_calibration
 from labctl.procedures.calibration import calibrate_bench, planes_of
 
+_PLANES_NAMED = 4
+
 
 class CalibrateStep(Step):
     ports: Literal[1, 2] = 2
+
+    @property
+    def uses(self) -> tuple[str, ...]:
+        return ("bench", "sweep")
 
     def forecast(self, setup: Setup) -> Forecast:
         settings, planes = setup.bench.calibration, planes_of(setup.bench, self.ports)
@@ -20,6 +26,7 @@ class CalibrateStep(Step):
             settings.kit.s(name, setup.sweep.frequency)
         sweeps = sum(2 + ports for ports in planes.values()) * settings.averages
         methods = ", ".join(f"{'SOLT' if ports == 2 else 'SOL'} on the path {path}" for path, ports in planes.items())
+        methods = methods if len(planes) <= _PLANES_NAMED else f"{len(planes)} paths"
         return Forecast(
             f"{methods}, into {settings.file_for(Path())} unless that is there",
             seconds=sweeps * setup.seconds_per_reading(setup.sweep.points, self.ports),

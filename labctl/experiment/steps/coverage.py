@@ -11,6 +11,7 @@ from labctl.experiment.session import Session
 from labctl.experiment.setup import Setup
 from labctl.experiment.steps.base import MODEL, Forecast, Step
 from labctl.report.coverage_output import View, check_plot, plot_coverage
+from labctl.rf.bands import check_gaps
 from labctl.rf.quantities import Impedance
 from labctl.rf.units import format_frequency
 from labctl.tuner.coverage.region import compare_coverage
@@ -31,11 +32,12 @@ class CoverageStep(Step):
     show: View = "loads"
 
     def _cases(self, setup: Setup) -> list[tuple[float, float]]:
-        frequencies = self.frequencies or usual_frequencies(setup.sweep.start, setup.sweep.stop)
+        frequencies = self.frequencies or usual_frequencies(setup.sweep.start, setup.sweep.stop, setup.sweep.gaps)
         return [(frequency, limit) for frequency in frequencies for limit in self.vswr or (setup.tuning.vswr,)]
 
     def forecast(self, setup: Setup) -> Forecast:
         if self.model == MODEL:
+            check_gaps(setup.sweep.gaps, self.frequencies, "the sweep", "add a segment there, or remove it")
             for frequency in self.frequencies:
                 if not setup.sweep.start <= frequency <= setup.sweep.stop:
                     raise InputError(

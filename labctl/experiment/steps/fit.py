@@ -10,11 +10,12 @@ from pydantic import Field, StrictBool
 from labctl.errors import warn
 from labctl.experiment.session import Session
 from labctl.experiment.setup import Setup
-from labctl.experiment.steps.base import CUBE, MODEL, Forecast, Step
+from labctl.experiment.steps.base import MODEL, CubeStep, Forecast
 from labctl.experiment.steps.sweep import SweepStep
 from labctl.io.cube.lineage import EXTENDS, created_at, further_name, further_number, is_orphan
 from labctl.io.cube.reader import open_cube
 from labctl.io.model_file import MODEL_FILE, model_info
+from labctl.procedures.points import MEASURED
 from labctl.tuner.models.basis import natural_stars
 from labctl.tuner.models.kinds import KINDS
 from labctl.tuner.readings import UndeterminedError
@@ -25,9 +26,8 @@ _MATRIX_BYTES = 64
 _MOST_FURTHER_CUBES = 3
 
 
-class FitStep(Step):
+class FitStep(CubeStep):
     model: Literal["auto", *KINDS] = "auto"  # type: ignore[valid-type]
-    cube: Path = CUBE
     other_cubes: tuple[Path, ...] = Field((), description="of the same tuner and sweep, fitted together with `cube`")
     measure_more: StrictBool = Field(False, description="measure the codes that the fit asks for, and fit again")
     output: Path = MODEL
@@ -50,9 +50,18 @@ class FitStep(Step):
 
     def _sweep(self, out: Path, name: Path, codes: Sequence[int] | None = None) -> SweepStep:
         """These codes, or those of the cube that is there, measured as the first cube was."""
-        plan = open_cube(out / self.cube).metadata.get("plan") if (out / self.cube).exists() else None
-        listed = open_cube(out / name).codes.tolist() if codes is None else codes
-        return SweepStep.listing(listed, name, plan if isinstance(plan, dict) else {})
+        first = open_cube(out / self.cube).where(self.where)
+        plan, logged = (
+            first.metadata.get("plan"),
+            [c.name.removesuffix(MEASURED) for c in first.columns if not c.points],
+        )
+        listed = open_cube(out / name).metadata["plan"]["codes"] if codes is None else codes
+        like = (plan if isinstance(plan, dict) else {}) | {"over": first.conditions, "log": logged}
+        return SweepStep.listing(listed, name, like)
+
+    @property
+    def uses(self) -> tuple[str, ...]:
+        return ("tuner", "bench", "sweep") if self.measure_more else ()
 
     def forecast(self, setup: Setup) -> Forecast:
         slots = sum(len(star.codes) for star in natural_stars(setup.tuner))
@@ -75,7 +84,8 @@ class FitStep(Step):
         out, names = session.out, [self.cube, *self.other_cubes]
 
         def fit() -> Fit:
-            return fit_cubes([open_cube(out / name) for name in names], self.model, session.stoppable("Fitting"))
+            cubes = [open_cube(out / name).unmixed(self.where) for name in names]
+            return fit_cubes(cubes, self.model, session.stoppable("Fitting"))
 
         self._warn_of_older_cubes(session)
         present = self._further_cubes(out)

@@ -4,7 +4,7 @@ import inspect
 import pkgutil
 import re
 from importlib import import_module
-from importlib.metadata import EntryPoint, entry_points
+from importlib.metadata import entry_points
 
 from labctl.errors import warn
 from labctl.experiment import steps
@@ -12,6 +12,8 @@ from labctl.experiment.steps.base import Step
 from labctl.schema import Section
 
 _COMMON = ("calibrate", "diagnose", "export", "fit", "report", "sweep", "tune")
+# Other packages may have had these names first, and keep them.
+_YIELDING = {"measure", "require"}
 
 
 def step_types(common_only: bool = False) -> dict[str, type[Step]]:
@@ -21,16 +23,15 @@ def step_types(common_only: bool = False) -> dict[str, type[Step]]:
         found |= getattr(import_module(f"{steps.__name__}.{name}"), "STEPS", {})
     for entry in () if common_only else entry_points(group="labctl.steps"):
         try:
-            found[entry.name] = _load(entry, taken=entry.name in found)
+            found[entry.name] = checked_step(entry.name, entry.load(), taken=entry.name in found.keys() - _YIELDING)
         except Exception as error:  # Another package's module can fail in any way.
             warn(f"the step {entry.name} ({entry.value}) is left out: {error}; repair its package")
     return found
 
 
-def _load(entry: EntryPoint, taken: bool) -> type[Step]:
-    if taken or hasattr(Section, entry.name) or not re.fullmatch(r"[a-z][\w-]*", entry.name):
+def checked_step(name: str, step: object, taken: bool) -> type[Step]:
+    if taken or hasattr(Section, name) or not re.fullmatch(r"[a-z][\w-]*", name):
         raise ValueError("its name is taken, or is not a plain lower-case word")
-    step = entry.load()
     if not (isinstance(step, type) and issubclass(step, Step)) or inspect.isabstract(step):
         raise TypeError("it is not a complete subclass of labctl.Step")
     return step

@@ -5,7 +5,8 @@ from typing import Any
 
 from labctl.experiment.session import Session
 from labctl.experiment.setup import Setup
-from labctl.experiment.steps.base import CUBE, MODEL, Forecast, Step
+from labctl.experiment.steps.base import MODEL, CubeStep, Forecast
+from labctl.io.cube.reader import open_cube
 from labctl.io.tune_log import TUNE_LOG, latest_tunes
 from labctl.report.page import PAGE, REPORT
 from labctl.tuner.diagnosis.results import Limits
@@ -13,10 +14,13 @@ from labctl.tuner.diagnosis.results import Limits
 _USUAL_BYTES = 800_000
 
 
-class ReportStep(Step):
-    cube: Path = CUBE
+class ReportStep(CubeStep):
     model: Path = MODEL
     output: Path = Path(REPORT)
+
+    @property
+    def may_mix(self) -> bool:
+        return True
 
     def forecast(self, setup: Setup) -> Forecast:
         return Forecast(f"into {self.output}", disk_bytes=_USUAL_BYTES, needs=(self.cube,), makes=(self.output,))
@@ -31,13 +35,14 @@ class ReportStep(Step):
         cube = session.out / self.cube
         diagnosed = [s for s in session.result.steps if s["step"] == "diagnose" and s["cube"] == cube.absolute()]
         path = write_report(
-            cube,
+            open_cube(cube).where(self.where),
             session.out / self.output,
             model=model if model.exists() or "model" in self.model_fields_set else None,
             tunes=latest_tunes(session.out / TUNE_LOG, lenient=True) if session.result.tunes else (),
             limits=Limits.model_validate(diagnosed[-1]["limits"]) if diagnosed else None,
             vswr=session.setup.tuning.vswr,
             run_started=session.started,
+            checks=[check for check in session.result.checks if check["step"] not in ("diagnose", "tune")],
         )
         session.result.files.append(path)
         return {"report": path}

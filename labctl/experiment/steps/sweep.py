@@ -1,16 +1,18 @@
 """The `sweep` step: measure a plan of codes into a cube, or resume it."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, StrictInt, model_validator
+from pydantic import BeforeValidator, Field, StrictInt, model_validator
 
 from labctl.bench.bench import Bench
 from labctl.errors import InputError, counted, warn
 from labctl.experiment.session import Session
 from labctl.experiment.setup import Setup
+from labctl.experiment.steps.axes import Values, columns_of, described, soaking
 from labctl.experiment.steps.base import CUBE, Forecast, Step
 from labctl.io.calibration_file import load_calibration
 from labctl.io.cube import sweep_log
@@ -20,9 +22,11 @@ from labctl.procedures.points import Points, Subject
 from labctl.procedures.sweep import sweep_into
 from labctl.rf.arrays import Integers
 from labctl.rf.paths import TUNER
+from labctl.schema import one_or_many
 from labctl.tuner import plans
 from labctl.tuner.description import Tuner
 from labctl.tuner.models.kinds import KINDS, VERIFICATION_CODES, model_kind
+from labctl.tuner.plans import MAX_ROWS
 from labctl_drivers.interfaces import Vna
 from labctl_drivers.registry import load_driver
 
@@ -92,7 +96,16 @@ class SweepStep(Step):
     codes: tuple[StrictInt, ...] = Field((), description="of a list plan, in order; a code may repeat")
     path: str = Field(TUNER, description="the RF path to measure on")
     ports: Literal[1, 2] = 2
+    over: dict[str, Values] = Field({}, description="values of parameters to step, the first outermost")
+    log: Annotated[tuple[str, ...], BeforeValidator(one_or_many)] = Field((), description="parameters to read")
+    repeat: StrictInt = Field(1, ge=1, le=MAX_ROWS, description="cycles of the plan at each point")
     cube: Path = CUBE
+
+    @property
+    def uses(self) -> tuple[str, ...]:
+        """Without a tuner, it measures a fixed device at each point of its axes."""
+        is_fixed = self.plan == "minimal" and (self.over or self.log or self.repeat > 1)
+        return ("bench", "sweep") if is_fixed else ("tuner", "bench", "sweep")
 
     @model_validator(mode="after")
     def _keys_suit_the_plan(self) -> Self:
@@ -116,6 +129,8 @@ class SweepStep(Step):
         return cls.model_validate(keys | {"plan": "list", "codes": tuple(codes), "cube": cube})
 
     def planned_codes(self, tuner: Tuner) -> Integers:
+        if not tuner.banks:
+            return np.zeros(1, dtype=np.int64)
         if self.plan == "minimal":
             verification = self.verification if "verification" in self.model_fields_set else None
             return plans.plan(tuner, self.model, verification=verification, seed=self.seed)
@@ -129,22 +144,28 @@ class SweepStep(Step):
 
     def forecast(self, setup: Setup) -> Forecast:
         setup.check_path(self.path)
-        count, points = len(self.planned_codes(setup.tuner)), setup.sweep.points
+        columns = columns_of(setup.bench, self.over, self.log, self.repeat)
+        codes, points = len(self.planned_codes(setup.tuner)), setup.sweep.points
+        if (count := codes * math.prod(len(column.points) or 1 for column in columns)) > MAX_ROWS:
+            raise InputError(f"the sweep has {count} rows, and the limit is {MAX_ROWS}; use fewer codes or values")
         two_passes = self.ports == 2 and load_driver(setup.bench.vna.driver, Vna).forward_only
         if two_passes and self.path != TUNER:
             raise InputError(
                 f"this VNA needs the tuner turned round for two ports; on the path {self.path}, write `ports: 1`"
             )
-        is_for_a_model = self.plan == "minimal" and self.ports == 2
+        is_for_a_model = self.plan == "minimal" and self.ports == 2 and setup.tuner.banks
         if is_for_a_model and (excess := model_kind(self.model).excess(setup.tuner, points)):
             warn(f"{self.cube} will be too large to fit: {excess}")
         passes = 2 if two_passes else 1
         return Forecast(
-            f"{self.plan} plan, {counted(count, 'code')} at {frequencies_in(setup)}, into {self.cube}"
+            (f"{self.plan} plan, {counted(codes, 'code')}" if setup.tuner.banks else "one reading")
+            + f" at {frequencies_in(setup)}{described(columns)}, into {self.cube}"
             + ", in two passes" * two_passes,
             codes=count,
-            seconds=count * passes * setup.seconds_per_reading(points, self.ports // passes),
-            disk_bytes=cube_bytes(count, points, self.ports, two_passes),
+            seconds=passes
+            * (count * setup.seconds_per_reading(points, self.ports // passes) + soaking(setup.bench, columns)),
+            disk_bytes=cube_bytes(count, points, self.ports, two_passes) + 8 * count * len(columns),
+            columns=columns,
             makes=(self.cube,),
             reads={self.path: self.ports},
         )
@@ -154,7 +175,7 @@ class SweepStep(Step):
         simulation = setup.bench.simulate
         return {
             "sweep": setup.sweep.model_dump(mode="json"),
-            "plan": self.model_dump(mode="json", exclude={"cube"}),
+            "plan": self.model_dump(mode="json", exclude={"cube", "over", "log", "repeat"}),
             "bits": [bit.model_dump(mode="json") for bit in setup.bench.bits[: setup.tuner.bits]],
             "path_channels": ", ".join(sorted(setup.bench.paths.get(self.path, ()))) or "none",
             "simulated": simulation is not None,
@@ -170,7 +191,12 @@ class SweepStep(Step):
         if cube.done.all() or "path_channels" not in cube.metadata:
             del conditions["path_channels"]  # A finished cube stays good when routing relays are added to a bench.
         before = {key: cube.metadata.get(key) for key in conditions} | {"tuner": cube.tuner.model_dump(mode="json")}
-        if changes := _differences(before, conditions | {"tuner": setup.tuner.model_dump(mode="json")}, ""):
+        if isinstance(before["sweep"], dict):  # A cube that lacks these keys had their defaults.
+            before["sweep"] = {"spacing": "linear", "segments": [], "averages": 1} | before["sweep"]
+        changes = _differences(before, conditions | {"tuner": setup.tuner.model_dump(mode="json")}, "")
+        if cube.columns != columns_of(setup.bench, self.over, self.log, self.repeat):
+            changes.append("`over`, `log` or `repeat` has changed")
+        if changes:
             raise InputError(
                 f"{path} was measured with other settings: {'; '.join(changes[:4])}. "
                 "Restore them to resume it, or measure into another folder with --again or --out"
@@ -194,12 +220,14 @@ class SweepStep(Step):
         if cube and cube.done.all() and not cube.turned:
             _warn_of_other_calibration(cube, setup.bench.calibration.file_for(session.out))
         else:
+            columns = columns_of(setup.bench, self.over, self.log, self.repeat)
+            record = {"record": session.result.record} if session.result.record else {}
             measured = sweep_into(
                 session.bench,
                 path,
                 setup.sweep.for_vna(self.ports),
-                Points(subject(session.bench), self.planned_codes(setup.tuner)),
-                self._conditions(setup) | {"given": dict(session.given), **metadata},
+                Points(subject(session.bench), self.planned_codes(setup.tuner), columns),
+                self._conditions(setup) | {"given": dict(session.given), **record, **metadata},
                 rf_path=self.path,
                 progress=session.progress("Sweeping"),
                 stop=session.stop,
@@ -207,7 +235,7 @@ class SweepStep(Step):
         session.result.files.append(path)
         figures = {"cube": path, "rows": len(open_cube(path).codes), "measured": measured}
         figures |= sweep_log.summary(path) | {"events": sweep_log.log_of(path), "stored": session.stored(path)}
-        return figures | {"summary": _summary(figures, noun)}
+        return figures | {"summary": _summary(figures, "point" if open_cube(path).columns else noun)}
 
 
 STEPS = {"sweep": SweepStep}

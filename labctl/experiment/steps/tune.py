@@ -14,7 +14,7 @@ from labctl.experiment.steps.base import MODEL, Forecast, Step
 from labctl.io.json_text import plain
 from labctl.io.tune_log import TUNE_LOG, append_tune, read_tunes
 from labctl.procedures.tune import tune
-from labctl.rf.bands import spots_within
+from labctl.rf.bands import check_gaps, spots_within
 from labctl.rf.quantities import Frequency
 from labctl.rf.units import format_frequency
 from labctl.sim.antenna import load_antenna
@@ -44,7 +44,8 @@ class TuneStep(Step):
             if not self.frequencies and not spots_within(low, high):
                 raise InputError(f"no amateur band from 160 m to 6 m lies in {covers}; list `frequencies`, or widen it")
         low, high = max(low for low, _ in spans.values()), min(high for _, high in spans.values())
-        if chosen := list(self.frequencies) or (spots_within(low, high) if low <= high else []):
+        check_gaps(setup.sweep.gaps, self.frequencies, "the sweep", "add a segment there, or tune within one")
+        if chosen := list(self.frequencies) or spots_within(low, high, setup.sweep.gaps):
             return chosen
         raise InputError("the sweep and the simulated antenna's file share no amateur band; widen the sweep")
 
@@ -63,12 +64,13 @@ class TuneStep(Step):
         model = load_model_for(setup, session.out / self.model)
         frequencies = [model.check_frequency(frequency) for frequency in self._frequencies(setup)]
         progress, matched, earlier = session.stoppable("Tuning"), 0, _earlier_tunes(session)
-        sweep = setup.sweep.for_vna()
+        sweep = setup.sweep.plain()
         for done, frequency in enumerate(frequencies):
             progress(done, len(frequencies))
             result = tune(session.bench, model, frequency, setup.tuning, sweep, session.stop, earlier=earlier)
             log_tune(result, "step")
             session.result.tunes.append(result)
+            session.check_tune(result)
             matched += result.matched
             earlier.append(plain(session.stamp() | result.as_dict()))
             append_tune(session.out / TUNE_LOG, earlier[-1])

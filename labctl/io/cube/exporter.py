@@ -13,6 +13,7 @@ import numpy as np
 
 from labctl.errors import InputError, counted, warn
 from labctl.io.atomic import publishing, write_text
+from labctl.io.cube.axes import Where
 from labctl.io.cube.names import by_usual_names, usual_name
 from labctl.io.cube.reader import Cube, as_cube
 from labctl.io.networks.touchstone import touchstone_text
@@ -47,6 +48,7 @@ def export_cube(
     codes: Sequence[int] | None = None,
     overwrite: bool = False,
     progress: Progress | None = None,
+    where: Where | None = None,
 ) -> list[Path]:
     """Export a cube's finished rows as Touchstone files or as one CSV table.
 
@@ -57,6 +59,8 @@ def export_cube(
         codes: Export only these. The default is all.
         overwrite: Replace earlier exports. No other file is ever replaced.
         progress: Called with the number of rows done and the total.
+        where: The set points of the rows to export; see `Cube.where`. A CSV table needs none, as it has a column for
+            each axis.
 
     Returns:
         The files written.
@@ -67,7 +71,7 @@ def export_cube(
     """
     if format not in ("touchstone", "csv"):
         raise InputError(f"cannot export as {format!r}; choose touchstone or csv")
-    cube, out = as_cube(cube), Path(out)
+    cube, out = as_cube(cube).where(where) if format == "csv" else as_cube(cube).unmixed(where), Path(out)
     rows = _chosen_rows(cube, codes)
     if format == "csv":
         EXPORT.check(out, overwrite=overwrite)
@@ -110,6 +114,7 @@ def _comments(cube: Cube, row: int) -> list[str]:
     return [
         f"labctl export: {source}, code {code}, row {row}, time {when}",
         f"Tuner {cube.tuner.name}: {settings}",
+        *(f"{column.name} = {column.text([cube.values[column.name][row]])}" for column in cube.columns),
     ]
 
 
@@ -179,7 +184,8 @@ def _write_table(cube: Cube, rows: Integers, out: Path, overwrite: bool, progres
         file.write(_headings(cube))
         for row, s in _stream(cube, rows, progress):
             code = int(cube.codes[row])
-            before = "".join(f"{number}," for number in (code, *cube.tuner.settings(code).values()))
+            conditions = (f"{values[row]:.12g}" for values in cube.values.values())
+            before = "".join(f"{number}," for number in (code, *cube.tuner.settings(code).values(), *conditions))
             after = f",{row}\r\n"
             template = before + (after + before).join(lines) + after
             values = s.transpose(0, 2, 1).ravel().view(np.float64)
@@ -192,7 +198,9 @@ def _headings(cube: Cube) -> bytes:
     ours.append(ROW_HEADING)
     names = [" ".join(name.split()) for name in cube.tuner.settings(0)]
     names = [f"{name}_setting" if name in ("code", *ours) else FORMULA_START.sub(r"\1'", name) for name in names]
-    return heading_line(["code", *names, *ours]).encode()
+    conditions = [FORMULA_START.sub(r"\1'", " ".join(name.split())) for name in cube.values]
+    names = [f"{name}_setting" if name in conditions else name for name in names]
+    return heading_line(["code", *names, *conditions, *ours]).encode()
 
 
 def heading_line(headings: Sequence[str]) -> str:

@@ -41,6 +41,10 @@ def cube_info(cube: Cube | str | Path) -> dict[str, Any]:
         "calibration": cube.metadata.get("calibration"),
         "simulated": bool(cube.metadata.get("simulated")),
         "imported": "imported" in cube.metadata,
+        "axes": [{"name": c.name, "unit": c.unit, "values": c.points} for c in cube.columns if c.points],
+        "logged": [{"name": c.name, "unit": c.unit} for c in cube.columns if not c.points],
+        "gaps": cube.gaps,
+        "record": cube.metadata.get("record", {}),
     }
 
 

@@ -36,6 +36,9 @@ def _difference(first: Cube, other: Cube) -> str | None:
         return "their tuners have different banks or modes"
     if first.frequency.shape != other.frequency.shape or not np.allclose(first.frequency, other.frequency, 1e-9, 0):
         return "their frequencies differ"
+    for name in first.conditions.keys() & other.conditions.keys():
+        if set(first.conditions[name]) != set(other.conditions[name]):
+            return f"they were measured at different values of {name}"
     if first.ports != other.ports:
         return "one holds one-ports and the other two-ports"
     if bool(first.metadata.get("simulated")) != bool(other.metadata.get("simulated")):

@@ -1,8 +1,10 @@
 """Laying out a new cube, whole and with no row done."""
 
+import math
 import shutil
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import asdict
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -15,7 +17,8 @@ from labctl.errors import InputError, StorageError
 from labctl.io import hdf5, hdf5_data
 from labctl.io.atomic import publishing
 from labctl.io.calibration_file import IN_CUBE, Calibration
-from labctl.io.cube.reader import CUBE_VERSION, PASS_TYPES, ROW_TYPES, axes_problem, shape_problem
+from labctl.io.cube.axes import Column, grid_of
+from labctl.io.cube.reader import CUBE_VERSION, PASS_TYPES, ROW_TYPES, VALUE_TYPES, axes_problem, shape_problem
 from labctl.rf.arrays import Complexes, Reals
 from labctl.rf.twoport import Z0
 from labctl.rf.units import format_quantity
@@ -43,9 +46,10 @@ def create_cube(
     two_passes: bool = False,
     calibration: Calibration | None = None,
     error_terms: Complexes | None = None,
+    columns: Sequence[Column] = (),
 ) -> None:
     """Make a cube with a row for each of `codes` and none done. It never replaces a file."""
-    with publishing_cube(path, tuner, frequency, codes, ports, metadata, two_passes, calibration, error_terms):
+    with publishing_cube(path, tuner, frequency, codes, ports, metadata, two_passes, calibration, error_terms, columns):
         pass
 
 
@@ -60,6 +64,7 @@ def publishing_cube(
     two_passes: bool = False,
     calibration: Calibration | None = None,
     error_terms: Complexes | None = None,
+    columns: Sequence[Column] = (),
 ) -> Iterator[Path]:
     """Yield a new cube under a temporary name. It becomes `path` if the block succeeds."""
     frequency, codes = np.asarray(frequency, np.float64), np.asarray(codes)
@@ -75,16 +80,27 @@ def publishing_cube(
                 f"{path} needs {format_quantity(needed, 'B')} and its disk has {format_quantity(free, 'B')} "
                 "free; free some space, or measure fewer codes or points"
             )
-        with hdf5.create_hdf5(temporary, "cube", CUBE_VERSION) as file:
+        is_plain = tuner.banks and not (columns or tuner.is_restricted or metadata.get("gaps"))
+        with hdf5.create_hdf5(temporary, "cube", 1 if is_plain else CUBE_VERSION) as file:
             file.attrs["created"] = datetime.now(UTC).isoformat()
             hdf5_data.write_tuner(file, tuner)
             hdf5_data.write_json(file, "metadata", dict(metadata))
             _lay_out(file, frequency, codes, ports, two_passes)
+            if columns:
+                _add_values(file, columns, len(codes))
             if calibration:
                 calibration.write_into(file.create_group(IN_CUBE))
             if error_terms is not None:
                 _add_error_terms(file, error_terms)
         yield temporary
+
+
+def _add_values(file: h5py.File, columns: Sequence[Column], rows: int) -> None:
+    hdf5_data.write_json(file, "columns", {"columns": list(map(asdict, columns))})
+    cycles = math.prod(len(column.points) or 1 for column in columns)
+    file.create_dataset("value", data=grid_of(columns, rows // cycles), dtype=VALUE_TYPES["value"])
+    file.create_dataset("column", data=np.arange(len(columns), dtype="<u2")).make_scale("column")
+    _attach_scales(file["value"], ("code", "column"))
 
 
 def _add_error_terms(file: h5py.File, error_terms: Complexes) -> None:

@@ -1,23 +1,27 @@
 """Reading a cube: a tuner's S-parameters, one row for each code measured. See docs/reference/cube-format.md."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import h5py
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from pydantic import TypeAdapter
 
 from labctl.errors import InputError
 from labctl.io import hdf5, hdf5_data
+from labctl.io.cube.axes import REPEAT, Column, Where, check_unmixed, chosen, grid_of, mixed_axes
 from labctl.rf.arrays import Complexes, Flags, Integers, Reals
 from labctl.rf.twoport import Z0
 from labctl.tuner.description import Tuner
 
 if TYPE_CHECKING:
     import skrf
+    import xarray
 
-CUBE_VERSION = 1
+CUBE_VERSION = 2
 MAX_ROWS = 1 << 24
 MAX_POINTS = 1 << 20
 
@@ -29,6 +33,8 @@ PASS_TYPES: dict[str, np.dtype[Any]] = {
     "forward_done": np.dtype("u1"),
     "turned": np.dtype("u1"),
 }
+# Only a cube with axes or logged values has this.
+VALUE_TYPES: dict[str, np.dtype[Any]] = {"value": np.dtype("<f8")}
 
 _BLOCK_BYTES = 1 << 22
 
@@ -53,6 +59,9 @@ class Cube:
         labctl_version: The version of labctl that made the file.
         forward_done: For a cube measured in two passes, whether each row has had the first.
         turned: Whether the tuner may have been left turned round.
+        values: By name, a number for each row: the set point of an axis, or else the logged reading (NaN until the
+            row is finished).
+        columns: The `name` and `unit` of each of those, and for an axis its `points`. Axes come first, outermost first.
     """
 
     path: Path
@@ -68,6 +77,10 @@ class Cube:
     labctl_version: str | None
     forward_done: Flags | None = None
     turned: bool = False
+    values: dict[str, Reals] = field(default_factory=dict)
+    columns: tuple[Column, ...] = ()
+    _file_rows: Integers | None = None
+    _chosen: frozenset[str] = frozenset()
 
     def __repr__(self) -> str:
         rows, points = f"{self.done.sum()} of {len(self.done)} rows", len(self.frequency)
@@ -81,6 +94,71 @@ class Cube:
             return None
         verb = "is" if record.get("instrument") is False else "may be"
         return f"the VNA's data {verb} uncorrected: {record.get('gap') or 'no calibration is known to have been on'}"
+
+    @property
+    def gaps(self) -> tuple[tuple[float, float], ...]:
+        """The ranges between the segments of its sweep, in Hz."""
+        with hdf5.reading(self.path):
+            return tuple((float(low), float(high)) for low, high in self.metadata.get("gaps", ()))
+
+    @property
+    def conditions(self) -> dict[str, tuple[float, ...]]:
+        """The distinct set points of each axis but `repeat`."""
+        axes = (column for column in self.columns if column.points and column.name != REPEAT)
+        return {axis.name: tuple(dict.fromkeys(axis.points)) for axis in axes}
+
+    def where(self, where: Where | None) -> "Cube":
+        """Choose rows by their set points.
+
+        Args:
+            where: By the name of an axis, a value or a list of values, such as `{"oven.temperature": 25}`. The value
+                "all" keeps every row, and lets a fit or a diagnosis mix them.
+
+        Returns:
+            A cube of those rows alone, numbered from 0.
+
+        Raises:
+            InputError: If the cube has no such axis, or no rows at such a value.
+        """
+        if not (points := chosen(self.columns, where, self.path)):
+            return self
+        rows = np.flatnonzero(np.all([np.isin(self.values[name], kept) for name, kept in points.items()], axis=0))
+        return replace(
+            self,
+            codes=self.codes[rows],
+            done=self.done[rows],
+            time=self.time[rows],
+            forward_done=None if self.forward_done is None else self.forward_done[rows],
+            values={name: values[rows] for name, values in self.values.items()},
+            columns=tuple(replace(column, points=points.get(column.name, column.points)) for column in self.columns),
+            _file_rows=rows if self._file_rows is None else self._file_rows[rows],
+            _chosen=self._chosen.union(points),
+        )
+
+    @property
+    def mixed_axes(self) -> list[Column]:
+        """The axes of several values that `where` has not chosen from."""
+        return mixed_axes(self.columns, dict.fromkeys(self._chosen))
+
+    def unmixed(self, where: Where | None = None) -> "Cube":
+        """As `where`, but raises InputError if an axis of several values has not been chosen from."""
+        cube = self.where(where)
+        check_unmixed(cube.columns, dict.fromkeys(cube._chosen), self.path)
+        return cube
+
+    def to_xarray(self) -> "xarray.Dataset":
+        """Read the whole cube, finished or not, into an xarray dataset.
+
+        Returns:
+            The variables `s`, `done`, `time` and each logged value. The dimensions of `s` are the axes, then `code`,
+            `frequency`, `port_out` and `port_in`. Rows that are not finished are NaN.
+
+        Raises:
+            LabctlError: If xarray is not installed.
+        """
+        from labctl.io.cube.dataset import to_dataset
+
+        return to_dataset(self)
 
     def error_terms(self) -> Complexes | None:
         """Read the error terms that labctl removed from the readings, fixtures included.
@@ -110,6 +188,7 @@ class Cube:
             InputError: If a row does not exist or is not finished, or the file has been replaced.
         """
         wanted = self._done_rows(rows)
+        wanted = wanted if self._file_rows is None else self._file_rows[wanted]
         points = np.arange(len(self.frequency))[frequencies]
         s = np.empty((len(wanted), len(points), self.ports, self.ports), np.complex128)
         if s.size == 0:
@@ -120,7 +199,7 @@ class Cube:
         with hdf5.open_hdf5(self.path, "cube", CUBE_VERSION) as file, hdf5.reading(self.path):
             if hdf5.read_attribute(file, "created") != self.created:
                 raise InputError(f"{self.path} was replaced after it was opened; open it again")
-            stored = hdf5_data.dataset(file, "s", "c", (len(self.codes), len(self.frequency), self.ports, self.ports))
+            stored = hdf5_data.dataset(file, "s", "c", (None, len(self.frequency), self.ports, self.ports))
             for start in range(0, len(order), block):
                 places = order[start : start + block]
                 s[places] = _read_span(stored, wanted[places], span)[:, :: frequencies.step]
@@ -204,7 +283,8 @@ def open_cube(path: str | Path) -> Cube:
             hdf5_data.dataset(file, "forward", "c", (*shape[:2], 2))
             forward_done = _read_column(hdf5_data.dataset(file, "forward_done", "iub", codes.shape)) == 1
             turned = bool(_read_column(hdf5_data.dataset(file, "turned", "iub", (1,)))[0])
-        for array in (frequency, codes, done, time):
+        columns, values = _read_values(file, done)
+        for array in (frequency, codes, done, time, *values.values()):
             array.flags.writeable = False
         return Cube(
             path=Path(path).absolute(),
@@ -220,7 +300,21 @@ def open_cube(path: str | Path) -> Cube:
             labctl_version=hdf5.read_attribute(file, "labctl_version"),
             forward_done=forward_done,
             turned=turned,
+            values=values,
+            columns=columns,
         )
+
+
+def _read_values(file: h5py.File, done: Flags) -> tuple[tuple[Column, ...], dict[str, Reals]]:
+    if "columns" not in file:
+        return (), {}
+    columns = TypeAdapter(tuple[Column, ...]).validate_python(hdf5_data.read_json(file, "columns")["columns"])
+    stored = _read_column(hdf5_data.dataset(file, "value", "f", (len(done), len(columns)))).reshape(len(done), -1)
+    axes, cycles = sum(bool(column.points) for column in columns), math.prod(len(c.points) or 1 for c in columns)
+    if len(done) % cycles or not np.array_equal(stored[:, :axes], grid_of(columns, len(done) // cycles)[:, :axes]):
+        raise hdf5.damaged(file.filename, "its set points are not those of its axes")
+    stored[~done, axes:] = np.nan
+    return columns, {column.name: stored[:, index] for index, column in enumerate(columns)}
 
 
 def shape_problem(shape: tuple[int, ...]) -> str | None:
@@ -243,8 +337,8 @@ def axes_problem(tuner: Tuner, frequency: Reals, codes: NDArray[Any]) -> str | N
     if codes.dtype.kind not in "iu":
         return "the codes must be whole numbers"
     try:
-        tuner.check_code(int(codes.min()))
-        tuner.check_code(int(codes.max()))
+        tuner.check_range(int(codes.min()))
+        tuner.check_range(int(codes.max()))
     except InputError as error:
         return str(error)
     return None
@@ -252,7 +346,7 @@ def axes_problem(tuner: Tuner, frequency: Reals, codes: NDArray[Any]) -> str | N
 
 def plain_offset(stored: h5py.Dataset) -> int | None:
     """Where a row dataset starts in the file; None if another tool has chunked or converted it."""
-    expected = (ROW_TYPES | PASS_TYPES).get(stored.name.lstrip("/"))
+    expected = (ROW_TYPES | PASS_TYPES | VALUE_TYPES).get(stored.name.lstrip("/"))
     offset: int | None = stored.id.get_offset()
     return offset if expected is not None and stored.dtype == expected else None
 

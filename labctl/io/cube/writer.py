@@ -7,7 +7,7 @@ at their offsets, so the file's structure is never half updated.
 import logging
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from io import FileIO
 from pathlib import Path
@@ -21,7 +21,7 @@ from numpy.typing import ArrayLike, NDArray
 from labctl.errors import InputError, StorageError, warn
 from labctl.io import hdf5
 from labctl.io.atomic import remove_stale, side_lock, storage_error, try_lock
-from labctl.io.cube.reader import CUBE_VERSION, PASS_TYPES, ROW_TYPES, open_cube, plain_offset
+from labctl.io.cube.reader import CUBE_VERSION, PASS_TYPES, ROW_TYPES, VALUE_TYPES, open_cube, plain_offset
 from labctl.rf.arrays import Complexes, Integers
 
 SYNC_SECONDS = 5.0
@@ -49,6 +49,7 @@ class CubeWriter:
         self.is_turned = cube.turned
         self._forward_done = np.ones_like(cube.done) if cube.forward_done is None else cube.forward_done.copy()
         self._shape = (len(cube.frequency), cube.ports, cube.ports)
+        self._value_bytes = len(cube.columns) * VALUE_TYPES["value"].itemsize
         self._synced = monotonic()
         _log.info("Opened %s for writing: %d of %d rows are done", self.path, self._done.sum(), len(self._done))
 
@@ -68,13 +69,15 @@ class CubeWriter:
         """The rows that still need the first of two passes."""
         return np.flatnonzero(~self._forward_done)
 
-    def write(self, row: int, s: ArrayLike, *, time: float | None = None) -> None:
+    def write(self, row: int, s: ArrayLike, *, time: float | None = None, logged: Sequence[float] = ()) -> None:
         """Store a row's S, of shape (frequencies, ports, ports), as measured at `time` (by default now)."""
         data = self._checked(row, s, self._done, self._shape).tobytes()
         row = int(row)
         with self._writing():
             self._put("s", row, data)
             self._put("time", row, np.array(now() if time is None else time, ROW_TYPES["time"]).tobytes())
+            if logged:  # They are the last columns.
+                self._put("value", row, np.array(logged, VALUE_TYPES["value"]).tobytes(), self._value_bytes)
             self._put("done", row, b"\x01")
             self._done[row] = True
 
@@ -137,9 +140,9 @@ class CubeWriter:
             raise InputError(f"{self.path}: row {row} holds values that are not finite; measure it again")
         return values
 
-    def _put(self, name: str, row: int, data: bytes) -> None:
-        """Unbuffered, so the system has the bytes before the next are written."""
-        self._file.seek(self._offsets[name] + row * len(data))
+    def _put(self, name: str, row: int, data: bytes, row_bytes: int = 0) -> None:
+        """At the end of a row. Unbuffered, so the system has the bytes before the next are written."""
+        self._file.seek(self._offsets[name] + (row + 1) * (row_bytes or len(data)) - len(data))
         while data:
             data = data[self._file.write(data) :]
 
@@ -180,7 +183,7 @@ def _open_locked(path: Path, held: ExitStack) -> FileIO:
 def _row_offsets(path: Path) -> dict[str, int]:
     offsets = {}
     with hdf5.open_hdf5(path, "cube", CUBE_VERSION) as file, hdf5.reading(path):
-        for name in ROW_TYPES | (PASS_TYPES if "forward" in file else {}):
+        for name in ROW_TYPES | (PASS_TYPES if "forward" in file else {}) | (VALUE_TYPES if "value" in file else {}):
             offset = plain_offset(file[name])
             if offset is None:
                 raise InputError(

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
+from itertools import takewhile
 from typing import Any
 
 from pydantic import BaseModel, ValidationError
@@ -37,6 +38,8 @@ _BOUNDS = {
     "too_long": "must have at most {max_length} items",
 }
 _MOST_ERRORS = 1000
+_ALIKE = 0.65  # `paln` is like `plan`, and `serial` is not like `service`.
+_OF_RECORDS = ("serial", "serial_number", "operator", "note", "notes", "comment", "batch")
 
 
 @dataclass
@@ -132,7 +135,7 @@ def _likeliest_branches(faults: list[_Fault]) -> list[_Fault]:
 
 def _nearest(word: str, choices: Iterable[str]) -> str | None:
     by_lower_case = {choice.lower(): choice for choice in choices}
-    close = get_close_matches(word[:100].lower().replace("-", "_"), by_lower_case, n=1)
+    close = get_close_matches(word[:100].lower().replace("-", "_"), by_lower_case, n=1, cutoff=_ALIKE)
     return by_lower_case[close[0]] if close else None
 
 
@@ -168,7 +171,7 @@ def _described(value: object) -> str:
 def _wording(fault: _Fault, model: type[BaseModel]) -> str:
     context, value = fault.error.get("ctx", {}), fault.error["input"]
     if fault.kind == "extra_forbidden":
-        return f"unknown key; {_mend_for_key(fault, model)}"
+        return f"unknown key; {_fix_for_key(fault, model)}"
     if fault.kind == "missing":
         return "is missing; add it"
     if fault.kind in _BOUNDS:
@@ -188,20 +191,28 @@ def _wording(fault: _Fault, model: type[BaseModel]) -> str:
     return str(fault.error["msg"]).replace("Input should", "must")
 
 
-def _mend_for_key(fault: _Fault, model: type[BaseModel]) -> str:
+def _is_slip(here: KeyPath, home: KeyPath) -> bool:
+    """Whether wrong indentation could have moved a key: out of its section, or into one beside it or named like it."""
+    shared = sum(1 for _ in takewhile(lambda pair: pair[0] == pair[1], zip(here, home, strict=False)))
+    up, down = len(here) - shared, len(home) - shared
+    return here != home and (not up or not down or up == down == 1 or here[-1] == home[-1])
+
+
+def _fix_for_key(fault: _Fault, model: type[BaseModel]) -> str:
     key = str(fault.path[-1])
     if re.match(r"\w+[:=]", key):
         return "put a colon and a space between a key and its value"
     here = tuple("N" if isinstance(part, int) else part for part in fault.path[:-1])
-    homes = [path[:-1] for path in all_keys(model) if path[-1] == key and path[:-1] != here]
-    # A slip of indentation moves a key by a level or two, so the nearest homes come first.
+    if key.lower() in _OF_RECORDS and "record" in model.model_fields and len(here) < 2:
+        return f"it belongs under `record`, as in `record: {{{key}: ...}}`"
+    homes = [path[:-1] for path in all_keys(model) if path[-1] == key and _is_slip(here, path[:-1])]
     homes.sort(key=lambda home: -sum(a == b for a, b in zip(home, here, strict=False)))
-    mends = []
+    fixes = []
     if homes:
         places = [f"under `{'.'.join(map(str, home))}`" if home else "at the top level" for home in homes[:2]]
-        mends.append(f"it belongs {' or '.join(places)}")
+        fixes.append(f"it belongs {' or '.join(places)}")
     if nearest := _nearest(key, fault.neighbours):
-        mends.append(f"did you mean `{nearest}`?")
-    if mends:
-        return ", or ".join(mends)
+        fixes.append(f"did you mean `{nearest}`?")
+    if fixes:
+        return ", or ".join(fixes)
     return f"the keys here are {', '.join(fault.neighbours)}" if fault.neighbours else "remove it"

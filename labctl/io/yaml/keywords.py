@@ -18,21 +18,13 @@ _Parameters = ParamSpec("_Parameters")
 _Result = TypeVar("_Result")
 
 
-def _node(value: Any) -> Node:
-    if isinstance(value, dict):
-        value = {key: _node(each) for key, each in value.items()}
-    elif isinstance(value, list | tuple):
-        value = [_node(each) for each in value]
-    return Node(value, Place(""))
-
-
 def checked(model: type[Request], keys: Mapping[str, Any]) -> Request:
     """Keywords as a section, with errors worded as for a file. None stands for a key left out."""
     given = {key: value for key, value in keys.items() if value is not None}
     try:
         return model.model_validate(given)
     except ValidationError as error:
-        raise InputError("\n".join(dict.fromkeys(map(str, explain(error, _node(given), model))))) from None
+        raise InputError("\n".join(dict.fromkeys(map(str, explain(error, Node.of(given, Place("")), model))))) from None
 
 
 def known_keywords(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _Result]:

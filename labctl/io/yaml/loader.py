@@ -1,9 +1,10 @@
 """A YAML file, the files that it includes and `--set` arguments, to one validated model."""
 
+import json
 import os
 import re
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -45,18 +46,25 @@ def load_config_with_sources(
     includes: Sequence[str] = (),
     overrides: Sequence[str] = (),
     check_keys: Callable[[set[str]], None] = lambda keys: None,
+    keys: Mapping[str, Any] | None = None,
+    values: Mapping[tuple[str, ...], Any] = {},
 ) -> tuple[Model, dict[str, str]]:
     """As `load_config`, with the text of each file by its include key; that of the main file is under "".
 
-    `check_keys` is given the file's own top-level keys before anything is validated.
+    `check_keys` is given the file's own top-level keys before anything is validated. From Python, `keys` take the
+    place of the file, and `values` are put under their paths of keys last of all.
     """
-    loader = _Loader(Path(path), model)
+    loader = _Loader(Path(path), model, keys)
     check_keys(set(loader.root.value))
     for override in overrides:
         with loader.collecting():
             loader.override(override, includes)
     for key in includes:
         loader.include(key)
+    for under, value in values.items():
+        if under[:1] not in loader.unread:
+            with suppress(InputError):  # What cannot take the value is reported as it is.
+                _put(loader.root, [model], under, Node.of(value, Place("from Python")))
     try:
         config = model.model_validate(loader.root.plain())
     except ValidationError as error:
@@ -70,13 +78,15 @@ def load_config_with_sources(
 
 
 class _Loader:
-    def __init__(self, path: Path, model: type[BaseModel]) -> None:
+    def __init__(self, path: Path, model: type[BaseModel], keys: Mapping[str, Any] | None) -> None:
         self.model = model
         self.sources: dict[str, str] = {}
         self.problems: list[Problem] = []
         self.refusals: list[str] = []
         self.unread: set[KeyPath] = set()
-        self.root = self._read(path, ())
+        self.root = self._read(path, ()) if keys is None else Node.of(keys, Place(str(path)))
+        if keys is not None:
+            self.sources[""] = json.dumps(self.root.plain(), default=repr, skipkeys=True)
 
     @contextmanager
     def collecting(self) -> Iterator[None]:

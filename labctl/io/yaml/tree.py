@@ -1,7 +1,8 @@
 """A configuration as a tree in which every value knows where it was written."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from pathlib import PurePath
 from typing import Any, NamedTuple, TypeAlias
 
 from labctl.io.text import shown
@@ -34,6 +35,16 @@ class Node:
     """A scalar, a list of nodes, or a dict of them."""
     place: Place
     """Of the key, for a value that has one."""
+
+    @classmethod
+    def of(cls, value: Any, place: Place) -> "Node":
+        """From Python's own values."""
+        value = value.tolist() if hasattr(value, "tolist") else str(value) if isinstance(value, PurePath) else value
+        if isinstance(value, Mapping):
+            value = {key: cls.of(each, place) for key, each in value.items()}
+        elif isinstance(value, list | tuple | range):
+            value = [cls.of(each, place) for each in value]
+        return cls(value, place)
 
     def plain(self) -> Any:
         if isinstance(self.value, dict):

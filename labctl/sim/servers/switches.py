@@ -91,6 +91,6 @@ def simulated_switch(
 
 
 def simulated_unit(world: RelayWorld, bench: BenchFile, role: str) -> SimulatedSwitch:
-    unit = bench.instruments[role]
+    unit = bench.by_role[role]
     simulator_for(role, unit.driver, SWITCHES)
     return simulated_switch(unit.driver, unit.options, world, bench.channels, board_prefix(role))

@@ -26,4 +26,4 @@ VNAS: Mapping[str, Callable[[World], AnalyserInstrument | SerialVna]] = {
 
 
 def simulated_vna(world: World, bench: BenchFile, role: str) -> AnalyserInstrument | SerialVna:
-    return simulator_for(role, bench.instruments[role].driver, VNAS)(world)
+    return simulator_for(role, bench.by_role[role].driver, VNAS)(world)

@@ -19,7 +19,7 @@ def _search(model: Model, question: Question, raster: Raster, criterion: int) ->
     unmatched = np.full(4, np.inf)
     unmatched[KEY], unmatched[CODE] = WORST_MATCH, -1
     heaps = np.tile(unmatched, (len(loads), 1, 1))
-    for index in model.build_indexes(question.frequency, question.generator):
+    for index in model.indexes(question.frequency, question.generator):
         index.offer(loads, limit, criterion, heaps)
         if criterion == ANY_MATCH and (heaps[..., CODE] >= 0).all():
             break

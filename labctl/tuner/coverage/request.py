@@ -9,8 +9,9 @@ import numpy as np
 from labctl.errors import InputError
 from labctl.rf import twoport
 from labctl.rf.arrays import Complexes, Integers
-from labctl.rf.bands import spots_within
+from labctl.rf.bands import Gaps, segments, spots_within
 from labctl.rf.units import format_frequency, parse_impedance, parse_quantity
+from labctl.tuner.allowed import allowed_codes
 from labctl.tuner.circuit import TunerCircuit
 from labctl.tuner.description import Tuner
 from labctl.tuner.models.base import Model
@@ -47,9 +48,10 @@ def check_work(codes: int, advice: str, resolution: int = LOSS_RESOLUTION) -> No
         raise InputError(f"this needs {times:.3g} times the limit of 2^{MAX_WORK_BITS} codes for one command; {advice}")
 
 
-def usual_frequencies(low: float, high: float) -> list[float]:
-    """One in each amateur band of a range; its ends and middle if it holds no band."""
-    return spots_within(low, high) or sorted({low, (low + high) / 2, high})
+def usual_frequencies(low: float, high: float, gaps: Gaps = ()) -> list[float]:
+    """One in each amateur band of a range; the ends and middle of each segment if it holds no band."""
+    parts = segments((low, high), gaps)
+    return spots_within(low, high, gaps) or sorted({hertz for a, b in parts for hertz in (a, (a + b) / 2, b)})
 
 
 @dataclass(frozen=True)
@@ -81,16 +83,20 @@ class Question:
     @property
     def count(self) -> int:
         """The number of codes."""
-        if isinstance(self.source, TableModel):
-            return len(self.source.codes)
-        return 1 << tuner_of(self.source).bits
+        listed = self._listed()
+        return 1 << tuner_of(self.source).bits if listed is None else len(listed)
+
+    def _listed(self) -> Integers | None:
+        if isinstance(self.source, Model):
+            return self.source.listed_codes
+        return allowed_codes(self.source) if self.source.is_restricted else None
 
     def blocks(self, progress: Progress | None = None) -> Iterator[tuple[Integers, Complexes]]:
         """Every code once, with its S-parameters as the generator sees them.
 
         The order is scattered, so that the first few blocks already reach most of what the tuner can.
         """
-        known = np.random.default_rng(0).permutation(self.source.codes) if isinstance(self.source, TableModel) else None
+        known = None if (listed := self._listed()) is None else np.random.default_rng(0).permutation(listed)
         solver = self.source if isinstance(self.source, Model) else TunerCircuit(self.source)
         done, count = 0, self.count
         while done < count:

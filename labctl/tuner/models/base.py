@@ -17,11 +17,14 @@ from numpy.typing import ArrayLike
 from labctl.errors import InputError, warn
 from labctl.rf import twoport
 from labctl.rf.arrays import Complexes, Integers, Reals
+from labctl.rf.bands import check_gaps, segments
 from labctl.rf.fillers import unmeasured_reflections
 from labctl.rf.units import format_frequency, parse_impedance, parse_quantity
+from labctl.tuner.allowed import allowed_codes
 from labctl.tuner.description import Tuner
 from labctl.tuner.models.fit_record import FitRecord, Source
 from labctl.tuner.search.match import CRITERIA, Criterion, Match, check_criterion, check_goal, loss_limit
+from labctl.tuner.search.nearest import Nearest, nearest_code
 
 MAX_RUNNERS_UP = 100_000
 
@@ -56,7 +59,7 @@ class Model(ABC):
     Attributes:
         tuner: The tuner's description.
         frequency: The measured frequencies in Hz, rising.
-        span: The lowest and the highest of them. The model does not extrapolate.
+        span: The lowest and the highest of them. The model does not extrapolate, or bridge a gap between segments.
         record: How the model was fitted, and its errors.
     """
 
@@ -121,8 +124,21 @@ class Model(ABC):
         return found
 
     def knows(self, code: int) -> bool:
-        """Whether the model can predict this code."""
-        return 0 <= code < 1 << self.tuner.bits
+        """Whether the model can predict this code, which the tuner must allow."""
+        return 0 <= code < 1 << self.tuner.bits and (not self.tuner.is_restricted or bool(self.tuner.allows(code)))
+
+    @property
+    def listed_codes(self) -> Integers | None:
+        """The codes that it knows, rising; None if it knows every code."""
+        return allowed_codes(self.tuner) if self.tuner.is_restricted else None
+
+    def indexes(self, frequency: float, generator: complex) -> Iterator[Index]:
+        """Between them they hold the codes that may be commanded, and no others."""
+        if not self.tuner.is_restricted or (codes := self.listed_codes) is None:
+            return self.build_indexes(frequency, generator)
+        from labctl.tuner.search.cut import Cut
+
+        return iter([Cut([codes]).index(self._s(codes, frequency), generator)])
 
     def s(self, codes: ArrayLike, frequency: ArrayLike) -> Complexes:
         """Predict S-parameters, referred to 50 ohm.
@@ -138,16 +154,30 @@ class Model(ABC):
             InputError: If the model does not know a code, or a frequency is outside `span`.
         """
         wanted = self.tuner.checked_codes(np.atleast_1d(np.asarray(codes)))
+        if self.tuner.is_restricted and not (allowed := self.tuner.allows(wanted)).all():
+            self.tuner.check_code(int(wanted[~allowed][0]))
         if np.ndim(frequency) == 0:
             return self._s(wanted, self.check_frequency(np.asarray(frequency).item()))
         return np.stack([self._s(wanted, self.check_frequency(f)) for f in np.ravel(frequency)], axis=1)
 
+    def covers(self, frequency: float) -> bool:
+        """Whether a frequency in Hz lies within `span`, and in no gap between segments."""
+        low, high = self.segment_near(frequency)
+        return low <= frequency <= high
+
+    def segment_near(self, frequency: float) -> tuple[float, float]:
+        """The ends of the segment of the sweep that holds a frequency in Hz, or else of the nearest one."""
+        return min(
+            segments(self.span, self.record.gaps), key=lambda ends: max(ends[0] - frequency, frequency - ends[1])
+        )
+
     def check_frequency(self, frequency: object) -> float:
         """The frequency in Hz; InputError unless the model covers it."""
         low, high = self.span
-        if isinstance(frequency, float) and low <= frequency <= high:
+        if isinstance(frequency, float) and low <= frequency <= high and not self.record.gaps:
             return float(frequency)
         value = parse_quantity(frequency, "Hz")
+        check_gaps(self.record.gaps, [value], "the model", "add a segment there to the sweep, and measure again")
         if not low * (1 - _FREQUENCY_SLACK) <= value <= high * (1 + _FREQUENCY_SLACK):
             raise InputError(
                 f"{format_frequency(value)} is outside the model, which covers {format_frequency(low)} to "
@@ -238,6 +268,31 @@ class Model(ABC):
         limit = twoport.reflection_limit(vswr) ** 2
         return self._outcome(hertz, load, int(code), float(reflected), float(incident), limit, loss_limit(max_loss))
 
+    def nearest(
+        self,
+        frequency: float | str,
+        *,
+        loss: float | str | None = None,
+        phase: float | str | None = None,
+        relative: bool = False,
+    ) -> Nearest:
+        """Find the code whose transmission between 50 ohm ports is nearest to a wanted loss, phase or both.
+
+        Args:
+            frequency: In Hz, or as text such as "7.1MHz".
+            loss: The insertion loss in dB.
+            phase: The phase of S21 in degrees, which is negative for a delay.
+            relative: Count the loss and the phase from those of the code closest to a plain through.
+
+        Returns:
+            The code, with its own loss and phase.
+
+        Raises:
+            InputError: If neither a loss nor a phase is given, or the model does not cover the frequency.
+        """
+        self.warn(hertz := self.check_frequency(frequency))
+        return nearest_code(self, hertz, loss, phase, relative)
+
     def warn(self, hertz: float = 0.0) -> None:
         """Issue `warnings`, and another if the measured frequencies on either side of this one lie far apart."""
         for warning in self.warnings:
@@ -269,7 +324,8 @@ class Model(ABC):
 
     def _telling_codes(self) -> Integers:
         """A few that between them use every part."""
-        return np.array([0, *(1 << bit for bit in range(self.tuner.bits))])
+        codes = np.array([0, *(1 << bit for bit in range(self.tuner.bits)), self.tuner.base_code])
+        return codes[self.tuner.allows(codes)]
 
     def _checked(
         self, frequency: object, load: object, vswr: float, generator: object
@@ -286,12 +342,13 @@ class Model(ABC):
         key = (frequency, generator)
         with self._lock:
             if (indexes := self._indexes.pop(key, None)) is None:
-                if self.index_size > _MOST_MATRICES_KEPT:
-                    return self.build_indexes(frequency, generator)
+                size = self.index_size if (codes := self.listed_codes) is None else len(codes)
+                if size > _MOST_MATRICES_KEPT:
+                    return self.indexes(frequency, generator)
                 # Room is made first, so that the old and the new are never held together.
-                if len(self._indexes) >= min(max(_MATRICES_KEPT // self.index_size, 1), _FREQUENCIES_KEPT):
+                if len(self._indexes) >= min(max(_MATRICES_KEPT // size, 1), _FREQUENCIES_KEPT):
                     del self._indexes[next(iter(self._indexes))]
-                indexes = list(self.build_indexes(frequency, generator))
+                indexes = list(self.indexes(frequency, generator))
             self._indexes[key] = indexes
         return indexes
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from labctl.errors import InputError, counted
 from labctl.tuner import plans
+from labctl.tuner.allowed import code_count
 from labctl.tuner.models.base import Model
 from labctl.tuner.models.cascade.kind import CASCADE
 from labctl.tuner.models.coupled.kind import COUPLED
@@ -71,7 +72,7 @@ def _why_cascade(cascade: Model) -> str:
 
 
 def _choose(readings: Readings, progress: Progress | None) -> tuple[Model, str]:
-    has_every_code, has_one_bank = len(readings.codes) == 1 << readings.tuner.bits, len(readings.tuner.banks) == 1
+    has_every_code, has_one_bank = len(readings.codes) == code_count(readings.tuner), len(readings.tuner.banks) == 1
     if has_one_bank and has_every_code:
         return TABLE.fit(readings, progress), "the tuner has one bank, so there is nothing to cascade"
     if _can_couple(readings):

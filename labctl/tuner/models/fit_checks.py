@@ -32,6 +32,7 @@ def false_gain(model: Model, readings: Readings) -> str | None:
         return None
     rng = np.random.default_rng(0)
     codes = np.concatenate([varied_codes(star, _CODES_TRIED, rng) for star in natural_stars(model.tuner)])
+    codes = codes[model.tuner.allows(codes)]
     frequency = model.frequency[np.unique(np.linspace(0, len(model.frequency) - 1, _FREQUENCIES_TRIED).astype(int))]
     gains = np.sum(np.abs(model.s(codes, frequency)) ** 2, axis=-2).max(axis=-1) ** 0.5
     flags = np.mean(gains > max(readings.largest_gain, 1) + _EXCESS_GAIN, axis=0) > _SHARE_WITH_GAIN

@@ -53,6 +53,10 @@ class FitRecord:
     """Every cube fitted. Older files lack this."""
     unmeasured: tuple[int, ...] = ()
     """The first few codes whose S11 or S22 was only a filler. Older files lack this."""
+    gaps: tuple[tuple[float, float], ...] = ()
+    """The ranges between the segments of the sweep, in Hz, where the model does not hold."""
+    conditions: tuple[tuple[str, tuple[float, ...]], ...] = ()
+    """The set points of the rows that were fitted, by the name of each axis."""
 
     @property
     def known_noise(self) -> float | None:

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from labctl.errors import InputError
 from labctl.rf.arrays import Complexes, Integers, Reals
+from labctl.tuner.allowed import code_count
 from labctl.tuner.description import Tuner
 from labctl.tuner.models.base import Index, Model
 from labctl.tuner.models.fit_checks import mirrored
@@ -36,6 +37,10 @@ class TableModel(Model):
 
     def knows(self, code: int) -> bool:
         return code in self.codes
+
+    @property
+    def listed_codes(self) -> Integers:
+        return self.codes
 
     def _telling_codes(self) -> Integers:
         return self.codes
@@ -95,5 +100,5 @@ TABLE = ModelKind(
     store=lambda model: {"code": model.codes.astype(np.uint64), "s": model.table},
     load=_load,
     checks=(mirrored,),
-    excess=lambda tuner, points: table_excess(1 << tuner.bits, points),
+    excess=lambda tuner, points: table_excess(code_count(tuner), points),
 )

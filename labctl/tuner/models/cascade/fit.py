@@ -1,6 +1,7 @@
 """Fits the cascade model to whatever codes were measured."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -32,16 +33,20 @@ class _ModeFit:
         self._weights = readings.repeats[self.rows].astype(np.float64)
         self._is_nominal = not tuner.opaque_names
         self._circuit = TunerCircuit(tuner) if self._is_nominal else None
-        self._transmission = readings.transmission[self.rows]
+        self._tuner, self._transmission = tuner, readings.transmission[self.rows]
         self.layout, self.kept = self._leave_out(natural)
         self._slots = natural.slots(self.codes)
         self._trial_s: list[Complexes] = []
         self._final_s: list[Complexes] = []
         self._left_out_s: list[Complexes] = []
 
+    def _lay_out(self, natural: Star, kept: Flags) -> Layout:
+        layout = lay_out(natural, self.codes[kept], self._transmission[kept], self._is_nominal)
+        return replace(layout, missing=layout.star.allowed(self._tuner, layout.missing))
+
     def _leave_out(self, natural: Star) -> tuple[Layout, Flags]:
-        whole = lay_out(natural, self.codes, self._transmission, self._is_nominal)
         kept = np.ones(len(self.codes), dtype=bool)
+        whole = self._lay_out(natural, kept)
         spare = np.flatnonzero(~whole.needed)
         if len(whole.missing) or not len(spare):
             return whole, kept
@@ -49,7 +54,7 @@ class _ModeFit:
         count = min(max(len(spare) // 10, _ALWAYS_LEFT_OUT), _MOST_LEFT_OUT)
         while count:
             kept[spare[:count]] = False
-            layout = lay_out(natural, self.codes[kept], self._transmission[kept], self._is_nominal)
+            layout = self._lay_out(natural, kept)
             if not len(layout.missing):
                 return layout, kept
             kept[:] = True
@@ -151,7 +156,7 @@ def fit_cascade(readings: Readings, progress: Progress | None = None, stars: Seq
     tuner = readings.tuner
     chosen = stars or natural_stars(tuner)
     modes = []
-    for star in chosen:
+    for star in (star for star in chosen if tuner.allows(star.base)):
         modes.append(_ModeFit(star, readings))
         modes[-1].check_base(star, readings.noise_floor)
     missing = np.concatenate([mode.layout.missing for mode in modes])
@@ -171,4 +176,11 @@ def fit_cascade(readings: Readings, progress: Progress | None = None, stars: Seq
     chains, squared_errors = zip(*(mode.finish(readings, is_reciprocal) for mode in modes), strict=True)
     held_out = tuple(int(code) for mode in modes for code in mode.codes[~mode.kept])
     record = readings.record().checked(held_out, np.sum(squared_errors, axis=0))
-    return CascadeModel(tuner, readings.frequency, chains, record)
+    fitted, points = iter(chains), len(readings.frequency)
+    every = [  # A forbidden mode is never searched, and only keeps its place.
+        next(fitted)
+        if tuner.allows(star.base)
+        else Chain(star, np.tile(twoport.THROUGH, (points, len(star.codes), 1, 1)))
+        for star in chosen
+    ]
+    return CascadeModel(tuner, readings.frequency, every, record)

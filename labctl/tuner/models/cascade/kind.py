@@ -11,6 +11,7 @@ from labctl.tuner.description import BitField, Tuner
 from labctl.tuner.models.basis import Star, natural_stars, quick_stars
 from labctl.tuner.models.cascade.fit import cascade_excess, fit_cascade
 from labctl.tuner.models.cascade.model import CascadeModel, Chain
+from labctl.tuner.models.cascade.order import better_order
 from labctl.tuner.models.fit_checks import false_gain, mirrored, where
 from labctl.tuner.models.fit_record import FitRecord
 from labctl.tuner.models.kinds import ModelKind, ReadArray
@@ -43,11 +44,11 @@ def _load(read: ReadArray, tuner: Tuner, frequency: Reals, record: FitRecord) ->
     chains = []
     for mode in range(tuner.mode_field.size):
         stages = tuple(BitField(*stage) for stage in read(f"modes/{mode}/stages", "iu", (None, 2)).tolist())
-        star = Star(int(read(f"modes/{mode}/base", "iu", ())), stages)
+        star = Star.around(tuner, int(read(f"modes/{mode}/base", "iu", ())), stages)
         banks = sum(bank.mask for bank in tuner.stages(star.base))
         if star.base >> tuner.mode_field.shift != mode or sum(stage.mask for stage in stages) != banks:
             raise ValueError(f"the stages of mode {mode} are not those of its tuner")
-        s = read(f"modes/{mode}/s", "c", (len(frequency), sum(stage.size for stage in stages), 2, 2))
+        s = read(f"modes/{mode}/s", "c", (len(frequency), len(star.codes), 2, 2))
         chains.append(Chain(star, s.astype(np.complex128, copy=False)))
     return CascadeModel(tuner, frequency, chains, record)
 
@@ -88,7 +89,7 @@ CASCADE = ModelKind(
     fit=_fit,
     store=_store,
     load=_load,
-    checks=(mirrored, _weak_base, false_gain),
+    checks=(mirrored, _weak_base, false_gain, better_order),
     excess=lambda tuner, points: cascade_excess(natural_stars(tuner), points),
     next_codes=_after_cascade,
 )

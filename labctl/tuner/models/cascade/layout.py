@@ -1,6 +1,6 @@
 """Whether some measured codes determine a cascade, and how to get a first estimate from them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -105,7 +105,7 @@ def lay_out(natural: Star, codes: Integers, transmission: Reals, can_guess: bool
         return Layout(natural, slots, None, (), nothing, np.unique(natural.codes))
 
     anchor = _best_anchor(natural, codes, transmission)
-    star = Star(int(codes[anchor]), natural.stages) if len(natural.stages) > 1 else natural
+    star = replace(natural, base=int(codes[anchor])) if len(natural.stages) > 1 else natural
     deductions, deduced = _deductions(slots, anchor, transmission, count)
     if len(natural.stages) == 1:
         # A lone stage has no joint, so its base need not have been measured.

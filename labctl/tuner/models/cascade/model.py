@@ -37,13 +37,13 @@ class Chain:
     @cached_property
     def stage_codes(self) -> list[Integers]:
         """The bits that each setting of each stage adds to a code; the first stage carries the others."""
-        codes = [np.arange(stage.size, dtype=np.int64) << stage.shift for stage in self.star.stages]
+        codes = [own << stage.shift for stage, own in zip(self.star.stages, self.star.settings, strict=True)]
         codes[0] |= self.star.base & ~sum(stage.mask for stage in self.star.stages)
         return codes
 
     def predict(self, star_s: Complexes, codes: Integers) -> Complexes:
         """S of any codes of the mode, from S of the star's slots at one frequency."""
-        if len(codes) < _WORTH_COMPILING:
+        if len(codes) < _WORTH_COMPILING or self.star.restricted:
             return predict(self.star, star_s, codes)
         from labctl.tuner.models.cascade import fit_kernel
 
