@@ -73,6 +73,9 @@ nav:
       - reference/instruments.md
       - reference/vnas.md
       - reference/switches.md
+      - reference/other-instruments.md
+      - reference/networks.md
+      - reference/records.md
       - reference/calibration.md
       - reference/faults.md
       - reference/simulator.md

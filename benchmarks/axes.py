@@ -99,7 +99,7 @@ def main():
         ]
     own, same, bare = (1e6 * statistics.median(times) for times in zip(*rounds, strict=True))
     print(
-        f"CPU time for a point: labctl {own:.0f} us, dond {same:.0f} us ({own / same:.2f}x); without a VNA {bare:.0f} us"
+        f"CPU time a point: labctl {own:.0f} us, dond {same:.0f} us ({own / same:.2f}x); without a VNA {bare:.0f} us"
     )
     with tempfile.TemporaryDirectory() as name:
         print(f"{dict(stop_and_resume(Path(name), 100))}; no row lost or mislabelled, and safe after each caught stop")

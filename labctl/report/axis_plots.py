@@ -18,6 +18,8 @@ from labctl.tuner.diagnosis.sampling import spread
 
 _CODES, _TRACES, _POINTS, _CYCLES, _CYCLE_CODES, _CYCLE_POINTS, _LOGGED = 4, 6, 400, 500, 32, 32, 6
 
+_CANDIDATES = 256
+
 
 def _axes(x: str, y: str) -> Axes:
     axes = Figure(figsize=(5, 3.6)).add_subplot(xlabel=x, ylabel=y)
@@ -27,7 +29,7 @@ def _axes(x: str, y: str) -> Axes:
 
 def _plot(axes: Axes, caption: str) -> Plot:
     if len(axes.get_legend_handles_labels()[1]) > 1:
-        figure_of(axes).legend(loc="outside upper center", ncols=3, fontsize=9)
+        figure_of(axes).legend(loc="outside upper center", ncols=2 + (len(axes.lines) != 4), fontsize=9)
     return Plot.of(figure_of(axes), caption)
 
 
@@ -45,12 +47,16 @@ def _against(cube: Cube, index: int, axis: Column) -> Iterator[Plot]:
     every = np.moveaxis(_rows(cube), index, 0)
     rows = every.reshape(len(every), -1, every.shape[-1])[:, 0]
     _, first = np.unique(cube.codes[rows[0]], return_index=True)
-    columns = [rows[:, place] for place in first[spread(len(first), _CODES)]]
+    columns = [rows[:, place] for place in first[spread(len(first), _CANDIDATES)]]
     series = [own[spread(len(own), _POINTS)] for own in (column[cube.done[column]] for column in columns) if len(own)]
     others = [f"{c.name} at {c.text(c.points[:1])}" for c in cube.columns if len(c.points) > 1 and c is not axis]
     held = f", with {' and '.join(others)}" * bool(others)
     middle, port, name = len(cube.frequency) // 2, cube.ports - 1, f"S{cube.ports}1"
     if series:
+        # The codes that change most. In decibels and degrees, one that passes little would show only noise.
+        ends = cube.read([row for own in series for row in own[[0, -1]]], slice(middle, middle + 1))[:, 0, port, 0]
+        change = np.abs(ends[1::2] - ends[::2]) * np.abs(ends[::2])
+        series = [series[at] for at in np.argsort(-change, kind="stable")[:_CODES]]
         size, phase = (
             _axes(axis.label, f"Change in |{name}| (dB)"),
             _axes(axis.label, f"Change in phase of {name} (deg)"),
@@ -61,6 +67,7 @@ def _against(cube: Cube, index: int, axis: Column) -> Iterator[Plot]:
             _line(size, x, decibels(s) - decibels(s[:1]), label)
             _line(phase, x, np.degrees(turned - turned[0]), label)
         at = f"at {format_frequency(cube.frequency[middle])}, from the first value{held}."
+        at += " These codes change most." * (len(columns) > _CODES)
         yield _plot(size, f"The change in the size of {name} {at}")
         yield _plot(phase, f"The change in the phase of {name} {at}")
         traces, shown = _axes("Frequency (MHz)", f"|{name}| (dB)"), series[0][spread(len(series[0]), _TRACES)]
