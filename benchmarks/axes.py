@@ -36,7 +36,7 @@ def ours(folder, resources):
     others = {role: name for role, name in resources.items() if role != "switch"}
     experiment = lab(folder, f"sweep: {{{over}}}", *as_real(others), *changes)
     start = time.process_time()
-    labctl.run_experiment(experiment, tempfile.mkdtemp(dir=folder))
+    labctl.run_experiment(experiment, tempfile.mkdtemp(dir=folder), operator=lambda request: None)
     return (time.process_time() - start) / POINTS
 
 
@@ -67,7 +67,11 @@ def qcodes(folder, resources, *, with_vna):
 
         dataset.initialise_or_create_database_at(Path(tempfile.mkdtemp(dir=folder), "qcodes.db"))
         dataset.load_or_create_experiment("axes", "simulated")
-        read = [dmm.volts, oven.temperature, *[Trace("s", shape=(40,))] * with_vna]
+        read = [
+            dmm.volts,
+            oven.temperature,
+            *[Trace("s", shape=(40,), setpoints=(tuple(range(40)),), setpoint_names=("entry",))] * with_vna,
+        ]
         start = time.process_time()
         dataset.dond(dataset.LinSweep(psu.volts, 0, 9.99, POINTS), *read, do_plot=False, show_progress=False)
         return (time.process_time() - start) / POINTS
@@ -81,7 +85,7 @@ def growth(rows):
         )
         experiment = lab(folder, steps, *as_real(resources))
         start = time.process_time()
-        labctl.run_experiment(experiment, folder)
+        labctl.run_experiment(experiment, folder, operator=lambda request: None)
         assert np.isfinite(labctl.open_cube(folder / "cube.h5").values["dmm.volts"]).sum() == rows
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
         print(f"{rows} rows: {time.process_time() - start:.1f} s of CPU time, {peak:.0f} MB")
@@ -90,6 +94,7 @@ def growth(rows):
 def main():
     if sys.argv[1:]:
         return growth(int(sys.argv[1]))
+    # First, since a child process inherits its parent's peak memory.
     for rows in (10_000, 100_000):
         subprocess.run([sys.executable, "-m", "benchmarks.axes", str(rows)], check=True)
     with tempfile.TemporaryDirectory() as name, served(folder := Path(name)) as resources:
@@ -98,9 +103,7 @@ def main():
             for _ in range(ROUNDS)
         ]
     own, same, bare = (1e6 * statistics.median(times) for times in zip(*rounds, strict=True))
-    print(
-        f"CPU time a point: labctl {own:.0f} us, dond {same:.0f} us ({own / same:.2f}x); without a VNA {bare:.0f} us"
-    )
+    print(f"CPU time a point: labctl {own:.0f} us, dond {same:.0f} us ({own / same:.2f}x); without a VNA {bare:.0f} us")
     with tempfile.TemporaryDirectory() as name:
         print(f"{dict(stop_and_resume(Path(name), 100))}; no row lost or mislabelled, and safe after each caught stop")
 

@@ -100,6 +100,7 @@ from .tuner.models.fit_record import FitRecord as FitRecord
 from .tuner.plans import plan as plan
 from .tuner.search.match import Match as Match
 from .tuner.search.nearest import Nearest as Nearest
+from .tuner.stress import Stress as Stress
 from .workflows.coverage_study import run_study as run_study
 from .workflows.design import design_divider as design_divider
 from .workflows.design import design_match as design_match

@@ -61,7 +61,7 @@ class DescribedInstrument(LinkedDriver):
             found.append(reply)
         return found
 
-    def command(self, command: str) -> None:
+    def command(self, command: str, *, is_read_back: bool = False) -> None:
         """Returns once a reply to a later query shows that the command has arrived, if the instrument has one."""
         with self._link.lock:
             if self._errors:
@@ -70,7 +70,7 @@ class DescribedInstrument(LinkedDriver):
             if self._errors:
                 if found := self._queued_errors(self._errors):
                     raise self._refusal(f"it reports {found[0][:100]}", command)
-            elif self._identify and (reply := self._query(self._identify)) != self._identity:
+            elif self._identify and not is_read_back and (reply := self._query(self._identify)) != self._identity:
                 raise self._link.garbled(command, reply)
 
     def number(self, query: str, unit: str) -> float:

@@ -112,11 +112,13 @@ class Driver(ABC):
 class Vna(Driver):
     """A vector network analyser.
 
-    One that is `forward_only` measures S11 and S21, and gives zero for S12 and S22. One that is `logarithmic` takes a
-    `Sweep` with `log` set; any other is given such a sweep two points at a time.
+    One that is `forward_only` measures S11 and S21, and gives zero for S12 and S22. One that is `one_port_only`
+    measures S11 alone. One that is `logarithmic` takes a `Sweep` with `log` set; any other is given such a sweep two
+    points at a time.
     """
 
     forward_only: ClassVar[bool] = False
+    one_port_only: ClassVar[bool] = False
     logarithmic: ClassVar[bool] = False
 
     @abstractmethod

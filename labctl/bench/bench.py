@@ -19,7 +19,7 @@ from labctl.bench.signals import unwinding_on_signals
 from labctl.config.bench_file import BenchFile
 from labctl.config.described import parameter_named
 from labctl.errors import BenchError, InputError, InstrumentError, LabctlError, warn
-from labctl.rf.paths import ANTENNA, THROUGH, TRANSMIT
+from labctl.rf.paths import ANTENNA, TERMINATED, THROUGH, TRANSMIT
 from labctl.tuner.description import Tuner
 from labctl_drivers.errors import SettingError
 
@@ -196,7 +196,9 @@ class Bench:
         self.switch.set_interlock(False)
 
     def _tell_of_cables(self) -> None:
-        if self.cabling.is_disturbed:
+        if (self.cabling.connection or "").startswith(TERMINATED):
+            warn("a standard is on the tuner's antenna side; connect the antenna and the radio before transmitting")
+        elif self.cabling.is_disturbed:
             warn("the tuner may be turned round, or a standard in its place; correct that before transmitting")
         elif self.cabling.unanswered & {THROUGH, ANTENNA}:
             warn("the VNA may be cabled to the line; take it off and connect the radio before transmitting")
@@ -232,8 +234,18 @@ class Bench:
         else:
             failures |= self._open(shared=True)
         if failures:
+            # An earlier run may have been killed. No relay moves, since the radio may be what failed.
+            for role, device in self.devices.items():
+                if isinstance(device, ParameterDevice) and not self._to_release:
+                    self._settle_alone(role, device, failures.get(role))
             kind = InputError if all(isinstance(error, SettingError) for error in failures.values()) else BenchError
             raise kind("\n  ".join(["the bench is not ready:", *(f"{role}: {e}" for role, e in failures.items())]))
+
+    def _settle_alone(self, role: str, device: ParameterDevice, failure: LabctlError | None) -> None:
+        if isinstance(failure, SettingError):  # It may be another instrument than the bench file means.
+            return
+        if errors := self._persist(device.safe_actions())[0]:
+            warn(f"could not {', or '.join(errors)}. Check the {role}")
 
     def _disconnect(self) -> None:
         for device in self.devices.values():

@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 from labctl.bench.signals import interruptible
 from labctl.errors import BenchError, StoppedError
-from labctl.rf.paths import ANTENNA, REVERSED, THROUGH, TRANSMIT, TUNER
+from labctl.rf.paths import ANTENNA, REVERSED, TERMINATED, THROUGH, TRANSMIT, TUNER
 
 _log = logging.getLogger(__name__)
 
@@ -31,7 +31,8 @@ class Recabling:
     """A request to the operator to change the cables. `text` is the instruction to show."""
 
     connection: str
-    """An RF path (tuner, reversed, through, antenna, transmit) or a standard (short, open, load, thru)."""
+    """An RF path (tuner, reversed, through, antenna, transmit), a standard (short, open, load, thru), or the tuner
+    with a standard on its antenna side (tuner-short, tuner-open, tuner-load)."""
     text: str
     port: int = 1
     """The VNA port that a short, an open or a load goes on."""
@@ -99,6 +100,13 @@ class Cabling:
     def insist(self, path: str, why: str) -> None:
         """Ask for this path, however the cables are thought to be."""
         self.ask(Recabling(path, f"{why} {self._texts[path]}"))
+
+    def terminate(self, standard: str) -> None:
+        text = f"Put the {standard} on the tuner's antenna side, with VNA port 1 on its transmitter side."
+        self.ask(Recabling(TERMINATED + standard, text))
+
+    def unterminate(self) -> None:
+        self.ask(Recabling(TUNER, "Take the standard off the tuner's antenna side, and connect that as it was."))
 
     def remind(self, path: str) -> None:
         """At the end of a run, when the bench has been made as safe as it can be."""

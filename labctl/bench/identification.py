@@ -13,7 +13,7 @@ from labctl.errors import InputError, LabctlError
 from labctl_drivers.errors import SettingError
 
 # Those that do not answer *IDN?. The V2 comes first, since it would take the others' text for register writes.
-_NOT_SCPI = ("nanovna-v2", "nanovna-h", "numato", "elecraft-kat500", "modbus")
+_NOT_SCPI = ("nanovna-v2", "nanovna-h", "rigexpert", "numato", "elecraft-kat500", "modbus")
 _LONGEST_TIMEOUT = 600
 
 

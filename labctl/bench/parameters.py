@@ -81,7 +81,7 @@ class ParameterDevice(Device):
     def _make_safe(self, name: str, value: float) -> None:
         """A slow quantity, which has `within`, is not waited for."""
         self._soaked.pop(name, None)
-        self._write(name, value)
+        self._write(name, value, is_awaited=not self._settings.parameters[name].within)
         if not self._settings.parameters[name].within:
             self._await(name, value, threading.Event(), 0.0)
 
@@ -104,13 +104,15 @@ class ParameterDevice(Device):
             kind = SettingError if isinstance(error, ValueError | TypeError) else InstrumentError
             raise kind(f"{self._role}.{name}", f"{type(error).__name__}: {error}") from error
 
-    def _write(self, name: str, value: float) -> None:
+    def _write(self, name: str, value: float, *, is_awaited: bool = True) -> None:
         parameter = self._settings.parameters[name]
-        _log.info("setting %s.%s to %s", self._role, name, parameter.text(value))
+        # The cube has the value of each row, so the log keeps to those that are waited for.
+        level = logging.INFO if parameter.within or parameter.soak else logging.DEBUG
+        _log.log(level, "setting %s.%s to %g %s", self._role, name, value, parameter.unit)
         if callable(parameter.set):
             self._call(name, partial(parameter.set, value))
         else:
-            self.driver.command(parameter.command(value))
+            self.driver.command(parameter.command(value), is_read_back=is_awaited and isinstance(parameter.get, str))
 
     def _read(self, name: str) -> float:
         parameter = self._settings.parameters[name]

@@ -55,7 +55,7 @@ def _when_slow(show: Callable[[int, int], None]) -> Callable[[int, int], None]:
 
 
 def _cases(
-    models: list[Path], tuners: list[Path], hertz: list[float], limits: list[float]
+    models: list[Path], tuners: list[Path], hertz: list[float], limits: list[float], ratings: Path | None
 ) -> "list[tuple[labctl.Model | labctl.Tuner, float, float]]":
     from labctl.tuner.coverage.request import usual_frequencies
 
@@ -67,7 +67,7 @@ def _cases(
     for path in models:
         if path.suffix.lower() in (".yaml", ".yml"):
             raise InputError(f"{path} is not a model; give a tuner file as --tuner FILE, or a study as --study FILE")
-        model = labctl.load_model(path)
+        model = labctl.load_model(path, ratings=ratings)
         if model.warnings and len(models) > 1:
             complain(f"Warning: {path} has warnings, so do not rely on its rows.")
         sources.append((model, hertz or usual_frequencies(*model.span, model.record.gaps)))
@@ -97,13 +97,14 @@ def coverage(
     loss: Annotated[bool, typer.Option("--loss", help="Also give the median and the worst loss.")] = False,
     plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw into this .png or .svg file.")] = None,
     show: Annotated[
-        str | None, typer.Option(metavar="WHAT", help="What --plot draws: loads, loss or frequency.")
+        str | None, typer.Option(metavar="WHAT", help="What --plot draws: loads, loss, power or frequency.")
     ] = None,
+    ratings: Annotated[Path | None, typer.Option(metavar="TUNER", help="A tuner file with newer ratings.")] = None,
     as_json: Json = False,
 ) -> None:
     """Find which loads a tuner can match, or compare several tuners."""
     from labctl.report.coverage_output import check_plot, coverage_table, plot_coverage
-    from labctl.tuner.coverage.losses import losses_of
+    from labctl.tuner.coverage.losses import losses_of, power_summary
     from labctl.tuner.coverage.region import compare_coverage
 
     view: Any = show or ("frequency" if bands else "loads")
@@ -121,19 +122,19 @@ def coverage(
                 raise InputError("a study names its own tuners, frequencies and limits; change them in its file")
             results = run_study(study, progress=progress)
         else:
-            cases = _cases(models or [], tuners or [], hertz, vswr or [1.5])
+            cases = _cases(models or [], tuners or [], hertz, vswr or [1.5], ratings)
             if plot:
                 check_plot(plot, view, len(cases))
             disc = 10.0 if load_vswr is None else load_vswr
             results = compare_coverage(cases, disc, generator=generator or 50, progress=progress)
         found = [result.as_dict() for result in results]
-        if loss or view == "loss":
+        if loss or view in ("loss", "power"):
             maps, progress = [], _when_slow(partial(bars, "Loss"))
             for result, keys in zip(results, found, strict=True):
                 maps.append(losses_of(result))
-                keys |= maps[-1].summary()
+                keys |= maps[-1].summary() | (power_summary(maps[-1]) if view == "power" else {})
                 progress(len(maps), len(results))
-            results = [*maps] if view == "loss" else results
+            results = [*maps] if view in ("loss", "power") else results
     if plot:
         plot_coverage(results, plot, view)
     if as_json:

@@ -29,10 +29,15 @@ def import_(
         str | None, typer.Option(metavar="NAME", help="For other names: att_{code}.s2p, or L{l}_C{c}.s2p.")
     ] = None,
     listing: Annotated[Path | None, typer.Option("--list", metavar="CSV", help="Or rows of file and code.")] = None,
+    termination: Annotated[
+        str | None, typer.Option(metavar="WHAT", help="For .s1p files: load, short, open or a resistance on port 2.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Make a cube from a folder of code_<n>.s2p files, or from an MDIF or CITIfile of many states."""
-    labctl.import_folder(folder, labctl.load_tuner(tuner), output, pattern=pattern, listing=listing)
+    labctl.import_folder(
+        folder, labctl.load_tuner(tuner), output, pattern=pattern, listing=listing, termination=termination
+    )
     info(output, as_json)
 
 

@@ -63,7 +63,7 @@ def fit(
 
 def _print_match(best: "labctl.Match", vswr: float, max_loss: float) -> None:
     from labctl.report.page import Table
-    from labctl.report.tables import figure
+    from labctl.report.tables import figure, stress_table
     from labctl.rf.units import format_frequency, format_impedance
 
     say(f"{format_impedance(best.load)} at {format_frequency(best.frequency)}")
@@ -78,10 +78,15 @@ def _print_match(best: "labctl.Match", vswr: float, max_loss: float) -> None:
         for m in (best, *best.runners_up)
     ]
     print_table(Table(rows, ("Code", *best.settings, "VSWR", "Loss dB", "Match")))
+    if best.stress is not None:
+        print_table(stress_table(best.stress))
+        say(f"At {best.stress.power:g} W the tuner dissipates {best.stress.heat_watts:.3g} W. {best.stress.summary}")
     if best.load.real <= 0:
         say("No match: this load has no resistance, so no power can reach it.")
     elif not best.matched and best.vswr <= vswr and best.loss_db > max_loss:
         say(f"No match: every code within VSWR {vswr:g} loses more than {max_loss:g} dB.")
+    elif not best.matched and best.vswr <= vswr:
+        say("No match: every code within the limits would exceed a rating. This one takes the most power.")
     elif not best.matched:
         say(f"No match: no code reaches VSWR {vswr:g}. This is the code of least VSWR.")
 
@@ -97,6 +102,8 @@ def match(
     generator: Annotated[str, typer.Option(metavar="Z", help="The transmitter's impedance.")] = "50",
     criterion: Annotated[str, typer.Option(metavar="WHAT", help="What is least: loss, heat or vswr.")] = "loss",
     runners_up: Annotated[int, typer.Option(metavar="N", help="Also list the next best codes.")] = 0,
+    power: Annotated[str | None, typer.Option(metavar="W", help="Keep the ratings at this power, such as 1kW.")] = None,
+    ratings: Annotated[Path | None, typer.Option(metavar="TUNER", help="A tuner file with newer ratings.")] = None,
     as_json: Json = False,
 ) -> None:
     """Find the best code for a load, without touching an instrument."""
@@ -109,18 +116,16 @@ def match(
         raise InputError("give the load as either --load Z or --antenna FILE")
     if load is not None and Path(load).suffix[1:2].isalpha() and Path(load).is_file():
         antenna = Path(load)  # As `design match` takes it.
-    choice: Any = criterion
 
     def search() -> "labctl.Match":
-        fitted = labctl.load_model(model)
+        fitted = labctl.load_model(model, ratings=ratings)
         hertz = fitted.check_frequency(frequency)
         if antenna is not None:
             impedance = complex(twoport.impedance(labctl.read_load(antenna).reflection([hertz])[0]))
         elif (impedance := parse_impedance(load)).real < 0:
             raise InputError(f"the load {load} has a negative resistance; write it like 25-50j, the resistance first")
-        return fitted.match(
-            hertz, impedance, vswr, generator=generator, criterion=choice, runners_up=runners_up, max_loss=max_loss
-        )
+        goal: Any = {"criterion": criterion, "runners_up": runners_up, "max_loss": max_loss, "power": power}
+        return fitted.match(hertz, impedance, vswr, generator=generator, **goal)
 
     best = search_once(search)
     if best.heat_db < _IMPLAUSIBLE_HEAT_DB:

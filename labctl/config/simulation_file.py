@@ -188,6 +188,7 @@ class Simulation(Section):
     tolerance: Annotated[float, PERCENT] = Field(
         0.0, ge=0, le=0.5, description="each part is off by up to this fraction"
     )
+    parasitics: StrictBool = Field(False, description="the tuner has tracks, strays and cores as in a real layout")
     sweep_time: Duration = Field(0.0, description="of one sweep of the VNA")
     settle_time: Duration = Field(0.0, description="until the tuner follows the switch unit")
     ptt_cache: Duration = Field(0.0, description="for how long the radio repeats its last answer about PTT")

@@ -27,7 +27,7 @@ def calibrate(
         experiment: A loaded experiment, or the path of its file.
         out: The folder of the runs that will use the calibration. By default it is the experiment's own.
         output: The file to write, which must not exist. By default it is the one that runs in `out` use.
-        ports: 1 for a short, an open and a load (SOL); 2 adds the second port and a thru (SOLT).
+        ports: 1 for a short, an open and a load (SOL); 2 adds the second port and a thru (SOLT), if the VNA has one.
         operator: Called with a `Recabling` for each change of cables. By default the user is asked at the terminal.
 
     Returns:
@@ -46,4 +46,4 @@ def calibrate(
     path = Path(output) if output else setup.bench.calibration.file_for(experiment.folder(out))
     check_target(path)
     with logged(experiment.folder(out), "calibrate", experiment), opened(setup, None, operator) as bench:
-        return calibrate_bench(bench, path, setup.sweep.for_vna(ports))
+        return calibrate_bench(bench, path, setup.sweep.for_vna(min(ports, setup.most_ports)))

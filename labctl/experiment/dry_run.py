@@ -64,6 +64,8 @@ class _Rehearsal:
         if not bench.calibration.file_for(self._calibrated).exists():
             self._ports_to_calibrate = self._ports_to_calibrate or forecast.calibrates
         for path, ports in forecast.reads.items():
+            if ports > self._setup.most_ports:
+                raise InputError(f"{where} measures two ports, and a {bench.vna.driver} has one; write `ports: 1`")
             if ports > self._ports_to_calibrate > 0:
                 raise InputError(f"{where} measures two ports, and only one is calibrated; give `calibrate` `ports: 2`")
             stored = (

@@ -14,8 +14,9 @@ from labctl.tuner.models.fit_record import Wiring
 
 def _layout(tuner: Tuner) -> list[object]:
     return [
-        *((bank.kind, bank.width, bank.values) for bank in tuner.banks),
+        *((bank.kind, bank.width, bank.values, bank.select, set(bank.forbidden)) for bank in tuner.banks),
         *(mode.kind for mode in tuner.modes),
+        tuner.forbidden,
     ]
 
 
@@ -24,7 +25,7 @@ def load_model_of_tuner(setup: Setup, path: Path) -> Model:
     model = load_model(path)
     if _layout(model.tuner) != _layout(setup.tuner):
         raise InputError(
-            f"{path} is a model of a tuner ({model.tuner.name}) with other banks than this experiment's "
+            f"{path} is a model of a tuner ({model.tuner.name}) with other banks or rules than this experiment's "
             f"({setup.tuner.name}); give the right model, or another folder with --out"
         )
     if model.record.simulated and setup.bench.simulate is None:
@@ -32,6 +33,9 @@ def load_model_of_tuner(setup: Setup, path: Path) -> Model:
             f"{path} was fitted to simulated readings, and this bench is real; "
             "characterise the real tuner in another folder with --out"
         )
+    model.tuner = model.tuner.rated_as(setup.tuner)
+    if model.tuner.is_rated != setup.tuner.is_rated:
+        raise InputError(f"{path} is a model of a tuner with other `fixed` parts; characterise the tuner again")
     return model
 
 
@@ -62,6 +66,8 @@ def load_model_for(setup: Setup, path: Path) -> Model:
                 f"{path} was made with other wiring in `bits`: {change}. Its codes would move the wrong relays; "
                 "restore the wiring, or characterise the tuner in another folder with `labctl run --again` or --out"
             )
+    if setup.tuning.power and model.tuner.is_rated:
+        _ = model.stresses  # Any fit of a circuit comes now, and not while the VNA is on the line.
     if not wirings:
         warn(
             f"{path} does not record the wiring that it was made with; check that `bits` gives each bit of a code "

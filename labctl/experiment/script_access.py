@@ -34,7 +34,7 @@ def connect(
     setup = experiment.setup
     with opened(setup, experiment.folder(out), operator) as bench:
         if setup.sweep.points:
-            bench.vna.configure(setup.sweep.for_vna())
+            bench.vna.configure(setup.sweep.for_vna(setup.most_ports))
         yield bench
 
 
@@ -56,7 +56,7 @@ def simulate(experiment: Experiment | str | Path) -> Iterator[BenchOnSimulator]:
         if TUNER in bench.switch.paths:
             bench.switch.set_path(TUNER)
         if setup.sweep.points:
-            bench.vna.configure(setup.sweep.for_vna())
+            bench.vna.configure(setup.sweep.for_vna(setup.most_ports))
         yield bench
 
 

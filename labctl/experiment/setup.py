@@ -1,5 +1,7 @@
 """The part of an experiment file that is not its steps: the tuner, the bench and their settings."""
 
+from typing import Literal
+
 from pydantic import Field, StrictBool, StrictInt, ValidationInfo, field_validator
 
 from labctl.bench.bench import Bench
@@ -13,6 +15,8 @@ from labctl.schema import Name, Section, Version
 from labctl.sim.bench import SimulatedBench
 from labctl.tuner.description import NO_TUNER, Tuner
 from labctl.tuner.selection import TuningSettings
+from labctl_drivers.interfaces import Vna
+from labctl_drivers.registry import load_driver
 
 # For forecasts: a relay card's own switching time, and a VNA's time beyond 1 / IF bandwidth for each point.
 _SWITCHING_SECONDS = 0.01
@@ -78,6 +82,11 @@ class Setup(Section):
     def paths(self) -> tuple[str, ...]:
         """Those that need no person."""
         return tuple(self.bench.paths) or (TUNER,)
+
+    @property
+    def most_ports(self) -> Literal[1, 2]:
+        """How many ports the VNA can measure."""
+        return 1 if load_driver(self.bench.vna.driver, Vna).one_port_only else 2
 
     def check_path(self, path: str) -> None:
         if path not in self.bench.reachable_paths:

@@ -12,7 +12,7 @@ from pydantic import ValidationError
 from labctl.errors import InputError
 from labctl.io.hdf5 import damaged, reading
 from labctl.rf.arrays import Reals
-from labctl.tuner.description import NO_TUNER, Tuner
+from labctl.tuner.description import NO_TUNER, RATINGS, Tuner
 
 MAX_ARRAY_BYTES = 1 << 31
 MAX_TEXT_BYTES = 1 << 26
@@ -89,9 +89,10 @@ def read_json(group: h5py.Group, name: str) -> dict[str, Any]:
 
 
 def write_tuner(group: h5py.Group, tuner: Tuner) -> None:
-    # A tuner without restrictions is stored as the first version of the formats has it.
-    unused: Any = {"forbidden": True, "banks": {"__all__": {"select", "forbidden"}}}
-    write_json(group, "tuner", tuner.model_dump(mode="json", exclude=None if tuner.is_restricted else unused))
+    # A tuner without restrictions or ratings is stored as the first version of the formats has it.
+    unused: Any = {"forbidden": True, "banks": {"__all__": {"select", "forbidden", *RATINGS}}, "relay": RATINGS}
+    is_plain = not (tuner.is_restricted or tuner.is_rated)
+    write_json(group, "tuner", tuner.model_dump(mode="json", exclude=unused if is_plain else None))
 
 
 def read_tuner(group: h5py.Group) -> Tuner:

@@ -8,9 +8,11 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
+from labctl.errors import InputError
 from labctl.io import hdf5, hdf5_data
 from labctl.io.cube.lineage import trace_sources
 from labctl.io.overwrite_policy import OutputKind
+from labctl.tuner.description import Tuner
 from labctl.tuner.models.base import Model
 from labctl.tuner.models.fit_record import FitRecord
 from labctl.tuner.models.kinds import KINDS, model_kind
@@ -25,8 +27,9 @@ MODEL_FILE = OutputKind(lambda path: hdf5.kind_of(path) == "model", "is not an e
 
 def save_model(model: Model, path: str | Path) -> None:
     """Write a model. It replaces an earlier model, and no other file."""
-    # A reader of version 1 would bridge the gaps, or command a forbidden code.
-    version = MODEL_VERSION if model.record.gaps or model.tuner.is_restricted else 1
+    # A reader of version 1 would bridge the gaps, or command a forbidden or overloaded code.
+    is_newer = model.record.gaps or model.tuner.is_restricted or model.tuner.is_rated or model.kind == "circuit"
+    version = MODEL_VERSION if is_newer else 1
     with (
         MODEL_FILE.publishing(Path(path)) as temporary,
         hdf5.create_hdf5(temporary, "model", version) as file,
@@ -39,11 +42,12 @@ def save_model(model: Model, path: str | Path) -> None:
     _log.info("Wrote %r to %s", model, path)
 
 
-def load_model(path: str | Path) -> Model:
+def load_model(path: str | Path, *, ratings: Tuner | str | Path | None = None) -> Model:
     """Read a model that `labctl fit` or an experiment wrote.
 
     Args:
         path: The model's file.
+        ratings: The same tuner, or its file, whose ratings replace those that the model was stored with.
 
     Returns:
         The model. Check its `warnings` before relying on it.
@@ -60,6 +64,15 @@ def load_model(path: str | Path) -> Model:
         read = partial(hdf5_data.read_array, file)
         model: Model = model_kind(kind).load(read, hdf5_data.read_tuner(file), frequency, record)
     model.sources, model.replaced_cube = trace_sources(Path(path), record)
+    if ratings is not None:
+        from labctl.io.tuner_file import load_tuner
+
+        rated = ratings if isinstance(ratings, Tuner) else load_tuner(ratings)
+        if not model.tuner.has_parts_of(rated):
+            raise InputError(
+                f"{path} is a model of {model.tuner.name}, and {rated.name} has other parts; give its own file"
+            )
+        model.tuner = model.tuner.rated_as(rated)
     return model
 
 

@@ -51,7 +51,9 @@ class Passes:
 
     def run(self) -> None:
         writer, vna, path = self._writer, self._bench.vna, self._path
-        if not writer.has_two_passes:
+        if self._points.terminations:
+            self._terminated()
+        elif not writer.has_two_passes:
             self._pass(writer.pending, lambda row: vna.correct(self._read(path, row), path), self._write, writer.read)
         else:
             self._forward()
@@ -59,7 +61,32 @@ class Passes:
         if self._progress:
             self._progress(self._total, self._total)
 
-    def _read(self, path: str, row: int) -> Complexes:
+    def _terminated(self) -> None:
+        """A pass for each termination. Where a person makes the paths, the request for a termination makes this one."""
+        bench, writer, names = self._bench, self._writer, self._points.terminations
+        share, cabling = self._rows // len(names), bench.cabling
+
+        def measure(row: int) -> Complexes:
+            return bench.vna.correct(self._read(self._path if bench.wiring.paths else None, row), self._path)
+
+        for number, name in enumerate(names):
+            if not len(rows := writer.pending[writer.pending // share == number]):
+                continue
+            self._check_stop()
+            self._recovery.attempt("switching the source off", partial(cabling.terminate, name))
+            if number:
+                first = self._first_like(int(rows[0]))
+                witnesses = range(first, first + min(self._points.block, _WITNESSES))
+                if max(_rms(measure(row) - writer.read(row - share)) for row in witnesses) < _CLEARLY_MOVED:
+                    raise BenchError(
+                        f"the tuner reads just as it did with the {names[number - 1]}; put the {name} on its antenna "
+                        "side. The same command resumes"
+                    )
+            self._pass(rows, measure, self._write, writer.read)
+        if bench.wiring.paths and cabling.is_disturbed:
+            self._recovery.attempt("switching the source off", cabling.unterminate)
+
+    def _read(self, path: str | None, row: int) -> Complexes:
         raw, self._logged = self._recovery.read_point(path, *self._points.at(row), self._points.logged)
         return raw
 
@@ -144,7 +171,7 @@ class Passes:
             store(row, measure(row))
             self._done += 1
         if every and len(rows) and block > 1:
-            self._check_drift(measure, stored, self._rows)
+            self._check_drift(measure, stored, int(rows[-1]) + 1)
 
     def _check_stop(self) -> None:
         if self._stop.is_set():

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from labctl.bench.relays import Relays
-from labctl.io.cube.axes import REPEAT, Column
+from labctl.io.cube.axes import REPEAT, TERMINATION, TERMINATIONS, Column
 from labctl.rf.arrays import Integers
 from labctl.tuner.description import Tuner
 
@@ -55,6 +55,12 @@ class Points:
     def codes(self) -> Integers:
         return np.tile(self.plan, self.cycles)
 
+    @cached_property
+    def terminations(self) -> list[str]:
+        """By name. They are the outermost axis."""
+        names = {point: name for name, point in TERMINATIONS.items()}
+        return [names[point] for axis in self._axes if axis.name == TERMINATION for point in axis.points]
+
     def at(self, row: int) -> tuple[int, dict[str, float]]:
         """A row's code, and its set points, outermost first."""
         rest, place = divmod(row, len(self.plan))
@@ -62,4 +68,6 @@ class Points:
         for axis in reversed(self._axes):
             rest, index = divmod(rest, len(axis.points))
             values.append((axis.name, axis.points[index]))
-        return int(self.plan[place]), {name: value for name, value in reversed(values) if name != REPEAT}
+        return int(self.plan[place]), {
+            name: value for name, value in reversed(values) if name not in (REPEAT, TERMINATION)
+        }

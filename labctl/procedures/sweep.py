@@ -67,6 +67,7 @@ def sweep_into(
     metadata: Mapping[str, Any],
     *,
     rf_path: str = TUNER,
+    one_pass: bool = False,
     progress: Progress | None = None,
     stop: threading.Event | None = None,
 ) -> int:
@@ -81,11 +82,14 @@ def sweep_into(
     with holding_signals(stop) as stopping:
         state = Recovery(bench, stopping).configure(sweep)
         terms = bench.vna.correction.terms(rf_path, state.frequency, sweep.ports)
-        two_passes = sweep.ports == 2 and bench.vna.driver.forward_only
+        two_passes = sweep.ports == 2 and bench.vna.driver.forward_only and not one_pass
         for name in VNA_PARAMETERS.keys() & {column.name for column in points.columns}:
             bench.get(name)  # Not every VNA has them.
         if not path.exists():
             gaps = {"gaps": found} if (found := gaps_of(sweep, state.frequency)) else {}
+            kit = bench.wiring.calibration.kit
+            ends = {name: kit.s(name, state.frequency)[:, 0, 0] for name in points.terminations}
+            known = {"terminations": {name: [end.real.tolist(), end.imag.tolist()] for name, end in ends.items()}}
             sweep_log.start_afresh(path)
             create_cube(
                 path,
@@ -93,7 +97,7 @@ def sweep_into(
                 frequency=state.frequency,
                 codes=points.codes,
                 ports=sweep.ports,
-                metadata={**metadata, **instrument_record(bench, state), **gaps},
+                metadata={**metadata, **instrument_record(bench, state), **gaps, **(known if ends else {})},
                 columns=points.columns,
                 two_passes=two_passes,
                 calibration=bench.vna.correction.calibration,

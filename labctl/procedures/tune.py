@@ -23,7 +23,7 @@ from labctl.tuner.live.model_monitor import ModelCheck
 from labctl.tuner.live.verdict import Verdict
 from labctl.tuner.models.base import Model
 from labctl.tuner.search.match import Match
-from labctl.tuner.selection import Loads, TuningSettings, is_cool, predict
+from labctl.tuner.selection import Loads, TuningSettings, is_cool, predict, with_stress
 from labctl_drivers.interfaces import Sweep
 
 _log = logging.getLogger(__name__)
@@ -127,7 +127,9 @@ def try_tuning(
     if view.is_reliable:
         warnings += feed_line_warnings(hertz, load, settings, earlier)
         warnings += [] if matched else _loss_warnings(model, hertz, antenna, settings)
-    match, reading = replace(match, matched=matched, warnings=tuple(warnings)), kept.verdict.reflection
+        warnings += [] if matched else _rating_warnings(model, hertz, load, settings)
+    match = with_stress(model, replace(match, matched=matched, warnings=tuple(warnings)), settings)
+    reading = kept.verdict.reflection
     _log.info("tuned at %s: code %d, matched: %s", format_frequency(hertz), kept.code, matched)
     return Tune(
         **{field.name: getattr(match, field.name) for field in fields(Match)},
@@ -140,6 +142,16 @@ def try_tuning(
         comparison=comparison,
         verdict=replace(kept.verdict, is_reliable=view.is_reliable),
     )
+
+
+def _rating_warnings(model: Model, hertz: float, load: complex, settings: TuningSettings) -> list[str]:
+    if not (settings.power and model.tuner.is_rated):
+        return []
+    keys: dict[str, Any] = settings.model_dump(include={"vswr", "max_loss", "power"})
+    best = model.match(hertz, load, generator=settings.generator, **keys)
+    if best.stress is None or best.matched or best.vswr > settings.vswr or best.loss_db > settings.max_loss:
+        return []
+    return [f"No match keeps the ratings at `tuning.power` ({settings.power:g} W). At best: {best.stress.summary}"]
 
 
 def _loss_warnings(model: Model, hertz: float, antenna: Loads, settings: TuningSettings) -> list[str]:

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from labctl.io.cube.axes import REPEAT, Column
+from labctl.io.cube.axes import REPEAT, TERMINATION, Column
 from labctl.io.cube.reader import Cube
 from labctl.report.charts import BLUE, ORANGE, PALETTE, figure_of
 from labctl.report.page import Part, Plot
@@ -121,7 +121,7 @@ def axis_parts(cube: Cube) -> Iterator[Part]:
     for index, axis in enumerate(cube.columns):
         if axis.name == REPEAT:
             yield Part("Repeatability", list(_repeatability(cube)) or ["Fewer than two cycles are finished."])
-        elif len(axis.points) > 1:
+        elif len(axis.points) > 1 and axis.name != TERMINATION:
             yield Part(f"Against {axis.name}", list(_against(cube, index, axis)))
     if plots := list(_logs(cube)):
         yield Part("Logged values", plots)

@@ -11,7 +11,7 @@ from labctl.rf.units import format_impedance
 from labctl.tuner.coverage.losses import losses_of
 from labctl.tuner.coverage.region import Coverage
 
-View = Literal["loads", "loss", "frequency"]
+View = Literal["loads", "loss", "power", "frequency"]
 
 MAX_CHARTS = 36
 
@@ -22,6 +22,7 @@ _PLOT = OutputKind(lambda path: _MARK.encode() in first_bytes(path, 2000), "is n
 def coverage_table(results: Sequence[Mapping[str, Any]]) -> Table:
     """From each result's `as_dict`, with the loss map's `summary` if there is one."""
     losses = ["median_loss_db", "worst_loss_db"] if "median_loss_db" in results[0] else []
+    powers = ["median_safe_power", "least_safe_power"] if "median_safe_power" in results[0] else []
     rows = []
     for result in results:
         gap = ["-", "-"]
@@ -32,10 +33,11 @@ def coverage_table(results: Sequence[Mapping[str, Any]]) -> Table:
                 *(result["tuner"], result["bits"], f"{result['frequency'] / 1e6:.6g}", f"{result['vswr']:g}"),
                 *(f"{100 * result['covered']:.2f}", result["pieces"], result["gaps"], *gap),
                 *("-" if result[key] is None else f"{result[key]:.3f}" for key in losses),
+                *("-" if result[key] is None else f"{result[key]:.0f}" for key in powers),
             ]
         )
     header = ["Tuner", "Bits", "MHz", "VSWR limit", "Covered %", "Regions", "Gaps", "Largest gap %", "Load in that gap"]
-    return Table(rows, header + ["Median dB", "Worst dB"][: len(losses)])
+    return Table(rows, header + ["Median dB", "Worst dB"][: len(losses)] + ["Median W", "Least W"][: len(powers)])
 
 
 def check_plot(path: Path, show: str, count: int = 1) -> None:
@@ -55,8 +57,8 @@ def plot_coverage(results: Coverage | Sequence[Coverage], path: str | Path, show
     Args:
         results: One or more results with the same `load_vswr`.
         path: A .png or .svg file. An earlier coverage plot is replaced, but no other file is.
-        show: "loads" for a Smith chart of each result's matched loads, "loss" for their least loss, or "frequency"
-            for coverage against frequency.
+        show: "loads" for a Smith chart of each result's matched loads, "loss" for their least loss, "power" for the
+            safe power of those codes, or "frequency" for coverage against frequency.
 
     Returns:
         The path.
@@ -74,6 +76,8 @@ def plot_coverage(results: Coverage | Sequence[Coverage], path: str | Path, show
     with charts.styled():
         if show == "frequency":
             figure = coverage_plots.frequency_figure(results)
+        elif show == "power":
+            figure = coverage_plots.power_figure([losses_of(result) for result in results], columns)
         elif show == "loss":
             figure = coverage_plots.loss_figure([losses_of(result) for result in results], columns)
         else:

@@ -16,7 +16,7 @@ from labctl.report.charts import PALETTE, RED, figure_of, fixed_figure, graph, p
 from labctl.report.tables import shortened
 from labctl.rf.twoport import Z0
 from labctl.rf.units import format_impedance, format_quantity
-from labctl.tuner.coverage.losses import LossMap
+from labctl.tuner.coverage.losses import LossMap, safe_powers
 from labctl.tuner.coverage.region import Coverage, coverage
 from labctl.tuner.coverage.request import load_radius
 from labctl.tuner.models.base import Model
@@ -31,6 +31,9 @@ _REPORT_MAPS = 3
 _REPORT_MAP_RESOLUTION = 44
 _REPORT_CURVE_RESOLUTION = 26
 _REPORT_CURVE_POINTS = 11
+
+
+_MOST_WATTS = 1e6
 
 
 def _label(result: Coverage, named: bool = True) -> str:
@@ -93,15 +96,35 @@ def loads_figure(results: Sequence[Coverage], columns: int = 3) -> Figure:
 
 def loss_figure(maps: Sequence[LossMap], columns: int = 3, named: bool = True) -> Figure:
     """The least loss of each load, on one colour scale. Unmatched loads stay white."""
-    figure, panels = _panels(maps, columns, side=_SIDE)
     losses = np.concatenate([each.loss_db[each.matched] for each in maps])
     scale = Normalize(0, max(float(np.percentile(losses, 98)), 0.01) if len(losses) else 1)
-    for axes, each in zip(panels, maps, strict=True):
-        image = _paint(axes, each, each.loss_db, "viridis_r", scale)
+    return _maps(maps, [each.loss_db for each in maps], columns, named, "viridis_r", scale, "Least loss (dB)")
+
+
+def power_figure(maps: Sequence[LossMap], columns: int = 3) -> Figure:
+    """The safe power of each load's code of least loss."""
+    values = [np.minimum(safe_powers(each), _MOST_WATTS) for each in maps]
+    powers = np.concatenate([own[each.matched] for own, each in zip(values, maps, strict=True)])
+    scale = Normalize(0, float(np.percentile(powers, 98)) if len(powers) else 1)
+    return _maps(maps, values, columns, True, "plasma", scale, "Safe power (W)")
+
+
+def _maps(
+    maps: Sequence[LossMap],
+    values: Sequence[ArrayLike],
+    columns: int,
+    named: bool,
+    colours: str,
+    scale: Normalize,
+    label: str,
+) -> Figure:
+    figure, panels = _panels(maps, columns, side=_SIDE)
+    for axes, each, own in zip(panels, maps, values, strict=True):
+        image = _paint(axes, each, own, colours, scale)
         axes.set_title(_title(each, named), fontsize=9, y=1)
     width, height = figure.get_size_inches()
     bar = placed_axes(figure, width - _SIDE - 0.1, 0.1 * height, 0.14, 0.8 * height)
-    figure.colorbar(image, cax=bar, label="Least loss (dB); white: no match", extend="max")
+    figure.colorbar(image, cax=bar, label=f"{label}; white: no match", extend="max")
     return figure
 
 

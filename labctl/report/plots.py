@@ -162,6 +162,8 @@ def _rows_to_show(cube: Rows, model: Model | None) -> list[int]:
     finished = np.flatnonzero(cube.done)
     checked = finished[np.isin(cube.codes[finished], model.record.left_out if model else ())]
     rows = checked if len(checked) else finished
+    if cube.ports == 1:  # A code may have been read with several terminations.
+        rows = np.sort(rows[np.unique(cube.codes[rows], return_index=True)[1]])
     return [int(row) for row in rows[np.unique(np.linspace(0, len(rows) - 1, _CODES_SHOWN).astype(int))]]
 
 
@@ -175,6 +177,11 @@ def readings_figures(cube: Rows, model: Model | None) -> dict[str, Figure]:
     fine = np.array([np.linspace(*ends, max(_MODEL_POINTS // len(parts), 2)) for ends in parts])
     known = [int(code) for code in codes if model and model.knows(int(code))]
     predicted = dict(zip(known, model.s(known, fine.ravel()), strict=True)) if model and known else {}
+    if cube.ports == 1:  # S11 is as read, with that row's termination.
+        loads = getattr(cube, "loads", lambda rows: np.zeros((len(rows), len(cube.frequency))))(rows)
+        for code, load in dict(zip(codes.tolist(), loads, strict=True)).items():
+            if (s := predicted.get(code)) is not None:
+                s[:, 0, 0] = twoport.input_reflection(s, np.interp(fine.ravel(), cube.frequency, load))
 
     figures = {}
     for port, name in enumerate(("S11", "S21")[: cube.ports]):

@@ -1,5 +1,6 @@
 """The report on a cube, its model and some tunes."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from datetime import datetime
@@ -21,6 +22,8 @@ from labctl.report.diagnosis_tables import parts_table
 from labctl.report.page import PAGE, REPORT, Level, Part, Plot, Table, Verdict, write_page
 from labctl.report.tables import cube_table, model_table, tunes_table
 from labctl.report.tune_verdicts import tune_problems
+from labctl.rf.units import format_frequency
+from labctl.tuner.description import Tuner
 from labctl.tuner.diagnosis.checklist import diagnose_rows
 from labctl.tuner.diagnosis.results import Diagnosis, Limits
 from labctl.tuner.models.base import Model
@@ -98,6 +101,34 @@ def _parts_part(diagnosis: Diagnosis) -> Part:
     return Part("Relays and parts", [*blocks, parts_table(diagnosis), *filter(None, [method])])
 
 
+def _stress_part(tuner: Tuner, tunes: Sequence[Mapping[str, Any]]) -> Part:
+    from labctl.report.stress_drawing import stress_figure
+
+    def volts(tune: Mapping[str, Any]) -> float:
+        return float(max(max(part["volts"], part["relay_volts"]) for part in tune["stress"]))
+
+    worst = min(tunes, key=lambda tune: (tune["safe_power"] or math.inf, -volts(tune)))
+    caption = (
+        f"The hardest tune: code {worst['code']} at {format_frequency(worst['frequency'])} with {worst['power']:g} W. "
+        "Volts are peak and amps rms. Grey parts are out of circuit, and red ones over a rating."
+    )
+    rows = [
+        (
+            f"{tune['frequency'] / 1e6:g}",
+            tune["code"],
+            f"{volts(tune):.0f}",
+            f"{tune['safe_power']:.0f}" if tune["limited_by"] else "-",
+            tune["limited_by"] or "no ratings are given",
+            f"{tune['stress_uncertainty']:.0%}",
+        )
+        for tune in tunes
+    ]
+    table = Table(rows, ("MHz", "Code", "Highest V", "Safe W", "Limited by", "Uncertainty"))
+    return Part(
+        "Stress", [table, Plot.of(stress_figure(tuner, worst["code"], worst["stress"], worst["power"]), caption)]
+    )
+
+
 def _coverage_part(model: Model, vswr: float) -> Part:
     from labctl.report.coverage_plots import report_figures
 
@@ -172,6 +203,8 @@ def _parts(
         results = Plot.of(plots.tunes_figure(tunes), "VSWR before and after tuning; 1 is a perfect match.")
         antenna = Plot.of(plots.antenna_figure(tunes), "The antenna's impedance in ohms, by band or MHz.")
         yield Part("Tunes", [results, antenna, tunes_table(tunes)])
+    if stressed := [tune for tune in tunes if tune.get("stress")]:
+        yield _stress_part(rows.tuner, stressed)
     readings = [
         Plot.of(figure, f"{name} of some codes as read (dots){' and as the model has it (lines)' if model else ''}.")
         for name, figure in (plots.readings_figures(rows, model) if rows.done.any() else {}).items()

@@ -123,3 +123,19 @@ def model_table(info: Mapping[str, Any]) -> Table:
             *(("Warning", warning) for warning in info["warnings"]),
         ]
     )
+
+
+def stress_table(stress: Sequence[Mapping[str, Any]]) -> Table:
+    rows = [
+        (
+            "fixed" if part["bit"] is None else part["bit"],
+            part["bank"],
+            part["part"],
+            *(f"{part[key]:.{digits}f}" for key, digits in _STRESS_DIGITS.items()),
+        )
+        for part in stress
+    ]
+    return Table(rows, ("Bit", "Bank", "Part", "V peak", "A rms", "W", "Relay V peak", "Relay A rms"))
+
+
+_STRESS_DIGITS = {"volts": 0, "amps": 2, "watts": 2, "relay_volts": 0, "relay_amps": 2}

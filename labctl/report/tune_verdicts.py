@@ -27,6 +27,8 @@ def why_unmatched(tune: Mapping[str, Any]) -> str:
     # A tune leaves a code that is too lossy for one that shows the true mismatch, so only its warning tells.
     if any(_LOSS_KEY in warning for warning in warnings):
         return f"every code that reaches the VSWR limit loses too much for {_LOSS_KEY}"
+    if any("keeps the ratings" in warning for warning in warnings):
+        return "every code that matches would exceed a rating at this power"
     limit = tune.get("vswr_limit") or math.inf
     vswr = tune.get("band_vswr") or tune["measured_vswr"] or tune["vswr"] or math.inf
     if vswr > limit:
@@ -35,7 +37,7 @@ def why_unmatched(tune: Mapping[str, Any]) -> str:
         return f"the tuner loses {figure(tune['loss_db'])} dB, over {_LOSS_KEY} ({tune['loss_limit']:g} dB)"
     if warnings:
         return "the readings do not confirm that the code is within every limit; see the warnings"
-    return f"no code was confirmed to be within {_LOSS_KEY} and any `tuning.max_heat`"
+    return f"no code was confirmed to be within {_LOSS_KEY} and any ratings or `tuning.max_heat`"
 
 
 def tune_problems(tunes: Sequence[Mapping[str, Any]], known: Sequence[str] = ()) -> list[Verdict]:

@@ -9,6 +9,7 @@ ANTENNA = "antenna"  # VNA port 1 -> antenna
 THROUGH = "through"  # VNA port 1 -> tuner -> antenna
 TRANSMIT = "transmit"  # radio -> tuner -> antenna
 BY_HAND = (TUNER, THROUGH, ANTENNA)  # what a person is asked for on a bench without routing
+TERMINATED = "tuner-"  # tuner-load, tuner-short and tuner-open: VNA port 1 -> tuner -> that standard
 STANDARD_PREFIX = "cal-"  # cal-short, cal-open, cal-load and cal-thru
 
 

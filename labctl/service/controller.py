@@ -20,7 +20,7 @@ from labctl.rf import twoport
 from labctl.rf.arrays import Complexes
 from labctl.rf.paths import THROUGH
 from labctl.service.events import Events
-from labctl.service.evidence import Evidence, excess_heat, faults_of
+from labctl.service.evidence import Evidence, excess_heat, faults_of, is_overloaded
 from labctl.service.radio import Radio
 from labctl.service.records import Records
 from labctl.service.supervisor import Supervisor
@@ -30,7 +30,7 @@ from labctl.tuner.live.model_monitor import Trust
 from labctl.tuner.live.verdict import Verdict
 from labctl.tuner.models.base import Model
 from labctl.tuner.search.match import Match
-from labctl.tuner.selection import Loads, choose, is_cool, predict
+from labctl.tuner.selection import Loads, choose, is_cool, predict, with_stress
 from labctl_drivers.interfaces import Sweep
 
 
@@ -135,6 +135,7 @@ class Controller:
         """Keep a reading through the present code, to show it and to judge by it."""
         settings, read = self.setup.tuning, self._sweep_at(match.frequency)
         tuned = complex(np.interp(match.frequency, np.linspace(read.start, read.stop, read.points), verdict.reflection))
+        match = with_stress(self.model, match, settings)
         faults, heat = faults_of(match, verdict, limit, settings), excess_heat(match, settings)
         self._evidence = Evidence(match.code, (read.start, read.stop), verdict, faults, heat)
         self._is_match_standing = verdict.is_match(limit)
@@ -148,10 +149,10 @@ class Controller:
             "tuned": [tuned.real, tuned.imag],
             "vswr": float(twoport.vswr(tuned)),
             "measured": THROUGH in self.bench.switch.paths,
-            "matched": verdict.is_match(limit) and not heat,
+            "matched": verdict.is_match(limit) and not heat and not is_overloaded(match),
             "loss_db": match.loss_db,
             "heat_watts": settings.heat_watts(match),
-        }
+        } | ({} if match.stress is None else match.stress.as_dict())
         self.reading = plain(reading)
 
     def tune(self, frequency: float, reason: str) -> Tune:
@@ -191,7 +192,7 @@ class Controller:
     def best_for(self, frequency: float, loads: Loads) -> Match:
         settings = self.setup.tuning
         code = choose(self.model, loads, settings, self.supervisor.code).code
-        match = predict(self.model, code, frequency, loads, settings)
+        match = with_stress(self.model, predict(self.model, code, frequency, loads, settings), settings)
         return replace(match, matched=match.matched and is_cool(self.model, code, loads, settings))
 
     def match(self, frequency: float) -> Match:

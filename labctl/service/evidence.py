@@ -10,6 +10,7 @@ from labctl.tuner.selection import TuningSettings
 
 # A code chosen just under the heat limit reads a little over it now and then.
 _HEAT_SLACK = 1.05
+_LARGEST_UNCERTAINTY = 0.25
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,10 @@ def excess_heat(match: Match, settings: TuningSettings) -> float | None:
     return heat if settings.max_heat is not None and heat > settings.max_heat * _HEAT_SLACK else None
 
 
+def is_overloaded(match: Match) -> bool:
+    return match.stress is not None and not match.stress.is_within_ratings
+
+
 def faults_of(match: Match, verdict: Verdict, limit: float, settings: TuningSettings) -> tuple[str, ...]:
     """What a reading shows against its code, with `limit` for the VSWR."""
     at, vswr = f"at {format_frequency(match.frequency)}", verdict.vswr
@@ -51,4 +56,12 @@ def faults_of(match: Match, verdict: Verdict, limit: float, settings: TuningSett
         faults.append(f"The loss {at} is not safely within `tuning.max_loss` ({settings.max_loss:g} dB).")
     if excess_heat(match, settings):
         faults.append(f"The heat in the tuner {at} would be over `tuning.max_heat` ({settings.max_heat:g} W).")
+    if (stress := match.stress) and stress.limited_by:
+        if is_overloaded(match):
+            faults.append(f"At `tuning.power` ({stress.power:g} W), {stress.limited_by} would be over its rating {at}.")
+        elif (
+            stress.uncertainty > _LARGEST_UNCERTAINTY
+            and stress.power * (1 + stress.uncertainty) ** 2 > stress.safe_power
+        ):
+            faults.append(f"The circuit is too unsure {at} to show that the ratings are kept.")
     return tuple(faults)

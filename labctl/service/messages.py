@@ -55,7 +55,17 @@ class Problem(_Body):
     detail: str = Field(description="the cause, and how to fix it")
 
 
-class MatchReply(_Body):
+class _Stressed(_Body):
+    """These keys are there with `tuning.power`, and either ratings or a circuit model."""
+
+    stress: list[dict[str, Any]] | None = Field(None, description="volts, amps and watts of each part and relay")
+    power: float | None = Field(None, description="that the stress is for")
+    safe_power: float | None = Field(None, description="the most watts that keep the ratings; null without any")
+    limited_by: str | None = None
+    stress_uncertainty: float | None = Field(None, description="as a share of the largest voltage or current")
+
+
+class MatchReply(_Stressed):
     """As `labctl match --json` prints it. A figure that is infinite is null."""
 
     frequency: float
@@ -102,7 +112,7 @@ class Radio(_Body):
     tuned_for: bool = Field(description="whether the last tune was at or near that frequency")
 
 
-class Reading(_Body):
+class Reading(_Stressed):
     time: str
     frequency: float
     load: Load
@@ -111,7 +121,7 @@ class Reading(_Body):
     tuned: tuple[float, float]
     vswr: float | None
     measured: bool
-    matched: bool = Field(description="within the limits on VSWR, loss and heat")
+    matched: bool = Field(description="within the limits on VSWR, loss and heat, and the ratings")
     loss_db: float | None
     heat_watts: float | None
 

@@ -100,6 +100,8 @@ def _warnings(controller: Controller) -> Iterator[str]:
     yield from controller.problems.values()
     yield from controller.records.problems.values()
     yield from dict.fromkeys((*controller.model.warnings, *controller.findings))
+    if controller.setup.tuner.is_rated and controller.setup.tuning.power is None:
+        yield "The tuner's ratings are not checked, as `tuning.power` is not given."
     if ptt is None:
         yield _NO_RIG
 

@@ -10,7 +10,7 @@ from labctl.config.simulation_file import Simulation
 from labctl.errors import InputError
 from labctl.rf.arrays import Complexes, Reals
 from labctl.rf.error_terms import flipped
-from labctl.rf.paths import ANTENNA, REVERSED, STANDARD_PREFIX, THROUGH, TRANSMIT, TUNER, cables_of
+from labctl.rf.paths import ANTENNA, REVERSED, STANDARD_PREFIX, TERMINATED, THROUGH, TRANSMIT, TUNER, cables_of
 from labctl.rf.twoport import cascade, matrix
 from labctl.sim.connectors import connector
 from labctl.sim.error_boxes import ErrorBoxes, cable
@@ -18,7 +18,8 @@ from labctl.sim.matrix import MatrixDevice
 
 _STANDARDS = (*REFLECTS, "thru")
 _DEVICES = (TUNER, REVERSED, THROUGH, ANTENNA)
-CONNECTIONS = (*_DEVICES, TRANSMIT, *_STANDARDS)
+_TERMINATED = {TERMINATED + name: name for name in REFLECTS}
+CONNECTIONS = (*_DEVICES, TRANSMIT, *_STANDARDS, *_TERMINATED)
 
 Response = Callable[[Reals], Complexes]
 
@@ -74,7 +75,9 @@ class Cables:
         return (cascade(self._boxes.at_port_1(grid), s) if self.has_errors else s)[:, 0, 1]
 
     def _in_use(self, path: str | None) -> str:
-        return (path or TRANSMIT) if self._is_routed or self.connection in _STANDARDS else self.connection
+        if self._is_routed or self.connection in _STANDARDS:
+            return path or TRANSMIT
+        return TUNER if self.connection in _TERMINATED else self.connection
 
     def _at_ports(self, path: str, grid: Reals, s: Complexes) -> Complexes:
         if self._repeatability:
@@ -100,6 +103,8 @@ class Cables:
                 standard[:, idle, idle] = 1
             return standard
         before, after = self._around(path, grid, tuner)
+        if (end := _TERMINATED.get(self.connection)) and path != ANTENNA:
+            return cascade(*before, matrix(self._kit.s(end, grid)[:, 0, 0], 0, 0, 1))
         load = [matrix(antenna(grid), 0, 0, 1)] if path in (ANTENNA, THROUGH) else []
         return cascade(*before, *load, *after)
 

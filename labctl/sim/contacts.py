@@ -11,6 +11,7 @@ from labctl.config.simulation_file import ContactResistance
 from labctl.rf.arrays import Complexes, Integers
 from labctl.rf.nodal import Multiport, frequency_grid
 from labctl.rf.twoport import Z0, abcd_to_s, cascade, matrix, reflection
+from labctl.sim.parasitics import ParasiticCircuit
 from labctl.sim.stand_in import StandIn
 from labctl.tuner.circuit import TunerCircuit
 
@@ -32,6 +33,8 @@ class VaryingContacts(TunerCircuit):
         # Closed contacts of 50 ohm reflect nothing, which tells them from open ones in a solution.
         relay = self.tuner.relay.model_copy(update={"resistance": Z0})
         marked = TunerCircuit(self.tuner.model_copy(update={"relay": relay}))
+        if isinstance(built, ParasiticCircuit):
+            marked = ParasiticCircuit(marked, built.seed)
         self._solved = lru_cache(_SOLUTIONS_KEPT)(lambda grid, mode: marked.multiport(np.frombuffer(grid), mode))
 
     def operate(self, old_code: int, new_code: int) -> None:

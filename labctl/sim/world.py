@@ -21,6 +21,7 @@ from labctl.sim.cables import Cables
 from labctl.sim.contacts import VaryingContacts
 from labctl.sim.interference import picked_up
 from labctl.sim.parameters import ROOM, Quantities
+from labctl.sim.parasitics import ParasiticCircuit
 from labctl.sim.stand_in import true_circuit
 from labctl.sim.switched_networks import BankByBank
 from labctl.tuner.circuit import TunerCircuit
@@ -34,12 +35,13 @@ def _built(tuner: Tuner, settings: Simulation, celsius: float) -> TunerCircuit:
     scales = {unit: 1 + 1e-6 * slope * (celsius - ROOM) for unit, slope in ppm.items()}
     usual = partial(true_circuit, tolerance=settings.tolerance, seed=settings.seed, scales=scales)
     if settings.banks:
-        if settings.contact_resistance:
-            raise InputError("`contact_resistance` does not apply to the pads and filters of `banks`; remove one")
+        if settings.contact_resistance or settings.parasitics:
+            key = "parasitics" if settings.parasitics else "contact_resistance"
+            raise InputError(f"`{key}` does not apply to the pads and filters of `banks`; remove one")
         errors = settings.tolerance * np.random.default_rng([settings.seed, 11]).uniform(-1, 1, tuner.bits)
         return BankByBank(tuner, settings.banks, usual, errors)
-    limits = settings.contact_resistance
-    return VaryingContacts(usual(tuner), limits, settings.seed) if limits else usual(tuner)
+    built = ParasiticCircuit(usual(tuner), settings.seed) if settings.parasitics else usual(tuner)
+    return VaryingContacts(built, limits, settings.seed) if (limits := settings.contact_resistance) else built
 
 
 class _State(NamedTuple):

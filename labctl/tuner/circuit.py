@@ -48,7 +48,7 @@ class TunerCircuit:
                 rows = in_mode[chunk]
                 stages = [banks[field.shift].s(field.of(checked[rows])) for field in self.tuner.stages(mode)]
                 s = cascade(*stages) if stages else matrix(0, 1, 1, 0)
-                result[rows] = _bridged(s, grid, self.tuner.bridge) if self.tuner.bridge else s
+                result[rows] = bridged(s, grid, self.tuner.bridge) if self.tuner.bridge else s
         return result
 
     def multiport(self, frequency: ArrayLike, code: int = 0) -> Multiport:
@@ -106,7 +106,7 @@ def _solve_banks(tuner: Tuner, grid: bytes) -> dict[int, _SolvedBank]:
     }
 
 
-def _bridged(s: Complexes, grid: Reals, capacitance: float) -> Complexes:
+def bridged(s: Complexes, grid: Reals, capacitance: float) -> Complexes:
     """With a capacitor from port 1 to port 2: a rank-one change, which holds for opens and shorts too."""
     admittance = 2j * np.pi * grid * capacitance * Z0
     voltages = (s + np.eye(2)) / 2

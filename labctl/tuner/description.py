@@ -11,7 +11,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, StrictInt, Validati
 
 from labctl.errors import InputError
 from labctl.rf.arrays import Flags, Integers
-from labctl.rf.quantities import Capacitance, Inductance, Resistance
+from labctl.rf.quantities import Capacitance, Inductance, Resistance, typed_in
 from labctl.rf.units import parse_quantity
 from labctl.schema import Name, Section, Version, one_or_many
 
@@ -81,6 +81,12 @@ StrayCapacitance = Annotated[Capacitance, AfterValidator(_plausible_stray)]
 StrayInductance = Annotated[Inductance, AfterValidator(_plausible_stray)]
 Quality = Annotated[float, Field(gt=0), BeforeValidator(_not_a_flag)]
 
+_Volts = Annotated[float, Field(gt=0), typed_in("V")]
+_Amps = Annotated[float, Field(gt=0), typed_in("A")]
+_Watts = Annotated[float, Field(gt=0), typed_in("W")]
+_EACH = BeforeValidator(one_or_many, json_schema_input_type=float | str | list[float | str])
+RATINGS = {"max_volts", "max_amps", "max_watts"}
+
 Setting = Annotated[StrictInt, Field(ge=0)]
 Rule = dict[Name, Annotated[tuple[Setting, ...], BeforeValidator(one_or_many, json_schema_input_type=int | list[int])]]
 """Forbids the codes in which every bank or mode that it names has one of the given settings."""
@@ -121,6 +127,9 @@ class Bank(Section):
     base: StrictInt | None = Field(None, ge=0, description="a setting that transmits well")
     select: Literal["any", "one"] = Field("any", description="with `one`, exactly one of its bits is set")
     forbidden: tuple[Setting, ...] = Field((), description="settings that must never be commanded")
+    max_volts: Annotated[tuple[_Volts, ...], _EACH] = Field((), description="peak; one for all the parts, or one each")
+    max_amps: Annotated[tuple[_Amps, ...], _EACH] = Field((), description="rms; the same")
+    max_watts: Annotated[tuple[_Watts, ...], _EACH] = Field((), description="dissipated; the same")
 
     @model_validator(mode="before")
     @classmethod
@@ -144,6 +153,9 @@ class Bank(Section):
         for key, kinds in _KEYS_OF_SOME_KINDS.items():
             if self.kind not in kinds and getattr(self, key) != Bank.model_fields[key].default:
                 raise ValueError(f"`{key}` has no meaning for a {self.kind} bank; remove it")
+        for key in sorted(RATINGS):
+            if len(getattr(self, key)) not in (0, 1, parts := self.width + bool(self.fixed)):
+                raise ValueError(f"give `{key}` one value, or {parts}: one for each part, with any `fixed` one last")
         if self.base is not None and self.base >> self.width:
             raise ValueError(f"`base` must be below {1 << self.width}")
         if max(self.forbidden, default=0) >> self.width:
@@ -208,6 +220,8 @@ class Mode(Section):
 class Relay(Section):
     resistance: Resistance = Field(0.0, description="of a closed contact")
     capacitance: StrayCapacitance = Field(0.0, description="across an open contact")
+    max_volts: _Volts | None = Field(None, description="peak, across an open contact")
+    max_amps: _Amps | None = Field(None, description="rms, through a closed contact")
 
 
 class BitField(NamedTuple):
@@ -242,7 +256,7 @@ class Tuner(Section):
         name: Used in messages and reports.
         banks: In order from the transmitter to the antenna.
         modes: Relays that change the circuit as a whole.
-        relay: The contacts' resistance (ohms) and capacitance (farads).
+        relay: The contacts' resistance (ohms), capacitance (farads) and ratings.
         bridge: The stray capacitance from input to output, in farads.
         forbidden: Codes, and combinations of settings by name, that must never be commanded.
     """
@@ -265,6 +279,8 @@ class Tuner(Section):
         for kind in ("side", "bypass"):
             if sum(mode.kind == kind for mode in self.modes) > 1:
                 raise ValueError(f"a tuner has at most one {kind} mode")
+        if self.is_rated and (self.opaque_names or any(bank.kind == "line" for bank in self.banks)):
+            raise ValueError("ratings can be checked only if every part is a coil or a capacitor; remove them")
         for rule in self.forbidden:
             self._check_rule(rule)
         if self.forbidden and self.allowed_near(self._plain_code) is None:
@@ -282,6 +298,26 @@ class Tuner(Section):
 
     def __hash__(self) -> int:
         return hash((self.name, self.banks, self.modes))  # The rules are mappings.
+
+    @property
+    def is_rated(self) -> bool:
+        """Whether any part or relay has a rating."""
+        return any(getattr(owner, key, None) for owner in (*self.banks, self.relay) for key in RATINGS)
+
+    def has_parts_of(self, other: "Tuner") -> bool:
+        """Whether the `other` has as many parts of the same kinds, whatever their values."""
+        mine, theirs = ([(b.kind, b.width, not b.fixed) for b in tuner.banks] for tuner in (self, other))
+        return mine == theirs
+
+    def rated_as(self, other: "Tuner") -> "Tuner":
+        """This tuner with the ratings of the `other`, if that has the same parts."""
+        if not self.has_parts_of(other):
+            return self
+        *banks, relay = (
+            mine.model_copy(update=theirs.model_dump(include=RATINGS))
+            for mine, theirs in zip((*self.banks, self.relay), (*other.banks, other.relay), strict=True)
+        )
+        return self.model_copy(update={"banks": tuple(banks), "relay": relay})
 
     @cached_property
     def is_restricted(self) -> bool:

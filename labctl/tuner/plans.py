@@ -149,7 +149,7 @@ def plan(tuner: Tuner, model: str = "cascade", *, verification: int | None = Non
 
     Args:
         tuner: From `load_tuner`.
-        model: "cascade", "quick", "coupled" or "table".
+        model: "circuit", "cascade", "quick", "coupled" or "table".
         verification: How many codes to add for checking the model. The default depends on the model.
         seed: Selects the random codes.
 

@@ -73,20 +73,22 @@ def why_uncorrected(rows: Rows) -> str | None:
     return getattr(rows, "uncorrected", None)
 
 
-def _check_both_ways(codes: Integers, s: Complexes) -> None:
+def why_partial(codes: Integers, s: Complexes) -> str | None:
+    """What is wrong with these readings, (codes, F, ports, ports), for a model that needs whole two-ports."""
+    if s.shape[-1] == 1:
+        return "needs two-port readings, and these are one-port; measure all four parameters"
     if len(one_way := codes[s[..., 1, 0].any(axis=1) & ~s[..., 1].any(axis=(1, 2))]):
-        raise InputError(
-            f"a model needs all four S-parameters, and S12 and S22 are zero for code {one_way[0]}, as "
+        return (
+            f"needs all four S-parameters, and S12 and S22 are zero for code {one_way[0]}, as "
             "from a VNA that measures one way; measure the tuner turned round too, as `labctl run` does with such a VNA"
         )
+    return None
 
 
 class Readings:
     """The finished rows of a cube. Memory is bounded however many frequencies it has."""
 
     def __init__(self, rows: Rows) -> None:
-        if rows.ports != 2:
-            raise InputError("a model needs two-port readings, and these are one-port; measure all four parameters")
         self.tuner, self.frequency = rows.tuner, rows.frequency
         finished = np.flatnonzero(rows.done)
         if not len(finished):
@@ -96,7 +98,7 @@ class Readings:
                 f"code {rows.codes[finished[~allowed][0]]} was measured, and the tuner file forbids it; correct "
                 "`select` and `forbidden`, or leave that reading out"
             )
-        self._source = rows
+        self.source = rows
         self.uncorrected = why_uncorrected(rows)
         self._rows = finished[np.argsort(rows.codes[finished], kind="stable")]
         self.codes, self._starts, self.repeats = np.unique(
@@ -107,7 +109,16 @@ class Readings:
         self._step = 1
         self._survey_step = stride = max((len(self.frequency) - 1) // (_SURVEY_FREQUENCIES - 1), 1)
         survey = np.concatenate([self._read(slice(at, at + 1)) for at in range(0, len(self.frequency), stride)], axis=1)
-        _check_both_ways(self.codes, survey)
+        self.partial = why_partial(self.codes, survey)
+        """What they lack of whole two-ports, if anything. Such readings are not surveyed further."""
+        self.largest_gain, self.is_mirrored = 1.0, False
+        self.noise: float | None = None
+        self.estimated_noise: float | None = None
+        self._unmeasured: tuple[int, ...] = ()
+        if not self.partial:
+            self._survey(survey)
+
+    def _survey(self, survey: Complexes) -> None:
         self._unmeasured = tuple(self.codes[unmeasured_reflections(survey).any(axis=1)][:CODES_NAMED].tolist())
         self.is_mirrored = np.array_equal(survey, survey[..., ::-1, ::-1])
         """Whether S22 and S12 are exact copies of S11 and S21."""
@@ -121,9 +132,9 @@ class Readings:
         self.noise_floor = max(self.noise or self.estimated_noise or 0.0, _STORED_PRECISION)
 
     def _read(self, frequencies: slice) -> Complexes:
-        s = self._source.read(self._rows, frequencies).astype(np.complex128, copy=False)
+        s = self.source.read(self._rows, frequencies).astype(np.complex128, copy=False)
         if not np.isfinite(s).all():
-            code = self._source.codes[self._rows[~np.isfinite(s).all(axis=(1, 2, 3))][0]]
+            code = self.source.codes[self._rows[~np.isfinite(s).all(axis=(1, 2, 3))][0]]
             raise InputError(f"the reading of code {code} holds values that are not numbers; measure it again")
         if len(self.codes) == self.count:
             return s
@@ -133,7 +144,7 @@ class Readings:
         squares, freedom = 0.0, 0
         for index in np.argsort(-self.repeats)[:16]:
             if (repeats := min(int(self.repeats[index]), 64)) > 1:
-                s = self._source.read(self._rows[self._starts[index] :][:repeats])
+                s = self.source.read(self._rows[self._starts[index] :][:repeats])
                 squares += float(np.sum(np.abs(s - s.mean(axis=0)) ** 2))
                 freedom += (repeats - 1) * s[0].size
         return (squares / freedom) ** 0.5 if freedom else None
@@ -142,13 +153,14 @@ class Readings:
         """The noise of one reading, from how S21 - S12 changes between neighbouring frequencies."""
         if not self.is_symmetric:
             return None
-        s = self._source.read(self._rows[:: -(-self.count // _JITTER_ROWS)])
+        s = self.source.read(self._rows[:: -(-self.count // _JITTER_ROWS)])
         jitter = roughness((s[..., 1, 0] - s[..., 0, 1]).T / 2**0.5, order=1)
         return jitter if jitter and jitter > _ROUNDING else None
 
-    def lacking(self, codes: Integers) -> Integers:
-        """Those of the codes that have no reading: each once, in the order given."""
-        return np.array(list(dict.fromkeys(codes[~np.isin(codes, self.codes)].tolist())), dtype=np.int64)
+    def lacking(self, codes: Integers, *, whole: bool = False) -> Integers:
+        """Those of the codes that have no reading, or no `whole` one: each once, in the order given."""
+        had = self.codes[:0] if whole and self.partial else self.codes
+        return np.array(list(dict.fromkeys(codes[~np.isin(codes, had)].tolist())), dtype=np.int64)
 
     def record(self) -> FitRecord:
         """What is known of any fit to these readings before it is made."""
@@ -159,11 +171,11 @@ class Readings:
     def by_frequency(self) -> Iterator[Complexes]:
         """For each frequency in turn, the mean S of each code."""
         width = max(_MATRICES_AT_ONCE // self.count, 1) * self._step
-        for first in range(0, len(self._source.frequency), width):
+        for first in range(0, len(self.source.frequency), width):
             yield from self._read(slice(first, first + width, self._step)).swapaxes(0, 1)
 
     def thinned(self) -> "Readings":
         """The same at a few frequencies, to try a model on."""
         few = copy(self)
-        few._step, few.frequency = self._survey_step, self._source.frequency[:: self._survey_step]
+        few._step, few.frequency = self._survey_step, self.source.frequency[:: self._survey_step]
         return few

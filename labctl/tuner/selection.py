@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Annotated, Literal, NamedTuple, Self
+from typing import Annotated, Literal, NamedTuple, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +11,7 @@ from pydantic import Field, StrictBool, StrictInt, model_validator
 
 from labctl.errors import InputError
 from labctl.rf import twoport
-from labctl.rf.arrays import Complexes, Flags, Reals
+from labctl.rf.arrays import Complexes, Flags, Integers, Reals
 from labctl.rf.paths import ANTENNA, THROUGH
 from labctl.rf.quantities import Impedance, typed_in
 from labctl.schema import Section
@@ -33,6 +33,8 @@ _FOLD_BACK = 3.0
 _MOST_DISSIPATED, _LITTLE_DISSIPATED = 0.25, 0.1
 _ANY_VSWR = 1e6
 
+M = TypeVar("M", bound=Match)
+
 _Decibels = Annotated[float, typed_in("dB")]
 _Watts = Annotated[float, Field(gt=0), typed_in("W")]
 
@@ -49,7 +51,7 @@ class TuningSettings(Section):
     max_writes: StrictInt = Field(3, ge=2, le=20, description="codes sent to the tuner in one tune")
     margin: _Decibels = Field(0.0, ge=0, le=3, description="within this of the best, fewer moving relays win")
     whole_band: StrictBool = Field(False, description="one code for the amateur band, by its worst point")
-    power: _Watts | None = Field(None, description="the transmitter's, for the heat in watts")
+    power: _Watts | None = Field(None, description="the transmitter's, for the heat and the ratings")
     max_heat: _Watts | None = Field(None, description="codes that would dissipate more in the tuner are left out")
 
     @model_validator(mode="after")
@@ -152,6 +154,16 @@ def _ranks(found: Outcomes, criterion: Criterion, limit: float) -> Reals:
     return np.where((found.size <= limit) & (found.delivered > 0), twoport.loss_db(gain), _UNMATCHED + found.size)
 
 
+def _burdens(model: Model, codes: Integers, found: Outcomes, loads: Loads, settings: TuningSettings) -> Reals:
+    """For each code: the transmitter's power, as a share of what the heat limit and the ratings allow."""
+    burdens = found.dissipated.max(axis=1) / (settings.max_heat or np.inf)
+    if settings.power and model.tuner.is_rated:
+        for frequency, load in zip(loads.frequency.tolist(), loads.reflection, strict=True):
+            safe = model.stresses.safe_powers(codes, frequency, load, settings.generator)
+            burdens = np.maximum(burdens, 1 / np.maximum(safe, twoport.TINY))
+    return np.asarray(burdens * (settings.power or 0.0))
+
+
 def choose(
     model: Model,
     loads: Loads,
@@ -180,7 +192,8 @@ def choose(
         criterion=settings.criterion,
         max_loss=settings.max_loss,
     )
-    is_simple = len(loads.frequency) == 1 and not settings.margin and settings.max_heat is None
+    is_limited = settings.power is not None and (settings.max_heat is not None or model.tuner.is_rated)
+    is_simple = len(loads.frequency) == 1 and not settings.margin and not is_limited
     if not loads.is_passive:
         return harmless(model, loads, settings, present)
     if is_simple and not _as_listed([first := search()]).is_harmful(loads, settings)[0]:
@@ -191,7 +204,6 @@ def choose(
         at_middle = Loads(loads.frequency[[middle]], loads.reflection[[middle]], loads.error)
         return bool(_as_listed([search(criterion="loss")]).is_harmful(at_middle, settings)[0])
 
-    hottest = np.inf if settings.max_heat is None or settings.power is None else settings.max_heat / settings.power
     for width in _SEARCH_WIDTHS:
         if when_slow and width > _WIDEST_QUICK:
             when_slow()
@@ -200,10 +212,10 @@ def choose(
         codes = np.array([match.code for match in listed])
         found = outcomes(model, codes, loads, settings.generator) if middle else _as_listed(listed)
         ranks, size = _ranks(found, settings.criterion, limit), found.size.max(axis=1)
-        heat = np.where(found.is_harmful(loads, settings), np.inf, found.dissipated.max(axis=1))
-        if np.isinf(heat[0]) and width == _SEARCH_WIDTHS[0] and is_hopeless():
+        burden = np.where(found.is_harmful(loads, settings), np.inf, _burdens(model, codes, found, loads, settings))
+        if np.isinf(burden[0]) and width == _SEARCH_WIDTHS[0] and is_hopeless():
             return harmless(model, loads, settings, present)
-        worst = np.where(np.isfinite(heat) & (heat <= hottest), ranks.max(axis=1), np.inf)
+        worst = np.where(burden <= 1, ranks.max(axis=1), np.inf)
         best = int(worst.argmin())
         enough = worst[best] + (settings.margin if worst[best] < _UNMATCHED else 0)
         # Sparing a relay is not worth a match so near the limit that it may need a second write.
@@ -211,9 +223,9 @@ def choose(
         chosen = good[np.lexsort((worst[good], np.bitwise_count(codes[good] ^ present)))[0]]
         if len(listed) < width or ranks[-1, middle] >= (worst[best] if codes[chosen] == present else enough):
             break
-    if not np.isfinite(heat).any():
+    if not np.isfinite(burden).any():
         return harmless(model, loads, settings, present)
-    return listed[int(chosen if np.isfinite(worst[best]) else heat.argmin())]
+    return listed[int(chosen if np.isfinite(worst[best]) else burden.argmin())]
 
 
 def harmless(model: Model, loads: Loads, settings: TuningSettings, present: int, avoid: Collection[int] = ()) -> Match:
@@ -250,8 +262,19 @@ def predict(model: Model, code: int, frequency: float, loads: Loads, settings: T
 
 
 def is_cool(model: Model, code: int, loads: Loads, settings: TuningSettings) -> bool:
-    """Whether a code keeps within the heat limit."""
-    if settings.max_heat is None or settings.power is None:
+    """Whether a code keeps within the heat limit and the ratings."""
+    if settings.power is None or (settings.max_heat is None and not model.tuner.is_rated):
         return True
-    dissipated = outcomes(model, [code], loads, settings.generator).dissipated
-    return bool(dissipated.max() <= settings.max_heat / settings.power)
+    codes = np.array([code])
+    return bool(_burdens(model, codes, outcomes(model, codes, loads, settings.generator), loads, settings)[0] <= 1)
+
+
+def with_stress(model: Model, match: M, settings: TuningSettings) -> M:
+    """Given a power, and either ratings to keep or a circuit that need not be fitted first."""
+    if settings.power is None or not (model.tuner.is_rated or model.unknowns is not None):
+        return match
+    load = complex(twoport.reflection(match.load))
+    load /= max(abs(load), 1)  # Noise can make an open or a short read as giving power.
+    return replace(
+        match, stress=model.stresses.of(match.code, match.frequency, load, settings.generator, settings.power)
+    )

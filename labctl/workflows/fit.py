@@ -6,14 +6,16 @@ from pathlib import Path
 from typing import NamedTuple
 
 from labctl.errors import InputError, warn
-from labctl.io.cube.axes import Where
+from labctl.io.cube.axes import Where, for_a_fit
 from labctl.io.cube.joined import JoinedCubes
 from labctl.io.cube.lineage import relative_name, sources_of
 from labctl.io.cube.reader import Cube, as_cube
 from labctl.io.model_file import MODEL_FILE, save_model
 from labctl.tuner.models.base import Model
 from labctl.tuner.models.fit import fit_quietly
-from labctl.tuner.readings import Progress
+from labctl.tuner.readings import Progress, why_partial
+
+_ROWS_TRIED = 8
 
 
 class Fit(NamedTuple):
@@ -36,9 +38,25 @@ class Fit(NamedTuple):
         return self.model
 
 
+def rows_to_fit(cube: Cube, where: Where | None) -> Cube:
+    return cube.unmixed(for_a_fit(cube.columns, where))
+
+
+def _is_partial(cube: Cube) -> bool:
+    rows = cube.done.nonzero()[0][:_ROWS_TRIED]
+    return why_partial(cube.codes[rows], cube.read(rows)) is not None
+
+
 def fit_cubes(cubes: Sequence[Cube], model: str, progress: Progress | None) -> Fit:
     if cubes and not cubes[0].tuner.banks:
         raise InputError(f"{cubes[0].path} was measured without a tuner, so there are no codes to fit")
+    plan = cubes[0].metadata.get("plan") if cubes else None
+    if isinstance(plan, dict) and plan.get("model") == "circuit":
+        if model != "circuit" and len(cubes) > 1 and _is_partial(cubes[0]) and not _is_partial(cubes[1]):
+            JoinedCubes(cubes[:2] if cubes[0].ports == 2 else cubes[1:])  # They must still belong together.
+            cubes = cubes[1:]  # Only a circuit can use the first.
+        elif model == "auto" and len(cubes) == 1:
+            model = "circuit"
     try:
         fitted, warning = fit_quietly(cubes[0] if len(cubes) == 1 else JoinedCubes(cubes), model, progress)
     except InputError as error:
@@ -65,7 +83,7 @@ def fit_model(
     Args:
         cube: A cube or its path; or several of one tuner, measured with the same sweep and calibration.
         out: Where to write the model, if anywhere. It replaces an earlier model, and no other file.
-        model: "cascade", "quick", "coupled" or "table"; or "auto" to choose by the held-out error.
+        model: "circuit", "cascade", "quick", "coupled" or "table"; or "auto" to choose by the held-out error.
         progress: Called with the amount of work done and the total.
         where: The set points of the rows to fit, if a cube has axes; see `Cube.where`.
 
@@ -77,7 +95,7 @@ def fit_model(
         StorageError: If the model cannot be written.
     """
     given = [cube] if isinstance(cube, Cube | str | Path) else cube
-    cubes = [as_cube(one).unmixed(where) for one in given]
+    cubes = [rows_to_fit(as_cube(one), where) for one in given]
     if out is not None:
         MODEL_FILE.check(Path(out))
     return fit_cubes(cubes, model, progress).accept(out)

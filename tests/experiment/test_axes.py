@@ -135,6 +135,16 @@ def test_a_resumed_run_restores_its_set_points_and_every_stop_leaves_the_safe_va
     check_conditions(labctl.open_cube(out / "cube.h5"))
 
 
+def test_a_bench_that_cannot_be_opened_still_makes_its_other_instruments_safe(tmp_path):
+    with labctl.simulator(lab(tmp_path)) as closed:
+        gone = closed.resources["vna"]
+    with labctl.simulator(lab(tmp_path)) as simulator:
+        simulator.world.parameters["oven.temperature"].set_point = 85
+        with pytest.raises(labctl.BenchError, match="not ready"):
+            labctl.run_experiment(lab(tmp_path, SWEEP, *as_real(simulator.resources | {"vna": gone})), tmp_path / "out")
+        assert is_safe(simulator)
+
+
 @pytest.mark.parametrize("role", ["oven", "psu"])
 def test_a_row_is_measured_again_if_an_instrument_was_silently_reset(tmp_path, role):
     with labctl.simulator(lab(tmp_path)) as simulator:

@@ -81,10 +81,9 @@ def is_safe(simulator):
 def _run(file, overrides, out, pipe):
     warnings.simplefilter("ignore", labctl.LabctlWarning)
     try:
-        labctl.run_experiment(
-            labctl.load_experiment(file, overrides), out, progress=lambda _, done, __: pipe.send(done)
-        )
-    except labctl.StoppedError:
+        experiment = labctl.load_experiment(file, overrides)
+        labctl.run_experiment(experiment, out, progress=lambda _, done, __: pipe.send(done), operator=lambda _: None)
+    except (labctl.StoppedError, labctl.BenchError):
         os._exit(1)
 
 

@@ -57,7 +57,7 @@ class Dialect:
     power: str = "SOUR1:POW"
     output: str | None = "OUTP"
     sweep_time: str | None = "SENS1:SWE:TIME"
-    correction: str = "SENS1:CORR:STAT"  # for the whole channel, so any calibration switches it on
+    correction: str | None = "SENS1:CORR:STAT"  # for the whole channel, so any calibration switches it on
     corrects: Callable[[str, Sequence[str]], bool | None] = lambda parameter, replies: None
     also_watched: tuple[str, ...] = ()  # further settings that must not change between sweeps
 

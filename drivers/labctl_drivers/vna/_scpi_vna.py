@@ -108,6 +108,8 @@ class ScpiVna(SegmentedVna):
 
     def _coverage(self, sweep: Sweep, traces: Traces, replies: dict[str, str]) -> Coverage:
         """Adds whatever more it asks to `replies`, so that it is watched with the other settings."""
+        if self._dialect.correction is None:
+            return Coverage(None)
         if not self._value(self._dialect.correction, replies):
             return Coverage(False)
         names, queries = PARAMETERS[sweep.ports], _calibration_queries(traces)

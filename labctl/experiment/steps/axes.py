@@ -9,7 +9,7 @@ from pydantic import Field, StrictInt, WrapValidator
 from labctl.config.bench_file import BenchFile
 from labctl.config.described import VNA_PARAMETERS, parameter_named
 from labctl.errors import InputError, counted
-from labctl.io.cube.axes import REPEAT, Column
+from labctl.io.cube.axes import REPEAT, TERMINATION, Column
 from labctl.procedures.points import MEASURED
 from labctl.rf.units import parse_quantity
 from labctl.schema import Section, one_or_many
@@ -72,5 +72,6 @@ def soaking(bench: BenchFile, columns: Sequence[Column]) -> float:
     seconds, visits = 0.0, 1
     for axis in (column for column in columns if column.points and column.name != REPEAT):
         visits *= len(axis.points)
-        seconds += bench.parameters[axis.name].soak * (visits if len(axis.points) > 1 else 1)
+        if axis.name != TERMINATION:
+            seconds += bench.parameters[axis.name].soak * (visits if len(axis.points) > 1 else 1)
     return seconds

@@ -21,6 +21,8 @@ class CalibrateStep(Step):
         return ("bench", "sweep")
 
     def forecast(self, setup: Setup) -> Forecast:
+        if self.ports > setup.most_ports:
+            return self.model_copy(update={"ports": 1}).forecast(setup)
         settings, planes = setup.bench.calibration, planes_of(setup.bench, self.ports)
         for name in (*REFLECTS, "thru")[: 2 + self.ports]:
             settings.kit.s(name, setup.sweep.frequency)
@@ -39,9 +41,8 @@ class CalibrateStep(Step):
             calibration = load_calibration(path)
             summary = f"Kept the calibration of {calibration.conditions.created[:10]} in {path}."
         else:
-            calibration = calibrate_bench(
-                session.bench, path, session.setup.sweep.for_vna(self.ports), stop=session.stop
-            )
+            sweep = session.setup.sweep.for_vna(min(self.ports, session.setup.most_ports))
+            calibration = calibrate_bench(session.bench, path, sweep, stop=session.stop)
             summary = f"Calibrated into {path}."
         session.result.files.append(path)
         return calibration.as_dict() | {"summary": summary}

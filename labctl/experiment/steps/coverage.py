@@ -43,6 +43,8 @@ class CoverageStep(Step):
                     raise InputError(
                         f"{format_frequency(frequency)} is outside the sweep; widen the sweep or remove it"
                     )
+        if self.show == "power" and not setup.tuner.is_rated:
+            raise InputError("`show: power` needs ratings; add `max_volts` or `max_amps` to the tuner file")
         count = len(self._cases(setup))
         return Forecast(
             f"of the loads within VSWR {self.load_vswr:g}, into {self.output}",

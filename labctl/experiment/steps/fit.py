@@ -1,6 +1,6 @@
 """The `fit` step: a model from one cube or several, measuring further codes if it is allowed to."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import chain, count, islice
 from pathlib import Path
 from typing import Any, Literal
@@ -12,6 +12,7 @@ from labctl.experiment.session import Session
 from labctl.experiment.setup import Setup
 from labctl.experiment.steps.base import MODEL, CubeStep, Forecast
 from labctl.experiment.steps.sweep import SweepStep
+from labctl.io.cube.axes import Column, for_a_fit
 from labctl.io.cube.lineage import EXTENDS, created_at, further_name, further_number, is_orphan
 from labctl.io.cube.reader import open_cube
 from labctl.io.model_file import MODEL_FILE, model_info
@@ -19,7 +20,7 @@ from labctl.procedures.points import MEASURED
 from labctl.tuner.models.basis import natural_stars
 from labctl.tuner.models.kinds import KINDS
 from labctl.tuner.readings import UndeterminedError
-from labctl.workflows.fit import Fit, fit_cubes
+from labctl.workflows.fit import Fit, fit_cubes, rows_to_fit
 
 _MATRIX_BYTES = 64
 # Enough to go from the quick plan to the cascade plan, to the coupled plan, and to a second draw of that.
@@ -74,6 +75,10 @@ class FitStep(CubeStep):
             makes=(self.output,),
         )
 
+    def check_columns(self, columns_of: Callable[[Path], Sequence[Column]]) -> None:
+        where = for_a_fit(columns_of(self.cube), self.where)
+        CubeStep.check_columns(self.model_copy(update={"where": where}), columns_of)
+
     def check_folder(self, setup: Setup, out: Path) -> None:
         MODEL_FILE.check(out / self.output)
         for name, is_current in self._further_cubes(out).items():
@@ -84,8 +89,12 @@ class FitStep(CubeStep):
         out, names = session.out, [self.cube, *self.other_cubes]
 
         def fit() -> Fit:
-            cubes = [open_cube(out / name).unmixed(self.where) for name in names]
-            return fit_cubes(cubes, self.model, session.stoppable("Fitting"))
+            cubes = [rows_to_fit(open_cube(out / name), self.where) for name in names]
+            # Further cubes are measured only after the circuit has failed.
+            has_failed = self.model == "circuit" and len(names) > 1 + len(self.other_cubes)
+            result = fit_cubes(cubes, "auto" if has_failed else self.model, session.stoppable("Fitting"))
+            result.model.tuner = result.model.tuner.rated_as(session.setup.tuner)
+            return result
 
         self._warn_of_older_cubes(session)
         present = self._further_cubes(out)
@@ -104,7 +113,7 @@ class FitStep(CubeStep):
                     codes = result.model.record.measure_next
                 except UndeterminedError as error:
                     codes = error.missing.tolist()
-                if not codes:
+                if not codes or (result and open_cube(out / self.cube).ports == 1):  # A cascade needs two ports.
                     break
             session.check_stop()
             self._sweep(out, name, codes).measure(session, {EXTENDS: open_cube(out / self.cube).created})

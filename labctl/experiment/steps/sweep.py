@@ -16,6 +16,7 @@ from labctl.experiment.steps.axes import Values, columns_of, described, soaking
 from labctl.experiment.steps.base import CUBE, Forecast, Step
 from labctl.io.calibration_file import load_calibration
 from labctl.io.cube import sweep_log
+from labctl.io.cube.axes import TERMINATION, TERMINATIONS, Column
 from labctl.io.cube.layout import cube_bytes
 from labctl.io.cube.reader import Cube, open_cube
 from labctl.procedures.points import Points, Subject
@@ -90,12 +91,15 @@ def _warn_of_other_calibration(cube: Cube, calibration: Path) -> None:
 class SweepStep(Step):
     plan: Literal["minimal", "all", "random", "list"] = "minimal"
     model: Literal[*KINDS] = Field("cascade", description="that the minimal plan is for")  # type: ignore[valid-type]
-    verification: StrictInt = Field(VERIFICATION_CODES, ge=0, le=10_000, description="codes to check it on; 8 if quick")
+    verification: StrictInt = Field(VERIFICATION_CODES, ge=0, le=10_000, description="codes to check it on")
     count: StrictInt | None = Field(None, ge=1, description="of a random plan")
     seed: StrictInt = Field(0, ge=0)
     codes: tuple[StrictInt, ...] = Field((), description="of a list plan, in order; a code may repeat")
     path: str = Field(TUNER, description="the RF path to measure on")
     ports: Literal[1, 2] = 2
+    terminations: tuple[Literal["load", "short", "open"], ...] = Field(
+        (), description="on the antenna side in turn, for a circuit model from S11 alone"
+    )
     over: dict[str, Values] = Field({}, description="values of parameters to step, the first outermost")
     log: Annotated[tuple[str, ...], BeforeValidator(one_or_many)] = Field((), description="parameters to read")
     repeat: StrictInt = Field(1, ge=1, le=MAX_ROWS, description="cycles of the plan at each point")
@@ -107,6 +111,13 @@ class SweepStep(Step):
         is_fixed = self.plan == "minimal" and (self.over or self.log or self.repeat > 1)
         return ("bench", "sweep") if is_fixed else ("tuner", "bench", "sweep")
 
+    @model_validator(mode="before")
+    @classmethod
+    def _terminations_imply_a_circuit(cls, keys: Any) -> Any:
+        if not (isinstance(keys, dict) and keys.get("terminations")):
+            return keys
+        return {"ports": 1} | ({"model": "circuit"} if keys.get("plan", "minimal") == "minimal" else {}) | keys
+
     @model_validator(mode="after")
     def _keys_suit_the_plan(self) -> Self:
         for plan, keys in _KEYS_OF_PLANS.items():
@@ -115,6 +126,11 @@ class SweepStep(Step):
                     raise ValueError(
                         f"`{key}` has no meaning for the plan {self.plan}; remove it, or write `plan: {plan}`"
                     )
+        if self.terminations:
+            if len(set(self.terminations)) != len(self.terminations) or len(self.terminations) < 2:
+                raise ValueError("give two or three different `terminations`, such as [load, short]")
+            if self.ports != 1 or self.path != TUNER:
+                raise ValueError("`terminations` are for S11 alone on the path tuner; write `ports: 1`")
         if self.plan == "random" and self.count is None:
             raise ValueError("a random plan needs `count`, the number of codes")
         if self.plan == "list" and not self.codes:
@@ -142,13 +158,28 @@ class SweepStep(Step):
             tuner.check_code(code)
         return np.array(self.codes, dtype=np.int64)
 
+    @property
+    def _one_pass(self) -> bool:
+        """Whether S11 and S21 are enough, so that the tuner need not be turned round."""
+        return not model_kind(self.model).needs_whole_readings
+
+    def _columns(self, setup: Setup) -> tuple[Column, ...]:
+        ends = [Column(TERMINATION, "", tuple(TERMINATIONS[name] for name in self.terminations))]
+        return (*ends * bool(self.terminations), *columns_of(setup.bench, self.over, self.log, self.repeat))
+
     def forecast(self, setup: Setup) -> Forecast:
         setup.check_path(self.path)
-        columns = columns_of(setup.bench, self.over, self.log, self.repeat)
+        columns = self._columns(setup)
+        if self._one_pass and self.ports == 1 and not self.terminations:
+            raise InputError("a circuit model from S11 alone needs two terminations; add `terminations: [load, short]`")
         codes, points = len(self.planned_codes(setup.tuner)), setup.sweep.points
         if (count := codes * math.prod(len(column.points) or 1 for column in columns)) > MAX_ROWS:
             raise InputError(f"the sweep has {count} rows, and the limit is {MAX_ROWS}; use fewer codes or values")
-        two_passes = self.ports == 2 and load_driver(setup.bench.vna.driver, Vna).forward_only
+        driver = load_driver(setup.bench.vna.driver, Vna)
+        if self.ports > setup.most_ports:
+            fix = "`terminations: [load, short]`" if self.path == TUNER and setup.tuner.banks else "`ports: 1`"
+            raise InputError(f"a {setup.bench.vna.driver} measures one port only; give the sweep {fix}")
+        two_passes = self.ports == 2 and driver.forward_only and not self._one_pass
         if two_passes and self.path != TUNER:
             raise InputError(
                 f"this VNA needs the tuner turned round for two ports; on the path {self.path}, write `ports: 1`"
@@ -172,14 +203,14 @@ class SweepStep(Step):
 
     def _conditions(self, setup: Setup) -> dict[str, Any]:
         """What must not change while a cube is being filled."""
-        simulation = setup.bench.simulate
+        simulation, unused = setup.bench.simulate, [] if self.terminations else ["terminations"]
         return {
             "sweep": setup.sweep.model_dump(mode="json"),
-            "plan": self.model_dump(mode="json", exclude={"cube", "over", "log", "repeat"}),
+            "plan": self.model_dump(mode="json", exclude={"cube", "over", "log", "repeat", *unused}),
             "bits": [bit.model_dump(mode="json") for bit in setup.bench.bits[: setup.tuner.bits]],
             "path_channels": ", ".join(sorted(setup.bench.paths.get(self.path, ()))) or "none",
             "simulated": simulation is not None,
-            "simulate": simulation.model_dump(include={"seed", "noise", "tolerance", "error_boxes"})
+            "simulate": simulation.model_dump(include={"seed", "noise", "tolerance", "error_boxes", "parasitics"})
             if simulation
             else {},
         }
@@ -193,8 +224,9 @@ class SweepStep(Step):
         before = {key: cube.metadata.get(key) for key in conditions} | {"tuner": cube.tuner.model_dump(mode="json")}
         if isinstance(before["sweep"], dict):  # A cube that lacks these keys had their defaults.
             before["sweep"] = {"spacing": "linear", "segments": [], "averages": 1} | before["sweep"]
-        changes = _differences(before, conditions | {"tuner": setup.tuner.model_dump(mode="json")}, "")
-        if cube.columns != columns_of(setup.bench, self.over, self.log, self.repeat):
+        now = setup.tuner.rated_as(cube.tuner).model_dump(mode="json")  # Ratings change no reading.
+        changes = _differences(before, conditions | {"tuner": now}, "")
+        if cube.columns != self._columns(setup):
             changes.append("`over`, `log` or `repeat` has changed")
         if changes:
             raise InputError(
@@ -220,7 +252,7 @@ class SweepStep(Step):
         if cube and cube.done.all() and not cube.turned:
             _warn_of_other_calibration(cube, setup.bench.calibration.file_for(session.out))
         else:
-            columns = columns_of(setup.bench, self.over, self.log, self.repeat)
+            columns = self._columns(setup)
             record = {"record": session.result.record} if session.result.record else {}
             measured = sweep_into(
                 session.bench,
@@ -229,6 +261,7 @@ class SweepStep(Step):
                 Points(subject(session.bench), self.planned_codes(setup.tuner), columns),
                 self._conditions(setup) | {"given": dict(session.given), **record, **metadata},
                 rf_path=self.path,
+                one_pass=self._one_pass,
                 progress=session.progress("Sweeping"),
                 stop=session.stop,
             )

@@ -14,6 +14,9 @@ from labctl.schema import one_or_many
 
 REPEAT = "repeat"
 """The axis that counts the cycles of a repeated plan, from 1. It is no condition: its rows may be used together."""
+TERMINATION = "termination"
+"""The axis of what is on the tuner's port 2 while S11 is read, as its nominal reflection. A fit wants all its rows."""
+TERMINATIONS = {"load": 0.0, "short": -1.0, "open": 1.0}
 _SHOWN = 8
 
 Where: TypeAlias = Mapping[str, Any]
@@ -66,6 +69,10 @@ def chosen(columns: Sequence[Column], where: Where | None, what: object) -> dict
             raise InputError(f"{what} has no rows with {name} at {at}; it has {axis.text(axis.points)}")
         found[name] = tuple(point for point in axis.points if is_all or _is_among(point, numbers))
     return found
+
+
+def for_a_fit(columns: Sequence[Column], where: Where | None) -> Where:
+    return {column.name: "all" for column in columns if column.name == TERMINATION} | dict(where or {})
 
 
 def mixed_axes(columns: Sequence[Column], where: Where | None = None) -> list[Column]:

@@ -4,13 +4,14 @@ import math
 import re
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from labctl.errors import InputError, LabctlWarning, counted, warn
+from labctl.io.cube.axes import TERMINATION, TERMINATIONS, Column
 from labctl.io.cube.exporter import origin_of
 from labctl.io.cube.layout import publishing_cube
 from labctl.io.cube.names import CodeFile, by_listing, by_pattern, by_usual_names, code_of_variables, visible_files
@@ -21,7 +22,8 @@ from labctl.io.networks.data import NetworkData
 from labctl.io.networks.touchstone import at_50_ohm, read_network_data, read_states, with_warnings
 from labctl.io.tuner_file import load_tuner
 from labctl.rf.arrays import Complexes, Reals
-from labctl.rf.units import format_frequency
+from labctl.rf.twoport import Z0
+from labctl.rf.units import format_frequency, parse_quantity
 from labctl.tuner.description import Tuner
 
 # The same grid, written in another unit or with fewer digits, agrees this closely.
@@ -50,6 +52,7 @@ def import_folder(
     *,
     pattern: str | None = None,
     listing: str | Path | None = None,
+    termination: str | float | None = None,
 ) -> Cube:
     """Make a cube from network files, one for each code. A failure leaves no file.
 
@@ -60,6 +63,7 @@ def import_folder(
         out: The new cube. It must not exist.
         pattern: For other file names, such as `att_{code}.s2p` or `L{l}_C{c}.s2p`.
         listing: Instead of a pattern, a CSV file of file names and codes.
+        termination: For one-port files, what was on the tuner's antenna side: "load", "short", "open" or a resistance.
 
     Returns:
         The new cube.
@@ -68,11 +72,11 @@ def import_folder(
         InputError: If no file is found, a file cannot be read, or the files differ in frequencies or ports.
         StorageError: If the cube cannot be written.
     """
-    folder = Path(folder)
+    folder, columns = Path(folder), _terminated(termination)
     tuner = tuner if isinstance(tuner, Tuner) else load_tuner(tuner)
     if folder.is_file() and pattern is None and listing is None:
         with _few_warnings(folder):
-            _store(folder, _states(folder, tuner), tuner, out, simulated=False)
+            _store(folder, _states(folder, tuner), tuner, out, columns, simulated=False)
         return open_cube(out)
     files = _find(folder, tuner, pattern, None if listing is None else Path(listing))
     origins = {file.path: origin for file in files if (origin := origin_of(file.path))}
@@ -80,8 +84,21 @@ def import_folder(
         files.sort(key=lambda file: origins[file.path].row)
     rows = [_Row(code, path, origins[path].time if path in origins else math.nan) for code, path in files]
     with _few_warnings(folder):
-        _store(folder, rows, tuner, out, simulated=any(origin.simulated for origin in origins.values()))
+        _store(folder, rows, tuner, out, columns, simulated=any(origin.simulated for origin in origins.values()))
     return open_cube(out)
+
+
+def _terminated(termination: str | float | None) -> list[Column]:
+    if termination is None:
+        return []
+    if termination in TERMINATIONS:
+        return [Column(TERMINATION, "", (TERMINATIONS[str(termination)],))]
+    with suppress(InputError):
+        if (ohms := parse_quantity(termination, "ohm")) >= 0:
+            return [Column(TERMINATION, "", ((ohms - Z0) / (ohms + Z0),))]
+    raise InputError(
+        f"{termination!r} is no termination; give {', '.join(TERMINATIONS)} or a resistance such as 200ohm"
+    )
 
 
 def _states(path: Path, tuner: Tuner) -> list[_Row]:
@@ -104,7 +121,7 @@ def _read(row: _Row, *, simulated: bool) -> tuple[NetworkData, Complexes]:
     """The file's data, and its S at 50 ohm."""
     data = with_warnings(row.place, row.data or read_network_data(row.path))
     s = at_50_ohm(row.path, data)
-    # A VNA that measures one way has had its warning, and the fit refuses its readings.
+    # A VNA that measures one way has had its warning.
     if ports := [port for port in data.unmeasured if not (port and data.forward_only)]:
         problem = f"{row.place} has only a filler for {' and '.join(f'S{port + 1}{port + 1}' for port in ports)}"
         if simulated:
@@ -114,19 +131,26 @@ def _read(row: _Row, *, simulated: bool) -> tuple[NetworkData, Complexes]:
     return data, s
 
 
-def _store(folder: Path, rows: Sequence[_Row], tuner: Tuner, out: str | Path, *, simulated: bool) -> None:
+def _store(
+    folder: Path, rows: Sequence[_Row], tuner: Tuner, out: str | Path, columns: Sequence[Column], *, simulated: bool
+) -> None:
     first = rows[0].place
     data, s = _read(rows[0], simulated=simulated)
     frequency, simulated = data.frequency, simulated or data.is_simulated
     ports = s.shape[-1]
     if ports > 2:
         raise InputError(f"{first} has {ports} ports; a cube holds one-ports or two-ports")
+    if columns and ports == 2:
+        raise InputError(f"{first} is a two-port, and a termination is for files of S11 alone; leave it out")
     metadata = {
         "simulated": simulated,
         "imported": {"folder": folder.resolve().name, "files": [_name(row.path, folder) for row in rows]},
     }
     codes = [row.code for row in rows]
-    with publishing_cube(out, tuner, frequency, codes, ports, metadata) as new, CubeWriter(new) as writer:
+    with (
+        publishing_cube(out, tuner, frequency, codes, ports, metadata, columns=columns) as new,
+        CubeWriter(new) as writer,
+    ):
         for index, row in enumerate(rows):
             data, s = _read(row, simulated=simulated) if index else (data, s)
             if s.shape[-1] != ports:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from labctl.errors import InputError
 from labctl.io.cube.lineage import is_orphan
 from labctl.io.cube.reader import Cube, same_own_correction
-from labctl.rf.arrays import Complexes
+from labctl.rf.arrays import Complexes, Integers
 from labctl.tuner.description import Tuner
 
 
@@ -68,6 +68,10 @@ class JoinedCubes:
         self.uncorrected = next((cube.uncorrected for cube in cubes if cube.uncorrected), None)
         self.codes = np.concatenate([cube.codes for cube in cubes])
         self.done = np.concatenate([cube.done for cube in cubes])
+
+    def loads(self, rows: Integers) -> Complexes:
+        """As `Cube.loads`."""
+        return np.concatenate([cube.loads(np.arange(len(cube.codes))) for cube in self._cubes])[rows]
 
     def read(self, rows: ArrayLike | None = None, frequencies: slice = slice(None)) -> Complexes:
         """As `Cube.read`, for rows given by number."""

@@ -80,7 +80,7 @@ def publishing_cube(
                 f"{path} needs {format_quantity(needed, 'B')} and its disk has {format_quantity(free, 'B')} "
                 "free; free some space, or measure fewer codes or points"
             )
-        is_plain = tuner.banks and not (columns or tuner.is_restricted or metadata.get("gaps"))
+        is_plain = tuner.banks and not (columns or tuner.is_restricted or tuner.is_rated or metadata.get("gaps"))
         with hdf5.create_hdf5(temporary, "cube", 1 if is_plain else CUBE_VERSION) as file:
             file.attrs["created"] = datetime.now(UTC).isoformat()
             hdf5_data.write_tuner(file, tuner)

@@ -12,8 +12,19 @@ from pydantic import TypeAdapter
 
 from labctl.errors import InputError
 from labctl.io import hdf5, hdf5_data
-from labctl.io.cube.axes import REPEAT, Column, Where, check_unmixed, chosen, grid_of, mixed_axes
+from labctl.io.cube.axes import (
+    REPEAT,
+    TERMINATION,
+    TERMINATIONS,
+    Column,
+    Where,
+    check_unmixed,
+    chosen,
+    grid_of,
+    mixed_axes,
+)
 from labctl.rf.arrays import Complexes, Flags, Integers, Reals
+from labctl.rf.error_terms import NAMES
 from labctl.rf.twoport import Z0
 from labctl.tuner.description import Tuner
 
@@ -103,8 +114,8 @@ class Cube:
 
     @property
     def conditions(self) -> dict[str, tuple[float, ...]]:
-        """The distinct set points of each axis but `repeat`."""
-        axes = (column for column in self.columns if column.points and column.name != REPEAT)
+        """The distinct set points of each axis but `repeat` and `termination`."""
+        axes = (column for column in self.columns if column.points and column.name not in (REPEAT, TERMINATION))
         return {axis.name: tuple(dict.fromkeys(axis.points)) for axis in axes}
 
     def where(self, where: Where | None) -> "Cube":
@@ -173,6 +184,26 @@ class Cube:
             if "error_terms" not in file:
                 return None
             return hdf5_data.read_array(file, "error_terms", "c", (len(self.frequency), 2, 6))
+
+    def loads(self, rows: Integers) -> Complexes:
+        """The reflection that the tuner's port 2 had in readings without S22.
+
+        Args:
+            rows: Row numbers.
+
+        Returns:
+            An array of shape (rows, frequencies), which is NaN where the reflection is not known.
+        """
+        loads = np.full((len(rows), len(self.frequency)), np.nan, np.complex128)
+        record = self.metadata.get("calibration")
+        if (nominal := self.values.get(TERMINATION)) is not None:
+            loads[:] = nominal[rows, None]
+            with hdf5.reading(self.path):
+                for name, (real, imaginary) in self.metadata.get("terminations", {}).items():
+                    loads[nominal[rows] == TERMINATIONS[name]] = np.array(real) + 1j * np.array(imaginary)
+        elif self.ports == 2 and isinstance(record, dict) and record.get("file"):
+            loads[:] = np.nan if (terms := self.error_terms()) is None else terms[:, 0, NAMES.index("load match")]
+        return loads
 
     def read(self, rows: ArrayLike | None = None, frequencies: slice = slice(None)) -> Complexes:
         """Read S-parameters, referred to 50 ohm.

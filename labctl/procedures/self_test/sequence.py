@@ -70,7 +70,8 @@ class CheckSequence:
         self._controls = Controls(bench, tape.sleep)
         self._path = next((path for path in (TUNER, THROUGH) if path in bench.switch.paths), None)
         start = min(sweep.start, 0.9 * sweep.stop)
-        self._sweep = replace(sweep, start=start, points=_POINTS, ports=2 if self._path == TUNER else 1)
+        has_two = self._path == TUNER and not bench.vna.driver.one_port_only
+        self._sweep = replace(sweep, start=start, points=_POINTS, ports=2 if has_two else 1)
 
     def run(self) -> None:
         """Afterwards the bits are as they were found, if the switch unit and the radio allow that."""

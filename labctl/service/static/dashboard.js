@@ -93,6 +93,14 @@ function showFigures() {
   for (const [id, text] of Object.entries(texts)) $(id).textContent = text;
 }
 
+function showStress(item, { volts, amps, watts, relay_volts, relay_amps, safe_power }) {
+  const pair = (v, a) => `${v.toFixed(0)} V, ${a.toFixed(1)} A`;
+  item.title += `\nPart: ${pair(volts, amps)}, ${figure(watts, 1)} W\nRelay: ${pair(relay_volts, relay_amps)}`;
+  item.append(element("small", `${Math.max(volts, relay_volts).toFixed(0)} V`));
+  item.append(element("small", `${figure(Math.max(amps, relay_amps), 1)} A`));
+  item.classList.toggle("overloaded", safe_power !== null && safe_power < status.power);
+}
+
 function showRelays() {
   const banks = new Map();
   status.tuner.relays.forEach(({ bank, part, channel }, bit) => {
@@ -101,6 +109,8 @@ function showRelays() {
     const item = element("li", part, `${isOn ? "on" : ""} ${bit === status.suspect_bit ? "suspect" : ""}`);
     item.title = `Bit ${bit}, channel ${channel}: ${isOn ? "set" : "clear"}, ${count} operations`;
     item.append(element("small", `${count}×`));
+    const stress = status.reading?.stress?.find((entry) => entry.bit === bit);
+    if (stress) showStress(item, stress);
     if (!banks.has(bank)) banks.set(bank, element("ul", ""));
     banks.get(bank).append(item);
   });
@@ -111,6 +121,8 @@ function showRelays() {
   });
   $("relays").replaceChildren(...rows);
   $("code").textContent = status.code === null ? "" : `Code ${status.code}`;
+  const { safe_power, limited_by } = status.reading ?? {};
+  $("safe-power").textContent = limited_by ? `Safe up to ${Math.floor(safe_power)} W, limited by ${limited_by}.` : "";
 }
 
 function showSimulation() {

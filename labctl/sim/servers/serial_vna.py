@@ -1,4 +1,4 @@
-"""What the simulated NanoVNAs share."""
+"""What the simulated serial analysers share."""
 
 import time
 from abc import ABC, abstractmethod
@@ -10,7 +10,7 @@ from labctl.sim.servers.own_calibration import CalibrationKind, with_remaining_e
 
 
 class SerialVna(Interruptible, ABC):
-    """Drives port 1 only, and cannot switch its source off."""
+    """Drives port 1 only."""
 
     serial = True
     calibration: CalibrationKind = "full"

@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from labctl.errors import InputError
 from labctl.rf import twoport
 from labctl.rf.arrays import Complexes, Integers, Reals
 from labctl.rf.circles import matchable_loads, power
@@ -135,3 +136,23 @@ def losses_of(result: Coverage) -> LossMap:
     """The loss map of the same tuner, frequency, limit and loads."""
     case = (result.source, result.frequency, result.vswr, result.load_vswr)
     return result if isinstance(result, LossMap) else loss_map(*case, generator=result.generator)
+
+
+def safe_powers(losses: LossMap) -> Reals:
+    """For each load, the watts that its code of least loss can take. NaN where it is not matched."""
+    source, matched = losses.source, losses.matched
+    if not isinstance(source, Model) or not source.tuner.is_rated:
+        raise InputError(
+            "the safe power needs a fitted model with ratings; add `max_volts` or `max_amps` to the tuner file, and "
+            "give that with --ratings"
+        )
+    powers = np.full(matched.shape, np.nan)
+    codes, loads = losses.codes[matched], losses.loads[matched]
+    powers[matched] = source.stresses.safe_powers(codes, losses.frequency, loads, losses.generator)
+    return powers
+
+
+def power_summary(losses: LossMap) -> dict[str, float | None]:
+    powers = safe_powers(losses)[losses.matched]
+    least, median = np.quantile(powers, [0, 0.5], method="lower").tolist() if len(powers) else (None, None)
+    return {"median_safe_power": median, "least_safe_power": least}

@@ -6,10 +6,10 @@ import threading
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 from pathlib import Path
-from typing import ClassVar, Protocol
+from typing import TYPE_CHECKING, ClassVar, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,6 +25,10 @@ from labctl.tuner.description import Tuner
 from labctl.tuner.models.fit_record import FitRecord, Source
 from labctl.tuner.search.match import CRITERIA, Criterion, Match, check_criterion, check_goal, loss_limit
 from labctl.tuner.search.nearest import Nearest, nearest_code
+from labctl.tuner.stress import Stress, checked_power
+
+if TYPE_CHECKING:
+    from labctl.tuner.models.circuit.stresses import Stresses
 
 MAX_RUNNERS_UP = 100_000
 
@@ -64,7 +68,7 @@ class Model(ABC):
     """
 
     kind: ClassVar[str]
-    """The name of its kind, such as "cascade", "coupled" or "table"."""
+    """The name of its kind, such as "circuit", "cascade", "coupled" or "table"."""
     predicts: ClassVar[bool] = True
     """Whether it predicts codes that were not measured."""
     _widest_step: ClassVar[float] = 1.6
@@ -73,6 +77,8 @@ class Model(ABC):
     """What is known of its cubes: from the record or, for an older file, from the cubes beside it."""
     replaced_cube: Path | None = None
     """One of its cubes that other readings have since replaced, as found when the model was loaded."""
+    unknowns: Reals | None = None
+    """Those of its fitted circuit, if it has one."""
 
     def __init__(self, tuner: Tuner, frequency: Reals, record: FitRecord) -> None:
         self.tuner = tuner
@@ -196,6 +202,7 @@ class Model(ABC):
         criterion: Criterion = "loss",
         runners_up: int = 0,
         max_loss: float | str | None = None,
+        power: float | str | None = None,
     ) -> Match:
         """Find the best code for a load, exactly.
 
@@ -207,10 +214,12 @@ class Model(ABC):
             criterion: What is least among the codes within the limit: "loss", "heat" or "vswr".
             runners_up: How many of the next best codes to list.
             max_loss: A code that loses more than this many dB is not a match.
+            power: The generator's available watts. A code that would then exceed a rating is not a match.
 
         Returns:
             The best match. If there is none, `matched` is false and the code is the one that would come first without
-            `max_loss`, which is that of least VSWR if none is within the limit. A lossless load never matches.
+            `max_loss`, which is that of least VSWR if none is within the limit. If only the ratings stand in the way,
+            it is the code that takes the most power. A lossless load never matches.
 
         Raises:
             InputError: If an argument is invalid, the frequency is outside `span`, or the model has no reflections.
@@ -220,20 +229,67 @@ class Model(ABC):
         if not 0 <= runners_up <= MAX_RUNNERS_UP:
             raise InputError(f"the number of runners-up must be from 0 to {MAX_RUNNERS_UP}")
 
-        most_db = loss_limit(max_loss)
-
+        asked = (hertz, load, generator, vswr, loss_limit(max_loss), criterion)
         self.warn(hertz)
+        if power is None:
+            found = self._best(*asked, runners_up + 1)
+        else:
+            from labctl.tuner.search.rated import within_ratings
+
+            found = within_ratings(self, partial(self._best, *asked), generator, checked_power(power), runners_up + 1)
+        return replace(found[0], runners_up=tuple(found[1:])) if runners_up else found[0]
+
+    def _best(
+        self, hertz: float, load: complex, generator: complex, vswr: float, most_db: float, criterion: str, count: int
+    ) -> list[Match]:
+        """The matches in order, and then other codes."""
         ranking = CRITERIA[criterion if load.real > 0 else "vswr"]
-        asked = (hertz, load, generator, twoport.reflection_limit(vswr) ** 2, most_db, ranking, runners_up + 1)
+        asked = (hertz, load, generator, twoport.reflection_limit(vswr) ** 2, most_db, ranking, count)
         found = self._search(*asked, math.inf)
         # A code that is too lossy may have displaced a match, unless loss is what ranks them.
-        if max_loss is not None and criterion != "loss" and any(most_db < m.loss_db < math.inf for m in found):
+        if criterion != "loss" and any(most_db < m.loss_db < math.inf for m in found):
             ceiling = _delivered(load) * 10 ** (most_db / 10) * (1 + _ROUNDING)
             matches = [match for match in self._search(*asked, ceiling) if match.matched]
-            found = [*matches, *(match for match in found if not match.matched)][: runners_up + 1]
+            found = [*matches, *(match for match in found if not match.matched)][:count]
         if not found:
             raise InputError(f"the model holds no usable numbers at {format_frequency(hertz)}; fit it again")
-        return replace(found[0], runners_up=tuple(found[1:])) if runners_up else found[0]
+        return found
+
+    @cached_property
+    def stresses(self) -> "Stresses":
+        """For many codes at once. Unless this is a circuit model, the first use takes a few seconds to fit one."""
+        from labctl.tuner.models.circuit.stresses import Stresses
+
+        return Stresses(self, self.unknowns)
+
+    def stress(
+        self,
+        code: int,
+        frequency: float | str,
+        load: complex | str,
+        power: float | str,
+        *,
+        generator: complex | str = twoport.Z0,
+    ) -> Stress:
+        """Work out the voltage, current and heat of each part and relay.
+
+        Args:
+            code: The code.
+            frequency: In Hz, or as text such as "7.1MHz".
+            load: The antenna's impedance in ohms, or as text such as "25-j50".
+            power: What the generator makes available, in watts or as text such as "1.5kW".
+            generator: The transmitter's impedance in ohms.
+
+        Returns:
+            A list with an entry for each part, which also has the greatest safe power and what limits it.
+
+        Raises:
+            InputError: As for `evaluate`, or if the tuner has opaque parts or lines.
+        """
+        hertz, load, generator = self._checked(frequency, load, 1.0, generator)
+        self.s([code], hertz)
+        self.warn()
+        return self.stresses.of(int(code), hertz, complex(twoport.reflection(load)), generator, checked_power(power))
 
     def evaluate(
         self,

@@ -8,6 +8,7 @@ from labctl.tuner import plans
 from labctl.tuner.allowed import code_count
 from labctl.tuner.models.base import Model
 from labctl.tuner.models.cascade.kind import CASCADE
+from labctl.tuner.models.circuit.network import obstacle as circuit_obstacle
 from labctl.tuner.models.coupled.kind import COUPLED
 from labctl.tuner.models.coupled.layout import missing_codes, obstacle
 from labctl.tuner.models.fit_record import FitRecord
@@ -20,6 +21,7 @@ _log = logging.getLogger(__name__)
 # A sound cascade still gives way to a coupled model that misses by this many times less.
 _CLEARLY_BETTER = 2.0
 _NEGLIGIBLE_ERROR = 1e-5
+_SHARE_LACKING = 0.2
 
 
 def _name(model: Model) -> str:
@@ -71,7 +73,16 @@ def _why_cascade(cascade: Model) -> str:
     ) + "its error on held-out codes is small"
 
 
+def _follows_circuit_plan(readings: Readings) -> bool:
+    if circuit_obstacle(readings.tuner) or len(readings.codes) < readings.tuner.bits:
+        return False
+    planned = plans.plan(readings.tuner, "circuit")
+    return len(readings.lacking(planned)) <= _SHARE_LACKING * len(planned)
+
+
 def _choose(readings: Readings, progress: Progress | None) -> tuple[Model, str]:
+    if readings.partial:
+        return model_kind("circuit").fit(readings, progress), "no other model can do without S22"
     has_every_code, has_one_bank = len(readings.codes) == code_count(readings.tuner), len(readings.tuner.banks) == 1
     if has_one_bank and has_every_code:
         return TABLE.fit(readings, progress), "the tuner has one bank, so there is nothing to cascade"
@@ -81,6 +92,8 @@ def _choose(readings: Readings, progress: Progress | None) -> tuple[Model, str]:
         try:
             best = CASCADE.fit(readings, progress)
         except UndeterminedError:
+            if _follows_circuit_plan(readings):
+                return model_kind("circuit").fit(readings, progress), "the codes are those of its plan"
             if not has_one_bank:
                 raise
             return TABLE.fit(readings, progress), "the tuner has one bank, and the codes determine no other model"
@@ -96,6 +109,11 @@ def fit_quietly(rows: Rows, model: str, progress: Progress | None) -> tuple[Mode
     if model != "auto" and model not in KINDS:
         raise InputError(f"there is no model {model!r}; choose one of auto, {', '.join(KINDS)}")
     readings = Readings(rows)
+    if readings.partial and (
+        circuit_obstacle(rows.tuner) or (model != "auto" and model_kind(model).needs_whole_readings)
+    ):
+        other = "" if circuit_obstacle(rows.tuner) else ", or use `--model circuit`"
+        raise InputError(f"{'a' if model == 'auto' else 'this'} model {readings.partial}{other}")
     _log.info("Fitting (%s) %d readings at %d frequencies", model, readings.count, len(readings.frequency))
     if model == "auto":
         fitted, reason = _choose(readings, progress)
@@ -112,9 +130,9 @@ def _judge(fitted: Model, readings: Readings, reason: str) -> str | None:
     found = [warning for check in kind.checks if (warning := check(fitted, readings))]
     codes, purpose = readings.codes[:0], f"from the {kind.plan_after_warning} plan"
     if found:
-        codes = readings.lacking(plans.plan(readings.tuner, kind.plan_after_warning))
+        codes = readings.lacking(plans.plan(readings.tuner, kind.plan_after_warning), whole=True)
     if not sound and not len(codes) and (further := kind.next_codes(fitted, readings)):
-        codes, purpose = readings.lacking(further[0]), further[1]
+        codes, purpose = readings.lacking(further[0], whole=sound is not None), further[1]
     if readings.uncorrected:  # Added last, since more codes would not help.
         found.append(f"{readings.uncorrected}; calibrate, and measure again")
     fitted.record = replace(fitted.record, reason=reason, doubts=tuple(found), measure_next=tuple(codes.tolist()))
@@ -123,7 +141,7 @@ def _judge(fitted: Model, readings: Readings, reason: str) -> str | None:
     if sound is False:
         problems.append(
             f"the {kind.description} misses held-out codes by {fitted.error:.2g} rms in S, which is more than "
-            "noise explains. Check the order of the banks, the relays' settling time and the VNA's calibration"
+            f"noise explains. Check {kind.suspects}"
         )
     elif found or len(codes):
         problems.append(f"the {kind.description} is {'unreliable' if found else 'unchecked'}")

@@ -20,6 +20,7 @@ KINDS = {
     "cascade": "labctl.tuner.models.cascade.kind:CASCADE",
     "quick": "labctl.tuner.models.cascade.kind:QUICK",
     "coupled": "labctl.tuner.models.coupled.kind:COUPLED",
+    "circuit": "labctl.tuner.models.circuit.kind:CIRCUIT",
     "table": "labctl.tuner.models.table:TABLE",
 }
 """For each name that `--model` takes, where its `ModelKind` is."""
@@ -48,6 +49,8 @@ class ModelKind(Generic[M]):
         plan_note: What `labctl plan` should point out about a tuner, or None.
         plan_after_warning: The kind whose plan is to be completed when one of the checks fails.
         next_codes: What to measure when the model is not shown to be sound, and what for ("to check it"), or None.
+        suspects: What to check when the model is unsound.
+        needs_whole_readings: Whether it needs all four S-parameters.
     """
 
     description: str
@@ -61,6 +64,8 @@ class ModelKind(Generic[M]):
     plan_note: Callable[[Tuner], str | None] = lambda tuner: None
     plan_after_warning: str = "cascade"
     next_codes: Callable[[M, Readings], tuple[Integers, str] | None] = lambda model, readings: None
+    suspects: str = "the order of the banks, the relays' settling time and the VNA's calibration"
+    needs_whole_readings: bool = True
 
 
 def model_kind(name: str) -> ModelKind[Any]:

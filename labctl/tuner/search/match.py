@@ -7,6 +7,7 @@ from typing import Any, Literal, get_args
 from labctl.errors import InputError
 from labctl.rf.units import format_frequency, parse_quantity
 from labctl.tuner.description import Tuner
+from labctl.tuner.stress import Stress
 
 Criterion = Literal["loss", "heat", "vswr"]
 
@@ -47,9 +48,10 @@ class Match:
         vswr: At the transmitter.
         loss_db: Heat and mismatch together, from the generator's available power to the load.
         heat_db: The part of the loss that is dissipated in the tuner.
-        matched: Whether the code keeps the limits on VSWR and loss.
+        matched: Whether the code keeps the limits on VSWR and loss, and with a power the ratings.
         runners_up: The next best codes, if they were asked for.
         warnings: Reasons not to rely on this result, as sentences.
+        stress: On each part, if a power was given.
     """
 
     frequency: float
@@ -62,6 +64,7 @@ class Match:
     tuner: Tuner = field(repr=False, compare=False)
     runners_up: tuple["Match", ...] = field(default=(), repr=False)
     warnings: tuple[str, ...] = ()
+    stress: Stress | None = field(default=None, repr=False, compare=False)
 
     def __repr__(self) -> str:
         outcome = f"code {self.code}, VSWR {self.vswr:.2f}, loss {self.loss_db:.2f} dB"
@@ -86,4 +89,4 @@ class Match:
             "values": self.tuner.describe(self.code),
             "runners_up": [other.as_dict() for other in self.runners_up],
             "warnings": list(self.warnings),
-        }
+        } | ({} if self.stress is None else self.stress.as_dict())

@@ -1,0 +1,1 @@
+"""The circuit model: one physical circuit, fitted to all frequencies at once."""
