@@ -80,6 +80,7 @@ nav:
       - reference/faults.md
       - reference/simulator.md
       - reference/models.md
+      - reference/stress.md
       - reference/tuning.md
       - reference/service.md
       - reference/diagnosis.md

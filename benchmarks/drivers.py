@@ -12,8 +12,11 @@ from tests.support.real_benches import NOISE, errors, rms, tune_through
 
 
 def main():
-    warnings.filterwarnings("ignore", "the VNA's data is uncorrected")
-    for role, driver in [*(("vna", name) for name in VNAS), *(("switch", name) for name in SWITCHES)]:
+    warnings.filterwarnings("ignore", "the VNA's data (is|may be) uncorrected")
+    for role, driver in [
+        *(("vna", name) for name in VNAS if name != "rigexpert"),
+        *(("switch", name) for name in SWITCHES),
+    ]:
         with tempfile.TemporaryDirectory() as folder:
             tune = tune_through(Path(folder), **{role: driver})
         print(f"{driver:16} code {tune.code}, loss {tune.loss_db:.3f} dB, measured VSWR {tune.measured_vswr:.3f}")

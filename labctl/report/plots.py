@@ -30,7 +30,7 @@ from labctl.rf import twoport
 from labctl.rf.bands import segments
 from labctl.tuner.diagnosis.results import Diagnosis, Relay
 from labctl.tuner.models.base import Model
-from labctl.tuner.readings import Rows
+from labctl.tuner.readings import Rows, loads_of
 
 _OFF_SCALE_VSWR = 500.0
 _CODES_SHOWN = 4
@@ -178,7 +178,7 @@ def readings_figures(cube: Rows, model: Model | None) -> dict[str, Figure]:
     known = [int(code) for code in codes if model and model.knows(int(code))]
     predicted = dict(zip(known, model.s(known, fine.ravel()), strict=True)) if model and known else {}
     if cube.ports == 1:  # S11 is as read, with that row's termination.
-        loads = getattr(cube, "loads", lambda rows: np.zeros((len(rows), len(cube.frequency))))(rows)
+        loads = np.nan_to_num(loads_of(cube, np.array(rows)))
         for code, load in dict(zip(codes.tolist(), loads, strict=True)).items():
             if (s := predicted.get(code)) is not None:
                 s[:, 0, 0] = twoport.input_reflection(s, np.interp(fine.ravel(), cube.frequency, load))

@@ -157,11 +157,11 @@ def _at_conditions(cube: Cube, model: Model | None) -> Cube:
 
 
 def _conditions_verdicts(cube: Cube, is_diagnosed: bool) -> list[Verdict]:
-    if not (cube.conditions and cube.tuner.banks):
+    if not ((cube.conditions or not is_diagnosed) and cube.tuner.banks):
         return []
     if not is_diagnosed:
         text = "The relays were not diagnosed, since the rows were measured under several conditions."
-        return [Verdict("doubtful", text, "Choose one condition with `where`.")]
+        return [Verdict("doubtful", text, f"Choose one value of {cube.mixed_axes[0].name} with `where`.")]
     held = [
         f"{column.name} at {column.text(column.points)}" for column in cube.columns if column.name in cube.conditions
     ]

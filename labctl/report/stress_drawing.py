@@ -10,7 +10,7 @@ from labctl.report.sketch import INK, Sketch
 from labctl.report.tables import shortened
 from labctl.tuner.description import Bank, Tuner
 
-_PITCH, _ROW = 1.9, 4.6
+_PITCH, _ROW = 1.9, 4.3
 _KINDS = {
     "shunt_c": "to ground",
     "series_c": "in series",
@@ -37,6 +37,11 @@ def _row(sketch: Sketch, top: complex, bank: Bank, parts: Sequence[Mapping[str, 
     if not is_chain:
         sketch.wire(top, top + end - _PITCH / 2)
         sketch.wire(top + _PITCH / 2 - 1.7j, top + end - 1.7j)
+    if bank.kind.startswith("shunt"):
+        earth = top + end - (1.2j if is_chain else 1.7j)
+        sketch.wire(earth, earth - 0.2j)
+        for step in range(3):
+            sketch.wire(*(earth + side * (0.24 - 0.08 * step) - 1j * (0.2 + 0.08 * step) for side in (-1, 1)))
     for index, part in enumerate(parts):
         left, is_in = top + _PITCH * index, part["bit"] is None or bool(code >> part["bit"] & 1)
         middle = left + _PITCH / 2
@@ -55,7 +60,12 @@ def _row(sketch: Sketch, top: complex, bank: Bank, parts: Sequence[Mapping[str, 
             is_open = is_in == is_chain
             lines.append(f"relay {part['relay_volts']:.0f} V" if is_open else f"relay {part['relay_amps']:.2f} A")
         is_over = part["safe_power"] is not None and part["safe_power"] < power
-        sketch.text(middle - 2.95j, "\n".join(lines), size=9, colour=RED if is_over else INK if is_in else GREY)
+        sketch.text(
+            middle - (2.3j if is_chain else 2.7j),
+            "\n".join(lines),
+            size=9,
+            colour=RED if is_over else INK if is_in else GREY,
+        )
 
 
 def stress_figure(tuner: Tuner, code: int, stress: Sequence[Mapping[str, Any]], power: float) -> Figure:

@@ -73,6 +73,13 @@ def why_uncorrected(rows: Rows) -> str | None:
     return getattr(rows, "uncorrected", None)
 
 
+def loads_of(source: Rows, rows: Integers) -> Complexes:
+    """The reflection on port 2, (rows, F). It is NaN unless the rows record it, as cubes may."""
+    if loads := getattr(source, "loads", None):
+        return np.asarray(loads(rows))
+    return np.full((len(rows), len(source.frequency)), np.nan, np.complex128)
+
+
 def why_partial(codes: Integers, s: Complexes) -> str | None:
     """What is wrong with these readings, (codes, F, ports, ports), for a model that needs whole two-ports."""
     if s.shape[-1] == 1:

@@ -40,14 +40,14 @@ def test_version_1_replays_however_it_was_saved(tmp_path, encoding, newline):
 @pytest.mark.parametrize("vna", VNAS)
 def test_a_whole_bench_replays(tmp_path, vna):
     def measure():
-        # A V2's data is raw, and this bench has no calibration.
-        warning = pytest.warns(LabctlWarning, match="uncorrected") if vna == "nanovna-v2" else nullcontext()
+        is_raw = vna in ("nanovna-v2", "keysight-fieldfox", "rigexpert")  # This bench has no calibration.
+        warning = pytest.warns(LabctlWarning, match="uncorrected") if is_raw else nullcontext()
         with warning, connect(experiment) as bench:
             bench.switch.set_path("tuner")
             bench.switch.set_code(1234)
             return bench.vna.driver.measure()
 
-    path, chosen = write_experiment(tmp_path), f"bench.vna.driver={vna}"
+    path, chosen = write_experiment(tmp_path, "[calibrate]"), f"bench.vna.driver={vna}"
     with simulator(load_experiment(path, [chosen])) as instruments, record_trace(tmp_path / "bench.trace"):
         experiment = load_experiment(path, [chosen, *real_bench_overrides(instruments.resources)])
         recorded = measure()

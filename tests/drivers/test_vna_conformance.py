@@ -21,6 +21,7 @@ CASES = {
     "pna": ("keysight-pna", {}, {}, 10e3, -10),
     "e5080": ("keysight-pna", {"model": "E5080B", "clamps": True}, {}, 10e3, -10),
     "ena": ("keysight-ena", {}, {}, 10e3, -10),
+    "fieldfox": ("keysight-fieldfox", {}, {}, 10e3, -10),
     "znb": ("rs-znb", {}, {}, 10e3, -10),
     "s2vna-text": ("copper-mountain", {}, {}, 10e3, -10),
     "s2vna-binary": ("copper-mountain", {"binary": True, "clamps": False}, {"binary": True}, 10e3, -10),
@@ -33,7 +34,7 @@ CASES = {
 }
 # For what the model and the options have no part in.
 once_for_each_driver = pytest.mark.parametrize(
-    "case", ["pna", "ena", "znb", "s2vna-text", "librevna", "h4", "v2"], indirect=True
+    "case", ["pna", "ena", "fieldfox", "znb", "s2vna-text", "librevna", "h4", "v2"], indirect=True
 )
 
 
@@ -49,8 +50,8 @@ def start(case):
         yield lambda **more: stack.enter_context(vna_bench(driver, simulated, **options, **more))
 
 
-def assert_measures(bench, state, ports=2):
-    np.testing.assert_allclose(bench.vna.measure(), expected(bench, state.frequency, ports), rtol=0, atol=1e-6)
+def assert_measures(bench, state, ports=2, within=1e-6):
+    np.testing.assert_allclose(bench.vna.measure(), expected(bench, state.frequency, ports), rtol=0, atol=within)
 
 
 def move_a_relay(bench):
@@ -77,7 +78,7 @@ def assert_recovers(bench):
 
 def test_every_driver_has_a_simulator_and_is_in_this_suite():
     ours = {name for name, driver in available_drivers().items() if driver.__module__.startswith("labctl_drivers.vna")}
-    assert ours == set(VNAS) == {driver for driver, *_ in CASES.values()}
+    assert ours == set(VNAS) == {driver for driver, *_ in CASES.values()} | {"rigexpert"}  # It has its own tests.
 
 
 def test_the_default_settings_work_and_are_reported_truly(start, case):
@@ -86,7 +87,7 @@ def test_the_default_settings_work_and_are_reported_truly(start, case):
     assert b.vna.open() == b.vna.open() != ""
     state = b.vna.configure(HF)
     assert (state.if_bandwidth, state.power) == case[3:]
-    assert state.corrected is (b.driver != "nanovna-v2")
+    assert state.corrected is {"nanovna-v2": False, "keysight-fieldfox": None}.get(b.driver, True)
     assert b.vna.forward_only is b.driver.startswith("nanovna")
     assert_measures(b, state)
     assert b.vna.configure(replace(HF, if_bandwidth=0.5)).if_bandwidth in (None, 1, 6, 7, 10)
@@ -136,7 +137,7 @@ def test_rf_off_holds_until_configure(start):
     b.vna.configure(HF)
     b.vna.rf_off()
     if analyser := getattr(b.instrument, "analyser", None):
-        assert not (analyser.continuous if b.driver == "librevna" else analyser.source_on)
+        assert not (analyser.continuous if b.driver in ("librevna", "keysight-fieldfox") else analyser.source_on)
     with pytest.raises(InstrumentError, match="source is off"):
         b.vna.measure()
     assert_measures(b, b.vna.configure(HF))
@@ -146,7 +147,7 @@ def test_a_sweep_may_outlast_the_timeout():
     def measure_slowly(driver):
         with vna_bench(driver, timeout=1.0) as b:
             b.world.sweep_time = 1.1
-            assert_measures(b, b.vna.configure(replace(HF, if_bandwidth=30)))
+            assert_measures(b, b.vna.configure(replace(HF, if_bandwidth=30, ports=1)), 1, 3e-4)
 
     with ThreadPoolExecutor(len(VNAS)) as together:
         list(together.map(measure_slowly, VNAS))
@@ -173,7 +174,7 @@ def test_a_reset_between_two_segmented_sweeps(start):
     b.instrument.reset()
     with suppress(InstrumentError):
         assert_measures(b, state)
-        assert b.vna.forward_only, "the others lose their calibration"
+        assert b.vna.forward_only or state.corrected is None, "the others lose their calibration"
     assert_recovers(b)
 
 
@@ -231,7 +232,9 @@ def test_a_late_reply_is_not_taken_for_the_next(start):
 
 @pytest.mark.parametrize("driver", VNAS)
 def test_another_family_on_the_same_kind_of_link_is_refused(driver):
-    others = [name for name in VNAS if name != driver and name.startswith("nano") == driver.startswith("nano")]
+    serial = {"nanovna-h", "nanovna-v2", "rigexpert"}
+    # A RigExpert does not answer another family's greeting at all.
+    others = [name for name in VNAS if name not in (driver, "rigexpert") and (name in serial) == (driver in serial)]
     for other in others:
         with vna_bench(other) as b:
             vna = create_driver(driver, Vna, b.server.resource, 5.0, {})

@@ -10,6 +10,10 @@ from tests.support.experiments import small_experiment
 BANDS = "sweep={segments: [20m, 80m, 40m], points: 5}"
 
 
+def _forward_error(bench, code, network):
+    return network.s[..., 0] - bench.world.circuit.s([code], network.f)[0][:, : network.nports, 0]
+
+
 @pytest.mark.parametrize("driver", VNAS)
 @pytest.mark.parametrize(
     ("sweep", "wanted"),
@@ -23,20 +27,19 @@ BANDS = "sweep={segments: [20m, 80m, 40m], points: 5}"
 )
 def test_every_vna_measures_the_frequencies_asked_for(tmp_path, driver, sweep, wanted):
     with labctl.simulate(
-        small_experiment(tmp_path, "[sweep]", f"sweep={{{sweep}}}", f"bench.vna.driver={driver}")
+        small_experiment(tmp_path, "[calibrate]", f"sweep={{{sweep}}}", f"bench.vna.driver={driver}")
     ) as bench:
         bench.switch.set_code(300)
         network = bench.vna.measure()
         assert network.f == pytest.approx(wanted, abs=1.5)
-        assert np.abs(network.s - bench.world.circuit.s([300], network.f)[0])[..., 0].max() < 0.005
+        assert np.abs(_forward_error(bench, 300, network)).max() < 0.005
 
 
 @pytest.mark.parametrize("driver", VNAS)
 def test_averaging_lowers_the_noise_on_every_vna(tmp_path, driver):
     changes = ["sweep.averages=16", "sweep.points=51", f"bench.vna.driver={driver}"]
-    with labctl.simulate(small_experiment(tmp_path, "[sweep]", *changes)) as bench:
-        network = bench.vna.measure()
-        error = (network.s - bench.world.circuit.s([0], network.f)[0])[..., 0]
+    with labctl.simulate(small_experiment(tmp_path, "[calibrate]", *changes)) as bench:
+        error = _forward_error(bench, 0, bench.vna.measure())
     assert np.sqrt(np.mean(np.abs(error) ** 2)) == pytest.approx(0.001 / 4, rel=0.25)
 
 

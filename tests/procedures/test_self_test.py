@@ -39,7 +39,11 @@ def test_every_simulated_driver_passes_and_replays(driver, tmp_path):
     unrouted = [UNROUTED] * (driver == "elecraft-kat500")
     result = run(tmp_path, *driver_lines(**{"vna" if driver in VNAS else "switch": driver}), *unrouted)
     assert named(result) == {}
-    assert named(result, "not checked").keys() <= {"IF bandwidth", "power"}
+    assert named(result, "not checked").keys() <= {
+        "IF bandwidth",
+        "power",
+        *["reciprocity", "port order"] * (driver == "rigexpert"),
+    }
     assert result.path.stat().st_size < 500_000
     assert_replays(result)
 

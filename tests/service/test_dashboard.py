@@ -113,3 +113,18 @@ def test_without_a_radio_the_badge_names_the_frequency(page, tmp_path):
         expect(page.locator("#state")).to_have_text("Do not transmit")
         page.get_by_role("button", name="40m").click()
         expect(page.locator("#state")).to_have_text("Only for 7.100 MHz")
+
+
+def test_the_ratings_decide_the_verdict_and_show_on_the_relays(page, tmp_path):
+    with served(tmp_path, *QUICK, "service.watch=0", "tuner.relay.max_volts=250V", "tuning.power=100W") as live:
+        live.world.antenna = 150
+        assert live.service.tune().matched
+        page.goto(live.url)
+        expect(page.locator("#state")).to_have_text("Safe to transmit")
+        expect(page.locator("#safe-power")).to_contain_text("limited by the voltage across the relay")
+        expect(page.locator("#relays li").first).to_contain_text(" V")
+        live.world.antenna = 450
+        live.service.watch()
+        assert not live.service.tune().matched
+        assert not live.service.status()["safe_to_transmit"]
+        expect(page.locator("#state")).to_have_text("Do not transmit")

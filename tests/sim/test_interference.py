@@ -79,8 +79,7 @@ def test_it_can_come_and_go_and_leaves_the_noise_as_it_was():
 @pytest.mark.parametrize("wanted", [100, 1000])
 @pytest.mark.parametrize("driver", VNAS)
 def test_every_vna_hears_it_within_its_own_bandwidth(driver, wanted):
-    if driver == "nanovna-v2":
-        wanted = 2000  # Its bandwidth cannot be set.
+    wanted = {"nanovna-v2": 2000, "rigexpert": 1000}.get(driver, wanted)  # Their bandwidths cannot be set.
     wiring = BenchFile(
         vna={"driver": driver},
         switch={"driver": "keysight-34980a"},

@@ -9,6 +9,8 @@ from labctl.config.simulation_file import ContactResistance
 from labctl.sim.contacts import VaryingContacts
 from labctl.sim.parasitics import ParasiticCircuit
 from labctl.tuner.circuit import TunerCircuit, with_errors
+from labctl.tuner.description import Tuner
+from labctl.tuner.models.fit import fit_quietly
 from tests.support.brute_force import outcomes
 from tests.support.paths import CONFIGS
 from tests.support.rows import Rows, noise_like, random_loads
@@ -70,10 +72,53 @@ def excess_losses(model, truth, loads=40, frequencies=BANDS, seed=0):
     """For each matchable load of VSWR up to 10: the true loss of the model's code, less that of the best."""
     excess, random = [], np.random.default_rng(seed)
     for frequency in frequencies:
-        s = every_code(truth, frequency)
+        s = truth.every_code(frequency) if isinstance(truth, Rewired) else every_code(truth, frequency)
         useful = s[np.abs(s[:, 1, 0]) > 0.4]  # No other can match such a load with little loss.
         for load in random_loads(random, loads):
             size, loss, _ = outcomes(useful, load)
             if (size <= 0.2).any():
                 excess.append(outcomes(s[[model.match(frequency, load).code]], load)[1][0] - loss[size <= 0.2].min())
     return np.array(excess)
+
+
+def wrong_files(tuner):
+    """Ten tuners of three banks that are not what this file says, by name."""
+    keys = tuner.model_dump(exclude_defaults=True)
+    banks = keys["banks"]
+
+    def built(*changed, **others):
+        return Tuner.model_validate(keys | {"banks": [*changed] or banks} | others)
+
+    def with_kind(index, kind):
+        return built(*(bank | {"kind": kind} if n == index else bank for n, bank in enumerate(banks)))
+
+    other = {"shunt_c": "series_c", "series_c": "shunt_c", "series_l": "shunt_l", "shunt_l": "series_l"}
+    cases = {f"bank {n} is {other[bank['kind']]}": with_kind(n, other[bank["kind"]]) for n, bank in enumerate(banks)}
+    cases |= {f"bank {n} is bypassed_c": with_kind(n, "bypassed_c") for n in (0, 2)}
+    cases["coils in the reverse order"] = built(banks[0], banks[1] | {"values": banks[1]["values"][::-1]}, banks[2])
+    cases = {name: (true, 0) for name, true in cases.items()}
+    for order in ((1, 0, 2), (0, 2, 1), (2, 1, 0), (1, 2, 0)):
+        cases[f"banks in the order {order}"] = (built(*(banks[n] for n in order)), order)
+    return {name: Rewired(tuner, as_built(true), order) for name, (true, order) in cases.items()}
+
+
+class Rewired:
+    """A tuner that takes the codes of its file, although its banks may lie in another order."""
+
+    def __init__(self, tuner, truth, order):
+        self.tuner, self._truth, self._order = tuner, truth, order or range(len(tuner.banks))
+
+    def actual(self, codes):
+        fields = zip(self._truth.tuner.fields, self._order, strict=True)
+        return sum(self.tuner.fields[n].of(np.asarray(codes)) << field.shift for field, n in fields)
+
+    def s(self, codes, frequency):
+        return self._truth.s(self.actual(codes), frequency)
+
+    def every_code(self, frequency):
+        return every_code(self._truth, frequency)[self.actual(np.arange(1 << self.tuner.bits))]
+
+
+def fitted_circuit(tuner, truth, kind="forward", points=55, **options):
+    rows = readings(tuner, truth, labctl.plan(tuner, "circuit"), np.linspace(3e6, 30e6, points), kind, **options)
+    return fit_quietly(rows, "circuit", None)[0]

@@ -18,6 +18,7 @@ _MODEL = re.compile(r"AA-(\d+)[ -~]*")
 _POINT = re.compile(r"(\d+\.(\d+)),(-?\d+\.\d+|-?nan),(-?\d+\.\d+|-?nan)", re.IGNORECASE)
 _LOWEST = 60e3
 _MOST_POINTS = 101  # Its own limit is not published.
+_POINT_TIME = 0.2  # seconds, at most
 _OHMS = 50.0
 
 
@@ -54,7 +55,7 @@ class RigExpert(SegmentedVna):
         self._identity, self._highest = f"RigExpert {reply}", int(model[1]) * 1e6  # A model is named for its range.
 
     def _line(self) -> str:
-        return self._link.read_line().strip() or self._link.read_line().strip()
+        return self._link.read_line(wait=self._wait).strip() or self._link.read_line().strip()
 
     def _ask(self, command: str) -> str:
         self._link.send(f"{command}\r".encode(), command)  # A line feed too would abort the command.
@@ -77,7 +78,7 @@ class RigExpert(SegmentedVna):
         # It takes a centre in whole hertz, so the span must be even. It is widened where the range allows.
         odd = (sweep.stop - sweep.start) % 2
         sweep = replace(sweep, stop=sweep.stop + odd if sweep.stop + odd <= self._highest else sweep.stop - odd)
-        state = VnaState(sweep.frequency, None, None, None)
+        state, self._wait = VnaState(sweep.frequency, None, None, None), _POINT_TIME * sweep.points
         self._send_settings(state)
         return state
 

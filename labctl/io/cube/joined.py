@@ -71,7 +71,11 @@ class JoinedCubes:
 
     def loads(self, rows: Integers) -> Complexes:
         """As `Cube.loads`."""
-        return np.concatenate([cube.loads(np.arange(len(cube.codes))) for cube in self._cubes])[rows]
+        loads, first = np.empty((len(rows), len(self.frequency)), np.complex128), 0
+        for cube in self._cubes:
+            mine = (rows >= first) & (rows < first + len(cube.codes))
+            loads[mine], first = cube.loads(rows[mine] - first), first + len(cube.codes)
+        return loads
 
     def read(self, rows: ArrayLike | None = None, frequencies: slice = slice(None)) -> Complexes:
         """As `Cube.read`, for rows given by number."""

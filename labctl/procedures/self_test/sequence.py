@@ -199,6 +199,8 @@ class CheckSequence:
 
     def _check_reciprocity(self) -> None:
         bench, controls, note = self._bench, self._controls, self._results.note
+        if bench.vna.driver.one_port_only:
+            return note("reciprocity", "not checked", "This analyser has one port.")
         if self._path != TUNER or not self._select_tuner():
             return note("reciprocity", "not checked", "This needs the `tuner` path.")
         controls.set_code(bench.tuner.base_code)

@@ -132,7 +132,15 @@ def check_circuit(survey: Survey, points: Integers, notes: Notes) -> Fit | None:
     """Judges the relays on a ladder fitted at these of the survey's frequencies; None if no ladder fits."""
     tuner, ladder = notes.tuner, Ladder(notes.tuner)
     entries = _LADDER_ENTRIES[survey.entries]
-    everything = Sample(ladder, survey.codes, survey.frequency[points], survey.s[:, points], entries, survey.noise)
+    everything = Sample(
+        ladder,
+        survey.codes,
+        survey.frequency[points],
+        survey.s[:, points],
+        entries,
+        survey.noise,
+        None if survey.load is None else survey.load[points],
+    )
     rows = _chosen_rows(tuner, survey.codes)
     few = spread(len(points), max(_SEARCHED_MATRICES // len(rows), 3))
     wiring, fit = find_wiring(everything.part(rows, few))

@@ -22,6 +22,8 @@ class Sample:
     entries: Integers
     """For each S-parameter read, which of the ladder's S11, S21 and S22 it is."""
     noise: float | None
+    load: Complexes | None = None
+    """At each frequency: the reflection beyond the tuner, in readings made from one side only."""
 
     @property
     def floor(self) -> float:
@@ -41,13 +43,27 @@ class Sample:
         return self.ladder.stiffness
 
     def part(self, rows: Integers | slice = slice(None), points: Integers | slice = slice(None)) -> "Sample":
-        return replace(self, codes=self.codes[rows], frequency=self.frequency[points], s=self.s[rows][:, points])
+        s, load = self.s[rows][:, points], None if self.load is None else self.load[points]
+        return replace(self, codes=self.codes[rows], frequency=self.frequency[points], s=s, load=load)
+
+    def _as_read(self, x: Reals, codes: Integers, slopes: Complexes | None = None) -> Complexes:
+        s = self.ladder.s(x, codes, self.frequency, slopes)
+        if self.load is not None:
+            near, far = (2, 0) if self.entries[0] == 2 else (0, 2)
+            loop = 1 / (1 - s[..., far] * self.load)
+            returned = self.load * s[..., 1] * loop
+            if slopes is not None:
+                slopes[..., near] += returned * (2 * slopes[..., 1] + returned * slopes[..., far])
+                slopes[..., 1] = loop * (slopes[..., 1] + returned * slopes[..., far])
+            s[..., near] += s[..., 1] * returned
+            s[..., 1] *= loop
+        return s
 
     def flipped(self, bit: int) -> "Sample":
         return replace(self, codes=self.codes ^ (1 << bit))
 
     def predict(self, x: Reals, rows: slice = slice(None)) -> Complexes:
-        return self.ladder.s(x, self.codes[rows], self.frequency)[..., self.entries]
+        return self._as_read(x, self.codes[rows])[..., self.entries]
 
     def errors(self, x: Reals) -> Reals:
         """Each row's mean square error."""
@@ -59,7 +75,7 @@ class Sample:
     def linearised(self, x: Reals, weights: Reals) -> tuple[Reals, Reals, Complexes]:
         """The normal equations, and the weighted derivatives that they come from."""
         slopes = np.zeros((len(x), len(self.codes), len(self.frequency), 3), dtype=np.complex128)
-        s = self.ladder.s(x, self.codes, self.frequency, slopes)
+        s = self._as_read(x, self.codes, slopes)
         counts = np.bincount(self.entries, minlength=3)
         residual = (self.s - s[..., self.entries]) @ np.eye(3)[self.entries] / np.maximum(counts, 1)
         scale = np.sqrt(2 * weights[:, None, None] * counts)

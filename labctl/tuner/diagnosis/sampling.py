@@ -7,7 +7,7 @@ import numpy as np
 
 from labctl.rf.arrays import Complexes, Flags, Integers, Reals
 from labctl.rf.twoport import largest_gain
-from labctl.tuner.readings import Rows, roughness
+from labctl.tuner.readings import Rows, loads_of, roughness
 
 MOST_ROWS = 1 << 16
 
@@ -44,6 +44,8 @@ class Survey:
     """(rows, 3): the greatest ratio of wave out to wave in, its upper decile along frequency, and where it peaks."""
     asymmetry: Reals
     """The same of |S21 - S12|."""
+    load: Complexes | None = None
+    """At each kept frequency: the reflection on port 2, if S22 was not measured and that is known."""
 
     @cached_property
     def repeats(self) -> list[Integers]:
@@ -122,7 +124,16 @@ def survey(source: Rows, rows: Integers, kept: Integers) -> Survey:
             asymmetry[here] = _peaks(np.abs(block[..., 1] - block[..., 2]), source.frequency)
     good = rows[valid]
     noise = _noise(source, good, entries) if len(good) else None
-    frequency = source.frequency[kept]
+    load = loads_of(source, rows[:1])[0, kept]
     return Survey(
-        good, source.codes[good], frequency, s[valid], entries, rows[~valid], noise, gain[valid], asymmetry[valid]
+        good,
+        source.codes[good],
+        source.frequency[kept],
+        s[valid],
+        entries,
+        rows[~valid],
+        noise,
+        gain[valid],
+        asymmetry[valid],
+        load if len(entries) < 4 and np.isfinite(load).all() else None,
     )

@@ -127,3 +127,15 @@ def test_qcodes_reads_the_copper_mountain(sim, truth):
     assert_close(frequency, FREQUENCY)
     for decibels, phase, true in zip(traces[::2], traces[1::2], truth.reshape(-1, 4).T, strict=True):
         assert_close(10 ** (decibels / 20) * np.exp(1j * phase), true)
+
+
+def test_scikit_rf_reads_the_fieldfox(sim, truth):
+    from skrf.vi.vna.keysight import FieldFox
+
+    client = FieldFox(sim("keysight-fieldfox"))
+    with closing(client._resource):
+        client._resource.timeout = 10_000
+        client.write('INST:SEL "NA"')
+        client.frequency = skrf.Frequency(10, 30, 21, "MHz")
+        assert_close(client.get_snp_network().s, truth.ravel())
+        assert client.query("SYST:ERR?").startswith("+0")

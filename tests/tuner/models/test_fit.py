@@ -230,7 +230,7 @@ def test_readings_taken_one_way_give_no_confident_model(configs, model):
         fit_rows(rows, model)
     rows.s[..., 1] = 0
     with pytest.raises(labctl.InputError, match="S12 and S22 are zero"):
-        fit_rows(rows, model)
+        fit_rows(rows, model.replace("auto", "cascade"))
 
 
 def test_the_quick_plan_serves_banks_that_are_too_large_for_a_whole_cascade(monkeypatch):

@@ -10,7 +10,7 @@ from labctl.errors import InputError
 from labctl.rf.arrays import Complexes, Flags, Integers, Reals
 from labctl.tuner.circuit_fit import BEST_MISFIT
 from labctl.tuner.models.circuit.network import Circuit
-from labctl.tuner.readings import Rows
+from labctl.tuner.readings import Rows, loads_of
 
 # How large an uncalibrated match of VNA port 2, and of port 1, may be: by the degree of a polynomial in frequency.
 _LOAD_MATCH, _SOURCE_MATCH = (0.03, 0.02, 0.015, 0.01, 0.006, 0.003), (0.015, 0.01, 0.005, 0.003)
@@ -43,8 +43,8 @@ class Sample:
         if not np.isfinite(s).all():
             code = source.codes[rows[~np.isfinite(s).all(axis=(1, 2, 3))][0]]
             raise InputError(f"the reading of code {code} holds values that are not numbers; measure it again")
-        known = getattr(source, "loads", lambda rows: np.full(s.shape[:2], np.nan))(rows)
-        is_unknown = np.isnan(known).any(axis=1)
+        known = loads_of(source, rows)
+        is_unknown = np.asarray(np.isnan(known).any(axis=1))
         if source.ports == 1:
             if is_unknown.any():
                 raise InputError(

@@ -24,7 +24,7 @@ _FREQUENCIES_FITTED, _MOST_LISTED = 32, 128
 _VOLTS, _AMPS = np.sqrt(2 * twoport.Z0), 1 / np.sqrt(twoport.Z0)
 _EXPONENTS = np.array([0.5, 0.5, 1, 0.5, 0.5])
 # Readings at the ports cannot show exactly how neighbouring parts share a voltage or a current.
-_LEAST_UNCERTAINTY = 0.05
+_LEAST_UNCERTAINTY = 0.08
 
 
 @dataclass(frozen=True)
