@@ -151,7 +151,8 @@ def _rating_warnings(model: Model, hertz: float, load: complex, settings: Tuning
     best = model.match(hertz, load, generator=settings.generator, **keys)
     if best.stress is None or best.matched or best.vswr > settings.vswr or best.loss_db > settings.max_loss:
         return []
-    return [f"No match keeps the ratings at `tuning.power` ({settings.power:g} W). At best: {best.stress.summary}"]
+    limit = f"The strongest takes {best.stress.safe_power:.0f} W, limited by {best.stress.limited_by}."
+    return [f"No match keeps the ratings at `tuning.power` ({settings.power:g} W). {limit}"]
 
 
 def _loss_warnings(model: Model, hertz: float, antenna: Loads, settings: TuningSettings) -> list[str]:

@@ -154,14 +154,24 @@ def _ranks(found: Outcomes, criterion: Criterion, limit: float) -> Reals:
     return np.where((found.size <= limit) & (found.delivered > 0), twoport.loss_db(gain), _UNMATCHED + found.size)
 
 
-def _burdens(model: Model, codes: Integers, found: Outcomes, loads: Loads, settings: TuningSettings) -> Reals:
-    """For each code: the transmitter's power, as a share of what the heat limit and the ratings allow."""
-    burdens = found.dissipated.max(axis=1) / (settings.max_heat or np.inf)
-    if settings.power and model.tuner.is_rated:
-        for frequency, load in zip(loads.frequency.tolist(), loads.reflection, strict=True):
-            safe = model.stresses.safe_powers(codes, frequency, load, settings.generator)
-            burdens = np.maximum(burdens, 1 / np.maximum(safe, twoport.TINY))
-    return np.asarray(burdens * (settings.power or 0.0))
+def _overloads(model: Model, codes: Integers, loads: Loads, settings: TuningSettings) -> Reals:
+    """For each code: the transmitter's power, as a share of what the ratings allow."""
+    if not (settings.power and model.tuner.is_rated):
+        return np.zeros(len(codes))
+    points = zip(loads.frequency.tolist(), loads.reflection, strict=True)
+    safe = np.min([model.stresses.safe_powers(codes, *point, settings.generator) for point in points], axis=0)
+    return np.asarray(settings.power / np.maximum(safe, twoport.TINY))
+
+
+def _leading_overloads(model: Model, codes: Integers, ranks: Reals, loads: Loads, settings: TuningSettings) -> Reals:
+    """As `_overloads`, which is slow, for the codes that can still win by their rank. The others get infinity."""
+    if not (settings.power and model.tuner.is_rated):
+        return np.zeros(len(codes))
+    overloads, order, done = np.full(len(codes), np.inf), np.argsort(ranks, kind="stable"), 0
+    while done < len(codes) and ranks[order[done]] <= ranks[overloads <= 1].min(initial=np.inf) + settings.margin:
+        some = order[done : 4 * done + _SEARCH_WIDTHS[0]]
+        overloads[some], done = _overloads(model, codes[some], loads, settings), done + len(some)
+    return overloads
 
 
 def choose(
@@ -212,10 +222,16 @@ def choose(
         codes = np.array([match.code for match in listed])
         found = outcomes(model, codes, loads, settings.generator) if middle else _as_listed(listed)
         ranks, size = _ranks(found, settings.criterion, limit), found.size.max(axis=1)
-        burden = np.where(found.is_harmful(loads, settings), np.inf, _burdens(model, codes, found, loads, settings))
+        heat = found.dissipated.max(axis=1) * (settings.power or 0.0) / (settings.max_heat or np.inf)
+        burden = np.where(found.is_harmful(loads, settings), np.inf, heat)
         if np.isinf(burden[0]) and width == _SEARCH_WIDTHS[0] and is_hopeless():
             return harmless(model, loads, settings, present)
         worst = np.where(burden <= 1, ranks.max(axis=1), np.inf)
+        burden = np.maximum(burden, overloads := _leading_overloads(model, codes, worst, loads, settings))
+        worst[burden > 1] = np.inf
+        if overloads.min() > 1 and width > _WIDEST_QUICK and ranks[-1, middle] >= _UNMATCHED:
+            best = chosen = 0  # No match keeps the ratings, and nor does any code near one.
+            break
         best = int(worst.argmin())
         enough = worst[best] + (settings.margin if worst[best] < _UNMATCHED else 0)
         # Sparing a relay is not worth a match so near the limit that it may need a second write.
@@ -265,8 +281,8 @@ def is_cool(model: Model, code: int, loads: Loads, settings: TuningSettings) -> 
     """Whether a code keeps within the heat limit and the ratings."""
     if settings.power is None or (settings.max_heat is None and not model.tuner.is_rated):
         return True
-    codes = np.array([code])
-    return bool(_burdens(model, codes, outcomes(model, codes, loads, settings.generator), loads, settings)[0] <= 1)
+    heat = settings.power * outcomes(model, [code], loads, settings.generator).dissipated.max()
+    return bool(heat <= (settings.max_heat or np.inf) and _overloads(model, np.array([code]), loads, settings)[0] <= 1)
 
 
 def with_stress(model: Model, match: M, settings: TuningSettings) -> M:
