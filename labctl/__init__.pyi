@@ -67,6 +67,8 @@ from .io.networks.loads import read_load as read_load
 from .io.networks.touchstone import read_network as read_network
 from .io.self_test_file import SelfTest as SelfTest
 from .io.tuner_file import load_tuner as load_tuner
+from .procedures.swr_tune import SwrTune as SwrTune
+from .procedures.swr_tune import tune_by_swr as tune_by_swr
 from .procedures.tune import Tune as Tune
 from .report.antenna_report import write_antenna_report as write_antenna_report
 from .report.coverage_output import plot_coverage as plot_coverage
