@@ -81,6 +81,7 @@ nav:
       - reference/simulator.md
       - reference/models.md
       - reference/stress.md
+      - reference/swr-meter.md
       - reference/tuning.md
       - reference/service.md
       - reference/diagnosis.md

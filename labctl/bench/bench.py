@@ -16,6 +16,7 @@ from labctl.bench.parameters import ParameterDevice
 from labctl.bench.ptt import Ptt, TransmittingError
 from labctl.bench.relays import NoSwitch, Relays
 from labctl.bench.signals import unwinding_on_signals
+from labctl.bench.swr_meter import Keying
 from labctl.config.bench_file import BenchFile
 from labctl.config.described import parameter_named
 from labctl.errors import BenchError, InputError, InstrumentError, LabctlError, warn
@@ -83,6 +84,7 @@ class Bench:
         """
         self.tuner, self.wiring, self.folder, self.is_simulated = tuner, wiring, folder, resources is not None
         self.cabling = Cabling(operator or ask_at_terminal, self._before_recabling, has_tuner=bool(tuner.banks))
+        self.keying = Keying()
         self.identities: dict[str, str] = {}
         self.devices: dict[str, Device] = {}
         self._to_release, self._claims = to_release, ExitStack()
@@ -108,6 +110,8 @@ class Bench:
     @cached_property
     def vna(self) -> Analyser:
         """The VNA, with its calibration."""
+        if "vna" not in self.devices:
+            raise InputError("this needs a `vna` in the bench file")
         return cast(Analyser, self.devices["vna"])
 
     @cached_property

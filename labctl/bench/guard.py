@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext, suppress
 
 from labctl.bench.ptt import Ptt, UnreadPttError
@@ -24,6 +24,8 @@ class GuardedSwitch(Switch):
         """Channels of a write that failed. Their read-back proves nothing until they have been commanded again."""
         self.commands = 0
         """How many have been let through, the interlock's apart. Without a radio, each write counts as one."""
+        self.under_carrier: Callable[[], None] | None = None
+        """If set, a relay may move while the radio transmits, unless this raises directly before its command."""
         self._settle = settle
         self._is_making_safe = self._may_override = self._is_overridden = False
 
@@ -103,6 +105,8 @@ class GuardedSwitch(Switch):
     def _await_quiet(self) -> None:
         if self.ptt is None or self._is_overridden:
             return
+        if self.under_carrier and not self.ptt.is_clear() and self.ptt.state == "transmitting":
+            return self.under_carrier()
         try:
             self.ptt.require_quiet()
         except UnreadPttError:

@@ -109,7 +109,9 @@ def check(
         complain(f"Warning: {warning}")
     if as_json:
         return print_json(found)
-    bench = f"on a {'simulated' if found['simulated'] else 'real'} bench" if loaded.setup.bench.vna else "with no bench"
+    bench = (
+        f"on a {'simulated' if found['simulated'] else 'real'} bench" if loaded.setup.bench.by_role else "with no bench"
+    )
     say(f"{experiment} is valid: {found['tuner'] or 'a run'} {bench}.")
     print_table(Table([(f"{n}. {step['step']}", step["summary"]) for n, step in enumerate(found["steps"], start=1)]))
     disk = format_quantity(found["disk_bytes"], "B", digits=2)

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, cast
 
 from pydantic import (
     Field,
@@ -20,6 +20,7 @@ from labctl.config.calibration_settings import CalibrationSettings
 from labctl.config.channels import RANGES, Channel, Channels
 from labctl.config.described import VNA_PARAMETERS, Described, Identifier, Parameter
 from labctl.config.matrix import Matrix
+from labctl.config.meter import PERSON, RIG, SWITCH, Meter
 from labctl.config.simulation_file import Simulation
 from labctl.errors import InputError, warn
 from labctl.rf.paths import BY_HAND, REVERSED, STANDARD_PREFIX, TRANSMIT
@@ -119,7 +120,8 @@ class RecoverySettings(Section):
 
 class BenchFile(Section):
     version: Version = 1
-    vna: Annotated[Instrument, _VNA]
+    # Whatever uses it has called `Setup.require`, so it is typed as if it were always there.
+    vna: Annotated[Instrument, _VNA] = Field(default_factory=lambda: cast(Instrument, None))
     switch: Annotated[Instrument | dict[str, Instrument] | None, WrapValidator(_one_or_several), _SWITCH] = Field(
         None, description="one unit, or several by name"
     )
@@ -129,6 +131,7 @@ class BenchFile(Section):
     instruments: Annotated[dict[Identifier, Described], _DESCRIBED] = Field(
         {}, description="supplies, meters and chambers, by name"
     )
+    meter: Meter | None = Field(None, description="an SWR meter, for tuning without a VNA")
     settle: Duration = Field(0.02, description="wait after the switch reports done, for the relays it drives")
     bits: Annotated[tuple[Bit, ...], RANGES] = Field((), description="from bit 0 up")
     antenna_bits: Annotated[tuple[Bit, ...], RANGES] = Field(
@@ -182,6 +185,23 @@ class BenchFile(Section):
         for name, closed in self.paths.items():
             if (twin := routes[frozenset(closed)]) != name:
                 raise ValueError(f"the paths {name} and {twin} close the same channels; they must differ")
+        return self
+
+    @model_validator(mode="after")
+    def _can_measure(self) -> Self:
+        if (meter := self.meter) is None:
+            if not self.vna:
+                raise ValueError("`vna` is missing; add it, or a `meter` to tune from SWR readings alone")
+            return self
+        if self.vna:
+            raise ValueError("a tune would use the `vna`, and never the `meter`; remove one")
+        readable = [name for name, each in self.parameters.items() if each.get and name not in VNA_PARAMETERS]
+        if meter.source not in (sources := [RIG, SWITCH, PERSON, *readable]):
+            raise ValueError(f"the meter has no source {meter.source!r}; choose one of {', '.join(sources)}")
+        if meter.power and (meter.power not in readable or self.parameters[meter.power].unit != "W"):
+            raise ValueError(f"the meter's `power` must be a parameter with `get` and `unit: W`, not {meter.power!r}")
+        if not self.rig and (meter.source != PERSON or meter.switch_below):
+            raise ValueError("this `meter` needs a `rig`, whose PTT shows when there is a carrier; add one")
         return self
 
     @model_validator(mode="after")

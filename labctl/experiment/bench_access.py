@@ -7,12 +7,14 @@ from typing import NamedTuple, cast
 
 from labctl.bench.bench import Bench
 from labctl.bench.cable_requests import Operator, Recabling
+from labctl.bench.swr_meter import Keying
 from labctl.config.bench_file import BenchFile
 from labctl.config.calibration_settings import CalibrationSettings
 from labctl.experiment.setup import Setup
 from labctl.rf.bands import spots_within
 from labctl.sim.bench import SimulatedBench
 from labctl.sim.servers.rigctld import SimulatedRadio
+from labctl.sim.world import World
 from labctl.tuner.description import Tuner
 
 
@@ -27,6 +29,25 @@ def _time_ptt(bench: Bench, setup: Setup) -> None:
         bench.ptt.hold_off = setup.service.hold_off
         # The service's polls must count as one run of readings, however slow they are.
         bench.ptt.longest_gap = max(bench.ptt.longest_gap, 2 * setup.service.poll)
+
+
+class _SimulatedOperator(Keying):
+    def __init__(self, world: World, radio: SimulatedRadio | None) -> None:
+        self._world, self._radio = world, radio
+
+    def key(self, hertz: float) -> None:
+        if self._radio:
+            self._radio.transmitting = True
+
+    def unkey(self) -> None:
+        if self._radio:
+            self._radio.transmitting = False
+
+    def typed_vswr(self, hertz: float) -> float:
+        bridge, carrier = self._world.bridge, self._world.bridge.carrier
+        bridge.carrier = lambda: (hertz, 5.0)
+        shown, bridge.carrier = round(bridge.vswr(), 1), carrier
+        return shown
 
 
 class BenchOnSimulator(Bench):
@@ -60,6 +81,8 @@ class BenchOnSimulator(Bench):
         _time_ptt(self, setup)
         self.world = simulator.world
         self.faults = simulator.faults
+        if self.radio or not setup.bench.rig:  # A real radio has a real operator.
+            self.keying = _SimulatedOperator(self.world, self.radio)
 
 
 @contextmanager
@@ -79,7 +102,7 @@ def opened_on_simulator(
         setup = setup.model_copy(
             update={"bench": setup.bench.model_copy(update={"calibration": CalibrationSettings()})}
         )
-    spots = spots_within(setup.sweep.start, setup.sweep.stop, setup.sweep.gaps) or [setup.sweep.start]
+    spots = spots_within(setup.sweep.start, setup.sweep.stop, setup.sweep.gaps) or [setup.sweep.start or 7.1e6]
     with (
         simulated_instruments(setup.tuner, setup.bench, spots[len(spots) // 2]) as simulated,
         BenchOnSimulator(setup, simulated, folder, operator, to_release=to_release) as bench,

@@ -44,7 +44,7 @@ class _Rehearsal:
 
     def model_warnings(self, step: Step) -> list[str]:
         """Of a model that a tune takes as the folder has it. Raises InputError if the tune would refuse it."""
-        if not isinstance(step, TuneStep) or step.model in self._made:
+        if not isinstance(step, TuneStep) or step.model in self._made or not step.has_model(self._setup, self._folder):
             return []
         return list(load_model_for(self._setup, self._folder / step.model).warnings)
 

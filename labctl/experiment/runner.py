@@ -139,6 +139,7 @@ def tuning_experiment(
         raise InputError(f"there is no model at {model}; check the name")
     if (hertz := parse_quantity(frequency, "Hz")) <= 0:
         raise InputError(f"the frequency must be above 0, such as 7.1MHz, not {frequency}")
+    steps = () if experiment.setup.bench.meter else steps  # It cannot characterise, and need not.
     before = steps if again or (not model and needs_characterising(experiment.folder(out) / path)) else ()
     return replace(experiment, steps=(*before, ("tune", TuneStep(frequencies=(hertz,), model=path))), is_recorded=False)
 
@@ -155,6 +156,8 @@ def tune_once(
     announce: Callable[[str], None] = lambda text: None,
 ) -> Tune:
     """Read the antenna, set the best code and check it. Characterises first if there is no current model.
+
+    On a bench with a `meter`, it tunes from SWR readings instead, and needs no model.
 
     Args:
         experiment: An experiment file, or the result of `load_experiment`.

@@ -33,7 +33,7 @@ def connect(
     experiment = load_experiment(experiment)
     setup = experiment.setup
     with opened(setup, experiment.folder(out), operator) as bench:
-        if setup.sweep.points:
+        if setup.bench.vna and setup.sweep.points:
             bench.vna.configure(setup.sweep.for_vna(setup.most_ports))
         yield bench
 
@@ -53,9 +53,9 @@ def simulate(experiment: Experiment | str | Path) -> Iterator[BenchOnSimulator]:
     """
     setup = load_experiment(experiment).setup
     with opened_on_simulator(setup) as bench:
-        if TUNER in bench.switch.paths:
+        if setup.bench.vna and TUNER in bench.switch.paths:
             bench.switch.set_path(TUNER)
-        if setup.sweep.points:
+        if setup.bench.vna and setup.sweep.points:
             bench.vna.configure(setup.sweep.for_vna(setup.most_ports))
         yield bench
 

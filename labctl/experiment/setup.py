@@ -71,7 +71,9 @@ class Setup(Section):
 
     def require(self, user: str, *sections: str) -> None:
         """Raise InputError unless the experiment has these of "tuner", "bench" and "sweep"."""
-        given = {"tuner": self.tuner.banks, "bench": self.bench.vna, "sweep": self.sweep.points}
+        given = {"tuner": self.tuner.banks, "bench": self.bench.vna or self.bench.meter, "sweep": self.sweep.points}
+        if "sweep" in sections and self.bench.meter:
+            raise InputError(f"{user} needs a `vna`; a bench with a `meter` can only tune")
         if missing := [f"`{section}`" for section in sections if not given[section]]:
             names = " and ".join(filter(None, [", ".join(missing[:-1]), missing[-1]]))
             raise InputError(

@@ -50,7 +50,7 @@ class SwrTune:
         return f"<SwrTune at {format_frequency(self.frequency)}: {outcome}>"
 
 
-def _checked_frequency(source: Model | Tuner, frequency: float | str) -> float:
+def checked_frequency(source: Model | Tuner, frequency: float | str) -> float:
     if isinstance(source, Model):
         source.check_reflections()
         return source.check_frequency(frequency)
@@ -97,7 +97,7 @@ def tune_by_swr(
     Raises:
         InputError: If an argument is invalid, or a reading is no VSWR. The tuner then stays on the last code set.
     """
-    hertz = _checked_frequency(model_or_tuner, frequency)
+    hertz = checked_frequency(model_or_tuner, frequency)
     check_goal(vswr, twoport.Z0)
     if not meter_limit > vswr or max_writes < 2:
         raise InputError("`meter_limit` must be above the VSWR limit, and `max_writes` at least 2")

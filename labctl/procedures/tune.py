@@ -46,6 +46,8 @@ class Tune(Match):
     """Dissipated in the tuner, if the transmitter's power is given."""
     band_vswr: float | None = None
     """At the band's worst point, if one code was chosen for the band. `matched` then goes by this."""
+    load_uncertainty: float | None = None
+    """For a tune from an SWR meter: how far the antenna's reflection may be from that of `load`."""
     reflection: Complexes = field(repr=False, compare=False)
     """Left at the tuner's input, as the generator sees it, at each frequency that was read."""
     comparison: ModelCheck | None = field(repr=False, compare=False)
@@ -63,15 +65,19 @@ class Tune(Match):
     def as_dict(self) -> dict[str, Any]:
         """The keys of `labctl tune --json`."""
         band = band_of(self.frequency)
-        return super().as_dict() | {
-            "band": band.name if band else None,
-            "measured_vswr": self.measured_vswr,
-            "relay_writes": self.relay_writes,
-            "antenna_vswr": self.antenna_vswr,
-            "heat_watts": self.heat_watts,
-            "band_vswr": self.band_vswr,
-            "model_error": self.model_error,
-        }
+        return (
+            super().as_dict()
+            | {
+                "band": band.name if band else None,
+                "measured_vswr": self.measured_vswr,
+                "relay_writes": self.relay_writes,
+                "antenna_vswr": self.antenna_vswr,
+                "heat_watts": self.heat_watts,
+                "band_vswr": self.band_vswr,
+                "model_error": self.model_error,
+            }
+            | ({} if self.load_uncertainty is None else {"load_uncertainty": self.load_uncertainty})
+        )
 
 
 def tune(

@@ -15,8 +15,10 @@ from labctl.config.simulation_file import Carrier, Simulation
 from labctl.errors import InputError, counted
 from labctl.rf.arrays import Complexes, Reals
 from labctl.rf.nodal import frequency_grid
-from labctl.rf.paths import TUNER
+from labctl.rf.paths import TRANSMIT, TUNER
+from labctl.rf.twoport import input_reflection
 from labctl.sim.antenna import Antenna, AntennaSource, SwitchedAntenna, load_antenna
+from labctl.sim.bridge import Bridge
 from labctl.sim.cables import Cables
 from labctl.sim.contacts import VaryingContacts
 from labctl.sim.interference import picked_up
@@ -89,6 +91,7 @@ class World:
         self._random = np.random.default_rng([settings.seed, 2])
         self._carriers = settings.interference
         self._phases = np.random.default_rng([settings.seed, 6])
+        self.bridge = Bridge(self._seen_by_radio, settings.seed)
         self._lock = threading.Lock()
         self._closed = {channel for channel, is_closed in self._stuck.items() if is_closed}
         self._commanded = self._settled = self._last_swept = self._decode()
@@ -163,6 +166,14 @@ class World:
             gains = self.cables.from_antenna(state.path, np.array([each.frequency for each in carriers]), *devices)
             noise[:, 0] += picked_up(carriers, gains, grid, if_bandwidth, self._phases)
         return self.cables.seen(state.path, grid, *devices) + noise if source_on else noise
+
+    def _seen_by_radio(self, hertz: float) -> complex:
+        with self._lock:
+            self._settle()
+            state, grid = self._settled, frequency_grid(hertz)
+        if self._path_channels and state.path != TRANSMIT:
+            return 1.0
+        return complex(input_reflection(self._tuner_s(state, grid), self._antenna_reflection(state, grid))[0])
 
     def _decode(self) -> _State:
         path = self._paths.get(frozenset(filter(self._conducts, self._path_channels)))

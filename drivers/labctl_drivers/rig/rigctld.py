@@ -12,7 +12,7 @@ from labctl_drivers.transport import Transport
 
 __all__ = ["Rigctld"]
 
-_UNSUPPORTED = (4, 11)
+_INVALID, _UNSUPPORTED = 1, (4, 11)
 # Seconds. Nothing shows that the transmit VFO alone has been turned, so its frequency is kept no longer than this.
 _SPLIT_LIFE = 10.0
 _PROBLEMS = {
@@ -100,6 +100,24 @@ class Rigctld(LinkedDriver, Rig):
                 self._split = None
                 return dial
             return self._split_frequency(vfo, dial, fresh=fresh)
+
+    def _level(self, name: str) -> float | None:
+        with self._link.lock:
+            self._link.connect()
+            try:
+                return float(self._ask("get_level", f"{self._vfo} {name}", r"(?:Level Value: )?(-?\d{1,9}(?:\.\d+)?);"))
+            except _RefusalError as refusal:
+                if refusal.code not in (_INVALID, *_UNSUPPORTED):
+                    raise
+                return None
+
+    def vswr(self) -> float:
+        if (shown := self._level("SWR")) is None:
+            raise self._refusal("Hamlib cannot read this radio's SWR meter; give `meter` another `source`")
+        return shown
+
+    def forward_power(self) -> float | None:
+        return self._level("RFPOWER_METER_WATTS")
 
     def _split_vfo(self) -> str | None:
         """None with split off."""

@@ -25,6 +25,7 @@ _ANSWERS = {
     "L": "L([0-9A-F]{2})",
     "SIDE": "SIDE([AT])",
     "BYP": "BYP([BN])",
+    "VSWR": r"VSWR +(\d{1,2}\.\d{1,2})",
 }
 _UNASKED = ("", "FT")  # late answers to waking, and the end of a tune
 _MOST_UNASKED = 100
@@ -87,6 +88,11 @@ class ElecraftKat500(NamedRelays):
             self._wake()
             state = self._with_held(self._state())
         return [bool(state & _BITS[relays[channel]]) for channel in channels]
+
+    def vswr(self) -> float:
+        with self._link.lock:
+            self._wake()
+            return float(self._ask("VSWR")[0])
 
     def write(self, closed: Mapping[str, bool]) -> None:
         with self._link.lock:

@@ -5,7 +5,9 @@ from typing import Any
 
 from pydantic import Field
 
+from labctl.config.meter import Meter
 from labctl.errors import InputError
+from labctl.experiment.bench_access import BenchOnSimulator
 from labctl.experiment.model_checks import load_model_for
 from labctl.experiment.run_log import log_tune
 from labctl.experiment.session import Session
@@ -13,9 +15,12 @@ from labctl.experiment.setup import Setup
 from labctl.experiment.steps.base import MODEL, Forecast, Step
 from labctl.io.json_text import plain
 from labctl.io.tune_log import TUNE_LOG, append_tune, read_tunes
-from labctl.procedures.tune import tune
+from labctl.procedures.meter_tune import tune_by_meter
+from labctl.procedures.swr_tune import checked_frequency
+from labctl.procedures.tune import Tune, tune
 from labctl.rf.bands import check_gaps, spots_within
 from labctl.rf.quantities import Frequency
+from labctl.rf.twoport import Z0
 from labctl.rf.units import format_frequency
 from labctl.sim.antenna import load_antenna
 
@@ -26,6 +31,15 @@ def _earlier_tunes(session: Session) -> list[dict[str, Any]]:
     """Those of this antenna. The states of a switched antenna are each another load."""
     tunes, simulated = read_tunes(session.out / TUNE_LOG, lenient=True), session.result.simulated
     return [tune for tune in tunes if tune.get("simulated", simulated) == simulated and "antenna_state" not in tune]
+
+
+def _recorded(session: Session, result: Tune) -> dict[str, Any]:
+    log_tune(result, "step")
+    session.result.tunes.append(result)
+    session.check_tune(result)
+    record: dict[str, Any] = plain(session.stamp() | result.as_dict())
+    append_tune(session.out / TUNE_LOG, record)
+    return record
 
 
 class TuneStep(Step):
@@ -49,7 +63,34 @@ class TuneStep(Step):
             return chosen
         raise InputError("the sweep and the simulated antenna's file share no amateur band; widen the sweep")
 
+    @property
+    def uses(self) -> tuple[str, ...]:
+        return ("tuner", "bench")
+
+    def _meter_forecast(self, setup: Setup) -> Forecast:
+        if len(self.frequencies) != 1:
+            raise InputError("a tune from a `meter` takes one frequency, the radio's; write `frequencies: [7.1MHz]`")
+        if setup.tuning.whole_band or setup.tuning.generator != Z0:
+            raise InputError("an SWR meter reads one frequency at 50 ohm; remove `whole_band` and `generator`")
+        return Forecast(f"at {format_frequency(self.frequencies[0])}, from the SWR meter")
+
+    def _run_with_meter(self, session: Session, meter: Meter) -> dict[str, Any]:
+        """Without a model, it goes by the tuner file."""
+        setup, path = session.setup, session.out / self.model
+        source = load_model_for(setup, path) if self.has_model(setup, session.out) else setup.tuner
+        hertz = checked_frequency(source, self.frequencies[0])
+        if isinstance(bench := session.bench, BenchOnSimulator) and bench.radio:
+            bench.radio.frequency = hertz
+        _recorded(session, result := tune_by_meter(bench, source, hertz, setup.tuning, meter, _earlier_tunes(session)))
+        return {"tuned": 1, "matched": int(result.matched), "warnings": []}
+
+    def has_model(self, setup: Setup, out: Path) -> bool:
+        return not setup.bench.meter or self.model != MODEL or (out / self.model).exists()
+
     def forecast(self, setup: Setup) -> Forecast:
+        if setup.bench.meter:
+            return self._meter_forecast(setup)
+        setup.require("a tune", "sweep")
         path = setup.tuning.antenna_path(setup.bench.reachable_paths)
         frequencies = self._frequencies(setup)
         return Forecast(
@@ -60,7 +101,8 @@ class TuneStep(Step):
         )
 
     def run(self, session: Session) -> dict[str, Any]:
-        setup = session.setup
+        if (setup := session.setup).bench.meter:
+            return self._run_with_meter(session, setup.bench.meter)
         model = load_model_for(setup, session.out / self.model)
         frequencies = [model.check_frequency(frequency) for frequency in self._frequencies(setup)]
         progress, matched, earlier = session.stoppable("Tuning"), 0, _earlier_tunes(session)
@@ -68,12 +110,8 @@ class TuneStep(Step):
         for done, frequency in enumerate(frequencies):
             progress(done, len(frequencies))
             result = tune(session.bench, model, frequency, setup.tuning, sweep, session.stop, earlier=earlier)
-            log_tune(result, "step")
-            session.result.tunes.append(result)
-            session.check_tune(result)
             matched += result.matched
-            earlier.append(plain(session.stamp() | result.as_dict()))
-            append_tune(session.out / TUNE_LOG, earlier[-1])
+            earlier.append(_recorded(session, result))
         progress(len(frequencies), len(frequencies))
         return {"tuned": len(frequencies), "matched": matched, "warnings": list(model.warnings)}
 

@@ -25,6 +25,8 @@ class SimulatedInstrument:
             for name, each in self._parameters.items()
             if isinstance(each.set, str)
         }
+        meter = bench.meter
+        self._bridge = {meter.source: world.bridge.vswr, meter.power: world.bridge.watts} if meter else {}
         self._end, self._unfinished = _TERMINATORS[self._settings.terminator], ""
         self._errors: list[str] = []
         self.is_set_up = False
@@ -37,7 +39,8 @@ class SimulatedInstrument:
     def _carry_out(self, line: str) -> str | None:
         settings = self._settings
         if line in self._queries:
-            return f"{self._quantities.reading(self._queries[line]):+.8E}"
+            name = self._queries[line]
+            return f"{self._bridge[name]() if name in self._bridge else self._quantities.reading(name):+.8E}"
         if line == settings.identify:
             return self._identity
         if line == settings.errors:

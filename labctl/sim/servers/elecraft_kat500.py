@@ -2,7 +2,7 @@
 
 import re
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from labctl.sim.servers.instrument import Interruptible
 from labctl.sim.servers.relay_bank import RelayWorld, move
@@ -30,6 +30,7 @@ class SimulatedKat500(Interruptible):
         self.tuning = False
         self.asleep = False
         self.mode = "A"
+        self.vswr: Callable[[], float] = lambda: 0.0
         self._world = world
         self._resets_to_bypass = resets_to_bypass
         self._on = True
@@ -58,6 +59,8 @@ class SimulatedKat500(Interruptible):
         closed = self._world.is_closed
         if command in _BANKS:
             return f"{command}{sum(closed(relay) << bit for bit, relay in enumerate(_BANKS[command])):02X}"
+        if command == "VSWR":
+            return f"VSWR {min(self.vswr(), 99.99):5.2f}"
         answers = {
             "": "",
             "I": "KAT500",

@@ -2,9 +2,11 @@
 
 import math
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from labctl.config.bench_file import BenchFile
+from labctl.sim.world import World
 
 _CACHE_AT_START, _CACHE_ON_REOPENING = 0.5, 1.0  # seconds
 
@@ -19,6 +21,10 @@ class SimulatedRadio:
     """For so many seconds the backend repeats its last answer, as Hamlib's Kenwood code does whatever it is told."""
     split_frequency: float | None = None
     """That of the other VFO, on which it transmits; None with split off."""
+    power: float = 5.0
+    """In watts while it is transmitting. It is 0 in SSB without speech."""
+    has_power_meter: bool = True
+    vswr: Callable[[], float] = field(default=lambda: 1.0, init=False)
     vfo_exchanges: list[bool] = field(default_factory=list, init=False)
     """Whether it was transmitting, for each. Like an IC-7000, it can read its other VFO only by selecting it."""
     _cache: float = field(default=_CACHE_AT_START, init=False)
@@ -34,9 +40,21 @@ class SimulatedRadio:
         if command == "\\chk_vfo":
             return b"0\n"
         name, _, arguments = command.removeprefix(";\\").partition(" ")
+        if name == "get_level":
+            return self._level(arguments)
         if (values := self._carry_out(name, arguments)) is None:
             return b""  # rigctld is silent too.
         return f"{name}:{' ' if arguments else ''}{arguments};{values}RPRT 0\n".encode("latin-1")
+
+    def carrier(self) -> tuple[float, float]:
+        return self.split_frequency or self.frequency, self.power * self.transmitting
+
+    def _level(self, name: str) -> bytes:
+        watts = self.carrier()[1]
+        levels = {"SWR": self.vswr() if watts else 1.0} | (
+            {"RFPOWER_METER_WATTS": watts} if self.has_power_meter else {}
+        )
+        return f"get_level: {name};{f'{levels[name]:f};RPRT 0' if name in levels else 'RPRT -1'}\n".encode("latin-1")
 
     def _carry_out(self, name: str, arguments: str) -> str | None:
         match name:
@@ -63,5 +81,7 @@ class SimulatedRadio:
         """No reply waits."""
 
 
-def simulated_radio(world: object, bench: BenchFile, role: str) -> SimulatedRadio:
-    return SimulatedRadio(7.1e6, ptt_cache=bench.simulate.ptt_cache if bench.simulate else 0.0)
+def simulated_radio(world: World, bench: BenchFile, role: str) -> SimulatedRadio:
+    radio = SimulatedRadio(7.1e6, ptt_cache=bench.simulate.ptt_cache if bench.simulate else 0.0)
+    radio.vswr, world.bridge.carrier = world.bridge.vswr, radio.carrier
+    return radio

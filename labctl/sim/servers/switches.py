@@ -15,6 +15,7 @@ from labctl.sim.servers.listener import has_pseudo_terminals
 from labctl.sim.servers.modbus import SimulatedModbusBoard
 from labctl.sim.servers.numato import SimulatedNumato
 from labctl.sim.servers.relay_bank import RelayWorld, Wiring
+from labctl.sim.world import World
 from labctl_drivers.errors import SettingError
 from labctl_drivers.interfaces import Switch
 from labctl_drivers.registry import create_driver
@@ -90,7 +91,10 @@ def simulated_switch(
     return SWITCHES[name](Wiring(world, channel_of, prefix), channel_of, options)
 
 
-def simulated_unit(world: RelayWorld, bench: BenchFile, role: str) -> SimulatedSwitch:
+def simulated_unit(world: World, bench: BenchFile, role: str) -> SimulatedSwitch:
     unit = bench.by_role[role]
     simulator_for(role, unit.driver, SWITCHES)
-    return simulated_switch(unit.driver, unit.options, world, bench.channels, board_prefix(role))
+    switch = simulated_switch(unit.driver, unit.options, world, bench.channels, board_prefix(role))
+    if isinstance(switch, SimulatedKat500):
+        switch.vswr = world.bridge.vswr
+    return switch

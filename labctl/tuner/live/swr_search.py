@@ -13,7 +13,7 @@ _LOADS_SEARCHED, _RUNNERS_UP, _LOADS_JUDGED = 16, 2, 192
 _BIN = 0.07  # Readings that differ by this much in |reflection| tell loads apart.
 _WORTH_OF_A_NAT = 0.15  # Against the chance of a match.
 _LOSS_SCALE, _WORTH_A_WRITE = 0.4, 0.1  # dB
-_LARGEST_CHANCE_OF_LOSS = 0.02
+_LARGEST_CHANCE_OF_LOSS = 0.001
 _ALLOWANCE = 1.6 * METER_ERROR
 """A reading this far inside the limit is a match whatever the meter's errors."""
 _HOPELESS = 0.02
@@ -66,11 +66,11 @@ class SwrSearch:
 
     def is_lossy(self, code: int) -> bool:
         """Whether the readings leave a real chance that its heat alone is beyond the loss limit."""
-        s, loads = self._s([code]), self.belief.drawn(1000)
+        s, loads = self._s([code]), self.belief.loads
         entering = 1 - np.abs(twoport.input_reflection(s, loads)) ** 2
         shown = 1 - (1 - 2 / (min(self.readings[code], self._vswr) + 1)) ** 2
         gain = shown * twoport.transducer_gain(s, loads) / np.maximum(entering, twoport.TINY)
-        return bool(np.mean(gain < 10 ** (-self._max_loss / 10)) > _LARGEST_CHANCE_OF_LOSS)
+        return bool(self.belief.weights @ (gain[0] < 10 ** (-self._max_loss / 10)) > _LARGEST_CHANCE_OF_LOSS)
 
     def is_match(self, code: int, *, surely: bool = False) -> bool:
         """By its own reading, and by what all the readings say of its loss and its stress."""
