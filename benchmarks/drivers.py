@@ -15,7 +15,7 @@ def main():
     warnings.filterwarnings("ignore", "the VNA's data (is|may be) uncorrected")
     for role, driver in [
         *(("vna", name) for name in VNAS if name != "rigexpert"),
-        *(("switch", name) for name in SWITCHES),
+        *(("switch", name) for name in SWITCHES if name != "minicircuits-rc"),
     ]:
         with tempfile.TemporaryDirectory() as folder:
             tune = tune_through(Path(folder), **{role: driver})

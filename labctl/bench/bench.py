@@ -87,7 +87,7 @@ class Bench:
         self.keying = Keying()
         self.identities: dict[str, str] = {}
         self.devices: dict[str, Device] = {}
-        self._to_release, self._claims = to_release, ExitStack()
+        self.is_for_release, self._claims = to_release, ExitStack()
         for key, kind in reversed(wiring.kinds().items()):  # The switch unit's guard is built on the radio.
             device = device_class(kind)
             drivers = {
@@ -185,7 +185,7 @@ class Bench:
 
     def __exit__(self, kind: type[BaseException] | None = None, *exception: object) -> None:
         try:
-            failures = {} if self._to_release else self._make_safe(park=False)
+            failures = {} if self.is_for_release else self._make_safe(park=False)
             self._tell_of_cables()
         finally:
             self._disconnect()
@@ -233,14 +233,14 @@ class Bench:
     def _connect(self) -> None:
         """Every failure is reported, so that one visit to the bench can fix them all."""
         failures = self.reconnect()
-        if self._to_release:
+        if self.is_for_release:
             failures = {role: error for role, error in failures.items() if role == "switch"}
         else:
             failures |= self._open(shared=True)
         if failures:
             # An earlier run may have been killed. No relay moves, since the radio may be what failed.
             for role, device in self.devices.items():
-                if isinstance(device, ParameterDevice) and not self._to_release:
+                if isinstance(device, ParameterDevice) and not self.is_for_release:
                     self._settle_alone(role, device, failures.get(role))
             kind = InputError if all(isinstance(error, SettingError) for error in failures.values()) else BenchError
             raise kind("\n  ".join(["the bench is not ready:", *(f"{role}: {e}" for role, e in failures.items())]))

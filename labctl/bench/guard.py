@@ -114,6 +114,11 @@ class GuardedSwitch(Switch):
                 raise
             self._is_overridden = True
 
+    def admit_reset(self, *, even_if_unread: bool) -> None:
+        """Before connecting to a board whose relays then drop."""
+        with suppress(UnreadPttError) if even_if_unread else nullcontext():
+            self._await_quiet()
+
     def _admit(self) -> None:
         self._await_quiet()
         self.commands += 1

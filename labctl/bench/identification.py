@@ -13,13 +13,24 @@ from labctl.errors import InputError, LabctlError
 from labctl_drivers.errors import SettingError
 
 # Those that do not answer *IDN?. The V2 comes first, since it would take the others' text for register writes.
-_NOT_SCPI = ("nanovna-v2", "nanovna-h", "rigexpert", "numato", "elecraft-kat500", "modbus")
+_NOT_SCPI = (
+    "nanovna-v2",
+    "nanovna-h",
+    "rigexpert",
+    "numato",
+    "elecraft-kat500",
+    "modbus",
+    "minicircuits-rc",
+    "firmata",
+)
 _LONGEST_TIMEOUT = 600
 
 
 def _identity(role: str, instrument: Instrument, resource: str, wiring: BenchFile | None = None) -> str:
     kind = wiring.kind_of(role) if wiring else BenchFile.kinds()[role]
     driver = device_class(kind).create_driver(instrument, resource)
+    if wiring and wiring.rig and hasattr(driver, "before_connect"):
+        raise InputError("opening its port resets it and so moves relays; check it with `labctl probe --self-test`")
     # Talking to an instrument that a run is using would corrupt its readings.
     with nullcontext() if kind.is_shared or not resource else owning_instrument(resource), closing(driver):
         identity = driver.open()

@@ -83,6 +83,9 @@ class Relays(Device):
         """All the boards as one unit, behind the PTT guard and the interlock."""
         unit = drivers.get("switch") or SwitchGroup({role.partition(".")[2]: each for role, each in drivers.items()})
         guard = GuardedSwitch(unit, bench.ptt, bench.wiring.interlock, bench.wiring.settle)
+        for driver in drivers.values():
+            if hasattr(driver, "before_connect"):
+                driver.before_connect = partial(guard.admit_reset, even_if_unread=bench.is_for_release)
         return {"switch": cls(guard, bench.tuner, bench.wiring, bench.cabling)}
 
     @classmethod

@@ -76,7 +76,7 @@ def test_calibrate_walks_the_user_through_the_standards(tmp_path):
 
 @pytest.mark.filterwarnings("ignore:the VNA.s data (is|may be) uncorrected")
 def test_the_example_bench_takes_every_driver_line():
-    for vna, switch in zip(VNAS, [*sorted(set(SWITCHES) - {"elecraft-kat500"})] * 2, strict=False):
+    for vna, switch in zip(VNAS, [*sorted(set(SWITCHES) - {"elecraft-kat500", "minicircuits-rc"})] * 2, strict=False):
         lines = [*driver_lines(vna, switch), "steps=[calibrate]"]
         with labctl.simulate(labctl.load_experiment(CONFIGS / "demo.yaml", lines)) as bench:
             bench.switch.set_code(0x80001)

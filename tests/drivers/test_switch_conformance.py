@@ -16,7 +16,7 @@ from tests.support.switches import CHANNELS, UNITS, on_simulator
 
 # For what the other options have no part in.
 once_for_each_link = pytest.mark.parametrize(
-    "unit", ["34980a", "34970a", "3706a", "numato", "modbus-rtu", "modbus-tcp", "kat500"], indirect=True
+    "unit", ["34980a", "34970a", "3706a", "numato", "modbus-rtu", "modbus-tcp", "firmata", "kat500"], indirect=True
 )
 
 
@@ -33,7 +33,8 @@ def rig(unit):
 
 def test_every_driver_is_here_and_has_a_simulator():
     ours = {name for name, driver in available_drivers().items() if issubclass(driver, Switch)}
-    assert ours == set(SWITCHES) == {unit.driver for unit in UNITS.values()}
+    # The RC switch has too few channels for this suite.
+    assert ours == set(SWITCHES) == {unit.driver for unit in UNITS.values()} | {"minicircuits-rc"}
 
 
 @once_for_each_link

@@ -17,7 +17,9 @@ def expected(tmp_path_factory):
 
 
 @pytest.mark.filterwarnings("ignore:the VNA's data is uncorrected")
-@pytest.mark.parametrize("driver", sorted({*VNAS, *SWITCHES} - {"keysight-pna", "keysight-34980a", "rigexpert"}))
+@pytest.mark.parametrize(
+    "driver", sorted({*VNAS, *SWITCHES} - {"keysight-pna", "keysight-34980a", "rigexpert", "minicircuits-rc"})
+)
 def test_the_same_match_is_found(driver, expected, tmp_path):
     found = tune_through(tmp_path, **{"vna" if driver in VNAS else "switch": driver})
     # Two passes draw other noise, which may tip the choice between neighbouring codes.

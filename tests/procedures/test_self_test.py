@@ -34,7 +34,7 @@ def assert_replays(result):
     assert labctl.replay_self_test(result.path) == labctl.load_self_test(result.path) == result
 
 
-@pytest.mark.parametrize("driver", sorted({*VNAS, *SWITCHES}))
+@pytest.mark.parametrize("driver", sorted({*VNAS, *SWITCHES} - {"minicircuits-rc"}))
 def test_every_simulated_driver_passes_and_replays(driver, tmp_path):
     unrouted = [UNROUTED] * (driver == "elecraft-kat500")
     result = run(tmp_path, *driver_lines(**{"vna" if driver in VNAS else "switch": driver}), *unrouted)

@@ -33,6 +33,7 @@ UNITS = {
     "modbus-rtu": Unit("modbus", {"baud_rate": 115200, "unit": 7}, _COILS),
     "modbus-tcp": Unit("modbus", {"framing": "tcp"}, _COILS),
     "modbus-reversed": Unit("modbus", {"framing": "tcp", "byte_order": "reversed", "write_multiple": True}, _COILS),
+    "firmata": Unit("firmata", {}, {"r1": "2", "r12": "13", "r53": "54"}),
     "kat500": Unit("elecraft-kat500", {}, {"r1": "c1", "r8": "c8", "r9": "l1", "r17": "side"}),
 }
 

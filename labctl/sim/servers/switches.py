@@ -7,11 +7,13 @@ from typing import Any, TypeAlias
 from labctl.config.bench_file import BenchFile, board_prefix
 from labctl.errors import InputError
 from labctl.sim.servers.elecraft_kat500 import SimulatedKat500
+from labctl.sim.servers.firmata import SimulatedFirmata
 from labctl.sim.servers.instrument import simulator_for
 from labctl.sim.servers.keithley_3706a import Simulated3706A
 from labctl.sim.servers.keysight_34970a import Simulated34970A
 from labctl.sim.servers.keysight_34980a import Simulated34980A
 from labctl.sim.servers.listener import has_pseudo_terminals
+from labctl.sim.servers.minicircuits import SimulatedMiniCircuits
 from labctl.sim.servers.modbus import SimulatedModbusBoard
 from labctl.sim.servers.numato import SimulatedNumato
 from labctl.sim.servers.relay_bank import RelayWorld, Wiring
@@ -21,7 +23,14 @@ from labctl_drivers.interfaces import Switch
 from labctl_drivers.registry import create_driver
 
 SimulatedSwitch: TypeAlias = (
-    Simulated34980A | Simulated34970A | Simulated3706A | SimulatedNumato | SimulatedModbusBoard | SimulatedKat500
+    Simulated34980A
+    | Simulated34970A
+    | Simulated3706A
+    | SimulatedNumato
+    | SimulatedModbusBoard
+    | SimulatedKat500
+    | SimulatedFirmata
+    | SimulatedMiniCircuits
 )
 _Builder: TypeAlias = Callable[[RelayWorld, Collection[str], Mapping[str, Any]], SimulatedSwitch]
 """Takes the world, the relays in use, and the options of the driver that will talk to the unit."""
@@ -67,9 +76,11 @@ def _modbus(world: RelayWorld, relays: Collection[str], options: Mapping[str, An
 SWITCHES: Mapping[str, _Builder] = {
     # A bench that leaves the bypass unwired could never bring the tuner out of it.
     "elecraft-kat500": lambda world, relays, options: SimulatedKat500(world, resets_to_bypass="bypass" in relays),
+    "firmata": lambda world, relays, options: SimulatedFirmata(world),
     "keithley-3706a": _mainframe(Simulated3706A),
     "keysight-34970a": _mainframe(Simulated34970A),
     "keysight-34980a": _mainframe(Simulated34980A),
+    "minicircuits-rc": lambda world, relays, options: SimulatedMiniCircuits(world),
     "modbus": _modbus,
     "numato": _numato,
 }

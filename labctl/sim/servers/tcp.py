@@ -81,6 +81,7 @@ class LineServer(_TcpServer):
 
     def _converse(self, client: socket.socket) -> None:
         unfinished = b""
+        client.sendall(getattr(self._instrument, "greeting", b""))
         for data in self._received(client):
             *lines, unfinished = (unfinished + data).split(b"\n")
             unfinished = unfinished[:LONGEST_LINE]
