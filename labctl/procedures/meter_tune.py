@@ -34,7 +34,8 @@ def tune_by_meter(
     """It starts from the code for the antenna as `earlier` tunes found it, which is set before any carrier."""
     model = nominal_model(source, hertz) if isinstance(source, Tuner) else source
     session, before = MeterSession(bench, meter, hertz), bench.switch.relay_writes
-    goal: dict[str, Any] = settings.model_dump(include={"vswr", "max_loss", "power"})
+    goal: dict[str, Any] = settings.model_dump(include={"vswr", "max_loss"})
+    goal["power"] = settings.power if model.tuner.is_rated else None
     with session.tuning():
         if (load := remembered_load(earlier, hertz)) is not None:
             known = model.match(hertz, load, **goal)

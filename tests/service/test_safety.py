@@ -56,7 +56,8 @@ def test_a_transmission_and_requests_during_it_leave_the_amplifier_keyed(station
 def test_any_reading_of_a_broken_feed_line_opens_the_interlock(station, request_, load):
     station.world.antenna = load
     getattr(station.service, request_)()
-    assert "open or shorted" in reasons(station)
+    assert reasons(station)
+    eventually(lambda: "open or shorted" in reasons(station))  # The service may be reading it again.
     assert "open or shorted" in " ".join(station.service.status()["warnings"])
     assert (station.is_keyed_through, station.service.status()["reading"]["matched"]) == (False, False)
 

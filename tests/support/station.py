@@ -39,12 +39,19 @@ WIRINGS = {
         "bench.paths={transmit: [], through: [rf/r1], tuner: [rf/r1, rf/r2], antenna: [rf/r3]}",
         "bench.interlock=rf/r4",
     ),
+    "firmata": _alone("firmata"),
+    "minicircuits-rc": (
+        f"bench.switch={{coils: {_BOARD}, rf: {{driver: minicircuits-rc, timeout: 1s}}}}",
+        'bench.bits=["coils/r1:coils/r20"]',
+        "bench.paths={transmit: [], through: [rf/A], tuner: [rf/A, rf/B], antenna: [rf/C]}",
+        "bench.interlock=coils/r24",
+    ),
 }
 
 
 @cache
 def _model(driver):
-    if driver != "elecraft-kat500":
+    if driver not in ("elecraft-kat500", "minicircuits-rc"):  # Those have other channels.
         return live_model()
     with tempfile.TemporaryDirectory() as folder:
         labctl.run_experiment(live_experiment(*WIRINGS[driver], "bench.rig=null", "sweep.points=48"), folder)

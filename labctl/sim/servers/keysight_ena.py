@@ -6,7 +6,7 @@ from labctl.rf.twoport import decibels
 from labctl.sim.servers.analyser import RfWorld, Trace
 from labctl.sim.servers.scpi_instrument import BARE_NUMBERS
 from labctl.sim.servers.scpi_syntax import ScpiError, boolean, choice
-from labctl.sim.servers.scpi_vna import CalibrationReplies, Model, SimulatedScpiVna, parameter_name
+from labctl.sim.servers.scpi_vna import CalibrationReplies, Model, NumberedTraces
 
 _TRIGGER_SOURCES = ("INTernal", "EXTernal", "MANual", "BUS")
 _FORMATS = {"ASC": 0, "REAL": 64, "REAL32": 32}
@@ -29,7 +29,6 @@ _M5180 = Model(
     trigger_sources=_TRIGGER_SOURCES,
     formats=_FORMATS,
 )
-_MOST_TRACES = 16
 _CALIBRATIONS: CalibrationReplies = {
     "full": "SOLT2,1,2,0,0",
     "port 1": "SOLT1,1,0,0,0",
@@ -39,7 +38,7 @@ _CALIBRATIONS: CalibrationReplies = {
 }
 
 
-class _NumberedTraces(SimulatedScpiVna):
+class _ArmedChannel(NumberedTraces):
     """The channel is armed, and then triggered. Only `TRIG:SING` makes `*OPC?` wait for the sweep."""
 
     def __init__(self, world: RfWorld, model: Model, *, clamps: bool) -> None:
@@ -103,18 +102,6 @@ class _NumberedTraces(SimulatedScpiVna):
         """Clients count the traces of the other channels too, which stay as preset."""
         return len(self.analyser.traces) if channel == 1 else 1
 
-    def _set_count(self, text: str) -> None:
-        count, traces = self._counted(1, _MOST_TRACES)(text), self.analyser.traces
-        self.analyser.traces = {n: traces.get(n, Trace("", "S11")) for n in range(1, count + 1)}
-        self._selected = min(self._selected, count)
-
-    def _define(self, trace: int, text: str) -> None:
-        self._trace(trace).parameter = parameter_name(text)
-
-    def _select(self, trace: int) -> None:
-        self._trace(trace)
-        self._selected = trace
-
     def _set_display(self, trace: int, text: str) -> None:
         self._trace(trace)
         self._polar[trace] = choice(text, "MLOGarithmic", "POLar", "SCOMplex") != "MLOG"
@@ -124,13 +111,13 @@ class _NumberedTraces(SimulatedScpiVna):
         return self._pairs(s if self._polar.get(trace) else decibels(s).astype(np.complex128))
 
 
-class SimulatedEna(_NumberedTraces):
+class SimulatedEna(_ArmedChannel):
     def __init__(self, world: RfWorld, *, clamps: bool = True) -> None:
         super().__init__(world, _E5071C, clamps=clamps)
         self.on("SOURce#:POWer:ATTenuation?", lambda channel: 0, numbered=True)
 
 
-class SimulatedS2vna(_NumberedTraces):
+class SimulatedS2vna(_ArmedChannel):
     """Sources disagree on whether its socket carries `binary` data; without, it stays with text."""
 
     number_formats = BARE_NUMBERS

@@ -2,7 +2,7 @@
 
 from labctl.sim.servers.analyser import RfWorld, Trace
 from labctl.sim.servers.scpi_syntax import HERTZ, ScpiError, boolean, choice, number, string
-from labctl.sim.servers.scpi_vna import Model, SimulatedScpiVna, parameter_name
+from labctl.sim.servers.scpi_vna import Model, NumberedTraces
 
 _N9916A = Model(
     identity="Keysight Technologies,N9916A,SIMULATED,A.12.15",
@@ -19,8 +19,10 @@ _BANDWIDTHS = (10, 30, 100, 300, 1e3, 1e4, 3e4, 1e5)
 _LACKING = (":FORM:BORD", ":OUTP", ":SENS:SWE:TYPE", ":SENS:CORR", ":SENS:FREQ:CW", ":SENS:AVER", ":SENS:BWID")
 
 
-class SimulatedFieldFox(SimulatedScpiVna):
+class SimulatedFieldFox(NumberedTraces):
     """Starts as a cable tester, in which mode it has no traces of S-parameters."""
+
+    most_traces = 4
 
     def __init__(self, world: RfWorld, *, clamps: bool = True) -> None:
         super().__init__(world, _N9916A, clamps=clamps)
@@ -53,16 +55,3 @@ class SimulatedFieldFox(SimulatedScpiVna):
         if (hertz := number(text, *self._model.bandwidths, HERTZ)) not in _BANDWIDTHS:
             raise ScpiError(-224)
         return float(hertz)
-
-    def _set_count(self, text: str) -> None:
-        self._trace(1)
-        count, traces = self._counted(1, 4)(text), self.analyser.traces
-        self.analyser.traces = {n: traces.get(n, Trace("", "S11")) for n in range(1, count + 1)}
-        self._selected = min(self._selected, count)
-
-    def _define(self, trace: int, text: str) -> None:
-        self._trace(trace).parameter = parameter_name(text)
-
-    def _select(self, trace: int) -> None:
-        self._trace(trace)
-        self._selected = trace

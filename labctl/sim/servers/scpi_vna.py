@@ -187,5 +187,24 @@ class SimulatedScpiVna(AnalyserInstrument):
         return f"#{len(length)}{length}".encode() + payload
 
 
+class NumberedTraces(SimulatedScpiVna):
+    """For the families whose traces have numbers and no names."""
+
+    most_traces = 16
+
+    def _set_count(self, text: str) -> None:
+        self._trace(1)
+        count, traces = self._counted(1, self.most_traces)(text), self.analyser.traces
+        self.analyser.traces = {n: traces.get(n, Trace("", "S11")) for n in range(1, count + 1)}
+        self._selected = min(self._selected, count)
+
+    def _define(self, trace: int, text: str) -> None:
+        self._trace(trace).parameter = parameter_name(text)
+
+    def _select(self, trace: int) -> None:
+        self._trace(trace)
+        self._selected = trace
+
+
 def parameter_name(text: str) -> str:
     return choice(string(text) if text[0] in "'\"" else text, *PARAMETERS)
