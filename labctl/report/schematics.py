@@ -47,9 +47,7 @@ def ladder_sketch(design: MatchDesign) -> Sketch:
     sketch.part(x + 0.9 + top, x + 0.9, "impedance")
     sketch.text(x + 1.25 + top / 2, f"Load\n{_short(design.load.name)}", "left")
     sketch.wire(0, x + 0.9)
-    sketch.wire(1.8, 1.8 - 0.25j)
-    for step in range(3):
-        sketch.wire(*(1.8 + side * (0.27 - 0.09 * step) - 1j * (0.25 + 0.09 * step) for side in (-1, 1)))
+    sketch.ground(1.8)
     return sketch
 
 

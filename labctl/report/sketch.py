@@ -63,6 +63,11 @@ class Sketch:
             self.wire(*(middle + half * np.exp(1j * np.pi * turn)))
             self.wire(*(middle + 0.2 * turn - 0.1j * np.sin(np.pi * turn)))
 
+    def ground(self, at: complex) -> None:
+        self.wire(at, at - 0.25j)
+        for step in range(3):
+            self.wire(*(at + side * (0.27 - 0.09 * step) - 1j * (0.25 + 0.09 * step) for side in (-1, 1)))
+
     def caption(self, text: str) -> None:
         """Under all that has been drawn."""
         low, high = self._corners

@@ -38,10 +38,7 @@ def _row(sketch: Sketch, top: complex, bank: Bank, parts: Sequence[Mapping[str, 
         sketch.wire(top, top + end - _PITCH / 2)
         sketch.wire(top + _PITCH / 2 - 1.7j, top + end - 1.7j)
     if bank.kind.startswith("shunt"):
-        earth = top + end - (1.2j if is_chain else 1.7j)
-        sketch.wire(earth, earth - 0.2j)
-        for step in range(3):
-            sketch.wire(*(earth + side * (0.24 - 0.08 * step) - 1j * (0.2 + 0.08 * step) for side in (-1, 1)))
+        sketch.ground(top + end - (1.2j if is_chain else 1.7j))
     for index, part in enumerate(parts):
         left, is_in = top + _PITCH * index, part["bit"] is None or bool(code >> part["bit"] & 1)
         middle = left + _PITCH / 2

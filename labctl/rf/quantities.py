@@ -36,6 +36,7 @@ Inductance = Annotated[float, Field(ge=0), typed_in("H")]
 Resistance = Annotated[float, Field(ge=0), typed_in("ohm")]
 Length = Annotated[float, Field(ge=0), typed_in("m")]
 Duration = Annotated[float, Field(ge=0), typed_in("s")]
+Power = Annotated[float, Field(gt=0), typed_in("W")]
 Level = Annotated[float, typed_in("dBm")]
 Impedance = Annotated[
     complex,

@@ -11,7 +11,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, StrictInt, Validati
 
 from labctl.errors import InputError
 from labctl.rf.arrays import Flags, Integers
-from labctl.rf.quantities import Capacitance, Inductance, Resistance, typed_in
+from labctl.rf.quantities import Capacitance, Inductance, Power, Resistance, typed_in
 from labctl.rf.units import parse_quantity
 from labctl.schema import Name, Section, Version, one_or_many
 
@@ -83,7 +83,6 @@ Quality = Annotated[float, Field(gt=0), BeforeValidator(_not_a_flag)]
 
 _Volts = Annotated[float, Field(gt=0), typed_in("V")]
 _Amps = Annotated[float, Field(gt=0), typed_in("A")]
-_Watts = Annotated[float, Field(gt=0), typed_in("W")]
 _EACH = BeforeValidator(one_or_many, json_schema_input_type=float | str | list[float | str])
 RATINGS = {"max_volts", "max_amps", "max_watts"}
 
@@ -129,7 +128,7 @@ class Bank(Section):
     forbidden: tuple[Setting, ...] = Field((), description="settings that must never be commanded")
     max_volts: Annotated[tuple[_Volts, ...], _EACH] = Field((), description="peak; one for all the parts, or one each")
     max_amps: Annotated[tuple[_Amps, ...], _EACH] = Field((), description="rms; the same")
-    max_watts: Annotated[tuple[_Watts, ...], _EACH] = Field((), description="dissipated; the same")
+    max_watts: Annotated[tuple[Power, ...], _EACH] = Field((), description="dissipated; the same")
 
     @model_validator(mode="before")
     @classmethod

@@ -13,7 +13,7 @@ from labctl.errors import InputError
 from labctl.rf import twoport
 from labctl.rf.arrays import Complexes, Flags, Integers, Reals
 from labctl.rf.paths import ANTENNA, THROUGH
-from labctl.rf.quantities import Impedance, typed_in
+from labctl.rf.quantities import Impedance, Power, typed_in
 from labctl.schema import Section
 from labctl.tuner.description import bypass_code
 from labctl.tuner.models.base import MAX_RUNNERS_UP, Model
@@ -36,7 +36,6 @@ _ANY_VSWR = 1e6
 M = TypeVar("M", bound=Match)
 
 _Decibels = Annotated[float, typed_in("dB")]
-_Watts = Annotated[float, Field(gt=0), typed_in("W")]
 
 
 class TuningSettings(Section):
@@ -51,8 +50,8 @@ class TuningSettings(Section):
     max_writes: StrictInt = Field(3, ge=2, le=20, description="codes sent to the tuner in one tune")
     margin: _Decibels = Field(0.0, ge=0, le=3, description="within this of the best, fewer moving relays win")
     whole_band: StrictBool = Field(False, description="one code for the amateur band, by its worst point")
-    power: _Watts | None = Field(None, description="the transmitter's, for the heat and the ratings")
-    max_heat: _Watts | None = Field(None, description="codes that would dissipate more in the tuner are left out")
+    power: Power | None = Field(None, description="the transmitter's, for the heat and the ratings")
+    max_heat: Power | None = Field(None, description="codes that would dissipate more in the tuner are left out")
 
     @model_validator(mode="after")
     def _heat_needs_power(self) -> Self:

@@ -1,7 +1,8 @@
 """What a code and a load ask of each part and relay, and how much power their ratings then allow."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from labctl.errors import InputError
@@ -26,7 +27,8 @@ class Place(NamedTuple):
         return f"the {_WORDS[quantity]} {self.part} ({self.bank}, {which})"
 
 
-def places(tuner: Tuner) -> list[Place]:
+@lru_cache(maxsize=8)
+def places(tuner: Tuner) -> Sequence[Place]:
     """Bank by bank, each with its fixed part last; then the modes."""
     found, relay = [], (tuner.relay.max_volts or math.inf, tuner.relay.max_amps or math.inf)
     for bank, field in zip(tuner.banks, tuner.fields, strict=True):

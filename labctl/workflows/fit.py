@@ -53,7 +53,8 @@ def fit_cubes(cubes: Sequence[Cube], model: str, progress: Progress | None) -> F
     plan = cubes[0].metadata.get("plan") if cubes else None
     if isinstance(plan, dict) and plan.get("model") == "circuit":
         if model != "circuit" and len(cubes) > 1 and _is_partial(cubes[0]) and not _is_partial(cubes[1]):
-            JoinedCubes(cubes[:2] if cubes[0].ports == 2 else cubes[1:])  # They must still belong together.
+            if cubes[0].ports == 2:
+                JoinedCubes(cubes[:2])  # They must still belong together.
             cubes = cubes[1:]  # Only a circuit can use the first.
         elif model == "auto" and len(cubes) == 1:
             model = "circuit"

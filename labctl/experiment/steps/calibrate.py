@@ -21,18 +21,17 @@ class CalibrateStep(Step):
         return ("bench", "sweep")
 
     def forecast(self, setup: Setup) -> Forecast:
-        if self.ports > setup.most_ports:
-            return self.model_copy(update={"ports": 1}).forecast(setup)
-        settings, planes = setup.bench.calibration, planes_of(setup.bench, self.ports)
-        for name in (*REFLECTS, "thru")[: 2 + self.ports]:
+        most = min(self.ports, setup.most_ports)
+        settings, planes = setup.bench.calibration, planes_of(setup.bench, most)
+        for name in (*REFLECTS, "thru")[: 2 + most]:
             settings.kit.s(name, setup.sweep.frequency)
         sweeps = sum(2 + ports for ports in planes.values()) * settings.averages
         methods = ", ".join(f"{'SOLT' if ports == 2 else 'SOL'} on the path {path}" for path, ports in planes.items())
         methods = methods if len(planes) <= _PLANES_NAMED else f"{len(planes)} paths"
         return Forecast(
             f"{methods}, into {settings.file_for(Path())} unless that is there",
-            seconds=sweeps * setup.seconds_per_reading(setup.sweep.points, self.ports),
-            calibrates=self.ports,
+            seconds=sweeps * setup.seconds_per_reading(setup.sweep.points, most),
+            calibrates=most,
         )
 
     def run(self, session: Session) -> dict[str, Any]:

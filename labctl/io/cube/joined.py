@@ -1,6 +1,6 @@
 """Several cubes of one tuner, read as one."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import combinations
 
 import numpy as np
@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from labctl.errors import InputError
 from labctl.io.cube.lineage import is_orphan
 from labctl.io.cube.reader import Cube, same_own_correction
-from labctl.rf.arrays import Complexes, Integers
+from labctl.rf.arrays import Complexes, Flags, Integers
 from labctl.tuner.description import Tuner
 
 
@@ -69,21 +69,25 @@ class JoinedCubes:
         self.codes = np.concatenate([cube.codes for cube in cubes])
         self.done = np.concatenate([cube.done for cube in cubes])
 
-    def loads(self, rows: Integers) -> Complexes:
-        """As `Cube.loads`."""
-        loads, first = np.empty((len(rows), len(self.frequency)), np.complex128), 0
+    def _shares(self, rows: Integers) -> Iterator[tuple[Cube, Flags, Integers]]:
+        """Each cube, which of these rows are its own, and their numbers in it."""
+        first = 0
         for cube in self._cubes:
             mine = (rows >= first) & (rows < first + len(cube.codes))
-            loads[mine], first = cube.loads(rows[mine] - first), first + len(cube.codes)
+            yield cube, mine, rows[mine] - first
+            first += len(cube.codes)
+
+    def loads(self, rows: Integers) -> Complexes:
+        """As `Cube.loads`."""
+        loads = np.empty((len(rows), len(self.frequency)), np.complex128)
+        for cube, mine, own in self._shares(rows):
+            loads[mine] = cube.loads(own)
         return loads
 
     def read(self, rows: ArrayLike | None = None, frequencies: slice = slice(None)) -> Complexes:
         """As `Cube.read`, for rows given by number."""
         wanted = np.flatnonzero(self.done) if rows is None else np.asarray(rows, dtype=np.int64)
         s = np.empty((len(wanted), len(self.frequency[frequencies]), self.ports, self.ports), dtype=np.complex128)
-        first = 0
-        for cube in self._cubes:
-            mine = (wanted >= first) & (wanted < first + len(cube.codes))
-            s[mine] = cube.read(wanted[mine] - first, frequencies)
-            first += len(cube.codes)
+        for cube, mine, own in self._shares(wanted):
+            s[mine] = cube.read(own, frequencies)
         return s

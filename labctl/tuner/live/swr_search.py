@@ -3,7 +3,7 @@
 import numpy as np
 
 from labctl.rf import twoport
-from labctl.rf.arrays import Complexes, Integers, Reals
+from labctl.rf.arrays import Complexes, Flags, Integers, Reals
 from labctl.tuner.description import Tuner, bypass_code
 from labctl.tuner.live.load_belief import METER_ERROR, LoadBelief, Sizes, as_shown
 from labctl.tuner.models.base import Model
@@ -32,7 +32,7 @@ class SwrSearch:
         self._power = power if self.model.tuner.is_rated else None
         self._limit = twoport.reflection_limit(vswr)
         self._aim = max(self._limit - _ALLOWANCE, self._limit / 2)
-        self._full_scale = 1 - 2 / (meter_limit + 1)
+        self._full_scale = twoport.reflection_limit(meter_limit)
 
     def _s(self, codes: Integers | list[int], factor: float = 1.0) -> Complexes:
         return self.model.s(codes, self._hertz * factor)[:, None]
@@ -56,9 +56,11 @@ class SwrSearch:
         self.readings[code] = vswr = min(vswr, self._meter_limit)
         if self.model.knows(code):
             (mean,), (sigma,) = self._expected([code], self.belief.loads)
-            self.belief.update(Sizes(mean, sigma), 1 - 2 / (vswr + 1), is_saturated=vswr >= self._meter_limit)
+            self.belief.update(
+                Sizes(mean, sigma), twoport.reflection_limit(vswr), is_saturated=vswr >= self._meter_limit
+            )
 
-    def _keep_ratings(self, codes: Integers) -> np.ndarray[tuple[int, ...], np.dtype[np.bool]]:
+    def _keep_ratings(self, codes: Integers) -> Flags:
         if self._power is None:
             return np.ones(len(codes), dtype=bool)
         load = self.belief.estimate()[0]
@@ -68,7 +70,7 @@ class SwrSearch:
         """Whether the readings leave a real chance that its heat alone is beyond the loss limit."""
         s, loads = self._s([code]), self.belief.loads
         entering = 1 - np.abs(twoport.input_reflection(s, loads)) ** 2
-        shown = 1 - (1 - 2 / (min(self.readings[code], self._vswr) + 1)) ** 2
+        shown = 1 - twoport.reflection_limit(min(self.readings[code], self._vswr)) ** 2
         gain = shown * twoport.transducer_gain(s, loads) / np.maximum(entering, twoport.TINY)
         return bool(self.belief.weights @ (gain[0] < 10 ** (-self._max_loss / 10)) > _LARGEST_CHANCE_OF_LOSS)
 

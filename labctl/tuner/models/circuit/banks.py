@@ -28,8 +28,6 @@ _COUPLING, _UNEVEN_COUPLING, _COUPLING_DISPERSION = 0.15, 0.04, 0.005
 class Part(NamedTuple):
     """Where a switched or fixed part is in its stage."""
 
-    bit: int | None
-    """Within the bank."""
     branch: int
     element: int
     contact: int | None
@@ -112,7 +110,7 @@ class BankStage:
         """With its contact in series."""
         others = (Element([self._new.term(8 * NH)]),) if bit is None else self._contact(bit, True)
         element, branch = len(self.stage.elements), self.stage.branch(a, b, self._part(bit, value), *others)
-        self.parts.append(Part(bit, branch, element, *((None, None) if bit is None else (branch, element + 1))))
+        self.parts.append(Part(branch, element, *((None, None) if bit is None else (branch, element + 1))))
 
     @property
     def _values(self) -> list[tuple[int | None, float]]:
@@ -167,7 +165,7 @@ class BankStage:
             winding = self._capacitance(a, b, self._winding, self._new.term(0.7 * PF)) if self._is_coil else None
             relay = None if bit is None else len(stage.elements)
             contact = None if bit is None else stage.branch(a, b, *self._contact(bit, False))
-            self.parts.append(Part(bit, branch, element, contact, relay, winding))
+            self.parts.append(Part(branch, element, contact, relay, winding))
         self._strays(start, end, nodes[1:-1])
         if self._is_coil:
             stage.coupled += [part.branch for part in self.parts]

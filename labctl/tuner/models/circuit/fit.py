@@ -11,7 +11,7 @@ from labctl.tuner.circuit_fit import CircuitFit, refined
 from labctl.tuner.diagnosis.sampling import spread
 from labctl.tuner.models.circuit.network import Circuit, obstacle
 from labctl.tuner.models.circuit.sample import Sample
-from labctl.tuner.readings import Progress, Rows
+from labctl.tuner.readings import Progress, Rows, roughness
 
 _MOST_FITTED, _MOST_HELD_OUT = 96, 32
 # Codes times frequencies in each round of the fit, and the most iterations in it.
@@ -70,9 +70,7 @@ def _noise(sample: Sample, x: Reals) -> float | None:
     """What the circuit lacks is smooth along frequency, and noise is not."""
     if len(sample.frequency) < 9:
         return None
-    residuals = sample.residuals(x).swapaxes(1, 2)[sample.counts > 0]
-    # The median of an exponential distribution is ln 2 of its mean.
-    return float(np.sqrt(np.median(np.abs(np.diff(residuals, 2)) ** 2) / (6 * np.log(2))))
+    return roughness(sample.residuals(x).swapaxes(1, 2)[sample.counts > 0].T, order=2)
 
 
 def _round(sample: Sample, x: Reals, number: int) -> Reals:
