@@ -82,8 +82,8 @@ from .rf.circles import loss_circle as loss_circle
 from .rf.circles import matchable_loads as matchable_loads
 from .rf.units import parse_quantity as parse_quantity
 from .service.engine import Service as Service
-from .service.engine import open_service as open_service
 from .service.server import serve as serve
+from .service.startup import open_service as open_service
 from .service.watch import watch as watch
 from .service.worker import BusyError as BusyError
 from .sim.bench import SimulatedBench as SimulatedBench

@@ -46,23 +46,28 @@ Operator: TypeAlias = Callable[[Recabling], None]
 
 def ask_at_terminal(request: Recabling, *, even_if_piped: bool = False) -> None:
     """The operator that a real bench has by default."""
-    if sys.stdin and (even_if_piped or sys.stdin.isatty()):
-        if sys.stdin.isatty():
-            _discard_typeahead()
-        print(f"\n{request.text}\nThen press Enter; Ctrl-C stops. ", end="", file=sys.stderr, flush=True)
-        try:
-            with interruptible():
-                if sys.stdin.readline():
-                    return
-        except KeyboardInterrupt:
-            print(file=sys.stderr)
-            raise StoppedError("stopped on request; the same command resumes") from None
+    is_asked = sys.stdin and (even_if_piped or sys.stdin.isatty())
+    if is_asked and typed_line(f"\n{request.text}\nThen press Enter; Ctrl-C stops. "):
+        return
     if not request.optional:
         raise BenchError(
             f"the bench needs a person, and there is no terminal to ask at: {request.text} "
             "Run the same command at a terminal; a sweep resumes where it stopped"
         )
     print(request.text, file=sys.stderr, flush=True)
+
+
+def typed_line(prompt: str) -> str:
+    """The answer to a question at the terminal; empty at the end of the input. Ctrl-C raises StoppedError."""
+    if sys.stdin.isatty():
+        _discard_typeahead()
+    print(prompt, end="", file=sys.stderr, flush=True)
+    try:
+        with interruptible():
+            return sys.stdin.readline()
+    except KeyboardInterrupt:
+        print(file=sys.stderr)
+        raise StoppedError("stopped on request; the same command resumes") from None
 
 
 def _discard_typeahead() -> None:

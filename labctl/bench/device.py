@@ -16,6 +16,7 @@ Actions: TypeAlias = dict[str, Callable[[], None]]
 
 OPEN_INTERLOCK = "open the interlock"
 SOURCE_OFF = "switch the VNA's source off"
+RELEASE_COILS = "release the latching relays' coils"
 PARK = "park the tuner"
 REST = "take the VNA off the line"
 

@@ -2,9 +2,10 @@
 
 import logging
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext, suppress
 
+from labctl.bench.latching import LatchingSwitch
 from labctl.bench.ptt import Ptt, UnreadPttError
 from labctl.errors import InstrumentError
 from labctl_drivers.interfaces import Switch
@@ -41,8 +42,16 @@ class GuardedSwitch(Switch):
     def read(self, channels: Sequence[str]) -> list[bool]:
         return self.unit.read(channels)
 
+    def is_unknown(self, channels: Iterable[str]) -> bool:
+        """Whether one of these is a latching relay that has not been pulsed since the start or the last fault."""
+        return isinstance(self.unit, LatchingSwitch) and not self.unit.unknown.isdisjoint(channels)
+
+    def is_unsure(self, channels: Collection[str]) -> bool:
+        """Whether the read-back of one of these proves nothing."""
+        return not self.unsure.isdisjoint(channels) or self.is_unknown(channels)
+
     def write(self, closed: Mapping[str, bool]) -> None:
-        blindly = self._is_making_safe or not self.unsure.isdisjoint(closed)
+        blindly = self._is_making_safe or self.is_unsure(closed)
         if self._must_prepare:
             if not blindly and self.unit.read(list(closed)) == list(closed.values()):
                 return

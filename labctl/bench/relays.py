@@ -10,8 +10,9 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
 from labctl.bench.cable_requests import Cabling
-from labctl.bench.device import OPEN_INTERLOCK, REST, Actions, Device
+from labctl.bench.device import OPEN_INTERLOCK, RELEASE_COILS, REST, Actions, Device
 from labctl.bench.guard import GuardedSwitch
+from labctl.bench.latching import LatchingSwitch
 from labctl.bench.ptt import TransmittingError
 from labctl.config.bench_file import BenchFile, board_prefix, code_from, states_for
 from labctl.errors import InputError, InstrumentError, LabctlError
@@ -56,6 +57,8 @@ class Relays(Device):
 
     interface = Switch
     driver: Switch
+    boards: tuple[Switch, ...] = ()
+    """The drivers of the unit's boards, which no guard protects."""
 
     def __init__(self, guard: GuardedSwitch, tuner: Tuner, wiring: BenchFile, cabling: Cabling) -> None:
         self.guard = guard
@@ -69,7 +72,7 @@ class Relays(Device):
         self._last_seen: dict[str, bool] = {}
         self._tuner = tuner
         self._bits = wiring.bits[: tuner.bits]
-        self._antenna_bits = wiring.antenna_bits
+        self._wiring = wiring
         self._path_channels = wiring.path_channels
         self._paths = wiring.paths or dict.fromkeys(wiring.reachable_paths, ())
         self._rest_channels = set(self._paths.get(TRANSMIT, ()))
@@ -82,11 +85,14 @@ class Relays(Device):
     def build(cls, bench: "Bench", drivers: Mapping[str, Any]) -> Mapping[str, Self]:
         """All the boards as one unit, behind the PTT guard and the interlock."""
         unit = drivers.get("switch") or SwitchGroup({role.partition(".")[2]: each for role, each in drivers.items()})
+        unit = LatchingSwitch(unit, bench.wiring.latching) if bench.wiring.latching else unit
         guard = GuardedSwitch(unit, bench.ptt, bench.wiring.interlock, bench.wiring.settle)
         for driver in drivers.values():
             if hasattr(driver, "before_connect"):
                 driver.before_connect = partial(guard.admit_reset, even_if_unread=bench.is_for_release)
-        return {"switch": cls(guard, bench.tuner, bench.wiring, bench.cabling)}
+        relays = cls(guard, bench.tuner, bench.wiring, bench.cabling)
+        relays.boards = tuple(drivers.values())
+        return {"switch": relays}
 
     @classmethod
     def probe(cls, driver: Any, wiring: BenchFile, role: str) -> None:
@@ -95,8 +101,9 @@ class Relays(Device):
         driver.check_channels([each.removeprefix(prefix) for each in wiring.channels if each.startswith(prefix)])
 
     def safe_actions(self) -> Actions:
-        """The interlock is opened, and the VNA is taken off the line."""
-        return {OPEN_INTERLOCK: partial(self.set_interlock, False), REST: self.rest}
+        """The interlock is opened, the VNA is taken off the line, and the coils of latching relays are released."""
+        actions: Actions = {OPEN_INTERLOCK: partial(self.set_interlock, False), REST: self.rest}
+        return actions | ({RELEASE_COILS: unit.release} if isinstance(unit := self.guard.unit, LatchingSwitch) else {})
 
     @property
     def channels(self) -> list[str]:
@@ -107,13 +114,14 @@ class Relays(Device):
     def open(self) -> str:
         """Connect, and return the identity. Raises SettingError if the unit cannot be wired as the bench file says."""
         identity = self.driver.open()
-        self.driver.check_channels(self.channels)
+        self.driver.check_channels([*self.channels, *self._wiring.selector_channels])
         if problem := next(self._multiplexer_problems(), None):
             raise SettingError(f"the switch unit at {self.driver.resource}", problem)
         return identity
 
     def _multiplexer_problems(self) -> Iterator[str]:
-        used = [*self.channels, *(bit.channel for bit in self._antenna_bits)]
+        wiring = self._wiring
+        used = [*self.channels, *(bit.channel for bit in wiring.antenna_bits), *wiring.coil_returns]
         for bank, channels in banks_of(self.guard.unit, used).items():
             rule = f"{bank} always has exactly one channel closed"
             for channel in channels:
@@ -134,14 +142,27 @@ class Relays(Device):
 
     @property
     def code(self) -> int:
-        """The tuner's code, as the switch unit reports it."""
-        return code_from(self._bits, self._read([bit.channel for bit in self._bits]))
+        """The tuner's code, as the switch unit reports it. Latching relays in an unknown state are pulsed first."""
+        if not self.is_code_known:
+            self.set_code(self.presumed_code)
+        return self.presumed_code
+
+    @property
+    def is_code_known(self) -> bool:
+        """False for latching relays, from the start or a fault until they have been pulsed."""
+        return not self.guard.is_unknown(bit.channel for bit in self._bits)
+
+    @property
+    def presumed_code(self) -> int:
+        """As `code`, but no relay moves. Latching relays count as last commanded, and at first as on the park code."""
+        code = code_from(self._bits, self._read([bit.channel for bit in self._bits]))
+        return code if self.is_code_known or (self.relay_writes and self._tuner.allows(code)) else self.park_code
 
     @property
     def path(self) -> str | None:
         """The RF path that the switch unit reports; None if it has no name, or if the last change of path failed."""
         if not self.is_routed:
-            return self._cabling.connection or TUNER
+            return self._cabling.connection or (TRANSMIT if self._wiring.meter else TUNER)
         closed = self._closed_path_channels()
         if self._is_path_unsure:
             return None
@@ -188,7 +209,7 @@ class Relays(Device):
             raise InputError(f"a code is a whole number, not {code!r}") from None
         self._tuner.check_code(code)
         _log.debug("code %d", code)
-        for state in route(self._tuner, self.code, code) if self._tuner.is_restricted else (code,):
+        for state in route(self._tuner, self.presumed_code, code) if self._tuner.is_restricted else (code,):
             self._move(states_for(self._bits, state))
         self.relay_writes += 1
 
@@ -221,13 +242,39 @@ class Relays(Device):
                         self.rest()
             raise
 
-    def confirm(self, path: str | None, code: int | None) -> None:
-        """Raise InstrumentError unless the unit still holds this path and code. A reset drops them silently."""
+    def set_antenna(self, name: str, state: int | None = None) -> None:
+        """Connect an antenna, break before make. Nothing moves if it is connected already.
+
+        Args:
+            name: One of the bench's `antennas`, or "grounded".
+            state: Of the antenna's own switches, in `antenna_bits`. By default they stay as they are.
+
+        Raises:
+            InputError: The bench has no such antenna.
+            TransmittingError: The radio's PTT does not read 0.
+            InstrumentError: The switch unit fails.
+        """
+        if name not in self._wiring.selections:
+            raise InputError(f"the bench has no antenna {name!r}; it has {', '.join(self._wiring.selections)}")
+        if self._astray(wanted := self._wiring.antenna_channels(name, state)) or self.guard.is_unsure(wanted):
+            _log.info("antenna %s%s", name, "" if state is None else f", state {state}")
+            for stage in in_stages(self.guard.unit, wanted):
+                self._move(stage)
+
+    def is_on_antenna(self, name: str, state: int | None = None) -> bool:
+        """Whether the switch unit reports the channels that `set_antenna` would set for this `name` and `state`."""
+        return not self._astray(self._wiring.antenna_channels(name, state))
+
+    def _astray(self, wanted: Mapping[str, bool]) -> list[str]:
+        states = zip(wanted.items(), self._read(list(wanted)) if wanted else (), strict=True)
+        return [channel for (channel, state), now in states if now != state or self.guard.is_unknown([channel])]
+
+    def confirm(self, path: str | None, code: int | None, antenna: tuple[str, int | None] | None = None) -> None:
+        """Raise InstrumentError unless the unit still holds this path, code and antenna, which a reset drops."""
         wanted = {} if code is None else states_for(self._bits, code)
         if path is not None:
             wanted |= {channel: channel in self._paths[path] for channel in self._path_channels}
-        states = zip(wanted.items(), self._read(list(wanted)) if wanted else (), strict=True)
-        if moved := [channel for (channel, state), now in states if now != state]:
+        if moved := self._astray(wanted | (self._wiring.antenna_channels(*antenna) if antenna else {})):
             problem = (
                 f"channel {', '.join(moved)} moved without a command; it was reset, or another program is using it"
             )
@@ -252,7 +299,7 @@ class Relays(Device):
 
     @property
     def _is_path_unsure(self) -> bool:
-        return not self.guard.unsure.isdisjoint(self._path_channels)
+        return self.guard.is_unsure(self._path_channels)
 
     def _is_at_rest(self) -> bool:
         return self._closed_path_channels() == self._rest_channels and not self._is_path_unsure

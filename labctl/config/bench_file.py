@@ -16,9 +16,11 @@ from pydantic import (
     model_validator,
 )
 
+from labctl.config.antennas import BY_BAND, GROUNDED, ONLY_ANTENNA, StationAntenna
 from labctl.config.calibration_settings import CalibrationSettings
 from labctl.config.channels import RANGES, Channel, Channels
 from labctl.config.described import VNA_PARAMETERS, Described, Identifier, Parameter
+from labctl.config.latching import Latching
 from labctl.config.matrix import Matrix
 from labctl.config.meter import PERSON, RIG, SWITCH, Meter
 from labctl.config.simulation_file import Simulation
@@ -137,6 +139,9 @@ class BenchFile(Section):
     antenna_bits: Annotated[tuple[Bit, ...], RANGES] = Field(
         (), description="of switches in the antenna itself, from bit 0 up"
     )
+    antennas: dict[Name, StationAntenna] = Field({}, description="by name; several need a selector")
+    grounded: Channels | None = Field(None, description="the selector's channels that are closed to ground them all")
+    latching: tuple[Latching, ...] = Field((), description="relays that a pulse moves")
     matrix: Matrix | None = Field(None, description="relays that take each VNA port to any port of a device")
     paths: dict[Name, Channels] = Field(
         {}, validate_default=True, description="the channels closed for each RF path; those of the other paths are open"
@@ -188,6 +193,31 @@ class BenchFile(Section):
         return self
 
     @model_validator(mode="after")
+    def _latches_have_jobs(self) -> Self:
+        latched = Counter(relay for group in self.latching for relay in group.set)
+        for relay, times in latched.items():
+            if relay == self.interlock:
+                raise ValueError("the interlock must open when the power fails, so it cannot be a latching relay")
+            if times > 1 or relay not in self.channels or relay in self.coil_returns:
+                raise ValueError(f"`latching` must list {relay} once, and a bit, a path or an antenna must use it")
+        return self
+
+    @model_validator(mode="after")
+    def _antennas_differ(self) -> Self:
+        if reserved := self.antennas.keys() & {BY_BAND, GROUNDED}:
+            raise ValueError(f"an antenna cannot be called {min(reserved)}; give it another name")
+        if self.grounded is not None and not self.antennas:
+            raise ValueError("`grounded` is a state of the antenna selector; list the `antennas` too")
+        names = {frozenset(closed): name for name, closed in self.selections.items()}
+        for name, closed in self.selections.items():
+            if (twin := names[frozenset(closed)]) != name:
+                raise ValueError(f"{name} and {twin} close the same channels; give each antenna its own `select`")
+        switched = sum(each.switched for each in self.antennas.values())
+        if switched > bool(self.antenna_bits) or (self.antenna_bits and not switched and len(self.antennas) > 1):
+            raise ValueError("exactly one antenna must have `switched: true` with `antenna_bits`, and none without")
+        return self
+
+    @model_validator(mode="after")
     def _can_measure(self) -> Self:
         if (meter := self.meter) is None:
             if not self.vna:
@@ -225,6 +255,8 @@ class BenchFile(Section):
         for name in (*simulation.parameters, *filter(None, followed)):
             if name not in known:
                 raise ValueError(f"{name!r} is no simulated parameter; those are {', '.join(known) or 'none'}")
+        if unknown := simulation.antennas.keys() - self.antennas.keys():
+            raise ValueError(f"`simulate.antennas` has {min(unknown)}, and `antennas` does not; use the same names")
         if simulation.matrix and not self.matrix:
             raise ValueError("`simulate.matrix` needs a `matrix` section, with the channels of each VNA port")
         return self
@@ -314,7 +346,40 @@ class BenchFile(Section):
     @property
     def channels(self) -> tuple[str, ...]:
         interlock = (self.interlock,) if self.interlock else ()
-        return (*(bit.channel for bit in (*self.bits, *self.antenna_bits)), *self.path_channels, *interlock)
+        bits = (bit.channel for bit in (*self.bits, *self.antenna_bits))
+        return (*bits, *self.path_channels, *self.selector_channels, *self.coil_returns, *interlock)
+
+    @property
+    def coil_returns(self) -> tuple[str, ...]:
+        """The channels that only open latching relays."""
+        return tuple(channel for group in self.latching for channel in group.returns)
+
+    @property
+    def selections(self) -> dict[str, tuple[str, ...]]:
+        """The selector's closed channels for each antenna, and for `grounded` if it has that state."""
+        named = {name: each.select for name, each in self.antennas.items()} or {ONLY_ANTENNA: ()}
+        return named | ({} if self.grounded is None else {GROUNDED: self.grounded})
+
+    @property
+    def selector_channels(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(channel for closed in self.selections.values() for channel in closed))
+
+    @property
+    def switched_antenna(self) -> str | None:
+        """The name of the one that has the `antenna_bits`."""
+        marked = (name for name, each in self.antennas.items() if each.switched)
+        return next(marked, next(iter(self.selections))) if self.antenna_bits else None
+
+    def antenna_for(self, hertz: float) -> str | None:
+        """The first antenna whose `bands` hold the frequency, or else the first that lists none."""
+        bands = {name: each.bands for name, each in self.antennas.items()} or {ONLY_ANTENNA: ()}
+        listing = (name for name in bands if any(low <= hertz <= high for low, high in bands[name]))
+        return next(listing, None) or next((name for name in bands if not bands[name]), None)
+
+    def antenna_channels(self, name: str, state: int | None = None) -> dict[str, bool]:
+        """Whether each channel is closed: those of the selector, and with a `state` the antenna's own."""
+        selector = {channel: channel in self.selections[name] for channel in self.selector_channels}
+        return selector | ({} if state is None else states_for(self.antenna_bits, state))
 
     @property
     def path_channels(self) -> tuple[str, ...]:

@@ -107,6 +107,8 @@ def _one_form(value: object, _: object) -> Path | AntennaFormula | None:
     return None if value is None else read_antenna_source(value)
 
 
+_AntennaSource = Annotated[RelativePath | AntennaFormula | None, WrapValidator(_one_form)]
+
 FaultKind = Literal["timeout", "late", "drop", "short", "garble", "error", "reset", "uncalibrate"]
 # A sweep can recover from these.
 PASSING_FAULTS: tuple[FaultKind, ...] = ("timeout", "late", "drop", "short", "garble", "error", "reset")
@@ -208,7 +210,10 @@ class Simulation(Section):
     matrix: SimulatedMatrix | None = Field(None, description="the device on the bench's `matrix`")
     faults: Faults = Faults()
     interference: tuple[Carrier, ...] = Field((), description="carriers that the antenna picks up")
-    antenna: Annotated[RelativePath | AntennaFormula | None, WrapValidator(_one_form)] = Field(
+    antennas: dict[Name, _AntennaSource] = Field(
+        {}, description="by their names on the selector; the rest are `antenna`"
+    )
+    antenna: _AntennaSource = Field(
         None,
         description="a Touchstone file, an antenna file, an impedance or a formula; the built-in doublet if absent",
     )

@@ -32,8 +32,14 @@ def _time_ptt(bench: Bench, setup: Setup) -> None:
 
 
 class _SimulatedOperator(Keying):
+    is_simulated = True
+
     def __init__(self, world: World, radio: SimulatedRadio | None) -> None:
         self._world, self._radio = world, radio
+
+    def turn_dial(self, hertz: float) -> None:
+        if self._radio:
+            self._radio.frequency = hertz
 
     def key(self, hertz: float) -> None:
         if self._radio:

@@ -11,6 +11,7 @@ from labctl.experiment.sweep_settings import NO_SWEEP, SweepSettings
 from labctl.io.run_record import Record
 from labctl.rf.paths import TUNER
 from labctl.rf.quantities import Duration, Frequency
+from labctl.rf.twoport import Z0
 from labctl.schema import Name, Section, Version
 from labctl.sim.bench import SimulatedBench
 from labctl.tuner.description import NO_TUNER, Tuner
@@ -44,7 +45,7 @@ class Setup(Section):
     tuner: Tuner = Field(default_factory=lambda: NO_TUNER, description="a tuner file, or its contents")
     bench: BenchFile = Field(default_factory=lambda: NO_BENCH, description="a bench file, or its contents")
     sweep: SweepSettings = Field(default_factory=lambda: NO_SWEEP)
-    tuning: TuningSettings = TuningSettings()
+    tuning: TuningSettings = Field(TuningSettings(), validate_default=True)
     service: ServiceSettings = ServiceSettings()
 
     @field_validator("bench")
@@ -68,6 +69,21 @@ class Setup(Section):
         except LabctlError as error:
             raise ValueError(str(error)) from error
         return bench
+
+    @field_validator("tuning")
+    @classmethod
+    def _tuning_suits_the_bench(cls, tuning: TuningSettings, info: ValidationInfo) -> TuningSettings:
+        if (bench := info.data.get("bench")) is None:
+            return tuning
+        if tuning.antenna and tuning.antenna not in bench.antennas:
+            raise ValueError(
+                f"the bench has no antenna {tuning.antenna!r}; it lists {', '.join(bench.antennas) or 'none'}"
+            )
+        if bench.meter and (tuning.whole_band or tuning.generator != Z0):
+            raise ValueError("an SWR meter reads one frequency at 50 ohm; remove `whole_band` and `generator`")
+        if bench.meter and bench.meter.limit <= tuning.vswr:
+            raise ValueError(f"the meter stops at {bench.meter.limit:g}, so `vswr` must be less than that")
+        return tuning
 
     def require(self, user: str, *sections: str) -> None:
         """Raise InputError unless the experiment has these of "tuner", "bench" and "sweep"."""

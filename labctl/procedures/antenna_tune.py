@@ -1,28 +1,27 @@
 """Switches in the antenna itself: their relays, and choosing their state together with the tuner's code."""
 
 import math
-import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, NamedTuple
 
 from labctl.bench.bench import Bench
 from labctl.bench.relays import Relays
 from labctl.bench.retry import Recovery
-from labctl.bench.signals import holding_signals
 from labctl.config.bench_file import BenchFile
 from labctl.errors import InputError
 from labctl.procedures.points import Subject
 from labctl.procedures.tune import Tune
-from labctl.rf.twoport import loss_db
+from labctl.rf.twoport import loss_db, reflection
 from labctl.tuner.description import MAX_BANK_BITS, Bank, Tuner
+from labctl.tuner.live.antenna_memory import AntennaMemory, Spot
 from labctl.tuner.models.base import Model
 from labctl.tuner.search.match import Match
 from labctl.tuner.selection import TuningSettings
 
 # Only a gain of this many dB is worth trying another state for.
 _WORTHWHILE = 0.05
+_SPREAD_OF_A_PREDICTION = 0.15
 
 
 def antenna_as_tuner(wiring: BenchFile) -> tuple[Tuner, BenchFile]:
@@ -42,6 +41,7 @@ def antenna_bench(bench: Bench) -> Subject:
 
     def present_state() -> int:
         relays.driver.check_channels(relays.channels)
+        bench.switch.set_antenna(str(bench.wiring.switched_antenna))
         return relays.code
 
     relays.park_code = Recovery(bench).attempt("reading the antenna's switches", present_state)
@@ -53,6 +53,10 @@ class Candidate(NamedTuple):
     load: complex
     efficiency: float | None
     """None where it is not known."""
+
+    def recalled(self, memory: AntennaMemory, hertz: float) -> Spot:
+        """As it has since been read, or else as it was swept or modelled."""
+        return memory.recall(hertz) or Spot(hertz, complex(reflection(self.load)), _SPREAD_OF_A_PREDICTION)
 
     @property
     def antenna_loss_db(self) -> float:
@@ -82,45 +86,29 @@ class JointTune:
         }
 
 
-def tune_jointly(
-    bench: Bench,
-    model: Model,
-    frequency: float,
-    candidates: Sequence[Candidate],
-    settings: TuningSettings,
-    tune: Callable[[], Tune],
-    tries: int,
-    stop: threading.Event | None = None,
-) -> JointTune:
-    """Command the state that promises the least total loss and `tune` it; try the next if that falls short."""
-    best_code = partial(
-        model.match,
-        vswr=settings.vswr,
-        generator=settings.generator,
-        criterion=settings.criterion,
-        max_loss=settings.max_loss,
-    )
-    promises = [(each, best_code(frequency, each.load)) for each in candidates]
-    promises.sort(key=lambda promise: promise[0].rank(promise[1]))
+def by_promise(
+    model: Model, frequency: float, candidates: Sequence[Candidate], settings: TuningSettings
+) -> list[tuple[Candidate, Match]]:
+    """Each with its best code, the least total loss first."""
+    goal = settings.model_dump(include={"vswr", "criterion", "max_loss"})
+    promises = [(each, model.match(frequency, each.load, generator=settings.generator, **goal)) for each in candidates]
+    return sorted(promises, key=lambda promise: promise[0].rank(promise[1]))
+
+
+def tune_jointly(promises: Sequence[tuple[Candidate, Match]], tune: Callable[[Candidate], Tune]) -> JointTune:
+    """`tune` commands a state and matches it. The next state is tried if one falls short of that state's promise."""
     trials: list[tuple[Candidate, Tune]] = []
-    with holding_signals(stop) as stopping, bench.left_safe():
-        relays, recovery = antenna_bench(bench).switch, Recovery(bench, stopping)
+    for candidate, promised in promises:
+        if any(tried.rank(result) <= candidate.rank(promised, _WORTHWHILE) for tried, result in trials):
+            break
+        trials.append((candidate, tune(candidate)))
+    kept, result = min(trials, key=lambda trial: trial[0].rank(trial[1]))
+    return JointTune(kept, result if kept is trials[-1][0] else tune(kept), len(trials))
 
-        def tune_state(state: int) -> Tune:
-            if relays.code != state:
-                relays.set_code(state)
-            result = tune()
-            relays.confirm(None, state)  # A tune outlives a reset of the switch unit, but the antenna's state does not.
-            return result
 
-        def command(candidate: Candidate) -> Tune:
-            return recovery.attempt(f"the antenna's state {candidate.state}", partial(tune_state, candidate.state))
-
-        for candidate, promised in promises[:tries]:
-            if any(tried.rank(result) <= candidate.rank(promised, _WORTHWHILE) for tried, result in trials):
-                break
-            trials.append((candidate, command(candidate)))
-        kept, result = min(trials, key=lambda trial: trial[0].rank(trial[1]))
-        if kept is not trials[-1][0]:
-            result = command(kept)
-    return JointTune(kept, result, len(trials))
+def tune_on_antenna(bench: Bench, antenna: tuple[str, int | None], tune: Callable[[], Tune]) -> Tune:
+    """Connect the antenna and `tune`. That outlives a reset of the switch unit, but the antenna's relays do not."""
+    bench.switch.set_antenna(*antenna)
+    result = tune()
+    bench.switch.confirm(None, None, antenna)
+    return result

@@ -14,7 +14,7 @@ from labctl.tuner.search.match import check_goal, loss_limit
 from labctl.tuner.stress import checked_power
 
 _LOWEST_FREQUENCY, _FULL_SCALE = 1e4, 1e3
-_FEED_LINE_VSWR = 25.0
+_FEED_LINE_VSWR, _MOST_WRITES = 25.0, 20
 
 
 @dataclass(frozen=True)
@@ -50,6 +50,42 @@ class SwrTune:
         return f"<SwrTune at {format_frequency(self.frequency)}: {outcome}>"
 
 
+class SwrSteps:
+    """One tune, a reading at a time: put `code` in the tuner, `add` what the meter shows, and repeat until done."""
+
+    def __init__(self, search: SwrSearch, code: int, max_writes: int = _MOST_WRITES, *, is_check: bool = False) -> None:
+        """With `is_check`, a first code that matches is kept even if another may lose less."""
+        self.search, self.code, self._max_writes, self._is_check = search, code, max_writes, is_check
+        self.readings: list[tuple[int, float]] = []
+        self.is_done = self._is_final = False
+
+    def add(self, shown: float, *, is_last: bool = False) -> None:
+        if not shown >= 1:
+            raise InputError(f"the meter gave {shown:g}, which is no VSWR; check that there is a carrier")
+        search = self.search
+        self.readings.append((self.code, shown))
+        search.add(self.code, shown)
+        if is_last or self._is_final or (self._is_check and len(self.readings) == 1 and search.is_match(self.code)):
+            self.is_done = True
+        elif len(self.readings) < self._max_writes and (further := search.next_code()) is not None:
+            self.code = further
+        else:
+            final = search.final_code()
+            self.code, self.is_done, self._is_final = final, final == self.code, True
+
+    def result(self) -> SwrTune:
+        search, code, readings = self.search, self.code, tuple(self.readings)
+        load, uncertainty = search.belief.estimate()
+        matched, warnings = search.is_match(code), list(search.model.warnings)
+        if not matched and twoport.vswr(load) > _FEED_LINE_VSWR:
+            warnings.append("The antenna seems to reflect nearly everything; check for an open or shorted feed line.")
+        if not matched and any(shown <= search.vswr for _, shown in readings):
+            warnings.append("A low VSWR was read, but with a code that may lose too much or exceed a rating.")
+        loss = float(search.losses([code], search.belief.drawn(64)).mean()) if search.model.knows(code) else math.inf
+        figures = (readings[-1][1], complex(twoport.impedance(load)), uncertainty, loss)
+        return SwrTune(search.hertz, code, matched, len(readings) - 1, *figures, readings, tuple(warnings))
+
+
 def checked_frequency(source: Model | Tuner, frequency: float | str) -> float:
     if isinstance(source, Model):
         source.check_reflections()
@@ -72,7 +108,7 @@ def tune_by_swr(
     *,
     max_loss: float | str | None = 3.0,
     power: float | str | None = None,
-    max_writes: int = 20,
+    max_writes: int = _MOST_WRITES,
 ) -> SwrTune:
     """Match an antenna from the readings of an SWR meter on the transmitter's side of the tuner.
 
@@ -104,31 +140,9 @@ def tune_by_swr(
     watts = None if power is None else checked_power(power)
     search = SwrSearch(model_or_tuner, hertz, vswr, loss_limit(max_loss), watts, min(meter_limit, _FULL_SCALE))
     search.model.tuner.check_range(code)
-    readings: list[tuple[int, float]] = []
-
-    def read(wanted: int) -> None:
-        if readings:
-            set_code(wanted)
-        if not (shown := float(read_vswr())) >= 1:
-            raise InputError(f"the meter gave {shown:g}, which is no VSWR; check that there is a carrier")
-        readings.append((wanted, shown))
-        search.add(wanted, shown)
-
-    read(code)
-    while len(readings) < max_writes and (further := search.next_code()) is not None:
-        read(further)
-    if (final := search.final_code()) != readings[-1][0]:
-        read(final)
-
-    load, uncertainty = search.belief.estimate()
-    matched, warnings = search.is_match(final), list(search.model.warnings)
-    if not matched and twoport.vswr(load) > _FEED_LINE_VSWR:
-        warnings.append("The antenna seems to reflect nearly everything; check for an open or shorted feed line.")
-    if not matched and any(shown <= vswr for _, shown in readings):
-        warnings.append("A low VSWR was read, but with a code that may lose too much or exceed a rating.")
-    known = search.model.knows(final)
-    loss = float(search.losses([final], search.belief.drawn(64)).mean()) if known else math.inf
-    impedance, shown = complex(twoport.impedance(load)), readings[-1][1]
-    return SwrTune(
-        hertz, final, matched, len(readings) - 1, shown, impedance, uncertainty, loss, tuple(readings), tuple(warnings)
-    )
+    steps = SwrSteps(search, code, max_writes)
+    while not steps.is_done:
+        if steps.readings:
+            set_code(steps.code)
+        steps.add(float(read_vswr()))
+    return steps.result()

@@ -18,6 +18,7 @@ from labctl.rf import twoport
 from labctl.rf.arrays import Complexes
 from labctl.rf.bands import band_of
 from labctl.rf.units import format_frequency
+from labctl.tuner.live.antenna_memory import VNA_SPREAD, Spot
 from labctl.tuner.live.feed_line import feed_line_warnings
 from labctl.tuner.live.model_monitor import ModelCheck
 from labctl.tuner.live.verdict import Verdict
@@ -52,6 +53,8 @@ class Tune(Match):
     """Left at the tuner's input, as the generator sees it, at each frequency that was read."""
     comparison: ModelCheck | None = field(repr=False, compare=False)
     verdict: Verdict = field(repr=False, compare=False)
+    spot: Spot | None = field(default=None, repr=False, compare=False)
+    """What to remember of the antenna; None if the reading is unsure or shows a fault."""
 
     def __repr__(self) -> str:
         vswr, verdict = self.measured_vswr or self.vswr, "matched" if self.matched else "not matched"
@@ -135,18 +138,20 @@ def try_tuning(
         warnings += [] if matched else _loss_warnings(model, hertz, antenna, settings)
         warnings += [] if matched else _rating_warnings(model, hertz, load, settings)
     match = with_stress(model, replace(match, matched=matched, warnings=tuple(warnings)), settings)
-    reading = kept.verdict.reflection
+    reading, bare = kept.verdict.reflection, float(twoport.vswr(twoport.reflection(load, settings.generator)))
+    is_sound = view.is_reliable and bare <= settings.max_antenna_vswr and (matched or view.is_direct)
     _log.info("tuned at %s: code %d, matched: %s", format_frequency(hertz), kept.code, matched)
     return Tune(
         **{field.name: getattr(match, field.name) for field in fields(Match)},
         measured_vswr=float(twoport.vswr(np.interp(hertz, view.frequency, reading))) if view.sees_through else None,
         relay_writes=trials.writes,
-        antenna_vswr=float(twoport.vswr(twoport.reflection(load, settings.generator))),
+        antenna_vswr=bare,
         heat_watts=settings.heat_watts(match),
         band_vswr=kept.verdict.vswr if len(view.frequency) > 1 else None,
         reflection=reading,
         comparison=comparison,
         verdict=replace(kept.verdict, is_reliable=view.is_reliable),
+        spot=Spot(hertz, complex(twoport.reflection(load)), VNA_SPREAD) if is_sound else None,
     )
 
 

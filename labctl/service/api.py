@@ -151,6 +151,29 @@ def create_app(service: Service, settings: TuningSettings, access: Access, closi
         """The antenna against frequency, bare and through the present code."""
         return _json(service.sweep(**dict(body or {})))
 
+    @app.get("/api/sweep.s1p", response_class=Response, responses={422: _PROBLEMS[422]})
+    async def touchstone() -> Response:
+        """The antenna in the last sweep, as a Touchstone file."""
+        headers = {"Content-Disposition": 'attachment; filename="antenna.s1p"'}
+        return Response(service.touchstone(), media_type="text/plain", headers=headers)
+
+    @app.post("/api/antenna", response_model=messages.Status, responses=_PROBLEMS)
+    def select_antenna(body: messages.AntennaRequest) -> Response:
+        """Select an antenna by hand, ground them all, or go back to choosing by band."""
+        service.select_antenna(body.name)
+        return _json(service.status())
+
+    @app.post("/api/meter", response_model=messages.Status, responses=_PROBLEMS)
+    def enter_vswr(body: messages.MeterRequest) -> Response:
+        """A person's reading of the SWR meter."""
+        service.enter_vswr(body.vswr)
+        return _json(service.status())
+
+    @app.get("/api/memory", response_model=messages.Memory)
+    async def memory() -> Response:
+        """What is remembered of each antenna."""
+        return _json({"antennas": service.memory()})
+
     @app.get("/api/history", response_model=messages.History, responses={422: _PROBLEMS[422]})
     async def history(limit: int = 100) -> Response:
         """The latest tunes."""

@@ -3,6 +3,7 @@
 import time
 
 from labctl.bench.ptt import TransmittingError
+from labctl.config.antennas import GROUNDED
 from labctl.errors import InputError, LabctlError
 from labctl.service.controller import Controller
 from labctl_drivers.errors import SettingError
@@ -28,6 +29,11 @@ class Autotune:
         controller.on_change()  # A change of band must open the interlock before anything slow is done.
         if time.monotonic() >= self._check_due or not supervisor.is_settled:
             self._check_bench()
+        try:
+            controller.listen()
+            controller.problems.pop("meter", None)
+        except LabctlError as error:
+            controller.problems["meter"] = f"Tuning from the meter failed: {error}"
         if controller.radio.is_quiet and supervisor.is_settled and not supervisor.lost:
             self._follow_or_watch()
         if time.monotonic() >= self._save_due:
@@ -50,12 +56,14 @@ class Autotune:
 
     def _follow_or_watch(self) -> None:
         controller, settings, now = self._controller, self._settings, time.monotonic()
+        if self._supervisor.antenna.name == GROUNDED:
+            return
         may_follow = now >= self._follow_due and controller.dial.is_still(now)
         frequency = controller.dial.new_frequency(now) if may_follow and not controller.is_held else None
         is_due = now >= controller.watch_due or (may_follow and controller.is_check_owed)
         try:
             if frequency is not None and controller.covers(frequency):
-                self._supervisor.run(lambda: controller.tune(frequency, "frequency"))
+                self._supervisor.run(lambda: controller.follow(frequency))
             elif is_due and (settings.follow or settings.watch):
                 self._supervisor.run(controller.watch)
                 controller.problems.pop("automatic", None)

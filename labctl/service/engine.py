@@ -1,29 +1,22 @@
 """The tuning service without HTTP: it holds the bench and the model, and keeps the antenna matched."""
 
 import logging
-import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import AbstractContextManager, contextmanager, suppress
-from dataclasses import replace
-from numbers import Integral
-from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from numbers import Integral, Real
+from typing import Any, TypeVar
 
 import numpy as np
 
-from labctl.bench.correction import calibration_for
-from labctl.bench.locks import owning
-from labctl.errors import BenchError, InputError, LabctlError
+from labctl.config.antennas import BY_BAND
+from labctl.errors import InputError, LabctlError
 from labctl.experiment.bench_access import BenchOnSimulator
-from labctl.experiment.dry_run import check_experiment
-from labctl.experiment.experiment_file import Experiment, load_experiment
-from labctl.experiment.model_checks import load_model_for
-from labctl.experiment.run_log import logged
-from labctl.experiment.runner import characterisation, needs_characterising, run_steps
-from labctl.experiment.session import Session, TaskProgress
+from labctl.experiment.session import Session
+from labctl.experiment.steps.antenna import AntennaStates
 from labctl.io.json_text import plain
+from labctl.io.networks.touchstone import touchstone_text
 from labctl.procedures.tune import Tune
 from labctl.rf import twoport
 from labctl.rf.units import parse_impedance, parse_quantity
@@ -31,10 +24,12 @@ from labctl.service import safety, status
 from labctl.service.autotune import Autotune
 from labctl.service.controller import Controller
 from labctl.service.events import Events, Listener
+from labctl.service.meter_controller import MeterController
 from labctl.service.records import HISTORY_KEPT, Records
 from labctl.service.simulation import SimulationControls
+from labctl.service.vna_controller import VnaController
 from labctl.service.worker import Worker
-from labctl.tuner.description import bypass_code
+from labctl.tuner.description import Tuner, bypass_code
 from labctl.tuner.models.base import Model
 from labctl.tuner.search.match import Match
 from labctl.tuner.selection import Loads
@@ -44,7 +39,6 @@ T = TypeVar("T")
 _log = logging.getLogger(__name__)
 
 MAX_SWEEP_POINTS = 1001
-_FOLDER_LOCK = ".service.lock"
 _LARGEST_LOAD = 1e12
 # Seconds: between reports of a characterisation's progress, and by which a poll of the radio may be late.
 _PROGRESS_INTERVAL, _LONGEST_DELAY = 0.25, 1.5
@@ -131,7 +125,8 @@ class Service:
             frequency: In Hz, or text such as "7.1MHz". By default the radio's frequency, or else that of the last tune.
 
         Returns:
-            The tune. Check its `matched`: finding no match is not an error.
+            The tune. Check its `matched`: finding no match is not an error. With an SWR meter, it returns once the
+            operator has followed the instructions in `status()["meter"]`.
 
         Raises:
             InputError: The frequency is outside the model, or is not known.
@@ -141,12 +136,67 @@ class Service:
     def start_tune(self, frequency: float | str | None) -> Future[Tune]:
         """Queue a `tune` at `frequency`, and return a future of its result without waiting."""
         hertz = None if frequency is None else self.model.check_frequency(frequency)
-        controller = self._controller
-        return self._queue(
-            lambda: controller.supervisor.run(
-                lambda: controller.tune(hertz or controller.present_frequency(), "request")
-            )
-        )
+        controller, outcome = self._controller, Future[Tune]()
+        outcome.set_running_or_notify_cancel()
+
+        def pass_on(done: Future[Any]) -> None:
+            if error := done.exception():
+                outcome.set_exception(error)
+            elif isinstance(result := done.result(), Future):
+                result.add_done_callback(pass_on)
+            else:
+                outcome.set_result(result)
+
+        queued: Future[Any] = self._queue(lambda: controller.supervisor.run(lambda: controller.request_tune(hertz)))
+        if isinstance(controller, VnaController):
+            return queued
+        queued.add_done_callback(pass_on)
+        return outcome
+
+    def enter_vswr(self, vswr: float) -> None:
+        """Give a reading of the SWR meter, on a bench whose `meter` is a person.
+
+        Args:
+            vswr: As the meter showed it with the present code.
+
+        Raises:
+            InputError: The bench has no such meter, or that is no VSWR.
+        """
+        if not isinstance(controller := self._controller, MeterController):
+            raise InputError("this bench has a VNA; only a `meter` that is a `person` takes typed readings")
+        if isinstance(vswr, bool) or not isinstance(vswr, Real) or not float(vswr) >= 1:
+            raise InputError(f"a VSWR is a number of 1 or more, such as 2.5, not {vswr!r}")
+        self._on_bench(lambda: controller.take_typed(float(vswr)))
+
+    def select_antenna(self, name: str) -> None:
+        """Connect an antenna, and keep it on every band, even across a restart.
+
+        Args:
+            name: One of the bench's `antennas`; "grounded"; or "auto" to choose by band again.
+
+        Raises:
+            InputError: The selector has no such choice.
+        """
+        if name not in (choices := [BY_BAND, *self._session.setup.bench.selections]):
+            raise InputError(f"there is no antenna {name!r}; choose one of {', '.join(choices)}")
+        self._on_bench(lambda: self._controller.select_antenna(name), needs_vna=False)
+
+    def memory(self) -> list[dict[str, Any]]:
+        """What is remembered of each antenna, as in `GET /api/memory`. It does not wait for the bench."""
+        antennas = self._records.memories.antennas.copy().items()
+        return [key._asdict() | plain(each.as_dict()) for key, each in antennas if each.spots or len(each.frequency)]
+
+    def touchstone(self) -> str:
+        """The antenna in the last `sweep`, as the text of a Touchstone file.
+
+        Raises:
+            InputError: There has been no sweep of this antenna.
+        """
+        if not self.started.done() or (last := self._controller.last_sweep) is None:
+            raise InputError("there is no sweep to export; sweep the antenna first")
+        bench = self._session.setup.bench
+        how = "estimated from SWR readings and imported sweeps" if bench.meter else "measured"
+        return touchstone_text(*last, comments=[f"labctl: the antenna, {how}" + " (simulated)" * bool(bench.simulate)])
 
     def match(self, frequency: float | str | None = None, load: complex | str | None = None) -> Match:
         """Find the code that a tune would choose, without changing the tuner's code.
@@ -163,7 +213,7 @@ class Service:
         """
         hertz = None if frequency is None else self.model.check_frequency(frequency)
         if load is None:
-            found = self._on_bench(lambda: self._controller.match(hertz or self._controller.present_frequency()))
+            found = self._on_bench(lambda: self._controller.match(hertz))
             self._recheck()
             return found
         hertz, impedance = hertz or self._controller.known_frequency(), parse_impedance(load)
@@ -206,7 +256,7 @@ class Service:
     def sweep(
         self, start: float | str | None = None, stop: float | str | None = None, points: int = 101
     ) -> dict[str, Any]:
-        """Measure the antenna against frequency, bare and through the present code.
+        """Measure the antenna against frequency, bare and through the present code. With an SWR meter, recall it.
 
         Args:
             start: In Hz, or text such as "7MHz". By default the model's lowest frequency.
@@ -339,11 +389,12 @@ class Service:
             self._show(self._current | {"progress": {"task": task, "done": done, "total": total}})
 
     @contextmanager
-    def _running(self, model: Model) -> Iterator[None]:
+    def _running(self, source: Model | Tuner, states: AntennaStates | None) -> Iterator[None]:
         session, ptt = self._session, self._session.bench.ptt
-        self._opened = controller = Controller(session, model, self._records, self._events, self._publish)
-        self._autotune = Autotune(controller)
-        self._description = plain(status.describe(session.setup, self._name, model))
+        kind = MeterController if session.setup.bench.meter else VnaController
+        self._opened = controller = kind(session, source, states, self._records, self._events, self._publish)
+        self._autotune, model = Autotune(controller), controller.model
+        self._description = plain(status.describe(session.setup, self._name, model, is_nominal=model is not source))
         # The kernels are compiled or loaded now, and not in the first request.
         middle = np.array([np.mean(model.segment_near(0.0))])
         controller.best_for(float(middle[0]), Loads(middle, twoport.reflection([25 + 25j])))
@@ -359,93 +410,11 @@ class Service:
         finally:
             controller.is_stopping = True
             self._worker.stop()
+            controller.stop()
             self._publish()
             if ptt:
                 ptt.patience = patience
             with suppress(LabctlError):  # Closing the bench tries once more, and fails if it cannot.
                 controller.supervisor.check(may_wait=True)
             self._records.save(session.bench.switch.operations)
-
-
-class Claimed(NamedTuple):
-    """A service that has its folder and its bench, and so far answers only with its status."""
-
-    service: Service
-    lacks_model: bool
-    start: Callable[[], None]
-
-
-@contextmanager
-def claimed_service(
-    experiment: Experiment,
-    out: str | Path | None,
-    progress: TaskProgress | None,
-    stop: threading.Event | None,
-    token: str | None = None,
-) -> Iterator[Claimed]:
-    setup, folder = experiment.setup, experiment.folder(out)
-    setup.require("the service", "tuner", "bench", "sweep")
-    setup.tuning.antenna_path(setup.paths)
-    setup.bench.check_transmit_path()
-    if setup.bench.interlock and not setup.bench.rig:
-        raise InputError("the `interlock` would never close, as the radio's frequency is unknown; add a `rig`")
-    steps, name = characterisation(experiment)
-    check_experiment(replace(experiment, steps=()), out)
-
-    def report(task: str, done: int, total: int) -> None:
-        service._show_progress(task, done, total)
-        if progress:
-            progress(task, done, total)
-
-    def start() -> None:
-        try:
-            if model is None:
-                run_steps(session, steps)
-            session.enter_context(service._running(model or load_model_for(setup, folder / name)))
-        finally:
-            if not service.started.done():
-                service.started.set_exception(BenchError("the service has stopped before it could start"))
-
-    with owning(folder / _FOLDER_LOCK, f"the bench of {folder}"), logged(folder, "serve", experiment, token):
-        model = None if needs_characterising(folder / name) else load_model_for(setup, folder / name)
-        if model is None:
-            check_experiment(replace(experiment, steps=tuple(steps)), out)
-        else:
-            calibration_for(setup.bench, folder, simulated=setup.bench.simulate is not None)
-        records = Records(folder, setup.tuner.bits)
-        with Session(setup, folder, experiment.given, report, stop) as session:
-            service = Service(session, records, experiment.name)
-            yield Claimed(service, model is None, start)
-
-
-@contextmanager
-def open_service(
-    experiment: Experiment | str | Path,
-    out: str | Path | None = None,
-    *,
-    progress: TaskProgress | None = None,
-    stop: threading.Event | None = None,
-    on_claimed: Callable[[], None] | None = None,
-) -> Iterator[Service]:
-    """Keep the antenna matched while a `with` block runs, without HTTP. Characterises first if there is no model.
-
-    Args:
-        experiment: An experiment file, or the result of `load_experiment`.
-        out: The run's folder; runs/<name> by default.
-        progress: Called with a task's name, the amount done and the total.
-        stop: Setting this event ends a characterisation.
-        on_claimed: Called once the folder and the bench are locked, before any characterisation.
-
-    Yields:
-        The running service.
-
-    Raises:
-        InputError: The experiment is invalid, or does not fit what the folder holds.
-        BenchError: Another program is using the folder or the bench.
-        InstrumentError: An instrument failed during start-up.
-    """
-    with claimed_service(load_experiment(experiment), out, progress, stop) as claimed:
-        if on_claimed:
-            on_claimed()
-        claimed.start()
-        yield claimed.service
+            controller.ground()

@@ -38,6 +38,14 @@ class ReleaseRequest(_Body):
     confirm: StrictBool = Field(description="true: you have made sure that the radio is not transmitting")
 
 
+class AntennaRequest(_Body):
+    name: str = Field(description="one of the status's `antennas`, or `auto` to choose by band")
+
+
+class MeterRequest(_Body):
+    vswr: float = Field(strict=True, description="as the meter showed it with the present code")
+
+
 class SweepRequest(_Body):
     start: Frequency | None = Field(None, description="the model's lowest frequency if absent")
     stop: Frequency | None = Field(None, description="the model's highest frequency if absent")
@@ -88,6 +96,7 @@ class TuneReply(MatchReply):
     relay_writes: int = Field(description="codes sent to the tuner")
     antenna_vswr: float | None
     band_vswr: float | None = Field(description="the band's worst, with `tuning.whole_band`")
+    load_uncertainty: float | None = Field(None, description="in reflection, for a tune from an SWR meter")
     model_error: float | None = Field(description="between the predicted reflection and the measured one")
     warnings: list[str]
 
@@ -126,6 +135,27 @@ class Reading(_Stressed):
     heat_watts: float | None
 
 
+class Antenna(_Body):
+    name: str
+    state: int | None = Field(description="of its own switches, if the service sets them")
+    by_hand: bool = Field(description="false if it is chosen by band")
+
+
+class Meter(_Body):
+    source: str
+    action: Literal["key", "wait"] | None = Field(description="what the tune in hand needs of the operator")
+    instruction: str | None = Field(description="the same as a sentence")
+    readings: list[tuple[int, float | None]] = Field(description="code and VSWR, of the latest search")
+    loads: list[tuple[float, float]] = Field(description="reflections of antennas that fit those readings")
+    load_uncertainty: float | None
+
+
+class Memory(_Body):
+    antennas: list[dict[str, Any]] = Field(
+        description="each with `name`, `state`, and the `frequency` and `reflection` of its `sweep` and its `spots`"
+    )
+
+
 class Progress(_Body):
     task: str
     done: int
@@ -151,6 +181,10 @@ class Status(_Body):
     radio: Radio | None
     ptt_watched: bool = Field(description="false on a bench without a `rig`")
     connected: dict[str, bool]
+    antenna: Antenna | None = Field(description="null while characterising")
+    antennas: list[str] = Field(description="the selector's choices; empty without one")
+    meter: Meter | None = Field(description="null on a bench with a VNA")
+    memory_revision: int = Field(description="changes whenever `GET /api/memory` does")
     model_stale: bool
     suspect_bit: int | None
     warnings: list[str]

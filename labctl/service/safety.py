@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from labctl.config.antennas import GROUNDED
 from labctl.rf.paths import TRANSMIT
 from labctl.rf.units import format_frequency
 from labctl.service.controller import Controller
@@ -31,7 +32,9 @@ def _of_bench(controller: Controller) -> Iterator[str]:
     elif supervisor.path != TRANSMIT and not supervisor.lost:
         yield "The bench file has no `transmit` path, so the radio is not known to have its antenna."
     for role in supervisor.lost:
-        yield f"The {INSTRUMENTS[role]} is lost."
+        yield f"The {INSTRUMENTS.get(role, role)} is lost."
+    if supervisor.antenna.name == GROUNDED:
+        yield "The antennas are grounded."
     if ptt and ptt.problem:
         yield "The radio does not answer, so its frequency is not known."
 
@@ -48,7 +51,8 @@ def _of_code(controller: Controller) -> Iterator[str]:
     elif evidence and controller.is_checked_at(dial):
         yield from evidence.faults
     else:
-        yield f"The tuner's code has not been checked at the radio's frequency, {format_frequency(dial)}."
+        advice = " A transmission at low power checks it." * (controller.setup.bench.meter is not None)
+        yield f"The tuner's code has not been checked at the radio's frequency, {format_frequency(dial)}.{advice}"
     # The VSWR is measured, but only the model tells of the loss.
     if controller.trust.is_doubtful:
         yield "Readings disagree with the model, so the loss in the tuner is not known."

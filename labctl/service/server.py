@@ -18,7 +18,8 @@ from labctl.experiment.experiment_file import Experiment, load_experiment
 from labctl.experiment.session import TaskProgress
 from labctl.service.api import create_app
 from labctl.service.auth import Access
-from labctl.service.engine import Service, claimed_service
+from labctl.service.engine import Service
+from labctl.service.startup import claimed_service
 
 _GRACE = 3  # Seconds for running requests to finish when the server stops.
 

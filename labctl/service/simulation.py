@@ -43,7 +43,6 @@ class SimulationControls:
     def __init__(self, bench: BenchOnSimulator) -> None:
         self._world, self._radio = bench.world, bench.radio
         self._antennas = {
-            _AS_CONFIGURED: bench.world.antenna,
             "27 m doublet": load_antenna(Doublet(length=27, feed_length=9)),
             "coax-fed 20 m dipole": load_antenna(Doublet(length=20, feed_length=0, balun=1, coax_length=25)),
             "loaded vertical": load_antenna(SeriesRlc(resistance=22, inductance=6e-6, capacitance=80e-12)),
@@ -51,11 +50,19 @@ class SimulationControls:
             "shorted feed line": load_antenna("short"),
             "open feed line": load_antenna("open"),
         }
-        self._name = _AS_CONFIGURED
-        self._antenna = DriftingAntenna(bench.world.antenna)
+        self._configured = bench.world.antennas.copy()
+        self._changed: dict[str | None, tuple[str, DriftingAntenna]] = {}
+
+    @property
+    def _present(self) -> tuple[str, DriftingAntenna]:
+        """The name of what stands in for the selected antenna, and that itself."""
+        selected = self._world.selected
+        return self._changed.get(selected) or (_AS_CONFIGURED, DriftingAntenna(self._configured[selected]))
 
     def _named(self, name: str) -> tuple[str, Antenna]:
         """Never a file: a request must not make the service read one."""
+        if name == _AS_CONFIGURED:
+            return name, self._configured[self._world.selected]
         if name in self._antennas:
             return name, self._antennas[name]
         try:
@@ -65,7 +72,7 @@ class SimulationControls:
         if not (impedance.real > 0 and max(impedance.real, abs(impedance.imag)) < _LARGEST_IMPEDANCE):
             raise InputError(
                 f"{name!r} is not an antenna; give an impedance with a resistance above 0, such as 25-50j, "
-                f"or one of: {', '.join(self._antennas)}"
+                f"or one of: {_AS_CONFIGURED}, {', '.join(self._antennas)}"
             )
         return format_impedance(impedance), load_antenna(impedance)
 
@@ -76,12 +83,13 @@ class SimulationControls:
         if self._radio is None and (frequency is not None or transmitting is not None):
             raise InputError("this bench has no simulated radio; give the bench file a `rig` without a `resource`")
         if antenna is not None or drift is not None:
-            now = self._antenna
+            name, now = self._present
             source, angle = now.antenna, now.angle
             if antenna is not None:
-                (self._name, source), angle = self._named(antenna), 0.0
-            self._antenna = DriftingAntenna(source, now.degrees_per_second if drift is None else drift, angle)
-            self._world.antenna = self._antenna
+                (name, source), angle = self._named(antenna), 0.0
+            now = DriftingAntenna(source, now.degrees_per_second if drift is None else drift, angle)
+            self._changed[self._world.selected] = name, now
+            self._world.antenna = now if now.degrees_per_second or angle else source
         if self._radio and frequency is not None:
             self._radio.frequency = frequency
         if self._radio and transmitting is not None:
@@ -89,8 +97,8 @@ class SimulationControls:
 
     def as_dict(self) -> dict[str, Any]:
         return {
-            "antenna": self._name,
-            "antennas": list(self._antennas),
-            "drift": self._antenna.degrees_per_second,
+            "antenna": self._present[0],
+            "antennas": [_AS_CONFIGURED, *self._antennas],
+            "drift": self._present[1].degrees_per_second,
             "has_radio": self._radio is not None,
         }

@@ -8,6 +8,7 @@ from labctl.experiment.setup import Setup
 from labctl.rf.bands import BANDS
 from labctl.rf.units import format_frequency
 from labctl.service.controller import Controller
+from labctl.service.meter_controller import MeterController
 from labctl.service.records import Records
 from labctl.service.safety import CHARACTERISING, INSTRUMENTS, reasons_not_to_transmit
 from labctl.tuner.description import Tuner, bypass_code
@@ -28,8 +29,13 @@ def _relays(tuner: Tuner) -> list[dict[str, str]]:
     return parts + [{"bank": mode.name, "part": mode.kind} for mode in tuner.modes]
 
 
-def describe(setup: Setup, name: str, model: Model | None) -> dict[str, Any]:
+def describe(setup: Setup, name: str, model: Model | None, *, is_nominal: bool = False) -> dict[str, Any]:
     """The part that does not change once there is a model."""
+    fit = (
+        {"kind": "nominal", "error": None}
+        if is_nominal
+        else {"kind": model and model.kind, "error": model and model.error}
+    )
     low, high = model.span if model else (setup.sweep.start, setup.sweep.stop)
     return {
         "name": name,
@@ -42,7 +48,8 @@ def describe(setup: Setup, name: str, model: Model | None) -> dict[str, Any]:
             ],
             "bypass_code": bypass_code(setup.tuner),
         },
-        "model": {"kind": model and model.kind, "start": low, "stop": high, "error": model and model.error},
+        "model": fit | {"start": low, "stop": high},
+        "antennas": list(setup.bench.selections) if len(setup.bench.selections) > 1 else [],
         "bands": [
             {
                 "name": band.name,
@@ -86,7 +93,7 @@ def _warnings(controller: Controller) -> Iterator[str]:
     if supervisor.is_on_line:
         yield _on_line(controller)
     for role, problem in supervisor.lost.items():
-        yield f"The {INSTRUMENTS[role]} is lost, and is being reconnected: {problem}"
+        yield f"The {INSTRUMENTS.get(role, role)} is lost, and is being reconnected: {problem}"
     if ptt and ptt.problem:
         yield f"PTT cannot be read, which counts as transmitting: {ptt.problem}"
     if controller.trust.is_doubtful:
@@ -125,7 +132,10 @@ def characterising(bench: Bench, records: Records) -> dict[str, Any]:
         "measuring": True,
         "path": None,
         "radio": bench.ptt and {"ptt": "unknown", "frequency": None, "tuned_for": False},
-        "connected": dict.fromkeys((*INSTRUMENTS, "rig") if bench.ptt else INSTRUMENTS, True),
+        "connected": dict.fromkeys(bench.devices, True),
+        "antenna": None,
+        "meter": None,
+        "memory_revision": 0,
         "model_stale": False,
         "suspect_bit": None,
         "warnings": [] if bench.ptt else [_NO_RIG],
@@ -163,8 +173,11 @@ def current(controller: Controller) -> dict[str, Any]:
         "measuring": supervisor.is_measuring,
         "path": None if supervisor.is_measuring else supervisor.path,
         "radio": radio,
-        "connected": {role: role not in supervisor.lost for role in INSTRUMENTS}
+        "connected": {role: role not in supervisor.lost for role in controller.bench.devices}
         | ({"rig": ptt.problem is None} if ptt else {}),
+        "antenna": supervisor.antenna._asdict() | {"by_hand": controller.records.memories.by_hand},
+        "meter": controller.as_dict() if isinstance(controller, MeterController) else None,
+        "memory_revision": controller.records.revision,
         "model_stale": trust.is_doubtful,
         "suspect_bit": trust.stuck[0] if trust.stuck else None,
         "warnings": list(_warnings(controller)),

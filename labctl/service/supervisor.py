@@ -11,6 +11,7 @@ from labctl.bench.bench import Bench
 from labctl.bench.ptt import TransmittingError
 from labctl.bench.retry import tried_twice
 from labctl.errors import BenchError, InputError, LabctlError
+from labctl.io.antenna_memory_file import Selection
 from labctl.service.radio import Radio
 
 T = TypeVar("T")
@@ -31,8 +32,10 @@ class Supervisor:
 
     def __init__(self, bench: Bench, radio: Radio, on_change: Callable[[], None]) -> None:
         self._bench, self._radio, self._on_change = bench, radio, on_change
-        self.code = bench.switch.code
+        self.code = bench.switch.presumed_code
         """The code that the tuner should be on."""
+        self.antenna = Selection(next(iter(bench.wiring.selections)))
+        """The antenna that it should have."""
         self.path = bench.switch.path
         self.lost: dict[str, str] = {}
         """What is wrong with each instrument that cannot be reached, by role."""
@@ -64,9 +67,13 @@ class Supervisor:
         return self._bench.switch.relay_writes - self._writes_before
 
     @contextmanager
-    def moving(self, *, to_measure: bool) -> Iterator[None]:
-        """Around work that moves relays. If the radio is transmitting, it is refused and nothing is disturbed."""
-        self._radio.await_quiet()
+    def moving(self, *, to_measure: bool, at_once: bool = False) -> Iterator[None]:
+        """Around work that moves relays. If the radio is transmitting, it is refused and nothing is disturbed.
+
+        With `at_once`, that is left to the guard of each command.
+        """
+        if not at_once:
+            self._radio.await_quiet()
         self.is_moving, self.is_measuring = True, to_measure
         try:
             self._on_change()
@@ -85,7 +92,8 @@ class Supervisor:
         """Notice an instrument that has gone, and relays that have moved by themselves, as after a power cut."""
 
         def look() -> None:
-            self._bench.vna.rf_off()
+            if self._bench.wiring.vna:
+                self._bench.vna.rf_off()
             self._settle(may_wait)
 
         tried_twice(partial(self._attempt, look, True, may_wait))
@@ -152,7 +160,8 @@ class Supervisor:
         self._locate()
         if switch.interlock not in (None, switch.guard.interlock_command):
             switch.set_interlock(False)
-        if (code := switch.code) != self.code or self.is_on_line:
+        code, is_connected = switch.presumed_code, switch.is_on_antenna(*self.antenna)
+        if code != self.code or self.is_on_line or not (is_connected and switch.is_code_known):
             self.is_settled = False
             self._on_change()
             if not (may_wait or self._radio.is_quiet):
@@ -168,8 +177,9 @@ class Supervisor:
             self.code = present  # The last good code is for a frequency that the radio has left.
             dial.forget()
         try:
-            if present != self.code:
+            if present != self.code or not switch.is_code_known:
                 switch.set_code(self.code)
+            switch.set_antenna(*self.antenna)
         finally:  # A jammed relay in the tuner must not keep the VNA on the line.
             if self.is_on_line:
                 switch.rest()

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from labctl.config.antennas import GROUNDED
 from labctl.config.bench_file import BenchFile, Bit
 from labctl.config.simulation_file import Carrier, Simulation
 from labctl.errors import InputError, counted
@@ -22,6 +23,7 @@ from labctl.sim.bridge import Bridge
 from labctl.sim.cables import Cables
 from labctl.sim.contacts import VaryingContacts
 from labctl.sim.interference import picked_up
+from labctl.sim.latches import Latches
 from labctl.sim.parameters import ROOM, Quantities
 from labctl.sim.parasitics import ParasiticCircuit
 from labctl.sim.stand_in import true_circuit
@@ -50,6 +52,7 @@ class _State(NamedTuple):
     code: int
     path: str | None
     antenna_state: int
+    selected: str | None
 
 
 class World:
@@ -81,11 +84,19 @@ class World:
         self._bits = bench.bits[: tuner.bits]
         self._antenna_bits = bench.antenna_bits
         self._path_channels = frozenset(bench.path_channels)
-        self._paths = {frozenset(closed): name for name, closed in (bench.paths or {TUNER: ()}).items()}
-        self._antenna = load_antenna(settings.antenna)
-        if isinstance(self._antenna, SwitchedAntenna) and 0 < len(bench.antenna_bits) != self._antenna.switches:
+        paths = bench.paths or {TRANSMIT if bench.meter else TUNER: ()}
+        self._paths = {frozenset(closed): name for name, closed in paths.items()}
+        self._selector_channels = bench.selector_channels
+        self._selections = {frozenset(closed): name for name, closed in bench.selections.items()}
+        sources = {name: settings.antennas.get(name, settings.antenna) for name in bench.selections}
+        self.antennas: dict[str | None, Antenna] = {name: load_antenna(source) for name, source in sources.items()}
+        """By their names on the selector. With none selected, the line ends under None."""
+        self.antennas |= {None: load_antenna("open"), GROUNDED: load_antenna("short")}
+        self.latches = Latches(bench.latching, settings.seed)
+        switched = self.antennas[bench.switched_antenna]
+        if isinstance(switched, SwitchedAntenna) and len(bench.antenna_bits) != switched.switches:
             raise InputError(
-                f"the simulated antenna has {counted(self._antenna.switches, 'switch', 'switches')}, "
+                f"the simulated antenna has {counted(switched.switches, 'switch', 'switches')}, "
                 f"and `antenna_bits` has {counted(len(bench.antenna_bits), 'channel')}; give each switch one channel"
             )
         self._random = np.random.default_rng([settings.seed, 2])
@@ -113,13 +124,18 @@ class World:
         return self._commanded.antenna_state
 
     @property
+    def selected(self) -> str | None:
+        """The selector's antenna or "grounded", as commanded; None if its closed channels are those of neither."""
+        return self._commanded.selected
+
+    @property
     def antenna(self) -> Antenna:
-        """Set it to an impedance in ohms, a file, or a formula as in the bench file."""
-        return self._antenna
+        """The selected one. Set it to an impedance in ohms, a file, or a formula as in the bench file."""
+        return self.antennas[self.selected]
 
     @antenna.setter
     def antenna(self, source: AntennaSource) -> None:
-        self._antenna = load_antenna(source)
+        self.antennas[self.selected] = load_antenna(source)
 
     @property
     def interference(self) -> tuple[Carrier, ...]:
@@ -143,6 +159,7 @@ class World:
                     self._closed.add(channel)
                 else:
                     self._closed.discard(channel)
+            self.latches.drive(self._closed, self._clock())
             if (state := self._decode()) != self._commanded:
                 self.code_changes += state.code != self._commanded.code
                 if isinstance(self.circuit, VaryingContacts):
@@ -177,10 +194,11 @@ class World:
 
     def _decode(self) -> _State:
         path = self._paths.get(frozenset(filter(self._conducts, self._path_channels)))
-        return _State(self._number_on(self._bits), path, self._number_on(self._antenna_bits))
+        selected = self._selections.get(frozenset(filter(self._conducts, self._selector_channels)))
+        return _State(self._number_on(self._bits), path, self._number_on(self._antenna_bits), selected)
 
     def _conducts(self, channel: str) -> bool:
-        return self._stuck_unseen.get(channel, channel in self._closed)
+        return self._stuck_unseen.get(channel, self.latches.contacts.get(channel, channel in self._closed))
 
     def _number_on(self, bits: Sequence[Bit]) -> int:
         return sum((self._conducts(bit.channel) != bit.invert) << i for i, bit in enumerate(bits))
@@ -194,7 +212,7 @@ class World:
             self._settled = state
 
     def _antenna_reflection(self, state: _State, grid: Reals) -> Complexes:
-        load = self._antenna
+        load = self.antennas[state.selected]
         if isinstance(load, SwitchedAntenna):
             load = load.in_state(state.antenna_state)
         return load.reflection(grid)

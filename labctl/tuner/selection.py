@@ -14,7 +14,7 @@ from labctl.rf import twoport
 from labctl.rf.arrays import Complexes, Flags, Integers, Reals
 from labctl.rf.paths import ANTENNA, THROUGH
 from labctl.rf.quantities import Impedance, Power, typed_in
-from labctl.schema import Section
+from labctl.schema import Name, Section
 from labctl.tuner.description import bypass_code
 from labctl.tuner.models.base import MAX_RUNNERS_UP, Model
 from labctl.tuner.search.match import Criterion, Match
@@ -44,6 +44,7 @@ class TuningSettings(Section):
     vswr: float = Field(1.5, ge=1, le=100, description="the limit")
     max_loss: _Decibels = Field(3.0, gt=0, le=100, description="a code that loses more is no match")
     max_antenna_vswr: float = Field(25.0, ge=1, le=1e6, description="beyond this, the feed line is suspected")
+    antenna: Name | None = Field(None, description="one of the bench's `antennas`; by band if absent")
     generator: Impedance = complex(twoport.Z0)
     criterion: Criterion = Field("loss", description="what is least, among the codes within the limit")
     read: Literal["auto", "direct", "through"] = Field("auto", description="how the antenna is read")

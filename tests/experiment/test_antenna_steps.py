@@ -9,7 +9,7 @@ from labctl.design.antenna.solution import solve_antenna
 from labctl.experiment.runner import run_steps
 from labctl.experiment.session import Session
 from labctl.io.antenna_file import read_antenna
-from labctl.procedures.antenna_tune import Candidate, antenna_bench, tune_jointly
+from labctl.procedures.antenna_tune import Candidate, antenna_bench, by_promise, tune_jointly
 from labctl.procedures.tune import tune
 from labctl.rf import twoport
 from labctl.sim.stand_in import true_circuit
@@ -79,10 +79,11 @@ def joint(run, candidates):
     model, setup = labctl.load_model(result.out / "model.h5"), experiment.setup
     with labctl.simulate(experiment) as bench:
 
-        def live():
+        def live(candidate):
+            bench.switch.set_antenna("antenna", candidate.state)
             return tune(bench, model, 7.1e6, setup.tuning, setup.sweep.for_vna())
 
-        found = tune_jointly(bench, model, 7.1e6, candidates, setup.tuning, live, 3)
+        found = tune_jointly(by_promise(model, 7.1e6, candidates, setup.tuning), live)
         left = (bench.world.antenna_state, bench.world.code, bench.world.path)
     assert left == (found.candidate.state, found.tune.code, "transmit")
     return found.candidate.state, found.states_tried

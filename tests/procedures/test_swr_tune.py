@@ -69,7 +69,7 @@ class Station:
 
     def tune(self, hertz=7.1e6, **meter):
         settings = Meter(**self.setup.bench.meter.model_dump() | meter)
-        return tune_by_meter(self.bench, self.setup.tuner, hertz, self.setup.tuning, settings, [])
+        return tune_by_meter(self.bench, self.setup.tuner, hertz, self.setup.tuning, settings)
 
 
 @pytest.fixture

@@ -1,12 +1,13 @@
 import math
 import signal
-from functools import partial
 
 import numpy as np
 import pytest
 
 import labctl
-from labctl.procedures.antenna_tune import Candidate, tune_jointly
+from labctl.experiment.session import Session
+from labctl.experiment.steps.tune import Tuning
+from labctl.io.antenna_memory_file import Selection
 from labctl.procedures.tune import tune
 from labctl.rf import twoport
 from labctl.rf.bands import spots_within
@@ -149,9 +150,9 @@ def test_ctrl_c_is_not_lost_in_a_try_that_fails(bench, model, monkeypatch):
 
 
 @pytest.mark.parametrize(("kind", "after"), [("drop", 0), ("drop", 2), ("reset", 10)])
-def test_a_joint_tune_outlives_a_fault_of_the_switch_unit(model, kind, after):
-    with labctl.simulate(labctl.load_experiment(CONFIGS / "demo.yaml", ["bench.antenna_bits=[r30, r31]"])) as bench:
-        bench.faults.inject("switch", kind, after)
-        live = partial(tune, bench, model, 7.1e6, TuningSettings(), SWEEP)
-        joint = tune_jointly(bench, model, 7.1e6, [Candidate(2, 50, None)], TuningSettings(), live, 1)
-        assert (bench.faults.injected[kind], bench.world.antenna_state, bench.world.code) == (1, 2, joint.tune.code)
+def test_a_joint_tune_outlives_a_fault_of_the_switch_unit(tmp_path, model, kind, after):
+    setup = labctl.load_experiment(CONFIGS / "demo.yaml", ["bench.antenna_bits=[r30, r31]"]).setup
+    with Session(setup, tmp_path, {}) as session:
+        (bench := session.bench).faults.inject("switch", kind, after)
+        result = Tuning(session, model).tune(7.1e6, Selection("antenna", 2))
+        assert (bench.faults.injected[kind], bench.world.antenna_state, bench.world.code) == (1, 2, result.code)

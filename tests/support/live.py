@@ -18,8 +18,8 @@ from unittest import mock
 import labctl
 from labctl.io.model_file import save_model
 from labctl.service.auth import Access
-from labctl.service.engine import open_service
 from labctl.service.server import listen, serving, url_of
+from labctl.service.startup import open_service
 from labctl.sim.servers.tcp import LineServer
 from tests.support.paths import CONFIGS
 

@@ -4,9 +4,11 @@ import random
 import time
 from collections import Counter
 from contextlib import suppress
+from functools import partial
 
 import labctl
 from labctl.config.simulation_file import Doublet
+from labctl.sim.antenna import load_antenna
 from tests.support.live import eventually
 from tests.support.station import MAGNETIC_LOOP, shack
 
@@ -21,13 +23,15 @@ class Operator:
 
     def _ask(self, name, *arguments):
         with suppress(labctl.LabctlError):
-            getattr(self.station.service, name)(*arguments)
+            getattr(self.station if name == "tune" else self.station.service, name)(*arguments)
 
     def tune(self):
         self._ask("tune", self.rng.choice([None, None, self.rng.choice(FREQUENCIES)]))
 
     def request(self):
         others = [("bypass",), ("set_code", 1234), ("hold",), ("hold", False), ("match",), ("sweep", 7e6, 8e6, 5)]
+        others += [("select_antenna", name) for name in self.station.service.status()["antennas"][:3]]
+        others += [("select_antenna", "auto")] * 2 * (len(others) > 6)
         self._ask(*self.rng.choice(others))
 
     def change_band(self, frequency=None):
@@ -38,7 +42,9 @@ class Operator:
     def change_antenna(self, antenna=None):
         antenna = antenna or self.rng.choice([*SOUND_ANTENNAS, *SOUND_ANTENNAS, *FAULTY_ANTENNAS])
         # Between two jobs: nobody can know of a fault that comes after the reading.
-        self.station.service._worker.run(lambda: setattr(self.station.world, "antenna", antenna))
+        world = self.station.world
+        for name in world.antennas.keys() - {None, "grounded"}:
+            self.station.service._worker.run(partial(world.antennas.__setitem__, name, load_antenna(antenna)))
 
     def key_down(self):
         self.station.radio.transmitting = True
@@ -72,6 +78,7 @@ class Operator:
         self._calm()
         station.stop()
         assert (station.world.path, station.is_keyed_through) == ("transmit", False)
+        assert not station.world.latches.energised
         station.drop_relays()
         status = station.start().status
         assert status()["mode"] == before["mode"]
@@ -83,7 +90,9 @@ class Operator:
         """A service that never said yes would pass all the rest."""
 
         def is_back():
+            self._ask("select_antenna", "auto")
             self._ask("tune")
+            time.sleep(0.1 * self.station.has_meter)  # The interlock closes in the next pause.
             return self.station.service.status()["safe_to_transmit"] and self.station.is_keyed_through
 
         self._calm()

@@ -3,6 +3,10 @@
 import numpy as np
 
 import labctl
+from labctl.procedures.swr_tune import SwrSteps
+from labctl.rf import twoport
+from labctl.tuner.live.antenna_memory import AntennaMemory
+from labctl.tuner.live.swr_search import SwrSearch
 from tests.support.brute_force import outcomes
 
 
@@ -52,3 +56,32 @@ def trials(source, tables, count, seed=0, **meter):
                 excess = bridge.truth[1] - loss[size <= 0.2].min()
                 rows.append((bridge.writes, bridge.truth[0] <= 0.2, excess, found.matched, is_near))
     return np.array(rows).T
+
+
+def revisits(source, true_s, antenna, band, random, count=8):
+    """Three tunes across a band. Then, for random matchable frequencies: whether the code from memory truly matches.
+
+    `true_s` gives every code's S at a frequency. A band in which a tune finds no match gives nothing.
+    """
+    memory, found = AntennaMemory(), []
+
+    def search_at(hertz):
+        load = complex(twoport.impedance(antenna.reflection(hertz)))
+        return SwrSearch(source, hertz, 1.5, 3.0, None, 9.99, memory.recall(hertz)), true_s(hertz), load
+
+    bridge = Bridge(None, None, random)
+    for share in random.permutation(3):
+        search, bridge.s, bridge.load = search_at(band[0] + (band[1] - band[0]) * (share + random.random()) / 3)
+        steps = SwrSteps(search, search.likeliest_code(bridge.code) if memory.spots else bridge.code)
+        while not steps.is_done:
+            bridge.set_code(steps.code)
+            steps.add(bridge.read_vswr())
+        if not steps.result().matched:
+            return []
+        memory.add_spot(search.spot(steps.code))
+    for hertz in random.uniform(*band, count):
+        search, s, load = search_at(hertz)
+        size, loss, _ = outcomes(s, load)
+        if ((size <= 0.2) & (loss <= 3)).any():
+            found.append(size[search.likeliest_code(0)] <= 0.2)
+    return found

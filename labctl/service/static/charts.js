@@ -10,14 +10,19 @@ function add(parent, tag, attributes, text) {
   parent.append(element);
 }
 
-const outline = (points) => "M" + points.map(([x, y]) => `${x.toFixed(1)} ${y.toFixed(1)}`).join("L");
+// A curve from memory has gaps where the antenna has not been read.
+function outlineWithGaps(frequency, points) {
+  const step = Math.min(...frequency.slice(1).map((hertz, i) => hertz - frequency[i]));
+  const pen = (i) => (i && frequency[i] - frequency[i - 1] < 1.5 * step ? "L" : "M");
+  return points.map(([x, y], i) => `${pen(i)}${x.toFixed(1)} ${y.toFixed(1)}`).join("");
+}
 
 function onSmith([real, imaginary]) {
   const scale = RADIUS / Math.max(1, Math.hypot(real, imaginary));
   return [real * scale, -imaginary * scale];
 }
 
-export function drawSmith(svg, { limit, reading, sweep, reference }) {
+export function drawSmith(svg, { limit, reading, sweep, reference, possible }) {
   svg.replaceChildren();
   add(svg, "line", { class: "grid", x1: -RADIUS, x2: RADIUS });
   for (const ohms of OHMS) {
@@ -35,8 +40,10 @@ export function drawSmith(svg, { limit, reading, sweep, reference }) {
   add(svg, "circle", { class: "rim", r: RADIUS });
   add(svg, "circle", { class: "limit", r: (RADIUS * (limit - 1)) / (limit + 1) });
   for (const side of ["antenna", "tuned"]) {
-    if (sweep?.[side]) add(svg, "path", { class: `trace ${side}`, d: outline(sweep[side].map(onSmith)) });
+    const points = sweep?.[side]?.map(onSmith);
+    if (points) add(svg, "path", { class: `trace ${side}`, d: outlineWithGaps(sweep.frequency, points) });
   }
+  if (possible?.length) add(svg, "path", { class: "possible", d: possible.map((z) => `M${onSmith(z)}h0`).join("") });
   for (const side of reading ? ["antenna", "tuned"] : []) {
     const [cx, cy] = onSmith(reading[side]);
     add(svg, "circle", { class: `point ${side}`, cx, cy, r: 7 });
@@ -50,10 +57,10 @@ function roundSteps(low, high, most) {
   return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, i) => (first + i) * step);
 }
 
-export function drawCurve(svg, { limit, reading, sweep, bands }) {
+export function drawCurve(svg, { limit, reading, sweep, bands, hint }) {
   svg.replaceChildren();
   const { width, height } = svg.getBoundingClientRect();
-  if (!sweep) return add(svg, "text", { x: width / 2, y: height / 2 }, "Press Sweep to measure the antenna");
+  if (!(sweep?.frequency.length > 1)) return add(svg, "text", { x: width / 2, y: height / 2 }, hint);
   const [left, right, top, bottom] = [30, width - 12, 12, height - 34];
   const [low, high] = [sweep.frequency[0], sweep.frequency.at(-1)];
   const worst = Math.max(limit, ...sweep.antenna_vswr.map((vswr) => vswr ?? Infinity));
@@ -76,7 +83,7 @@ export function drawCurve(svg, { limit, reading, sweep, bands }) {
   add(svg, "line", { class: "limit", x1: left, x2: right, y1: y(limit), y2: y(limit) });
   for (const [side, key] of [["antenna", "antenna_vswr"], ["tuned", "vswr"]]) {
     const points = sweep[key]?.map((vswr, i) => [x(sweep.frequency[i]), y(vswr)]);
-    if (points) add(svg, "path", { class: `trace ${side}`, d: outline(points) });
+    if (points) add(svg, "path", { class: `trace ${side}`, d: outlineWithGaps(sweep.frequency, points) });
     if (reading && low <= reading.frequency && reading.frequency <= high) {
       add(svg, "circle", { class: `point ${side}`, cx: x(reading.frequency), cy: y(reading[key]), r: 5.5 });
     }

@@ -1,5 +1,7 @@
+import { showMemory, showMeter, showSelector } from "./antennas.js";
 import { drawCurve, drawSmith } from "./charts.js";
-import { call, follow } from "./link.js";
+import { $, element, figure } from "./elements.js";
+import { call, download, follow } from "./link.js";
 
 const HISTORY_ROWS = 100;
 const DRIFT_DEGREES_PER_SECOND = 2;
@@ -9,8 +11,6 @@ const STATES = { transmitting: "Transmitting", disconnected: "Disconnected", rec
 const RELEASE_WARNING = "PTT cannot be read. Relays will move now, so make sure that the radio is not transmitting.";
 const REASONS = { request: "asked", frequency: "radio moved", drift: "drift" };
 
-const $ = (id) => document.getElementById(id);
-const figure = (value, digits = 2) => (value === null ? "∞" : value.toFixed(value >= 100 ? 0 : digits));
 const megahertz = (hertz) => (hertz / 1e6).toFixed(6).replace(/0{1,3}$/, "");
 
 let status = null;
@@ -20,23 +20,17 @@ let isSweeping = false;
 let isSweepWanted = false;
 let measuringTimer = null;
 
-function element(tag, text, className = "") {
-  return Object.assign(document.createElement(tag), { textContent: text, className });
-}
-
 // A bare number is in MHz. In many countries a phone's number pad has a comma and no point.
 function typedFrequency(text) {
   const typed = text.trim();
   return /^[\d.,]+$/.test(typed) ? `${typed.replace(",", ".")}MHz` : typed || null;
 }
 
-async function command(name, body = {}) {
+const showError = (error) => void Object.assign($("error"), { textContent: error.message, hidden: false });
+
+function command(name, body = {}) {
   $("error").hidden = true;
-  try {
-    return await call(name, body);
-  } catch (error) {
-    Object.assign($("error"), { textContent: error.message, hidden: false });
-  }
+  return call(name, body).catch(showError);
 }
 
 function sweepRange() {
@@ -53,11 +47,20 @@ function sweepRange() {
 async function sweepIfWanted() {
   if (!isSweepWanted || isSweeping || document.hidden || status?.state !== "ready") return;
   isSweepWanted = false;
-  if (!$("auto-sweep").checked) return;
+  if (!$("auto-sweep").checked && !status.meter) return;
   isSweeping = true;
-  await call("sweep", sweepRange()).catch((error) => console.warn(error));
+  await call("sweep", sweepRange()).catch((error) => {
+    console.warn(error);
+    if (status.meter) showSweep(null); // Nothing is remembered there.
+  });
   isSweeping = false;
   sweepIfWanted();
+}
+
+function showSweep(latest) {
+  sweep = latest;
+  $("export").disabled = !sweep;
+  showCharts();
 }
 
 function showCharts() {
@@ -65,6 +68,9 @@ function showCharts() {
   const isCurrent = sweep?.code === status.code;
   const shown = sweep && (isCurrent ? sweep : { ...sweep, tuned: null, vswr: null });
   const data = { limit: status.vswr_limit, reading: status.reading, sweep: shown, bands: status.bands };
+  data.possible = status.meter?.loads;
+  data.hint = status.meter ? "Nothing is remembered here yet" : "Press Sweep to measure the antenna";
+  $("possible-legend").hidden = !data.possible?.length;
   drawSmith($("smith"), { ...data, reference: status.generator.resistance === 50 && !status.generator.reactance });
   drawCurve($("curve"), data);
   $("limit-legend").textContent = `VSWR ${status.vswr_limit}`;
@@ -171,6 +177,7 @@ function showVerdict() {
   else showReasons();
   const mayMoveRelays = state !== "characterising" && connected.switch && (!radio || radio.ptt === "receiving");
   if (mayMoveRelays) $("bypass").disabled = false; // It needs no VNA.
+  if (status.meter && state === "transmitting") $("tune").disabled = false;
   $("release").hidden = !(connected.switch && connected.rig === false && status.path !== "transmit");
 }
 
@@ -191,6 +198,8 @@ function showBands() {
     button.onclick = () => tune(band.spot);
     return button;
   });
+  $("bands").hidden = Boolean(status.meter && status.radio && !status.simulated); // It can tune only where the radio is.
+  $("sweep").hidden = $("auto-sweep-label").hidden = Boolean(status.meter);
   $("bands").replaceChildren(...buttons);
 }
 
@@ -213,6 +222,13 @@ function showStatus(latest) {
   $("radio").textContent = radio ? `${dial}${isElsewhere ? ": not tuned there" : ""}` : "No radio: PTT is not watched";
   $("radio").hidden = status.state === "characterising";
   $("radio").classList.toggle("elsewhere", isElsewhere);
+  showSelector(status, (name) => command("antenna", { name }));
+  showMeter(status.meter);
+  const isRelearnt = status.memory_revision !== before?.memory_revision;
+  if (isRelearnt) call("memory").then(({ antennas }) => showMemory(status, antennas), console.warn);
+  const isOtherAntenna = JSON.stringify(status.antenna) !== JSON.stringify(before?.antenna);
+  if (before && isOtherAntenna) showSweep(null);
+  isSweepWanted ||= isOtherAntenna || (isRelearnt && Boolean(status.meter));
   showVerdict();
   showFigures();
   showRelays();
@@ -263,6 +279,10 @@ onSubmit("tune-form", () => tune(typedFrequency($("frequency").value)));
 onSubmit("login", () => sessionStorage.setItem("token", $("token").value.trim()));
 onSubmit("sim-load-form", () => simulate({ antenna: $("sim-load").value }));
 onSubmit("sim-radio-form", () => simulate({ frequency: typedFrequency($("sim-frequency").value) }));
+onSubmit("prompt", async () => {
+  if (await command("meter", { vswr: Number($("typed-vswr").value.replace(",", ".")) })) $("typed-vswr").value = "";
+});
+$("export").onclick = () => download("sweep.s1p", "antenna.s1p").catch(showError);
 $("bypass").onclick = () => command("bypass");
 $("hold").onclick = () => command("hold", { on: status.mode !== "manual" });
 $("release").onclick = () => confirm(RELEASE_WARNING) && command("release", { confirm: true });
@@ -284,10 +304,7 @@ follow({
     $("history").prepend(historyRow(result));
     $("history").children[HISTORY_ROWS]?.remove();
   },
-  sweep(result) {
-    sweep = result;
-    showCharts();
-  },
+  sweep: showSweep,
   closed(needsToken) {
     isOnline = false;
     $("login").hidden = !needsToken;

@@ -18,6 +18,14 @@ export async function call(name, body) {
   return result;
 }
 
+export async function download(name, fileName) {
+  const reply = await fetch(`api/${name}`, { headers: headers() });
+  if (!reply.ok) throw new Error((await reply.json()).detail);
+  const href = URL.createObjectURL(await reply.blob());
+  Object.assign(document.createElement("a"), { href, download: fileName }).click();
+  URL.revokeObjectURL(href);
+}
+
 // EventSource cannot send a token, so the stream is read by hand.
 async function readEvents(on) {
   const abort = new AbortController();

@@ -7,6 +7,7 @@ import numpy as np
 
 from labctl.rf import twoport
 from labctl.rf.arrays import Complexes, Reals
+from labctl.tuner.live.antenna_memory import Spot, mismatch
 
 _USUAL_LOADS, _USUAL_VSWR = 16_000, 25.0
 # Opens and shorts, which a lossy resonance can make look like a match.
@@ -14,6 +15,9 @@ _RIM_VSWRS, _RIM_ANGLES, _RIM_SHARE = (32, 45, 70, 130, 1000), 900, 0.05
 # A meter's errors in |reflection|: its directivity, steps and noise; and its gain.
 METER_ERROR, _GAIN_ERROR = 0.022, 0.03
 _FREEDOM = 5  # Of Student's t, so that one wrong reading does not rule the true load out.
+
+_RING = 0.45  # The widest that a match leaves.
+_CHANGED, _LEAST_SPREAD = 0.1, 0.06  # The chance that a remembered antenna is another by now, and its daily change.
 
 
 class Sizes(NamedTuple):
@@ -36,15 +40,19 @@ def _candidates() -> tuple[Complexes, Reals]:
     return np.concatenate([usual, rim]), np.concatenate(shares)
 
 
-def as_shown(size: Reals, model_error: Reals) -> Sizes:
+def as_shown(size: Reals, model_error: Reals | float) -> Sizes:
     return Sizes(size, np.sqrt(METER_ERROR**2 + (_GAIN_ERROR * size) ** 2 + model_error**2))
 
 
 class LoadBelief:
     """Weights on a fixed set of reflections, `loads`."""
 
-    def __init__(self) -> None:
+    def __init__(self, remembered: Spot | None = None) -> None:
         self.loads, self.weights = _candidates()
+        if remembered:
+            distance = np.arctanh(mismatch(self.loads, remembered.reflection)) / max(remembered.spread, _LEAST_SPREAD)
+            near = np.exp(np.min(distance**2) - distance**2)
+            self.weights = _CHANGED * self.weights + (1 - _CHANGED) * near / near.sum()
 
     def update(self, expected: Sizes, size: float, *, is_saturated: bool) -> None:
         """`expected` is for each of `loads`. A saturated meter says only that the reflection is at least `size`."""
@@ -64,6 +72,16 @@ class LoadBelief:
     def estimate(self) -> tuple[complex, float]:
         """The likeliest reflection, and the distance from it within which the true one lies, 9 times in 10."""
         loads, peak = self.drawn(256), self.loads[self.weights.argmax()]
-        near = np.abs((loads - peak) / (1 - loads * np.conj(peak))) < 0.2
+        near = mismatch(loads, peak) < 0.2
         centre = complex(loads[near].mean() if near.any() else peak)
         return centre, float(np.quantile(np.abs(loads - centre), 0.9))
+
+    def centre(self) -> complex:
+        """Of the likely loads, as a tuner sees them. After one reading they lie on a ring, and this is its middle."""
+        loads = self.drawn(256)
+        centre = loads[np.median(mismatch(loads[:, None], loads), axis=1).argmin()]
+        for _ in range(3):
+            seen = (loads - centre) / (1 - loads * np.conj(centre))
+            shift = seen[np.abs(seen) < max(_RING, 1.01 * np.abs(seen).min())].mean()
+            centre = (centre + shift) / (1 + shift * np.conj(centre))
+        return complex(centre)
