@@ -56,6 +56,7 @@ nav:
   - Tutorials:
       - tutorials/first-run.md
       - tutorials/first-bench.md
+      - tutorials/station.md
       - tutorials/python.md
   - How-to guides:
       - how-to/calibrate.md
@@ -84,6 +85,7 @@ nav:
       - reference/swr-meter.md
       - reference/tuning.md
       - reference/service.md
+      - reference/station.md
       - reference/diagnosis.md
       - reference/coverage.md
       - reference/design.md

@@ -6,14 +6,14 @@ from collections import Counter
 from pathlib import Path
 
 from tests.support.operator import walk
-from tests.support.station import WIRINGS
+from tests.support.station import STATIONS, WIRINGS
 
 SEEDS, STEPS = range(100, 104), 250
 
 
 def main():
     warnings.simplefilter("ignore")
-    for driver in WIRINGS:
+    for driver in WIRINGS | STATIONS:
         counts = Counter()
         for seed in SEEDS:
             with tempfile.TemporaryDirectory() as folder:

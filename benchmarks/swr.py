@@ -2,13 +2,17 @@
 
 import statistics
 import time
+from functools import partial
 
 import numpy as np
 
+import labctl
+from benchmarks.common import REAL
+from labctl.rf import bands as rf_bands
 from labctl.tuner.circuit import TunerCircuit, with_errors
 from labctl.tuner.live.swr_search import SwrSearch
 from tests.support.circuits import as_built, every_code, example, fitted_circuit
-from tests.support.swr import trials
+from tests.support.swr import revisits, trials
 
 BANDS = (3.62e6, 7.13e6, 14.21e6, 28.47e6)
 
@@ -22,11 +26,27 @@ def show(name, rows):
     )
 
 
+def from_memory(atu):
+    found, bands = [], 0
+    for seed, path in enumerate(sorted(REAL.glob("antennas/*.s1p")), start=50):
+        antenna, random = labctl.read_load(path), np.random.default_rng(seed)
+        true_s = partial(every_code, TunerCircuit(with_errors(atu, 0.05, seed)))
+        for band in rf_bands.BANDS[:-1]:
+            if antenna.span[0] <= band.low and band.high <= antenna.span[1]:
+                found += (more := revisits(atu, true_s, antenna, (band.low, band.high), random, 12))
+                bands += bool(more)
+    if found:
+        print(f"From memory: {np.mean(found):.1%} of {len(found)} frequencies in {bands} bands of real antennas")
+
+
 def main():
     atu = example("atu-100")
     built = [{f: every_code(TunerCircuit(with_errors(atu, 0.05, seed)), f) for f in BANDS} for seed in range(10, 20)]
     for name, meter in {"a bridge": {}, "a radio's meter": {"limit": 3.0, "step": 0.1}}.items():
         show(f"ATU-100, {name}", np.hstack([trials(atu, each, 100, seed, **meter) for seed, each in enumerate(built)]))
+        rows = [trials(atu, each, 100, seed, True, **meter) for seed, each in enumerate(built)]
+        show(f"Its firmware, {name}", np.hstack(rows))
+    from_memory(atu)
     for name in ("t-20", "pi-20"):
         model = fitted_circuit(example(name), truth := as_built(example(name), 21))
         show(name, trials(model, {f: every_code(truth, f) for f in BANDS}, 200, 21))

@@ -31,6 +31,7 @@ _SAME_LOAD = 0.0002
 # In |reflection|: a meter that has moved by less has only flickered.
 _FLICKER = 0.04
 _LOADS_SHOWN = 200
+_WIDEST_SPREAD = 0.2  # Beyond this, the memory is only a hint for the search.
 
 
 @dataclass
@@ -336,7 +337,7 @@ class MeterController(Controller):
 
     def _remembered(self, frequency: list[float], where: str) -> Loads:
         spots = list(filter(None, map(self.records.memories.antennas[self.supervisor.antenna].recall, frequency)))
-        if not spots:
+        if not (spots := [spot for spot in spots if spot.spread <= _WIDEST_SPREAD]):
             raise InputError(f"the antenna has not been read {where}; tune there first, or give it a `sweep`")
         return Loads(np.array([spot.frequency for spot in spots]), np.array([spot.reflection for spot in spots]))
 

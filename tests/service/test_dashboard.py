@@ -3,6 +3,7 @@ import threading
 import pytest
 from playwright.sync_api import expect
 
+import labctl
 from labctl.service.auth import Access
 from tests.support.live import ON_REQUEST_ONLY, QUICK, Wiretap, served
 
@@ -128,3 +129,31 @@ def test_the_ratings_decide_the_verdict_and_show_on_the_relays(page, tmp_path):
         assert not live.service.tune().matched
         assert not live.service.status()["safe_to_transmit"]
         expect(page.locator("#state")).to_have_text("Do not transmit")
+
+
+def test_a_station_with_a_meter_and_a_selector(page, tmp_path):
+    antennas = "bench.antennas={<b>wire: {select: [r31]}, beam: {select: [r32], bands: 20m}}"
+    meter = (
+        "steps=[{tune: {frequencies: [7.1MHz]}}]",
+        "bench.vna=null",
+        "bench.paths={}",
+        "bench.meter={source: rig, settle: 0}",
+    )
+    with served(tmp_path, *QUICK, *meter, antennas) as live:
+        page.goto(live.url)
+        expect(page.locator("#state")).to_have_text("Low power only")
+        live.radio.transmitting = True
+        expect(page.locator("#instruction")).to_contain_text("Unkey")
+        expect(page.locator("#smith .possible")).to_have_count(1)
+        live.radio.transmitting = False
+        page.locator("#tune").click()
+        expect(page.locator("#state")).to_have_text("Safe to transmit", timeout=20_000)
+        expect(page.locator("#memory td").first).to_have_text("<b>wire")
+        with page.expect_download() as download:
+            page.locator("#export").click()
+        download.value.save_as(tmp_path / "saved.s1p")
+        saved = labctl.read_load(tmp_path / "saved.s1p")
+        assert saved.reflection(7.1e6) == pytest.approx(live.world.antenna.reflection([7.1e6])[0], abs=0.1)
+        page.get_by_role("button", name="beam").click()
+        expect(page.get_by_role("button", name="By band")).to_have_attribute("aria-pressed", "false")
+        assert live.world.selected == "beam"

@@ -7,6 +7,7 @@ from labctl.procedures.swr_tune import SwrSteps
 from labctl.rf import twoport
 from labctl.tuner.live.antenna_memory import AntennaMemory
 from labctl.tuner.live.swr_search import SwrSearch
+from tests.support.atu100 import Firmware
 from tests.support.brute_force import outcomes
 
 
@@ -35,7 +36,7 @@ class Bridge:
         return size[0], loss[0]
 
 
-def trials(source, tables, count, seed=0, **meter):
+def trials(source, tables, count, seed=0, by_firmware=False, **meter):
     """For each matchable load of VSWR 1.5 to 10: writes, truly within 1.5, excess loss, matched, load within its bound.
 
     `tables` has the true S of every code, by frequency.
@@ -48,6 +49,12 @@ def trials(source, tables, count, seed=0, **meter):
             size, loss, _ = outcomes(useful, load := 50 * (1 + gamma) / (1 - gamma))
             if (size <= 0.2).any():
                 bridge = Bridge(s, load, random, **meter)
+                if by_firmware:
+                    firmware = Firmware(lambda code, b=bridge: (b.set_code(code), b.read_vswr())[1])
+                    bridge.set_code(firmware.code)
+                    excess = bridge.truth[1] - loss[size <= 0.2].min()
+                    rows.append((firmware.writes, bridge.truth[0] <= 0.2, excess, bridge.read_vswr() <= 1.5, np.nan))
+                    continue
                 found = labctl.tune_by_swr(
                     source, frequency, bridge.set_code, bridge.read_vswr, meter_limit=bridge.limit
                 )

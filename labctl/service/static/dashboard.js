@@ -167,6 +167,9 @@ function showVerdict() {
   if (!radio && reading?.matched && state === "ready" && !status.measuring && reasons.length === 1) {
     [verdict, label] = ["unwatched", `Only for ${megahertz(reading.frequency)} MHz`];
   }
+  if (status.meter?.action === "key" && reasons.length === 1 && status.antenna.name !== "grounded") {
+    [verdict, label] = ["unwatched", "Low power only"];
+  }
   let activity = STATES[state] ?? (mode === "manual" ? "Held until Tune" : "");
   if (state === "characterising") {
     activity = progress ? `${progress.task}: ${progress.done} of ${progress.total}` : "Characterising";

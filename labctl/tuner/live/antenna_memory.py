@@ -14,7 +14,7 @@ _WIDEST_STEP = 0.08
 # How fast the spread grows with that distance: beyond the readings, and between them.
 _BEYOND, _BETWEEN = 10.0, 3.0
 VNA_SPREAD = 0.03
-_PASSIVE = 0.995
+_PASSIVE, _TURNING = 0.995, 0.5  # A reflection above the second mostly turns about the centre.
 _MOST_SPOTS = 2000
 
 
@@ -38,14 +38,13 @@ def _passive(reflection: complex) -> complex:
 
 def _along_circle(frequency: Reals, reflection: Complexes, hertz: float) -> complex:
     """From the nearest three points. A resonance and a feed line both move a reflection along a circle."""
-    straight = complex(np.interp(hertz, frequency, reflection))
     if len(frequency) < 2:
-        return straight
+        return complex(reflection[0])
     above = int(np.clip(np.searchsorted(frequency, hertz), 1, len(frequency) - 1))
     (x0, x1), (y0, y1) = frequency[above - 1 : above + 1] - hertz, reflection[above - 1 : above + 1]
-    if beyond := max(x0, -x1, 0.0):  # The slope of two close readings is mostly their error.
-        return straight + complex(y1 - y0) * math.copysign(min(beyond / (x1 - x0), 1.0), -x0)
-    if not (others := [i for i in (above - 2, above + 1) if 0 <= i < len(frequency)]):
+    share = np.clip(x0 / (x0 - x1), -1, 2)  # The slope of two close readings is mostly their error.
+    straight = complex(y0 * (y1 / y0) ** share if min(abs(y0), abs(y1)) > _TURNING else y0 + (y1 - y0) * share)
+    if not (0 < share < 1 and (others := [i for i in (above - 2, above + 1) if 0 <= i < len(frequency)])):
         return straight
     third = min(others, key=lambda i: abs(frequency[i] - hertz))
     x2, y2 = frequency[third] - hertz, reflection[third]
