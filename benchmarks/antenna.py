@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import tempfile
 import time
+import warnings
 from itertools import product
 from pathlib import Path
 
@@ -13,13 +14,25 @@ import numpy as np
 from benchmarks.common import REAL, ROOT
 from labctl.design.antenna.genetic import genetic_search
 from labctl.design.antenna.goals import Judge, mismatch_db
+from labctl.design.antenna.soil import SOILS
 from labctl.design.antenna.solution import solve_antenna
 from labctl.design.antenna.switch_reduction import Switched
 from labctl.design.antenna.system import System
 from labctl.io.antenna_file import read_antenna
 from labctl.rf.units import format_frequency
-from tests.support.antennas import LEAKY, bent_wire, linked_dipole, ring_of_parasites, solved_whole, switched_grid
-from tests.support.nec import UNSETTLED, differences, plain_deck, run_nec2c
+from tests.support.antennas import (
+    LEAKY,
+    antenna_of,
+    bent_wire,
+    linked_dipole,
+    ring_of_parasites,
+    rod_polarisability,
+    solved_whole,
+    switched_grid,
+    switched_ladder,
+    switched_tree,
+)
+from tests.support.nec import UNSETTLED, differences, garden_antennas, over_soil, plain_deck, run_nec2c
 
 NEC2C = shutil.which("nec2c")
 
@@ -40,7 +53,7 @@ def agreement():
         print(f"  skipped: the published decks are not at {REAL}")
     for path in sorted((REAL / "nec").glob("*.nec")):
         ground = "perfect" if "GN\t2" in path.read_text() else None
-        solution = solve_antenna(read_antenna(path, ground=ground))
+        solution = solve_antenna(read_antenna(path, ground=ground), refine=1)
         gamma, gain = differences(solution, run_nec2c(NEC2C, plain_deck(path, ground)))
         balance = max(abs(point.radiated_power() / point.power - point.efficiency) for point in solution.points)
         print(f"  {path.stem}: {np.mean(gamma <= 0.05):.0%}; {gamma.max():.3f}, {gain.max():.2f} dB, {balance:.1e}")
@@ -60,21 +73,68 @@ def convergence():
                 print(f"  {path.stem}, nec2c x{finer}: {theirs.impedance[row]:.1f}, {theirs.peak_gain[row]:.2f} dBi")
 
 
+def lossy_ground():
+    print("Over poor, average and good soil on 80, 40 and 20 m: the worst difference from nec2c's GN 2")
+    worst = {}
+    for megahertz, soil in product((3.6, 7.1, 14.2), ("poor", "average", "good")):
+        for name, geometry in garden_antennas(megahertz).items():
+            with tempfile.TemporaryDirectory() as folder:
+                path = over_soil(folder, geometry, megahertz, SOILS[soil])
+                (point,), theirs = solve_antenna(read_antenna(path)).points, run_nec2c(NEC2C, plain_deck(path, step=2))
+                errors = abs(point.impedance / theirs.impedance[0] - 1), abs(point.peak.gain_dbi - theirs.peak_gain[0])
+                worst[name] = np.maximum(worst.get(name, 0), errors)
+                if errors[0] > 0.03 or errors[1] > 0.2:
+                    ours = [solve_antenna(read_antenna(path), refine=n).impedance[0] for n in (1, 3, 9)]
+                    finer = [run_nec2c(NEC2C, plain_deck(path, finer=n, step=0)).impedance[0] for n in (1, 3, 5)]
+                    print(f"  {name}, {megahertz}, {soil}: ours {np.round(ours, 1)}, nec2c {np.round(finer, 1)}")
+    for name, (impedance, gain) in worst.items():
+        print(f"  {name}: {impedance:.1%}, {gain:.2f} dB")
+
+
+def end_caps():
+    """On lengths, divisions and decks that the end cap's constants were not chosen on."""
+    errors = []
+    for half, refine in product((0.03, 0.08, 0.13, 0.4), (1, 2, 5)):
+        system = System(antenna_of([((0, 0, -half), (0, 0, half))], (0, 0.5)), [1e6], refine)
+        drive = system.mesh.incidence.T @ np.repeat(system.mesh.lengths / 2, 2)
+        ours = (drive @ np.linalg.solve(system.matrix(1e6), drive)).imag / (2e6 * np.pi)
+        true, longer = rod_polarisability(half, 1e-3), rod_polarisability(half + 1e-3, 1e-3)
+        errors.append((ours - true) / (longer - true))
+    print(f"End caps: rods of 60 to 800 radii are within {np.abs(errors).max():.2f} radii of their length at each end")
+    random, gaps = np.random.default_rng(18), []
+    for _ in range(40):
+        radius, count = 10 ** random.uniform(-3.3, -2.2), 2 * int(random.integers(5, 11)) + 1
+        halves = 0.49 * random.uniform(0.98, 1.02) * np.array([1.05, 1, 0.94, 0.93])[: random.integers(2, 5)]
+        places = np.cumsum(random.uniform(0.3, 0.5, len(halves)))
+        wires = [
+            f"GW {n + 1} {count} {x} {-y} 0 {x} {y} 0 {radius}"
+            for n, (x, y) in enumerate(zip(places, halves, strict=True))
+        ]
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder, "yagi.nec")
+            path.write_text("\n".join([*wires, "GE 0", f"EX 0 2 {count // 2 + 1} 0 1", "FR 0 1 0 0 145"]))
+            gaps.append(differences(solve_antenna(read_antenna(path), refine=1), run_nec2c(NEC2C, plain_deck(path))))
+    (gamma, gain), (worst_gamma, worst_gain) = np.median(gaps, axis=0).ravel(), np.max(gaps, axis=0).ravel()
+    print(f"  40 random Yagis: median {gamma:.3f}, {gain:.2f} dB; worst {worst_gamma:.3f}, {worst_gain:.2f} dB")
+
+
 def sweeps():
     """At 1,000 unknowns nec2c solves a tenth of the frequencies, and its time is scaled up."""
-    for unknowns, share in ((200, 1), (1000, 10)):
+    raised = "GM 0 0 0 0 0 0 0 2\nGE 1\nGN 2 0 0 0 13 .005"
+    for unknowns, share, end in ((200, 1, "GE 0"), (1000, 10, "GE 0"), (200, 1, raised)):
         with tempfile.TemporaryDirectory() as folder:
-            deck = Path(folder, "bent.nec")
-            deck.write_text(bent_wire(unknowns))
+            deck, text = Path(folder, "bent.nec"), bent_wire(unknowns).replace("GE 0", end)
+            deck.write_text(text)
             solution = solve_antenna(read_antenna(deck), 27.5e6)
-            wall, processor = timed(lambda deck=deck: solve_antenna(read_antenna(deck)), 1 + 2 // share)
-            deck.write_text(bent_wire(unknowns).replace("FR 0 50", f"FR 0 {50 // share}"))
+            wall, processor = timed(lambda deck=deck: solve_antenna(read_antenna(deck)), 1 + 4 // share)
+            deck.write_text(text.replace("FR 0 50", f"FR 0 {50 // share}"))
             start = np.array([time.perf_counter(), os.times().children_user])
             subprocess.run([NEC2C, "-i", "bent.nec", "-o", "out"], cwd=folder, check=True)
             theirs = ([time.perf_counter(), os.times().children_user] - start) * share
         print(
-            f"50 frequencies, {solution.unknowns} unknowns: {wall:.2f} s ({processor:.2f} s of processor); "
-            f"nec2c {theirs[0]:.2f} s ({theirs[1]:.2f} s); {theirs[0] / wall:.1f}x ({theirs[1] / processor:.1f}x)"
+            f"50 frequencies, {solution.unknowns} unknowns, ground {solution.antenna.ground}: {wall:.2f} s "
+            f"({processor:.2f} s of processor); nec2c {theirs[0]:.2f} s ({theirs[1]:.2f} s); "
+            f"{theirs[0] / wall:.1f}x ({theirs[1] / processor:.1f}x)"
         )
 
 
@@ -104,6 +164,8 @@ def genetic():
         "linked dipole": linked_dipole(np.linspace(0.04, 0.93, 16), contacts=LEAKY),
         "grid": switched_grid(16),
         "leaky grid": switched_grid(16, contacts=LEAKY),
+        **{f"new: random tree {seed}": switched_tree(16, seed) for seed in (1, 2)},
+        **{f"new: ladder {seed}": switched_ladder(16, seed) for seed in (1, 2)},
     }
     for (name, antenna), band in product(antennas.items(), ([14e6], [21e6, 21.2e6, 21.45e6])):
         gamma, gain = Judge(System(antenna, band), band, (70, 30), "total").figures(np.arange(1 << 16))
@@ -115,7 +177,8 @@ def genetic():
 
 
 def main():
-    for part in (agreement, convergence, sweeps) * bool(NEC2C) + (new_states, genetic):
+    warnings.simplefilter("ignore")
+    for part in (agreement, convergence, lossy_ground, end_caps, sweeps) * bool(NEC2C) + (new_states, genetic):
         part()
 
 

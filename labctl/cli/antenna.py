@@ -23,7 +23,7 @@ _USUAL_VSWR = 2.0
 _STATE_DIGITS = 30  # More than any state has; Python refuses to read thousands.
 
 AntennaPath = Annotated[Path, typer.Argument(metavar="DECK", help="A NEC-2 deck, or an antenna file (.yaml).")]
-Ground = Annotated[str | None, typer.Option(metavar="KIND", help="perfect or free, in place of the file's ground.")]
+Ground = Annotated[str | None, typer.Option(metavar="KIND", help="free, perfect, a soil such as average, or 13,0.005.")]
 Frequencies = Annotated[
     list[str] | None,
     typer.Option("--frequency", "--band", "-f", metavar="F", help="7.1MHz, 7MHz:7.3MHz or 40m; the file's by default."),
@@ -32,7 +32,9 @@ Points = Annotated[int, typer.Option(metavar="N", min=2, max=10_001, help="Frequ
 Direction = Annotated[
     str | None, typer.Option(metavar="THETA,PHI", help="In degrees: theta from straight up, phi from x towards y.")
 ]
-Polarisation = Annotated[str, typer.Option(metavar="PART", help="For the gain: total, theta, phi, right or left.")]
+Polarisation = Annotated[
+    str, typer.Option(metavar="PART", help="For the gain: total, theta, phi, right, left or an angle.")
+]
 
 
 def _frequencies(texts: list[str] | None, points: int) -> list[float] | None:
@@ -61,6 +63,14 @@ def _direction(text: str | None) -> tuple[float, float] | None:
     return theta, phi
 
 
+def _polarisation(text: str) -> Any:
+    """An angle as a number. A name is checked where it is used."""
+    try:
+        return float(text.removesuffix("deg").removesuffix("°"))
+    except ValueError:
+        return text
+
+
 def _state(antenna: "Antenna", text: str) -> int:
     if text.isdecimal() and len(text) <= _STATE_DIGITS:
         return int(text)
@@ -80,7 +90,9 @@ def solve(
     state: Annotated[str, typer.Option(metavar="S", help="A number, or the switches to close, as in a,b.")] = "0",
     direction: Direction = None,
     polarisation: Polarisation = "total",
-    refine: Annotated[int, typer.Option(metavar="N", help="Divide the wires N times finer.")] = 1,
+    refine: Annotated[
+        int | None, typer.Option(metavar="N", help="Divide the wires N times finer; as needed by default.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Find an antenna's impedance, gain and efficiency at each frequency."""
@@ -91,8 +103,7 @@ def solve(
     from labctl.report.page import PAGE
 
     antenna, aim = read_antenna(deck, ground=ground), _direction(direction)
-    part: Any = polarisation  # Checked on the next line.
-    antenna.check_aim(aim, part)
+    antenna.check_aim(aim, part := _polarisation(polarisation))
     if output:
         check_touchstone_target(output)
     if report:
@@ -106,7 +117,7 @@ def solve(
     if report:
         from labctl.report.antenna_report import write_antenna_report
 
-        write_antenna_report(solution, report)
+        write_antenna_report(solution, report, direction=aim, polarisation=part)
     files = [path for path in (output, report) if path]
     if as_json:
         return print_json(document | {"files": files})
@@ -172,14 +183,21 @@ def optimise(
     seed: Annotated[int, typer.Option(metavar="N", help="Random seed of the genetic search.")] = 0,
     budget: Annotated[int | None, typer.Option(metavar="N", help="States that the genetic search tries.")] = None,
     ground: Ground = None,
+    plot: Annotated[Path | None, typer.Option(metavar="OUT.png", help="Draw the course of a genetic search.")] = None,
     as_json: Json = False,
 ) -> None:
     """Find the best state of an antenna's switches or, with --serve, the fewest switches."""
     from labctl.design.antenna.optimise import optimise_antenna
     from labctl.design.antenna.synthesis import synthesise_antenna
     from labctl.io.antenna_file import read_antenna
+    from labctl.report.search_plot import SEARCH_PLOT, plot_search
 
-    antenna = read_antenna(deck, ground=ground)
+    antenna, polarisation = read_antenna(deck, ground=ground), _polarisation(polarisation)
+    if plot:
+        if serve or method == "exhaustive":
+            raise InputError("--plot draws a genetic search for the best state; drop --serve or --method")
+        SEARCH_PLOT.check(plot)
+        method = "genetic" if method == "auto" else method
     search: dict[str, Any] = {"method": method, "seed": seed, "budget": budget}
     is_aimed = any("@" in goal for goal in serve or ())
     if min_gain is not None and not is_aimed:
@@ -197,5 +215,7 @@ def optimise(
     search |= {"objective": objective, "weight": weight, "vswr": vswr, "runners_up": runners_up}
     search |= {"direction": _direction(direction), "polarisation": polarisation}
     optimum = optimise_antenna(antenna, _frequencies(frequency, points), **search)
+    if plot:
+        plot_search(optimum, plot)
     _print_optimum(optimum, vswr, as_json)
     raise typer.Exit(0 if optimum.matched else NO_MATCH)

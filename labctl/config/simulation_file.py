@@ -65,7 +65,7 @@ class Wires(Section):
 
     kind: Literal["wires"] = "wires"
     file: RelativePath
-    ground: Literal["free", "perfect"] | None = Field(None, description="in place of the file's own")
+    ground: Name | None = Field(None, description="in place of the file's own: free, perfect or a soil")
 
 
 AntennaFormula = FixedImpedance | SeriesRlc | Doublet | Coax | Wires

@@ -31,7 +31,7 @@ def write_antenna_touchstone(solution: AntennaSolution, path: str | os.PathLike[
     """
     path, antenna = Path(path), solution.antenna
     check_touchstone_target(path)
-    comments = [_MARK, f"Antenna: {antenna.name}", f"Ground: {antenna.ground}"]
+    comments = [_MARK, f"Antenna: {antenna.name}", f"Ground: {antenna.soil or antenna.ground}"]
     if antenna.switches:
         comments.append(f"State {solution.state}, closed: {', '.join(antenna.closed(solution.state)) or 'none'}")
     text = touchstone_text(solution.frequency, reflection(solution.impedance), comments=comments)

@@ -6,11 +6,27 @@ from typing import Any
 from labctl.report.page import Table
 from labctl.report.tables import figure
 
+_DEEPEST_NULL = 60  # dB
+
 
 def solution_title(solution: Mapping[str, Any], has_switches: bool) -> str:
     ground = "over perfect ground" if solution["ground"] == "perfect" else "in free space"
+    if soil := solution["soil"]:
+        only = "; far field only" * soil["far_field_only"]
+        ground = f"over lossy ground (permittivity {soil['permittivity']:g}, {soil['conductivity']:g} S/m{only})"
+    error = solution["convergence"]["impedance_error"]
+    within = "" if error is None else f", converged to about {100 * error:.1f} %"
     state = f", state {solution['state']} (closed: {', '.join(solution['closed']) or 'none'})" * has_switches
-    return f"{solution['antenna']} {ground}{state}: simulated with {solution['unknowns']} unknowns"
+    return f"{solution['antenna']} {ground}{state}: simulated with {solution['unknowns']} unknowns{within}"
+
+
+def lobe_figures(point: Mapping[str, Any]) -> list[str]:
+    """The front-to-back ratio and the beamwidth."""
+    ratio, width = point["front_to_back_db"], point["beamwidth"]
+    return [
+        f"{abs(ratio):.1f}" if ratio < _DEEPEST_NULL else f">{_DEEPEST_NULL}",
+        "-" if width is None else f"{width:.0f}",
+    ]
 
 
 def points_table(points: Sequence[Mapping[str, Any]]) -> Table:
@@ -25,11 +41,25 @@ def points_table(points: Sequence[Mapping[str, Any]]) -> Table:
             f"{point['peak_gain_dbi']:.2f}",
             f"{point['peak_direction']['theta']:.0f}",
             round(point["peak_direction"]["phi"]) % 360,
+            round(point["takeoff_angle"]),
+            *lobe_figures(point),
             *(f"{point[key]:.2f}" for key in aimed),
         ]
         for point in points
     ]
-    header = ["MHz", "R ohm", "X ohm", "VSWR", "Efficiency %", "Peak dBi", "At theta", "At phi"]
+    header = [
+        "MHz",
+        "R ohm",
+        "X ohm",
+        "VSWR",
+        "Efficiency %",
+        "Peak dBi",
+        "At theta",
+        "At phi",
+        "Take-off",
+        "F/B dB",
+        "Beamwidth",
+    ]
     return Table(rows, header + ["Aimed dBi", "Received V"][: len(aimed)])
 
 

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any, Literal, get_args
 
 from labctl.errors import InputError
-from labctl.io.overwrite_policy import OutputKind, first_bytes
 from labctl.report.page import Table
+from labctl.report.picture_file import PictureKind
 from labctl.rf.units import format_impedance
 from labctl.tuner.coverage.losses import losses_of
 from labctl.tuner.coverage.region import Coverage
@@ -15,8 +15,7 @@ View = Literal["loads", "loss", "power", "frequency"]
 
 MAX_CHARTS = 36
 
-_MARK = "labctl coverage plot"
-_PLOT = OutputKind(lambda path: _MARK.encode() in first_bytes(path, 2000), "is not an earlier coverage plot")
+_PLOT = PictureKind("coverage plot")
 
 
 def coverage_table(results: Sequence[Mapping[str, Any]]) -> Table:
@@ -44,8 +43,6 @@ def check_plot(path: Path, show: str, count: int = 1) -> None:
     """Refuse now what `plot_coverage` would refuse for this many results."""
     if show not in get_args(View):
         raise InputError(f"a coverage plot cannot show {show!r}; choose one of {', '.join(get_args(View))}")
-    if path.suffix.lower() not in (".png", ".svg"):
-        raise InputError(f"cannot draw into {path}; end the name with .png or .svg")
     if show != "frequency" and count > MAX_CHARTS:
         raise InputError(f"{count} Smith charts do not fit in one plot; ask for up to {MAX_CHARTS}, or show frequency")
     _PLOT.check(path)
@@ -66,21 +63,18 @@ def plot_coverage(results: Coverage | Sequence[Coverage], path: str | Path, show
     Raises:
         InputError: If the path is another kind of file, or there are more than 36 Smith charts.
     """
-    from labctl.report import charts, coverage_plots
+    from labctl.report import coverage_plots
 
     results, path = [results] if isinstance(results, Coverage) else results, Path(path)
     check_plot(path, show, len(results))
     if len({result.load_vswr for result in results}) != 1:
         raise InputError("a coverage plot takes one or more results, all with the same `load_vswr`")
     columns = next((count for count in (3, 4, 5, 2) if len(results) % count == 0), 3)
-    with charts.styled():
-        if show == "frequency":
-            figure = coverage_plots.frequency_figure(results)
-        elif show == "power":
-            figure = coverage_plots.power_figure([losses_of(result) for result in results], columns)
-        elif show == "loss":
-            figure = coverage_plots.loss_figure([losses_of(result) for result in results], columns)
-        else:
-            figure = coverage_plots.loads_figure(results, columns)
-        _PLOT.write(path, charts.image_of(figure, path.suffix.lower()[1:], _MARK))
+    if show == "frequency":
+        _PLOT.write(path, lambda: coverage_plots.frequency_figure(results))
+    elif show == "loads":
+        _PLOT.write(path, lambda: coverage_plots.loads_figure(results, columns))
+    else:
+        draw = coverage_plots.power_figure if show == "power" else coverage_plots.loss_figure
+        _PLOT.write(path, lambda: draw([losses_of(result) for result in results], columns))
     return path

@@ -58,3 +58,14 @@ def test_the_examples_synthesis():
 )
 def test_bad_input(arguments, message):
     assert message in cli("antenna", *arguments, status=2).stderr
+
+
+def test_real_ground_a_polarisation_angle_and_the_plots(tmp_path):
+    antenna, page, plot = CONFIGS / "antennas" / "switched-inverted-l.yaml", tmp_path / "a.html", tmp_path / "a.png"
+    aim = ["-f", "7.1MHz", "--ground", "poor", "--direction", "60,0", "--polarisation"]
+    solved = [cli_json("antenna", "solve", antenna, *aim, each, "--report", page) for each in ("0", "theta")]
+    assert solved[0]["soil"] == {"permittivity": 10, "conductivity": 0.002, "far_field_only": True}
+    assert solved[0]["points"] == solved[1]["points"]
+    assert "Receiving into 50 ohm" in page.read_text(encoding="utf-8")
+    best = cli_json("antenna", "optimise", antenna, *aim, "45", "--objective", "gain", "--plot", plot)
+    assert (best["history"][-1][1], plot.stat().st_size > 5000) == (pytest.approx(best["gain_dbi"]), True)

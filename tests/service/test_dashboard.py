@@ -140,6 +140,7 @@ def test_a_station_with_a_meter_and_a_selector(page, tmp_path):
         "bench.meter={source: rig, settle: 0}",
     )
     with served(tmp_path, *QUICK, *meter, antennas) as live:
+        live.service.simulate(frequency=7.1e6)
         page.goto(live.url)
         expect(page.locator("#state")).to_have_text("Low power only")
         live.radio.transmitting = True

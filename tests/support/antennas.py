@@ -1,5 +1,7 @@
 """Switched antennas for tests and benchmarks."""
 
+from itertools import pairwise
+
 import numpy as np
 from scipy.special import ellipk
 
@@ -37,6 +39,24 @@ def switched_grid(count, **options):
     chosen = np.random.default_rng(count).permutation(len(edges))[:count].tolist()
     ends = [((0, 0, 0), (0, 0, 1.0)), *edges]
     return antenna_of(ends, (0, 0), [(n + 1, 0.5) for n in chosen], ground="perfect", **options)
+
+
+def switched_tree(count, seed):
+    """Wires that branch at random from a mast, each behind a switch."""
+    random, ends = np.random.default_rng(seed), [((0, 0, 0), (0, 0, 3.0))]
+    for _ in range(count):
+        start = ends[random.integers(len(ends))][1]
+        ends.append((start, tuple(np.add(start, [*random.normal(0, 1.8, 2), random.uniform(0, 1.5)]).tolist())))
+    return antenna_of(ends, (0, 0), [(n + 1, 0.1) for n in range(count)], ground="perfect")
+
+
+def switched_ladder(count, seed):
+    """Two rails in free space, fed in the first rung, with a switch in each other rung and in some of the rails."""
+    xs = np.cumsum(np.random.default_rng(seed).uniform(1, 2.5, count // 2 + 1)).tolist()
+    rungs = [((x, -2, 0), (x, 2, 0)) for x in xs]
+    rails = [((a, y, 0), (b, y, 0)) for a, b in pairwise(xs) for y in (-2, 2)]
+    places = [*range(1, len(rungs)), *range(len(rungs), len(rungs) + 2 * count // 2, 2)]
+    return antenna_of(rungs + rails, (0, 0.5), [(wire, 0.5) for wire in places])
 
 
 def linked_dipole(fractions, **options):

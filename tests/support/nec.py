@@ -14,7 +14,7 @@ from labctl.rf.twoport import reflection
 # Decks of tests/data/nec on which nec2c has not converged: junctions and a step in radius.
 UNSETTLED = ("fan", "tee", "stepped")
 
-_WHOLE_FIELDS = {"GW": 2, "GA": 2, "GS": 2, "GM": 2, "GR": 2, "GX": 2}
+_WHOLE_FIELDS = {"GW": 2, "GA": 2, "GH": 2, "GC": 2, "GS": 2, "GM": 2, "GR": 2, "GX": 2}
 _NUMBER = r"-?\d+\.?\d*(?:E[-+]\d+)?"
 
 
@@ -52,7 +52,7 @@ def plain_deck(path, ground=None, finer=1, step=3):
 def run_nec2c(program, text):
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "in").write_text(text)
-        subprocess.run([program, "-i", "in", "-o", "out"], cwd=folder, check=True, capture_output=True)
+        subprocess.run([program, "-i", "in", "-o", "out"], cwd=folder, check=True, capture_output=True, timeout=300)
         output = Path(folder, "out").read_text()
     rows = []
     for part in output.split("FREQUENCY :")[1:]:
@@ -69,3 +69,26 @@ def differences(solution, reference):
     np.testing.assert_allclose(solution.frequency, reference.frequency, rtol=1e-4)
     gains = np.array([point.peak.gain_dbi for point in solution.points])
     return np.abs(reflection(solution.impedance) - reflection(reference.impedance)), np.abs(gains - reference.peak_gain)
+
+
+def garden_antennas(megahertz):
+    """Decks' geometry and source, by name: what amateurs put up for a band."""
+    wave = 299.8 / megahertz
+    half, quarter, high = 0.2425 * wave, 0.245 * wave, 2.5
+    dipoles = {f"dipole at {h} m": f"GW 1 31 0 {-half} {h} 0 {half} {h} .001|GE 1|EX 0 1 16 0 1" for h in (3, 10)}
+    drop = min(0.5 * half, 9)
+    reach, tip = (half**2 - drop**2) ** 0.5, half / 31
+    legs = "|".join(f"GW {n} 15 0 {side * tip} 12 0 {side * reach} {12 - drop} .001" for n, side in ((2, 1), (3, -1)))
+    radial = f"GW 2 21 0 0 {high} {quarter} 0 {high} .001|GR 0 4"
+    return dipoles | {
+        "inverted V": f"GW 1 1 0 {-tip} 12 0 {tip} 12 .001|{legs}|GE 1|EX 0 1 1 0 1",
+        "end-fed": f"GW 1 41 0 0 3 {2 * half * 1.1} 0 9 .001|GE 1|EX 0 1 4 0 1",
+        "raised vertical": f"{radial}|GW 1 21 0 0 {high} 0 0 {high + quarter} .001|GE 1|EX 0 1 1 0 1",
+    }
+
+
+def over_soil(folder, geometry, megahertz, soil):
+    path = Path(folder, "garden.nec")
+    cards = f"{geometry}|LD 5 0 0 0 5.8e7|GN 2 0 0 0 {soil.permittivity} {soil.conductivity}|FR 0 1 0 0 {megahertz}"
+    path.write_text(cards.replace("|", "\n"))
+    return path

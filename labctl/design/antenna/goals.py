@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from labctl.design.antenna.radiation import Radiation, gain_dbi
+from labctl.design.antenna.radiation import gain_dbi
 from labctl.design.antenna.structure import Direction, Polarisation
 from labctl.design.antenna.switch_reduction import Switched
 from labctl.design.antenna.system import Ports, System
@@ -77,7 +77,7 @@ class Judge:
         switched = Switched(self._system.antenna, ports)
         if self._direction is None:
             return switched, None
-        sources = (Radiation(self._system.mesh, ports.frequency, currents) for currents in ports.currents.T)
+        sources = map(ports.radiation, np.eye(len(ports.impedance), dtype=np.complex128))
         return switched, np.array([source.field(*self._direction) for source in sources])
 
     def figures(self, states: Integers, plain: int = 0) -> Figures:

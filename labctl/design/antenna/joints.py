@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from labctl.design.antenna.structure import Antenna
-from labctl.errors import InputError, warn
+from labctl.errors import InputError
 from labctl.rf.arrays import Integers, Reals
 
 # NEC's rule: points are one when they are closer than this part of a segment.
@@ -31,7 +31,7 @@ class Joints:
     """For each wire, the fractions of its length at which it may join others, and the joint at each."""
 
     def __init__(self, antenna: Antenna) -> None:
-        self._antenna = antenna
+        self._antenna, self.doubts = antenna, list[str]()
         wires = antenna.wires
         self._starts = np.array([wire.start for wire in wires], dtype=np.float64)
         self._along = np.array([wire.end for wire in wires], dtype=np.float64) - self._starts
@@ -61,7 +61,7 @@ class Joints:
         self.numbers = np.split(joint, np.cumsum(counts)[:-1])
         self.sizes = np.bincount(joint)
         self.on_ground = np.zeros(len(self.sizes), dtype=np.bool_)
-        if antenna.ground == "perfect":
+        if antenna.ground != "free":
             self.on_ground[joint[np.abs(points[:, 2]) <= self._reach[owner]]] = True
             self._check_above_ground()
         self._check_touches(touches)
@@ -96,7 +96,7 @@ class Joints:
                 raise InputError(f"{name}: {wires[wire].label} and {wires[other].label} overlap; remove or shorten one")
         for wire, end, other, _ in touches:
             if self.is_free(wire, end):
-                return warn(
+                return self.doubts.append(
                     f"{name}: an end of {wires[wire].label} touches {wires[other].label} but is not joined to it; "
                     "to join them, end it exactly where a segment of the other ends"
                 )
@@ -106,6 +106,7 @@ class Joints:
             low, high = sorted((wire.start[2], wire.end[2]))
             if low < -reach or high <= max(reach, wire.radius):
                 raise InputError(
-                    f"{self._antenna.name}: {wire.label} lies in or under the ground at z = 0; "
+                    f"{self._antenna.name}: {wire.label} lies in or under the ground at z = 0, and buried wires are "
+                    "not supported; "
                     "raise it, or solve in free space with --ground free"
                 )

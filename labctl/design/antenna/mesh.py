@@ -14,7 +14,7 @@ from scipy.sparse import csr_array
 
 from labctl.design.antenna.joints import Joints
 from labctl.design.antenna.structure import Antenna, Span, Wire, check_size
-from labctl.errors import InputError, warn
+from labctl.errors import InputError
 from labctl.rf.arrays import Integers, Reals
 from labctl.rf.nodal import SPEED_OF_LIGHT
 from labctl.rf.units import format_frequency
@@ -107,13 +107,23 @@ def _by_wire(spans: Iterable[Span]) -> dict[int, list[Span]]:
 
 
 class Mesh:
-    """Pieces are numbered along each wire. A run is a row of equal pieces, which makes a Toeplitz block."""
+    """Pieces are numbered along each wire. A run is a row of equal pieces, whose far field is quick to sum."""
 
     def __init__(self, antenna: Antenna, top_frequency: float, refine: int = 1) -> None:
         self.antenna = antenna
         wavelength = SPEED_OF_LIGHT / top_frequency
         check_size(antenna.name, sum(wire.segments or 1 for wire in antenna.wires))
         joints = Joints(antenna)
+        self.doubts = joints.doubts
+        """Warnings, as sentences."""
+        self.soil = None if antenna.soil is None or antenna.soil.far_field_only else antenna.soil
+        """That over which the currents are solved."""
+        if self.soil and joints.on_ground.any():
+            self.soil = None
+            self.doubts.append(
+                f"{antenna.name}: a wire touches the soil, so the currents are those over perfect ground and only the "
+                "far field is over lossy ground, as with 4nec2's GN 3; add the earth system's loss as a load"
+            )
         ends = [end for wire in antenna.wires for end in (wire.start, wire.end)]
         self._size = float(np.linalg.norm(np.ptp(ends, axis=0)))
         self._ports, self._loads = _by_wire(antenna.ports), _by_wire(load.span for load in antenna.loads)
@@ -191,9 +201,12 @@ class Mesh:
                     self.owners[into, 0] = self.unknowns
                 self.owners[out, 1] = self.unknowns
                 self.unknowns += 1
+        self.signs = np.tile([[-1.0, 1.0], [1.0, -1.0]], (len(self.lengths), 1))
+        """Of each owner's current, along the wire."""
         half, outward = np.nonzero(self.owners >= 0)
-        signs = np.where(half % 2 == outward, -1.0, 1.0)
-        self.incidence = csr_array((signs, (half, self.owners[half, outward])), shape=(len(self.owners), self.unknowns))
+        self.incidence = csr_array(
+            (self.signs[half, outward], (half, self.owners[half, outward])), shape=(len(self.owners), self.unknowns)
+        )
         """From the functions' currents to those of the halves, along their wires."""
 
     def pieces_in(self, span: Span) -> Integers:
@@ -215,7 +228,7 @@ class Mesh:
         too_long = f"{worst(self.lengths)} has segments {longest:.2f} wavelengths long {at}"
         if longest > _LONGEST_PIECE:
             raise InputError(f"{too_long}; give it more `segments`, or leave their number to the solver")
-        doubts = []
+        doubts = self.doubts
         if longest > _LONG_PIECE:
             doubts.append(f"{too_long}, too long to be accurate; give it more `segments`")
         if stubbiness.max() > 1.001 / SHORTEST_PIECE:
@@ -227,5 +240,3 @@ class Mesh:
             doubts.append(
                 f"{worst(self.radii)} is too thick for a thin-wire model: {girth:.2g} wavelengths around {at}"
             )
-        for doubt in doubts:
-            warn(doubt)

@@ -10,9 +10,10 @@ import numpy as np
 
 from labctl.design.antenna.genetic import genetic_search
 from labctl.design.antenna.goals import AntennaState, Figures, Judge, check_limit, mismatch_db
-from labctl.design.antenna.solution import Frequencies, frequencies_of
+from labctl.design.antenna.solution import Frequencies, frequencies_of, solve_antenna
 from labctl.design.antenna.structure import Antenna, Direction, Polarisation
-from labctl.design.antenna.system import System, on_all_cores
+from labctl.design.antenna.system import System
+from labctl.design.antenna.waves import on_all_cores
 from labctl.errors import InputError
 from labctl.rf import twoport
 from labctl.rf.arrays import Integers, Reals
@@ -42,6 +43,7 @@ class AntennaOptimum:
         objective: "vswr", "gain" or "mix".
         method: "exhaustive" or "genetic".
         evaluated: The number of states that were evaluated.
+        history: Of a genetic search: each new best figure of the objective, after the number of states so far.
     """
 
     best: AntennaState
@@ -51,6 +53,7 @@ class AntennaOptimum:
     objective: Objective
     method: Method
     evaluated: int
+    history: tuple[tuple[int, float], ...] = field(default=(), repr=False)
 
     def as_dict(self) -> dict[str, Any]:
         """The keys that `labctl antenna optimise --json` prints."""
@@ -98,6 +101,15 @@ def _least(cost: Callable[[Integers], Reals], bits: int, count: int) -> tuple[In
     return np.concatenate(states), np.concatenate(costs)
 
 
+def _history(costs: Reals, objective: Objective) -> tuple[tuple[int, float], ...]:
+    best, first = np.unique(np.minimum.accumulate(costs), return_index=True)
+    figures = twoport.vswr(best) if objective == "vswr" else -best
+    steps = zip(first.tolist(), figures.tolist(), best.tolist(), strict=True)
+    return tuple(
+        sorted((row + 1, figure) for row, figure, cost in steps if cost < _OVER_THE_LIMIT and figure < math.inf)
+    )
+
+
 def optimise_antenna(
     antenna: Antenna,
     frequencies: Frequencies | None = None,
@@ -120,7 +132,7 @@ def optimise_antenna(
         objective: "vswr", "gain" towards `direction`, or "mix": that gain less `weight` times the mismatch loss in dB.
             The default is "mix" with a direction, and "vswr" without one.
         direction: (theta, phi) in degrees: theta from straight up, phi from x towards y.
-        polarisation: Of the gain: "total", "theta", "phi", "right" or "left".
+        polarisation: Of the gain: "total", "theta", "phi", "right" or "left"; or an angle in degrees.
         weight: Of the mismatch loss in "mix". A weight of 1 gives the realised gain.
         vswr: Only states within this limit count.
         method: "exhaustive" tries every state, and "genetic" tries `budget` of them. "auto" is exhaustive when
@@ -160,4 +172,6 @@ def optimise_antenna(
         evaluated = len(costs)
     best, *others = (judge.describe(int(states[row])) for row in np.lexsort((states, costs))[: runners_up + 1])
     matched = vswr is None or best.vswr <= vswr
-    return AntennaOptimum(best, matched, tuple(others), tuple(hertz), objective, method, evaluated)
+    solve_antenna(antenna, hertz[-1], state=best.state, refine=1)  # For its warning, should the mesh be too coarse.
+    history = _history(costs, objective) if method == "genetic" else ()
+    return AntennaOptimum(best, matched, tuple(others), tuple(hertz), objective, method, evaluated, history)

@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from labctl.design.antenna.convergence import Convergence, settle
 from labctl.design.antenna.mesh import Mesh
-from labctl.design.antenna.radiation import Peak, Radiation, gain_dbi, parts_of
+from labctl.design.antenna.radiation import Lobe, Peak, Radiation, gain_dbi, parts_of, wave_voltages
 from labctl.design.antenna.structure import MAX_FREQUENCIES, Antenna, Direction, Polarisation
 from labctl.design.antenna.switch_reduction import Switched
-from labctl.design.antenna.system import FREE_SPACE_IMPEDANCE, Ports, System, on_all_cores, wavenumber
+from labctl.design.antenna.system import Ports, System
+from labctl.design.antenna.waves import FREE_SPACE_IMPEDANCE, on_all_cores, wavenumber
 from labctl.errors import InputError
 from labctl.rf import twoport
 from labctl.rf.arrays import Complexes, Reals
@@ -40,7 +42,7 @@ class AntennaPoint:
         frequency: In Hz.
         source_impedances: In ohm, at each source while all are driven.
         power: In W, into the sources at their own voltages (1 V in an antenna file).
-        efficiency: The part of that power that is radiated, from 0 to 1.
+        efficiency: The part of that power that is radiated, from 0 to 1. Over lossy ground, only the sky counts.
     """
 
     frequency: float
@@ -49,10 +51,12 @@ class AntennaPoint:
     efficiency: float
     _feed_current: complex = field(repr=False)
     _radiation: Radiation = field(repr=False)
+    _system: System = field(repr=False)
+    _state: int = field(repr=False)
 
     @property
     def impedance(self) -> complex:
-        """At the feed (the first source), in ohm."""
+        """At the feed (the first source), or at the far end of its feed line, in ohm."""
         return self.source_impedances[0]
 
     @property
@@ -69,6 +73,11 @@ class AntennaPoint:
     def peak(self) -> Peak:
         """The highest gain in any direction: `gain_dbi`, with `theta` and `phi` in degrees."""
         return self._radiation.peak(self.power)
+
+    @cached_property
+    def lobe(self) -> Lobe:
+        """The main lobe's `front_to_back_db`, `beamwidth`, `elevation_beamwidth` and `takeoff_angle`, in degrees."""
+        return self._radiation.lobe(self.peak)
 
     def far_field(self, theta: ArrayLike, phi: ArrayLike) -> Complexes:
         """The electric field far away, times the distance.
@@ -88,7 +97,7 @@ class AntennaPoint:
         Args:
             theta: Degrees from straight up.
             phi: Degrees from x towards y. Arrays of theta and phi are broadcast together.
-            polarisation: "total", "theta", "phi", "right" or "left".
+            polarisation: "total", "theta", "phi", "right" or "left"; or an angle in degrees.
 
         Returns:
             The gain in dBi, which is minus infinity in a null.
@@ -123,6 +132,31 @@ class AntennaPoint:
             raise InputError("the received voltage needs an antenna with a single feed")
         return np.asarray(self._effective_length(theta, phi) @ np.array([e_theta, e_phi]))
 
+    def received_currents(
+        self, theta: float, phi: float, e_theta: complex = 1.0, e_phi: complex = 0.0, load: complex = twoport.Z0
+    ) -> Complexes:
+        """The currents that a plane wave induces in the wires, with a receiver in the place of each source.
+
+        Args:
+            theta: Where the wave comes from, in degrees from straight up.
+            phi: Degrees from x towards y.
+            e_theta: The theta component of the wave at the origin, in V/m.
+            e_phi: Its phi component, in V/m.
+            load: The receiver's impedance, in ohm.
+
+        Returns:
+            As `currents`.
+
+        Raises:
+            InputError: The direction is below the ground.
+        """
+        antenna, mesh = self._system.antenna, self._system.mesh
+        antenna.check_aim((theta, phi), "total")
+        contacts = [each.closed if self._state >> bit & 1 else each.open for bit, each in enumerate(antenna.switches)]
+        loads = [load] * len(antenna.sources) + [part.impedance(self.frequency) if part else None for part in contacts]
+        wave = wave_voltages(mesh, self.frequency, theta, phi, np.array([e_theta, e_phi], dtype=np.complex128))
+        return np.asarray(mesh.incidence @ self._system.receive(self.frequency, wave, loads)).reshape(-1, 2)
+
     def _effective_length(self, theta: ArrayLike, phi: ArrayLike) -> Complexes:
         scale = 4 * math.pi / (1j * wavenumber(self.frequency) * FREE_SPACE_IMPEDANCE * self._feed_current)
         return scale * self.far_field(theta, phi)
@@ -137,13 +171,15 @@ class AntennaPoint:
             "peak_gain_dbi": self.peak.gain_dbi,
             "peak_direction": {"theta": self.peak.theta, "phi": self.peak.phi},
             "efficiency": self.efficiency,
+            **self.lobe._asdict(),
         }
         if len(impedances) > 1:
             document["source_impedances"] = impedances
         if direction is not None:
             document["gain_dbi"] = float(self.gain_dbi(*direction, polarisation))
             if len(impedances) == 1:
-                document["received_voltage"] = float(parts_of(self._effective_length(*direction), polarisation))
+                document["received_voltage"] = volts = float(parts_of(self._effective_length(*direction), polarisation))
+                document["received_current"] = volts / abs(self.impedance + twoport.Z0)
         return document
 
 
@@ -155,12 +191,15 @@ class AntennaSolution:
         antenna: The antenna that was solved.
         state: The state of its switches.
         points: The result at each frequency, from the lowest up.
+        convergence: The `refine` that was used, and the estimated errors: `impedance_error` as a share of the
+            impedance, and `gain_error_db`. Those are None if the antenna is too large to check.
     """
 
     antenna: Antenna
     state: int
     points: tuple[AntennaPoint, ...] = field(repr=False)
     _mesh: Mesh = field(repr=False)
+    convergence: Convergence = field(repr=False)
 
     @property
     def unknowns(self) -> int:
@@ -187,53 +226,56 @@ class AntennaSolution:
 
         Args:
             direction: (theta, phi) in degrees. It adds `gain_dbi` and `received_voltage` to each point.
-            polarisation: Of those two figures: "total", "theta", "phi", "right" or "left".
+            polarisation: Of those two figures: "total", "theta", "phi", "right" or "left"; or an angle in degrees.
 
         Raises:
             InputError: The direction is below the ground, or the polarisation is unknown.
         """
         self.antenna.check_aim(direction, polarisation)
+        soil = self.antenna.soil
         return {
             "antenna": self.antenna.name,
             "ground": self.antenna.ground,
+            "soil": soil
+            and {
+                "permittivity": soil.permittivity,
+                "conductivity": soil.conductivity,
+                "far_field_only": not self._mesh.soil,
+            },
             "unknowns": self.unknowns,
+            "convergence": self.convergence._asdict(),
             "state": self.state,
             "closed": self.antenna.closed(self.state),
             "points": on_all_cores(lambda point: point.as_dict(direction, polarisation), self.points),
         }
 
 
-def _drive(mesh: Mesh, state: int, ports: Ports) -> AntennaPoint:
-    antenna = mesh.antenna
-    voltages = np.array([source.voltage for source in antenna.sources], dtype=np.complex128)
+def _drive(system: System, state: int, ports: Ports) -> AntennaPoint:
+    antenna = system.antenna
+    drive = np.array([source.voltage for source in antenna.sources], dtype=np.complex128)
     if antenna.switches:
         switched = Switched(antenna, ports)
         (impedance,), (per_ampere,) = switched.solve([state])
-        currents, efficiency = per_ampere * voltages[0] / impedance, switched.efficiency([state])[0]
+        currents, voltages, efficiency = per_ampere * drive[0] / impedance, drive, switched.efficiency([state])[0]
     else:
-        currents = np.linalg.solve(ports.impedance, voltages)
+        currents = drive if antenna.current_fed else np.linalg.solve(ports.impedance, drive)
+        voltages = ports.impedance @ drive if antenna.current_fed else drive
         efficiency = 1 - np.vdot(currents, ports.heat @ currents).real / np.vdot(currents, voltages).real
-    fed = currents[: len(voltages)]
-    return AntennaPoint(
-        ports.frequency,
-        tuple((voltages / fed).tolist()),
-        float(np.vdot(fed, voltages).real / 2),
-        float(efficiency),
-        complex(fed[0]),
-        Radiation(mesh, ports.frequency, ports.currents @ currents),
-    )
+    fed = currents[: len(drive)]
+    figures = tuple((voltages / fed).tolist()), float(np.vdot(fed, voltages).real / 2), float(efficiency)
+    return AntennaPoint(ports.frequency, *figures, complex(fed[0]), ports.radiation(currents), system, state)
 
 
 def solve_antenna(
-    antenna: Antenna, frequencies: Frequencies | None = None, *, state: int = 0, refine: int = 1
+    antenna: Antenna, frequencies: Frequencies | None = None, *, state: int = 0, refine: int | None = None
 ) -> AntennaSolution:
-    """Find an antenna's impedance, currents and pattern at each frequency.
+    """Find an antenna's impedance, currents and pattern at each frequency. It warns unless the result has converged.
 
     Args:
         antenna: From `read_antenna`.
         frequencies: One or several, in Hz or as text such as "7.1MHz". The default is the antenna's own.
         state: Of the switches. Bit 0 is the first switch, and a set bit closes it.
-        refine: Divide the wires this many times more finely, from 1 to 64.
+        refine: Divide the wires this many times more finely, from 1 to 64. By default 1, or more if that is too coarse.
 
     Returns:
         The solution, with one point for each frequency.
@@ -243,5 +285,9 @@ def solve_antenna(
     """
     antenna.check_state(state)
     hertz = frequencies_of(antenna, frequencies)
-    system = System(antenna, hertz, refine)
-    return AntennaSolution(antenna, state, tuple(system.sweep(hertz, partial(_drive, system.mesh, state))), system.mesh)
+
+    def solve(system: System, at: list[float]) -> list[AntennaPoint]:
+        return system.sweep(at, partial(_drive, system, state))
+
+    system, points, convergence = settle(antenna, hertz, refine, solve)
+    return AntennaSolution(antenna, state, tuple(points), system.mesh, convergence)

@@ -1,9 +1,13 @@
 """What an antenna is made of, whichever kind of file described it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Literal, NamedTuple, TypeAlias, get_args
 
+from labctl.design.antenna.networks import Balun, Line
+from labctl.design.antenna.soil import Soil
+from labctl.design.antenna.surfaces import Surface
 from labctl.errors import InputError, counted
 
 MAX_UNKNOWNS = 4000
@@ -13,8 +17,10 @@ MAX_FREQUENCIES = 10_001
 Point: TypeAlias = tuple[float, float, float]
 Direction: TypeAlias = tuple[float, float]
 """Theta from straight up, and phi from x towards y, in degrees."""
-Ground = Literal["free", "perfect"]
-Polarisation = Literal["total", "theta", "phi", "right", "left"]
+Ground = Literal["free", "perfect", "lossy"]
+NamedPolarisation = Literal["total", "theta", "phi", "right", "left"]
+Polarisation: TypeAlias = NamedPolarisation | float
+"""A number is the angle of a linear one, in degrees from the theta direction towards the phi direction."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +36,9 @@ class Wire:
     @property
     def length(self) -> float:
         return math.dist(self.start, self.end)
+
+    def middle_of(self, span: "Span") -> list[float]:
+        return [a + (b - a) * (span.start + span.end) / 2 for a, b in zip(self.start, self.end, strict=True)]
 
 
 class Span(NamedTuple):
@@ -64,6 +73,7 @@ class Lumped:
 class Source(NamedTuple):
     span: Span
     voltage: complex = 1.0
+    """In amperes, if the antenna is `current_fed`."""
 
 
 class Load(NamedTuple):
@@ -74,6 +84,19 @@ class Load(NamedTuple):
 class Metal(NamedTuple):
     span: Span
     conductivity: float
+
+
+class Coating(NamedTuple):
+    span: Span
+    surface: Surface
+
+
+class Network(NamedTuple):
+    """Across two gaps, in parallel: a line if there is one, and a two-port of Y11, Y12 and Y22."""
+
+    ends: tuple[Span, Span]
+    admittances: tuple[complex, complex, complex]
+    line: Line | None = None
 
 
 class Switch(NamedTuple):
@@ -95,8 +118,9 @@ class Antenna:
         wires: Straight wires, with ends and radius in metres.
         sources: The feeds. An antenna file has one; a NEC deck may have several.
         frequencies: The file's own frequencies, in Hz.
-        ground: "free" for free space, or "perfect" for a perfect ground at z = 0.
+        ground: "free" for free space; or "perfect" or "lossy" for a ground at z = 0.
         switches: The switches, from bit 0 up.
+        soil: Of lossy ground, with its `permittivity` and its `conductivity` in S/m.
     """
 
     name: str
@@ -110,14 +134,28 @@ class Antenna:
     nec_segments: bool = False
     """The wires' segments are NEC's: wires join only where segments end, and the solver may cut them finer."""
     joins_ground: bool = True
+    soil: Soil | None = None
+    coatings: tuple[Coating, ...] = ()
+    networks: tuple[Network, ...] = ()
+    feed_line: tuple[Line | Balun, ...] = ()
+    """From the first source's gap to the terminals at which the impedance is given."""
+    current_fed: bool = False
 
     def __repr__(self) -> str:
         return f"<Antenna {self.name}: {counted(len(self.wires), 'wire')}, ground {self.ground}>"
 
     @property
     def ports(self) -> list[Span]:
-        """The places of the sources, then those of the switches."""
-        return [source.span for source in self.sources] + [switch.span for switch in self.switches]
+        """The places of the sources, then those of the switches, then the other ends of the networks."""
+        fed = [source.span for source in self.sources]
+        ends = dict.fromkeys(span for network in self.networks for span in network.ends if span not in fed)
+        return [*fed, *(switch.span for switch in self.switches), *ends]
+
+    def over(self, ground: Soil | bool) -> "Antenna":
+        """The same over a soil, over perfect ground (True), or in free space (False)."""
+        if isinstance(ground, Soil) and not (ground.is_air and not ground.far_field_only):
+            return replace(self, ground="lossy", soil=ground)
+        return replace(self, ground="perfect" if ground is True else "free", soil=None)
 
     def check_state(self, state: int) -> None:
         """Raise `InputError` unless the antenna has this state."""
@@ -128,11 +166,10 @@ class Antenna:
 
     def check_aim(self, direction: Direction | None, polarisation: Polarisation) -> None:
         """Raise `InputError` unless the direction (theta, phi) is above the ground and the polarisation is known."""
-        if polarisation not in get_args(Polarisation):
-            raise InputError(f"there is no polarisation {polarisation!r}; use {', '.join(get_args(Polarisation))}")
+        check_polarisation(polarisation)
         if direction is None and polarisation != "total":
             raise InputError("a polarisation needs a direction: theta and phi in degrees, as in 90,0")
-        lowest = 90 if self.ground == "perfect" else 180
+        lowest = 180 if self.ground == "free" else 90
         if direction is not None and not (0 <= direction[0] <= lowest and math.isfinite(direction[1])):
             raise InputError(
                 f"a direction is theta, from 0 (straight up) to {lowest} degrees, then phi; not {direction}"
@@ -152,6 +189,12 @@ class Antenna:
         if unknown := [name for name in names if name not in bits]:
             raise InputError(f"{self.name} has no switch {unknown[0]!r}; it has {', '.join(bits) or 'none'}")
         return sum({1 << bits[name] for name in names})
+
+
+def check_polarisation(polarisation: Polarisation) -> None:
+    names = get_args(NamedPolarisation)
+    if polarisation not in names and not (isinstance(polarisation, Real) and math.isfinite(polarisation)):
+        raise InputError(f"there is no polarisation {polarisation!r}; use {', '.join(names)}, or an angle in degrees")
 
 
 def check_size(name: str, unknowns: float) -> None:

@@ -16,7 +16,7 @@ class Switched:
     def __init__(self, antenna: Antenna, ports: Ports) -> None:
         if len(antenna.sources) != 1:
             raise InputError(f"{antenna.name} has {len(antenna.sources)} sources, and this needs a single feed")
-        self._impedance, self._heat = ports.impedance, ports.heat
+        self._impedance, self._ports = np.ascontiguousarray(ports.impedance), ports
         self._leaks = np.array([switch.open is not None for switch in antenna.switches], dtype=np.bool_)
         parts = [part for switch in antenna.switches for part in (switch.open, switch.closed)]
         loads = [part.impedance(ports.frequency) if part else 0 for part in parts]
@@ -38,11 +38,11 @@ class Switched:
         return self._solve(states, plain, True)
 
     def efficiency(self, states: ArrayLike, plain: int = 0) -> Reals:
-        """The part of the power into the feed that is radiated, and not dissipated in wires, loads and switches."""
+        """The part of the power into the feed that is radiated, and not lost in switches or the rest of the antenna."""
         impedances, currents = self.solve(states, plain)
         bits = np.arange(len(self._loads))
         resistances = self._loads.real[bits, np.asarray(states, dtype=np.int64)[:, None] >> bits & 1]
         resistances *= 1 - (plain >> bits & 1)
-        heat = (currents.conj() @ self._heat * currents).real.sum(axis=1)
+        heat = (currents.conj() @ self._ports.heat * currents).real.sum(axis=1)
         heat += (resistances * np.abs(currents[:, 1:]) ** 2).sum(axis=1)
         return np.asarray(1 - heat / impedances.real)

@@ -1,97 +1,37 @@
-"""The linear system of a meshed antenna at any frequency: radiation, wire loss, loads and gaps."""
+"""The linear system of a meshed antenna at any frequency, with its wire loss and loads, reduced to its ports."""
 
-import math
-import os
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from typing import NamedTuple, TypeVar
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy import sparse, special
+from scipy import sparse
 
-from labctl.design.antenna import fill_kernel
+from labctl.design.antenna.coupling import Coupling
+from labctl.design.antenna.gaps import Gaps
 from labctl.design.antenna.mesh import Mesh
-from labctl.design.antenna.structure import Antenna, Span
-from labctl.errors import InputError
+from labctl.design.antenna.networks import Joined, join
+from labctl.design.antenna.radiation import Radiation, sky_powers
+from labctl.design.antenna.structure import Antenna, Coating
+from labctl.design.antenna.surfaces import Conductor, Surface
+from labctl.design.antenna.symmetric_solver import solve_symmetric
+from labctl.design.antenna.waves import MOST_THREADS, Result, on_all_cores, wavenumber
+from labctl.errors import InputError, warn
 from labctl.rf.arrays import Complexes, Reals
 from labctl.rf.nodal import SPEED_OF_LIGHT
 from labctl.rf.units import format_frequency
 
-MU_0 = 4e-7 * math.pi
-FREE_SPACE_IMPEDANCE = MU_0 * SPEED_OF_LIGHT
-MIRROR = np.array([1.0, 1.0, -1.0])
-
 # Bounds the matrices that the threads hold at once.
 _MEMORY = 1.2e9
-_MOST_THREADS = 8
 # Frequencies times the square of the unknowns: about half an hour.
 _MOST_WORK = 10**10
-# Each keeps a small matrix of weights. 120 radials over ground make about 270,000.
-_MOST_NEAR_PAIRS = 2_000_000
 _FINEST = 64
 # In wavelengths. Below this size the radiation resistance drowns in rounding.
 _SMALLEST = 1e-5
-# The part of a NEC segment that its gap fills: two points of it lie a quarter of the segment apart on average.
-_GAP_WIDTH = 0.75
-
-Item = TypeVar("Item")
-Result = TypeVar("Result")
 
 
-def wavenumber(frequency: float) -> float:
-    return 2 * math.pi * frequency / SPEED_OF_LIGHT
-
-
-def gauss_rule(order: int) -> Reals:
-    """Points from 0 to 1 in the first row, and their weights in the second."""
-    points, weights = np.polynomial.legendre.leggauss(order)
-    return np.array([(points + 1) / 2, weights / 2])
-
-
-def on_all_cores(function: Callable[[Item], Result], items: Sequence[Item], most: int = _MOST_THREADS) -> list[Result]:
-    threads = min(len(items), os.cpu_count() or 1, most)
-    if threads < 2:
-        return [function(item) for item in items]
-    pool = ThreadPoolExecutor(threads)
-    try:
-        return list(pool.map(function, items))
-    finally:
-        pool.shutdown(cancel_futures=True)
-
-
-class _Gaps:
-    """A gap drives the functions and reads their current with the same weights, which keeps the matrix symmetric.
-
-    NEC drives a whole segment and reads its centre. A somewhat narrower even field has the same capacitance.
-    """
-
-    def __init__(self, mesh: Mesh, spans: Sequence[Span]) -> None:
-        self._mesh = mesh
-        # The gap, a half, the stretch of the gap on it (from its zero to its peak), and that stretch's share.
-        entries: list[tuple[int, int, float, float, float]] = []
-        for gap, span in enumerate(spans):
-            pieces = mesh.pieces_in(span)
-            if not len(pieces):
-                entries.append((gap, mesh.half_at(span), 1.0, 1.0, 1.0))
-                continue
-            edges = np.append(0, mesh.lengths[pieces].cumsum())
-            inside = np.clip(edges, *(edges[-1] * (1 + side * _GAP_WIDTH) / 2 for side in (-1, 1)))
-            starts, ends = ((part - edges[:-1]) / np.diff(edges) for part in (inside[:-1], inside[1:]))
-            for piece, start, end, share in zip(pieces, starts, ends, np.diff(inside) / np.ptp(inside), strict=True):
-                entries += [(gap, 2 * piece, 1 - end, 1 - start, share), (gap, 2 * piece + 1, start, end, share)]
-        gaps, self._halves, self._starts, self._ends, self._shares = map(np.array, zip(*entries, strict=True))
-        self._rows = np.searchsorted(gaps, np.arange(len(spans) + 1))
-
-    def weights(self, k: float) -> sparse.csr_array:
-        """(gaps, functions): the mean of each function over each gap."""
-        angle = k * self._mesh.lengths[self._halves // 2]
-        middle, width = angle * (self._starts + self._ends) / 2, angle * (self._ends - self._starts)
-        weights = self._shares * np.sin(middle) * np.sinc(width / (2 * math.pi)) / np.sin(angle)
-        shape = (len(self._rows) - 1, len(self._mesh.owners))
-        return sparse.csr_array((weights, self._halves, self._rows), shape=shape) @ self._mesh.incidence
-
-
-class Ports(NamedTuple):
+@dataclass(frozen=True)
+class Ports:
     """An antenna at one frequency, reduced to its sources and then its switches."""
 
     frequency: float
@@ -99,18 +39,31 @@ class Ports(NamedTuple):
     """(ports, ports)."""
     currents: Complexes
     """(functions, ports): for 1 A through each port, with the others open."""
-    heat: Complexes
-    """(ports, ports): the port currents i dissipate Re(i* heat i) / 2 in the wires and loads."""
+    _mesh: Mesh
+    _heat: Complexes
+
+    def radiation(self, currents: Complexes) -> Radiation:
+        """Of these currents through the ports."""
+        return Radiation(self._mesh, self.frequency, self.currents @ currents)
+
+    @cached_property
+    def heat(self) -> Complexes:
+        """(ports, ports): the port currents i lose Re(i* heat i) / 2 in the wires, loads, lines and soil."""
+        if self._mesh.antenna.soil is None:
+            return self._heat
+        return np.asarray(self.impedance.real - 2 * sky_powers(self._mesh, self.frequency, self.currents))
 
 
 class System:
     """Does once whatever does not depend on frequency."""
 
-    def __init__(self, antenna: Antenna, frequencies: Sequence[float], refine: int = 1) -> None:
+    def __init__(self, antenna: Antenna, frequencies: Sequence[float], refine: int = 1, *, warns: bool = True) -> None:
         if not 1 <= refine <= _FINEST:
             raise InputError(f"refine must be from 1 to {_FINEST}, not {refine}")
         self.antenna = antenna
         self.mesh = mesh = Mesh(antenna, max(frequencies), refine)
+        for doubt in mesh.doubts if warns else ():
+            warn(doubt)
         if mesh.lengths.sum() * min(frequencies) / SPEED_OF_LIGHT < _SMALLEST:
             raise InputError(
                 f"{antenna.name} is too small to solve at {format_frequency(min(frequencies))}; "
@@ -121,50 +74,22 @@ class System:
                 f"{antenna.name} has {mesh.unknowns} unknowns, for which the limit is "
                 f"{_MOST_WORK // mesh.unknowns**2} frequencies, not {len(frequencies)}; ask for fewer"
             )
-        sides = [np.ones(3), MIRROR] if antenna.ground == "perfect" else [np.ones(3)]
-        self._starts = np.concatenate([mesh.starts * side for side in sides])
-        self._steps = np.concatenate([mesh.steps * side for side in sides])
-        self._lengths, self._radii = np.tile(mesh.lengths, len(sides)), np.tile(mesh.radii, len(sides))
-
-        longest = wavenumber(max(frequencies)) * mesh.lengths.max()
-        orders = (4, 2) if longest < 0.4 else (6, 3) if longest < 1 else (9, 6)
-        self._rules = [gauss_rule(order) for order in orders]
-        self._points = [self._starts[:, None] + rule[0][:, None] * self._steps[:, None] for rule in self._rules]
-        self._weigh_near_pairs(self._rules[0])
-
-        self._ports = _Gaps(mesh, antenna.ports)
-        self._loads = _Gaps(mesh, [load.span for load in antenna.loads]) if antenna.loads else None
-        self._metals: dict[tuple[float, float], Reals] = {}
-        for metal in antenna.metals:
-            key = (metal.conductivity, antenna.wires[metal.span.wire].radius)
-            self._metals.setdefault(key, np.zeros(len(mesh.lengths)))[mesh.pieces_in(metal.span)] += 1
+        self._coupling, self._ports = Coupling(mesh, max(frequencies)), Gaps(mesh, antenna.ports)
+        self._loads = Gaps(mesh, [load.span for load in antenna.loads]) if antenna.loads else None
+        self._surfaces: dict[tuple[Surface, float], Reals] = {}
+        for span, surface in (*(Coating(span, Conductor(sigma)) for span, sigma in antenna.metals), *antenna.coatings):
+            key = (surface, antenna.wires[span.wire].radius)
+            self._surfaces.setdefault(key, np.zeros(len(mesh.lengths)))[mesh.pieces_in(span)] += 1
         self._check_ports(wavenumber(max(frequencies)))
         self._check_loads(wavenumber(max(frequencies)))
 
-    def _weigh_near_pairs(self, rule: Reals) -> None:
-        geometry, count = (self._starts, self._steps, self._lengths), len(self.mesh.lengths)
-        found = fill_kernel.near_pairs(*geometry, count, np.empty((0, 2), dtype=np.int64))
-        if found > _MOST_NEAR_PAIRS:
-            raise InputError(
-                f"{self.antenna.name}: {found:,} pairs of segments lie close together, and the limit is "
-                f"{_MOST_NEAR_PAIRS:,}; use fewer wires side by side, and check the units"
-            )
-        self._pairs = np.empty((found, 2), dtype=np.int64)
-        fill_kernel.near_pairs(*geometry, count, self._pairs)
-        order = rule.shape[1]
-        moments = np.zeros((found, order, order))
-        fine = gauss_rule(order + 2)
-        fill_kernel.static_moments(*geometry, self._radii, self._pairs, fine, np.empty(order), moments)
-        # From powers to the polynomials that are 1 at one point of the rule; the shapes carry the rule's weights.
-        lagrange = np.linalg.inv(np.vander(rule[0] - 0.5, increasing=True)) / rule[1]
-        self._weights = np.ascontiguousarray(lagrange.T @ moments @ lagrange)
-
     def _check_ports(self, k: float) -> None:
-        antenna, weights = self.antenna, self._ports.weights(k).toarray()
+        antenna, vectors = self.antenna, self._ports.vectors(k)
         names = ["the feed"] * len(antenna.sources) + [f"the switch {switch.name}" for switch in antenna.switches]
+        names += [f"a line's end on {antenna.wires[span.wire].label}" for span in antenna.ports[len(names) :]]
         own = np.zeros(len(names))
-        own[: min(weights.shape)] = np.abs(np.diag(np.linalg.qr(weights.T, mode="r")))
-        for name, row, size in zip(names, weights, own, strict=True):
+        own[: min(vectors.shape)] = np.abs(np.diag(np.linalg.qr(vectors, mode="r")))
+        for name, row, size in zip(names, vectors.T, own, strict=True):
             if not row.any():
                 raise InputError(f"{antenna.name}: {name} is at a free end, where no current flows; move it inwards")
             if size < 1e-9:
@@ -177,20 +102,12 @@ class System:
                 f"{self.antenna.name}: a load on {wire.label} is at a free end, where no current flows; move it inwards"
             )
 
-    def _shapes(self, k: float, rule: Reals) -> Reals:
-        angle = k * self._lengths[:, None]
-        rising, falling = angle * rule[0], angle * (1 - rule[0])
-        shapes = np.stack([np.sin(falling), np.sin(rising), -angle * np.cos(falling), angle * np.cos(rising)], axis=-1)
-        return np.asarray(
-            shapes * (math.sqrt(FREE_SPACE_IMPEDANCE / (4 * math.pi)) * rule[1] / np.sin(angle))[..., None]
-        )
-
     def _losses(self, frequency: float) -> sparse.coo_array | None:
-        """What the wires' metal and the loads add to the matrix."""
+        """What the wires' surfaces and the loads add to the matrix."""
         k, mesh, terms = wavenumber(frequency), self.mesh, []
-        if self._metals:
-            per_metre = sum(_internal_impedance(frequency, *key) * where for key, where in self._metals.items())
-            points, weights = self._rules[0]
+        if self._surfaces:
+            per_metre = sum(each.per_metre(frequency, radius) * on for (each, radius), on in self._surfaces.items())
+            points, weights = self._coupling.rules[0]
             angle = k * mesh.lengths[:, None]
             rising = np.sin(angle * points) / np.sin(angle)
             own, mutual = rising**2 @ weights, rising * rising[:, ::-1] @ weights
@@ -205,50 +122,52 @@ class System:
         return sum(terms[1:], terms[0]).tocoo() if terms else None
 
     def matrix(self, frequency: float) -> Complexes:
-        """With every source and switch shorted."""
+        """With every port shorted."""
         return self._matrix(frequency, self._losses(frequency))
 
     def _matrix(self, frequency: float, losses: sparse.coo_array | None) -> Complexes:
-        k, mesh = wavenumber(frequency), self.mesh
-        near, far = ((k, points, self._shapes(k, rule)) for points, rule in zip(self._points, self._rules, strict=True))
-        half = np.zeros((mesh.unknowns, mesh.unknowns), dtype=np.complex128)
-        fill_kernel.add_near(*near, self._steps, self._radii, self._pairs, self._weights, mesh.owners, half)
-        fill_kernel.add_far(
-            *far, self._starts, self._steps, self._lengths, self._radii, mesh.run_edges, mesh.owners, half
-        )
-        matrix = half + half.T
+        matrix = self._coupling.matrix(frequency)
         if losses is not None:
             np.add.at(matrix, (losses.row, losses.col), losses.data)
         return matrix
 
     def port_vectors(self, frequency: float) -> Reals:
         """(functions, ports): a volt at a port drives these, and its current is their sum over the functions'."""
-        return np.asarray(self._ports.weights(wavenumber(frequency)).toarray().T)
+        return self._ports.vectors(wavenumber(frequency))
 
-    def reduce(self, frequency: float) -> Ports:
+    def _solve(self, frequency: float, waves: Complexes) -> tuple[Joined, Complexes, Complexes]:
+        """The ports' voltages, the functions' currents and the wires' heat: for 1 A into each port, then each wave."""
         losses, vectors = self._losses(frequency), self.port_vectors(frequency)
+        count = vectors.shape[1]
         try:
-            shorted = np.linalg.solve(self._matrix(frequency, losses).T, vectors)
-            impedance = np.linalg.inv(vectors.T @ shorted).astype(np.complex128)
+            shorted = solve_symmetric(self._matrix(frequency, losses), np.hstack([vectors, waves]))
+            joined = join(self.antenna, frequency, vectors.T @ shorted)
+            is_solved = np.isfinite(joined.terminals).all()
         except np.linalg.LinAlgError:
-            impedance = np.full((1, 1), np.nan, dtype=np.complex128)
-        if not np.isfinite(impedance).all():
+            is_solved = np.False_
+        if not is_solved:
             raise InputError(
                 f"{self.antenna.name} has no solution at {format_frequency(frequency)}; "
                 "look for wires that overlap, and for sizes or loads in the wrong unit"
             )
-        currents = shorted @ impedance
-        heat = np.zeros_like(impedance) if losses is None else currents.conj().T @ (losses.real @ currents)
-        return Ports(frequency, impedance, currents, heat)
+        currents = shorted[:, :count] @ joined.gaps
+        currents[:, len(joined.terminals) :] += shorted[:, count:]
+        return joined, currents, joined.heat + (0 if losses is None else currents.conj().T @ (losses.real @ currents))
+
+    def reduce(self, frequency: float) -> Ports:
+        joined, currents, heat = self._solve(frequency, np.empty((self.mesh.unknowns, 0), dtype=np.complex128))
+        return Ports(frequency, joined.terminals, currents, self.mesh, heat)
+
+    def receive(self, frequency: float, wave: Complexes, loads: Sequence[complex | None]) -> Complexes:
+        """The functions' currents when a `wave` drives each of them. A port has its impedance in `loads`, or None."""
+        joined, currents, _ = self._solve(frequency, wave[:, None])
+        closed = [port for port, load in enumerate(loads) if load is not None]
+        impedance = joined.terminals[np.ix_(closed, closed)] + np.diag(np.array([loads[port] for port in closed]))
+        return np.asarray(
+            currents[:, -1] - currents[:, closed] @ np.linalg.solve(impedance, joined.terminals[closed, -1])
+        )
 
     def sweep(self, frequencies: Sequence[float], then: Callable[[Ports], Result]) -> list[Result]:
         """What `then` makes of each frequency's ports."""
         most = int(_MEMORY / (32 * self.mesh.unknowns**2))
-        return on_all_cores(lambda frequency: then(self.reduce(frequency)), frequencies, min(most, _MOST_THREADS))
-
-
-def _internal_impedance(frequency: float, conductivity: float, radius: float) -> complex:
-    """Of a metre of round wire, at any skin depth."""
-    inside = (1 - 1j) * math.sqrt(math.pi * frequency * MU_0 * conductivity)
-    ratio = special.jve(0, inside * radius) / special.jve(1, inside * radius) if abs(inside * radius) < 1e6 else 1j
-    return complex(inside * ratio / (2 * math.pi * radius * conductivity))
+        return on_all_cores(lambda frequency: then(self.reduce(frequency)), frequencies, min(most, MOST_THREADS))

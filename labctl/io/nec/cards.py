@@ -52,6 +52,11 @@ class _Symbols:
     def __contains__(self, name: str) -> bool:
         return name.lower() in self._definitions
 
+    def holds_gauge(self, text: str) -> bool:
+        """Whether a field is a wire gauge, or a symbol for one. A gauge that is divided by something is not."""
+        texts = [each for _, each in self._definitions.get(text.lower(), ())] or [text]
+        return any(re.fullmatch(r"#\d+", each) for each in texts)
+
     def evaluate(self, text: str, place: tuple[int, int]) -> float:
         return evaluate(text, lambda name: self._value(name, place))
 

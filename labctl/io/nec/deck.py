@@ -1,10 +1,12 @@
 """A NEC-2 deck as an antenna. A card that would change the answer and is not supported is refused."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
-from labctl.design.antenna.structure import MAX_FREQUENCIES, Antenna, Ground
+from labctl.design.antenna.soil import Soil
+from labctl.design.antenna.structure import MAX_FREQUENCIES, Antenna, Span
 from labctl.errors import InputError, warn
 from labctl.io.nec.attachments import Attachments
 from labctl.io.nec.cards import Allowance, Card, read_cards
@@ -12,35 +14,45 @@ from labctl.io.nec.geometry import Geometry
 from labctl.rf.twoport import Z0
 
 _DEFAULT_FREQUENCY = 299.8e6
-_OTHER_GROUND = "solve over perfect ground with --ground perfect, or in free space with --ground free"
+_OTHER_GROUND = "choose a plain ground with --ground, such as average, perfect or free"
+_FREE, _APPROXIMATE, _PERFECT, _SOMMERFELD, _FAR_FIELD_ONLY = range(-1, 4)
 
 # These choose NEC's own approximations or its printed output.
 _HARMLESS = ("EK", "KH", "CP", "GP", "WG")
 # So do these, and they do not even part a group of LD or EX cards.
 _PRINTING = ("PT", "PQ", "PL")
 _REFERENCE_IMPEDANCE = ("ZO", "Z0")
-_CHANGES = ("EX", "LD", "GN", "GD")
+_CHANGES = ("EX", "LD", "IS", "TL", "NT", "GN", "GD")
 _RUNS = ("XQ", "RP", "NE", "NH")
 _UNSUPPORTED = {
-    "GC": "a tapered wire",
-    "GH": "a helix",
     "GF": "a stored Green's function",
     **dict.fromkeys(("SP", "SM", "SC"), "a surface patch"),
-    "TL": "a transmission line",
-    "NT": "a two-port network",
     "NX": "a second structure",
-    "IS": "an insulated wire",
 }
 
 
 def _asks_for_second_ground(card: Card) -> bool:
-    return any(card.reals(4, 4)) if card.name == "GD" else card.name == "RP" and card.whole(0) > 1
+    """GD and the last fields of GN only describe one. It counts in the patterns that ask for it."""
+    return card.name == "RP" and card.whole(0) > 1
+
+
+def _ground_of(card: Card) -> Soil | bool:
+    if (kind := card.whole(0)) in (_FREE, _PERFECT):
+        return kind == _PERFECT
+    if kind not in (_APPROXIMATE, _SOMMERFELD, _FAR_FIELD_ONLY):
+        raise InputError(f"there is no ground of type {kind}; use -1 (none), 1 (perfect), or 0, 2 or 3 (lossy)")
+    if card.whole(1):
+        raise InputError(f"a screen of radials is not supported; model them as raised wires, or {_OTHER_GROUND}")
+    permittivity, conductivity = card.reals(4, 2)
+    if conductivity < 0:
+        raise InputError("a negative conductivity stands for the loss at one frequency; give it in S/m")
+    return Soil(permittivity, conductivity, kind == _FAR_FIELD_ONLY).checked()
 
 
 class _Deck:
-    def __init__(self, path: Path, ground: Ground | None) -> None:
+    def __init__(self, path: Path, ground: Soil | bool | None) -> None:
         self._path, self._chosen_ground = path, ground
-        self._geometry = Geometry()
+        self.geometry = Geometry()
         self._attached: Attachments | None = None
         self._end_of_geometry: Card | None = None
         self._ground_card: Card | None = None
@@ -59,7 +71,7 @@ class _Deck:
             card.warn(f"VSWR and Touchstone output are at 50 ohm, not at this card's {ohms:g} ohm")
         if name in _PRINTING + _REFERENCE_IMPEDANCE:
             return
-        if name in self._geometry.cards or name == "GE":
+        if name in self.geometry.cards or name == "GE":
             self._take_geometry(card)
         elif name in (*_CHANGES, "FR", *_RUNS):
             self._take_control(card)
@@ -70,11 +82,10 @@ class _Deck:
     def _take_geometry(self, card: Card) -> None:
         if self._end_of_geometry:
             raise InputError(f"the geometry ended at line {self._end_of_geometry.line}; move this card above that")
+        self.geometry.take(card)
         if card.name == "GE":
             card.whole(0)  # Read here, so that a mistake in it is blamed on this card.
-            self._end_of_geometry, self._attached = card, Attachments(self._geometry)
-        else:
-            self._geometry.cards[card.name](card)
+            self._end_of_geometry, self._attached = card, Attachments(self.geometry)
 
     def _take_control(self, card: Card) -> None:
         name, attached = card.name, self._attached
@@ -82,39 +93,46 @@ class _Deck:
             raise InputError("wires (GW) and then a GE card must come before this card")
         if name in _CHANGES:
             self._last_change = card
-        if name in ("EX", "LD"):
+        if name in ("GN", "GD") and self._chosen_ground is None and any(card.reals(6 if name == "GN" else 4, 4)):
+            card.warn("the second ground or the screen that this describes is left out")
+        if name in attached.groups:
             self._attach(card, attached)
         elif name == "GN":
             card.whole(0)
+            card.reals(1, 5)
             self._ground_card = card
         elif name == "FR":
             self._sweep(card)
-        elif _asks_for_second_ground(card) and not self._chosen_ground:
+        elif _asks_for_second_ground(card) and self._chosen_ground is None:
             raise InputError(f"a second ground or a screen of radials is not supported; {_OTHER_GROUND}")
         elif name in _RUNS:
             self._run(attached)
 
     def _attach(self, card: Card, attached: Attachments) -> None:
-        replaces = self._previous != card.name and attached.drop(card.name)
-        if card.name == "EX":
-            attached.add_source(card)
-        else:
-            attached.add_load(card)
+        is_same_group = self._previous == card.name or {self._previous, card.name} == {"TL", "NT"}
+        replaces = not is_same_group and attached.drop(card.name)
+        adders = {"EX": attached.add_source, "LD": attached.add_load, "IS": attached.add_sheath}
+        adders.get(card.name, attached.add_network)(card)
         # After a run, or with LD -1, that is what the author means.
-        if replaces and self._solved is None and card.whole(0) != -1:
+        if replaces and self._solved is None and any(attached.groups[card.name]):
             card.warn(f"as in NEC, this replaces the earlier {card.name} cards; keep them together to use them all")
 
-    def _run(self, attached: Attachments) -> None:
+    def _run(self, attached: Attachments, *, is_last: bool = False) -> None:
         """NEC solves at each XQ or RP. Runs may differ in frequency, and in nothing else."""
         if not attached.sources:
             return
-        ground = self._chosen_ground or (self._ground_card.whole(0) if self._ground_card else -1)
-        setup = (attached.sources[:], attached.loads[:], attached.metals[:], ground)
+        card = self._ground_card if self._chosen_ground is None else None
+        kind = card.whole(0) if card else _FREE
+        soil = card.reals(4, 2) if card and kind not in (_FREE, _PERFECT) else None
+        setup = [each[:] for group in attached.groups.values() for each in group], kind, soil
         if self._solved not in (None, setup) and (card := self._last_change):
-            raise InputError(
-                f"the {card.name} card at line {card.line} changes the antenna after a run (XQ, RP, NE or NH); "
-                "move it above the first run, or keep one run to a deck"
-            )
+            if is_last:  # xnec2c reads the whole deck before it solves.
+                card.warn("this follows the last run, so NEC would ignore it; it is applied, as in xnec2c")
+            else:
+                raise InputError(
+                    f"the {card.name} card at line {card.line} changes the antenna after a run (XQ, RP, NE or NH); "
+                    "move it above the first run, or keep one run to a deck"
+                )
         self._solved = setup
         self._frequencies.update(self._pending)
         self._pending = []
@@ -131,17 +149,15 @@ class _Deck:
             card.warn("as in NEC, this replaces the earlier FR card; put XQ between them to solve both")
         self._pending = [float(f"{value * 1e6:.12g}") for value in megahertz]
 
-    def _settle_ground(self, end: Card) -> Ground:
-        if self._chosen_ground:
+    def _settle_ground(self, end: Card) -> Soil | bool:
+        if self._chosen_ground is not None:
             return self._chosen_ground
         if (card := self._ground_card) is None:
             if end.whole(0):
                 end.warn("no GN card follows, so as in NEC this is free space; for a ground use --ground perfect")
-            return "free"
+            return False
         with card.blamed():
-            if (kind := card.whole(0)) not in (-1, 1):
-                raise InputError(f"lossy ground (GN {kind}) is not supported; {_OTHER_GROUND}")
-        return "perfect" if kind == 1 else "free"
+            return _ground_of(card)
 
     def antenna(self) -> Antenna:
         attached, end = self._attached, self._end_of_geometry
@@ -149,13 +165,10 @@ class _Deck:
             raise InputError(f"{self._path}: a NEC deck needs wires (GW) and then a GE card; name a YAML file .yaml")
         if not attached.sources:
             raise InputError(f"{self._path}: the deck has no source; add an EX card, as in EX 0 1 1 0 1")
-        try:
-            self._run(attached)
-        except InputError as error:
-            raise InputError(f"{self._path}: {error}") from None
+        self._run(attached, is_last=True)
         ground, joins_ground = self._settle_ground(end), end.whole(0) > 0
         touches_ground = any(0 in (wire.start[2], wire.end[2]) for wire in attached.wires)
-        if ground == "perfect" and touches_ground and not joins_ground:
+        if ground and touches_ground and not joins_ground:
             end.warn("a wire touches the ground, and as in NEC it is not joined to it; write GE 1 to join it")
         if not self._frequencies:
             warn(f"{self._path}: no FR card, so NEC's 299.8 MHz is its frequency")
@@ -166,17 +179,20 @@ class _Deck:
             attached.wires,
             tuple(attached.sources),
             tuple(sorted(self._frequencies)) or (_DEFAULT_FREQUENCY,),
-            ground,
-            tuple(attached.loads),
-            tuple(attached.metals),
+            loads=tuple(attached.loads),
+            metals=tuple(attached.metals),
             nec_segments=True,
             joins_ground=joins_ground,
-        )
+            coatings=(*attached.jackets, *attached.sheaths),
+            networks=tuple(attached.networks),
+            current_fed=attached.is_current_fed,
+        ).over(ground)
 
 
-def read_deck(path: Path, ground: Ground | None = None) -> Antenna:
+def read_deck(path: Path, ground: Soil | bool | None = None) -> tuple[Antenna, Callable[[int], list[Span]]]:
+    """The antenna, and a function that lists the segments of a tag."""
     deck = _Deck(path, ground)
     for card in read_cards(path):
         with card.blamed(), np.errstate(all="ignore"):  # What overflows is refused as implausible.
             deck.take(card)
-    return deck.antenna()
+    return deck.antenna(), deck.geometry.segments

@@ -39,14 +39,25 @@ class Geometry:
         self._wires: list[_Tagged] = []
         self._segments = 0
         self._moves = Allowance("moves of a wire")
+        self._untapered: tuple[Card, Reals] | None = None
+        self._gauge: Card | None = None
         self.cards = {
             "GW": self._wire,
+            "GC": self._taper,
             "GA": self._arc,
+            "GH": self._helix,
             "GS": self._scale,
             "GM": self._move,
             "GR": self._rotate,
             "GX": self._reflect,
         }
+
+    def take(self, card: Card) -> None:
+        """Any card up to and with GE."""
+        if self._untapered and card.name != "GC":
+            raise InputError(f"the wire at line {self._untapered[0].line} needs a radius above 0, or a GC card next")
+        if card.name != "GE":
+            self.cards[card.name](card)
 
     def wires(self) -> tuple[Wire, ...]:
         wires = []
@@ -78,7 +89,9 @@ class Geometry:
         if (segments := card.whole(1)) < 1:
             raise InputError(f"a wire needs at least 1 segment, not {segments}")
         if radius <= 0:
-            raise InputError("the wire needs a radius above 0 in its last field; tapered wires (GC) are not supported")
+            raise InputError("the wire needs a radius above 0 in its last field")
+        if card.symbols.holds_gauge(" ".join(card.fields[-1:])):
+            self._gauge = card
         self._make_room(segments)
         return segments
 
@@ -88,19 +101,60 @@ class Geometry:
         *ends, radius = card.reals(2, 7)
         if ends[:3] == ends[3:]:
             raise InputError("both ends of the wire are the same point")
+        if radius == 0:
+            self._untapered = card, np.reshape(ends, (2, 3))
+            return
         self._wires.append(_Tagged(card.whole(0), card.line, np.reshape(ends, (2, 3)), radius, self._new(card, radius)))
+
+    def _chain(self, card: Card, corners: Reals, radii: Reals | float) -> None:
+        """A wire of one segment from each corner to the next."""
+        pieces = zip(pairwise(corners), np.broadcast_to(radii, len(corners) - 1).tolist(), strict=True)
+        self._wires += [_Tagged(card.whole(0), card.line, np.array(ends), radius, 1) for ends, radius in pieces]
+
+    def _taper(self, card: Card) -> None:
+        if not self._untapered:
+            raise InputError("this card tapers the wire before it, which must be a GW card with a radius of 0")
+        (wire, (start, end)), self._untapered = self._untapered, None
+        ratio, first, last = card.reals(2, 3)
+        if min(ratio, first, last) <= 0:
+            raise InputError("give two zeros, the ratio of one segment's length to the last, and the two end radii")
+        count = self._new(wire, first)
+        along = np.append(0, np.cumsum(ratio ** np.arange(count)))
+        self._chain(wire, start + (along / along[-1])[:, None] * (end - start), np.geomspace(first, last, count))
+
+    def _helix(self, card: Card) -> None:
+        pitch, length, x_first, y_first, x_last, y_last, radius = card.reals(2, 7)
+        if not (pitch and length) or radius >= max(map(abs, (x_first, y_first, x_last, y_last))):
+            raise InputError(
+                "expected NEC-2's form: the turns' spacing, a length other than 0, the x and y radii at each end, "
+                "and then the wire's radius"
+            )
+        if length < 0:
+            card.warn("as in NEC-2, this left-handed helix starts on the y axis; some programs start it on the x axis")
+        share = np.linspace(0, 1, self._new(card, radius) + 1)
+        y_first, y_last = (y_first or x_first,) * 2 if x_first == x_last else (y_first, y_last or x_last)
+        angles = 2 * np.pi * share * abs(length) / pitch
+        x, y = (
+            (x_first + (x_last - x_first) * share) * np.cos(angles),
+            (y_first + (y_last - y_first) * share) * np.sin(angles),
+        )
+        self._chain(card, np.stack([*((x, y) if length > 0 else (y, x)), share * abs(length)], axis=1), radius)
 
     def _arc(self, card: Card) -> None:
         size, first, last, radius = card.reals(2, 4)
         angles = np.radians(np.linspace(first, last, self._new(card, radius) + 1))
-        corners = size * np.stack([np.cos(angles), 0 * angles, np.sin(angles)], axis=1)
-        self._wires += [_Tagged(card.whole(0), card.line, np.array(ends), radius, 1) for ends in pairwise(corners)]
+        self._chain(card, size * np.stack([np.cos(angles), 0 * angles, np.sin(angles)], axis=1), radius)
 
     def _scale(self, card: Card) -> None:
         if (factor := card.real(2)) <= 0:
             raise InputError("the third field must be a scale above 0, as in GS 0 0 0.3048")
         if card.whole(0) or card.whole(1):
             raise InputError("scaling only some tags is not supported; write GS 0 0 and the scale")
+        if self._gauge and factor != 1:
+            card.warn(
+                f"this also scales the wire gauge at line {self._gauge.line}, which is already in metres; "
+                "if that is not meant, write the radius in the deck's own unit"
+            )
         self._moves.spend(len(self._wires))
         self._wires = [replace(wire, ends=wire.ends * factor, radius=wire.radius * factor) for wire in self._wires]
 

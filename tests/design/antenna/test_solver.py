@@ -8,7 +8,8 @@ from numpy.testing import assert_allclose
 from labctl.design.antenna.solution import solve_antenna
 from labctl.design.antenna.structure import Antenna, Load, Lumped, Source, Wire
 from labctl.design.antenna.switch_reduction import Switched
-from labctl.design.antenna.system import MIRROR, System, wavenumber
+from labctl.design.antenna.system import System
+from labctl.design.antenna.waves import MIRROR, wavenumber
 from labctl.errors import InputError, LabctlWarning
 from labctl.rf.nodal import SPEED_OF_LIGHT
 from tests.support.antennas import (
@@ -167,4 +168,5 @@ def test_thick_wires_are_warned_of():
     fat = Antenna("fat", (Wire("w", (0, 0, 0), (0, 0, 1), 0.05, 20),), (Source(at(0, 0.5)),), (150e6,))
     with pytest.warns(LabctlWarning) as caught:
         solve_antenna(fat)
-    assert ["too thick for its segments" in str(each.message) for each in caught] == [True, False]
+    assert ["too thick for its segments" in str(each.message) for each in caught] == [True, False, False]
+    assert "has not converged" in str(caught[-1].message)

@@ -71,33 +71,54 @@ def test_runs_at_several_frequencies_are_gathered(read):
     assert read(DIPOLE + "XQ\nFR 1 3 0 0 2 2\nRP 0 1 1 1000\n").frequencies == (2e6, 4e6, 8e6, 14.2e6)
 
 
-def test_lossy_ground_is_refused_unless_replaced(read):
+def test_the_ground_can_be_replaced(read):
     text = DIPOLE + "GN 2 0 0 0 13 0.005\n"
-    with pytest.raises(InputError, match=r"a.nec, line 6: GN: lossy .*--ground perfect.*--ground free"):
-        read(text)
+    assert (read(text).ground, read(text).soil[:2]) == ("lossy", (13, 0.005))
     assert [read(text, ground=ground).ground for ground in ("perfect", "free")] == ["perfect", "free"]
+    assert [read(text, ground=ground).soil[:2] for ground in ("sea", "5,0.001")] == [(81, 5), (5, 0.001)]
+    with pytest.raises(InputError, match=r"no soil has permittivity 0\.005"):
+        read(text, ground="0.005,13")
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        (DIPOLE + "RP 0 1 1\nTL 1 1 1 5 50 2", "line 7: TL: .*as in xnec2c"),
+        (DIPOLE + "GD 0 0 0 0 13 0.005 10 2", "line 6: GD: .*left out"),
+        (DIPOLE + "LD 7 0 0 0 2.3 0.0005", "stays bare"),
+        (DIPOLE + "LD 7 0 0 0 2.3 2", "taken as 2 m"),
+        (DIPOLE.replace("0.001\n", "#12\nGS 0 0 .3048\n"), "line 3: GS: .*wire gauge"),
+        (f"GH 1 20 1 -1 1 1 1 1 .001\n{REST}", "left-handed"),
+    ],
+)
+def test_doubtful_cards_are_warned_of(read, text, warning):
+    with pytest.warns(LabctlWarning, match=warning):
+        read(text)
 
 
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (DIPOLE + "TL 1 1 1 5 50", "line 6: TL: a transmission line"),
-        (DIPOLE + "NT 1 1 1 5", "line 6: NT"),
-        (f"GH 1 10 1 1 1 1 1 1 .001\n{REST}", "line 1: GH"),
-        (DIPOLE + "GD 0 0 0 0 13 0.005 10 2", "line 6: GD"),
-        (DIPOLE + "LD 7 0 0 0 2.3 0.002", "line 6: LD: a load of type 7"),
+        (DIPOLE + "TL 1 1 1 5 0", "line 6: TL: a line needs its impedance"),
+        (DIPOLE + "NT 1 1 2 5", "line 6: NT: no wire has the tag 2"),
+        (f"GH 1 10 5 1 .1 .1 .001 .001 1\n{REST}", "line 1: GH: expected NEC-2's form"),
+        (DIPOLE + "SP 0 0", "line 6: SP: a surface patch"),
+        (DIPOLE + "GN 0 4 0 0 13 0.005", "line 6: GN: a screen of radials"),
+        (DIPOLE + "GN 2", "line 6: GN: no soil"),
+        (DIPOLE + "LD 7 0 0 0 0.002 2.3", "line 6: LD: insulation needs"),
+        (DIPOLE + "LD 8", "line 6: LD: a load of type 8"),
         (DIPOLE + "LD 4 1 6 6 -500", "line 6: LD: .*negative"),
         (DIPOLE.replace("6 0 1 0", "6 0 1e200 0"), "line 4: EX: .*plausible voltage"),
         (DIPOLE + "RP 2 1 1 1000", "line 6: RP: a second ground"),
         (DIPOLE + "EX 1 1 1 0 90", "line 6: EX: excitation of type 1"),
         (DIPOLE + "End loading\nLD 4 1 1 1 50", "line 6: EN: .*comment"),
-        (DIPOLE.replace("FR", "EX 6 1 2\nFR"), "line 5: EX: .*sole source"),
+        (DIPOLE.replace("FR", "EX 6 1 2\nFR"), "line 5: EX: .*cannot be mixed"),
         (DIPOLE + "QQ 1", "line 6: QQ"),
         (DIPOLE + "XQ\nLD 4 1 2 2 50\nXQ", "LD card at line 7 changes the antenna"),
         (DIPOLE + WIRE, "line 6: GW: the geometry ended"),
         (DIPOLE.replace("1 6 0", "1 12 0"), "line 4: EX: .*1 to 11"),
         (DIPOLE.replace("1 6 0", "2 6 0"), "no wire has the tag 2"),
-        (DIPOLE.replace(" 0.001", ""), "line 2: GW: .*radius"),
+        (DIPOLE.replace(" 0.001", ""), "wire at line 2 needs a radius"),
         (DIPOLE.replace("0.001", "0,001"), "line 2: GW: .*decimal point"),
         (DIPOLE.replace("14.2", "14,2"), "line 5: FR: .*decimal point"),
         (DIPOLE.replace("-5", "-len"), "line 2: GW: .*'len' has no value"),
