@@ -47,6 +47,11 @@ class Design(ABC):
     def reference(self) -> float:
         """The reference impedance of its Touchstone file, in ohm."""
 
+    @property
+    def terminations(self) -> Reals:
+        """The resistance that closes each port that is not in use."""
+        return np.full(self.ports, self.reference)
+
     @abstractmethod
     def s(self, frequency: ArrayLike) -> Complexes:
         """Calculate the S-parameters, referred to 50 ohm.

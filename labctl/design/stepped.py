@@ -24,13 +24,19 @@ def _mismatch(ratio: float) -> float:
     return abs(ratio - 1) / (2 * math.sqrt(ratio))
 
 
-def _edge(bandwidth: float) -> float:
+def scale_factor(bandwidth: float) -> float:
+    """S: the cosine of a section's electrical length at the band's lower edge."""
     return math.sin(math.pi * bandwidth / 4)
+
+
+def bandwidth_of(scale: float) -> float:
+    """The fractional bandwidth that has the scale factor S."""
+    return 4 / math.pi * math.asin(scale)
 
 
 def max_reflection(ratio: float, sections: int, bandwidth: float, response: Response = "chebyshev") -> float:
     """The largest within the band."""
-    edge = _edge(bandwidth)
+    edge = scale_factor(bandwidth)
     h = _mismatch(ratio) * (edge**sections if response == "flat" else 1 / math.cosh(sections * math.acosh(1 / edge)))
     return h / math.hypot(1, h)
 
@@ -41,12 +47,12 @@ def bandwidth_for(ratio: float, sections: int, ripple: float, response: Response
     if excess <= 1:
         return 2.0
     edge = excess ** (-1 / sections) if response == "flat" else 1 / math.cosh(math.acosh(excess) / sections)
-    return 4 / math.pi * math.asin(edge)
+    return bandwidth_of(edge)
 
 
 def fewest_sections(ratio: float, bandwidth: float, ripple: float, response: Response = "chebyshev") -> int:
     """It may be more than MAX_SECTIONS."""
-    excess, edge = _mismatch(ratio) * math.sqrt(1 - ripple**2) / ripple, _edge(bandwidth)
+    excess, edge = _mismatch(ratio) * math.sqrt(1 - ripple**2) / ripple, scale_factor(bandwidth)
     if excess <= 1:
         return 1
     grow = math.log if response == "flat" else math.acosh
@@ -57,7 +63,7 @@ def step_impedances(
     source: float, load: float, sections: int, bandwidth: float, response: Response = "chebyshev"
 ) -> Reals:
     """From the source end."""
-    ratio, edge = load / source, _edge(bandwidth)
+    ratio, edge = load / source, scale_factor(bandwidth)
     if abs(ratio - 1) < 1e-9 or (edge == 1 and response == "chebyshev"):
         return np.full(sections, math.sqrt(source * load))
     angles = (np.arange(sections) + 0.5) * np.pi / sections

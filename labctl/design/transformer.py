@@ -1,28 +1,41 @@
 """Stepped transformers between two resistances."""
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Annotated, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import Field, StrictInt, model_validator
+from pydantic import BeforeValidator, Field, StrictInt, model_validator
 
 from labctl.design import stepped
 from labctl.design.base import Design, UnreachableError, checked_frequencies, sweep_around
-from labctl.design.fields import Band, Bandwidth, Ohms, Points, Ripple, VelocityFactor
+from labctl.design.fields import Band, Bandwidth, Ohms, Points, Ripple
+from labctl.design.media import LineMedium
 from labctl.errors import InputError
 from labctl.rf import twoport
 from labctl.rf.arrays import Complexes, Reals
-from labctl.rf.lines import QUARTER, metres, propagation, run_s
+from labctl.rf.lines import QUARTER, Line, propagation, run_s
 from labctl.rf.quantities import Frequency
-from labctl.schema import Section
 
 Sections = Annotated[StrictInt, Field(ge=1, le=stepped.MAX_SECTIONS)]
 
 _LARGEST_RATIO = 1e6
 
 
-class TransformerRequest(Section):
+def _power_ratio(value: Any) -> float:
+    in_decibels = (text := str(value).strip().lower()).endswith("db")
+    try:
+        ratio = 10 ** (float(text[:-2]) / 10) if in_decibels else float(text)
+    except (ValueError, OverflowError):
+        ratio = math.nan
+    if not 1 + 1e-12 <= ratio <= 1e6:
+        raise ValueError("write the attenuation in dB, as in 0.05dB, or as a power ratio above 1, as in 1.01")
+    return ratio
+
+
+class TransformerRequest(LineMedium):
     source: Ohms = Field(description="the resistance at port 1, such as 50")
     load: Ohms = Field(description="the resistance at port 2, such as 100")
     sections: Sections | None = None
@@ -30,9 +43,13 @@ class TransformerRequest(Section):
     band: Band | None = Field(None, description="in place of `frequency` and `bandwidth`")
     ripple: Ripple | None = Field(None, description="the largest |reflection| in the band")
     vswr: float | None = Field(None, ge=1.000001, le=1e6, description="in place of `ripple`")
+    attenuation: Annotated[float, BeforeValidator(_power_ratio, json_schema_input_type=float | str)] | None = Field(
+        None, description="in place of `ripple`: the working attenuation L0, as a power ratio or in dB"
+    )
+    h: float | None = Field(None, ge=1e-9, le=1e3, description="in place of `ripple`: the root of L0 - 1")
+    s: float | None = Field(None, ge=1e-6, lt=1, description="in place of `bandwidth`: the scale factor S")
     response: stepped.Response = "chebyshev"
     frequency: Frequency | None = Field(None, description="the centre")
-    velocity_factor: VelocityFactor = 1.0
     points: Points = 121
 
     @model_validator(mode="after")
@@ -41,13 +58,24 @@ class TransformerRequest(Section):
             raise ValueError("`band` sets both `frequency` and `bandwidth`; give either `band` or those two")
         if self.band and self.band[1] < self.band[0] * (1 + 1e-6):
             raise ValueError("`band` needs two different ends, as in 7MHz:14MHz")
-        if self.ripple and self.vswr:
-            raise ValueError("`ripple` and `vswr` set the same limit; give only one")
-        if sum(map(bool, (self.sections, self.bandwidth or self.band, self.ripple or self.vswr))) < 2:
-            raise ValueError("give two of `sections`, `bandwidth` (or `band`) and `ripple` (or `vswr`)")
+        for keys in (("ripple", "vswr", "attenuation", "h"), ("bandwidth", "band", "s")):
+            if len(given := [key for key in keys if getattr(self, key)]) > 1:
+                raise ValueError(f"`{given[0]}` and `{given[1]}` set the same thing; give only one")
+        if sum(map(bool, (self.sections, self.bandwidth or self.band or self.s, self.allowed_reflection))) < 2:
+            raise ValueError(
+                "give two of `sections`, `bandwidth` (or `band` or `s`) and `ripple` (or `vswr`, `attenuation` or `h`)"
+            )
+        if self.medium and not (self.frequency or self.band):
+            raise ValueError("dimensions need a frequency; give `frequency` (the centre) or `band`")
         if not 1 / _LARGEST_RATIO <= self.load / self.source <= _LARGEST_RATIO:
             raise ValueError("`source` and `load` differ by a factor of more than a million; check their units")
         return self
+
+    @property
+    def allowed_reflection(self) -> float | None:
+        if h := math.sqrt(self.attenuation - 1) if self.attenuation else self.h:
+            return h / math.hypot(1, h)
+        return twoport.reflection_limit(self.vswr) if self.vswr else self.ripple
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -94,8 +122,19 @@ class TransformerDesign(Design):
 
     @property
     def length(self) -> float | None:
-        """The length of each section in metres, if there is a centre frequency."""
-        return metres(QUARTER, self.centre, self.request.velocity_factor) if self.centre else None
+        """Of each section, in metres. None without a frequency, and in microstrip, where the sections differ."""
+        return self.request.line_length(QUARTER, self.centre) if self.centre else None
+
+    @property
+    def attenuation(self) -> float:
+        """L0: the available power over that in the load, at its largest within the band. It is 1 + h²."""
+        return 1 / (1 - self.max_reflection**2)
+
+    @cached_property
+    def dimensions(self) -> dict[str, Any] | None:
+        """The size of each section in the request's `medium`, then of a line for the source and the load."""
+        lines = map(Line, (*self.impedances, self.request.source, self.request.load))
+        return self.request.dimensions(lines, self.centre) if self.centre else None
 
     def _s(self, relative_frequency: Reals, reference: float) -> Complexes:
         impedance = np.array([self.impedances]) / reference
@@ -131,10 +170,15 @@ class TransformerDesign(Design):
             "bandwidth": self.bandwidth,
             "max_reflection": self.max_reflection,
             "max_vswr": float(twoport.vswr(self.max_reflection)),
+            "attenuation": self.attenuation,
+            "attenuation_db": 10 * math.log10(self.attenuation),
+            "h": self.max_reflection * math.sqrt(self.attenuation),
+            "s": stepped.scale_factor(self.bandwidth),
             "frequency": self.centre,
             "band": list(self.band) if self.centre else None,
-            "velocity_factor": self.request.velocity_factor,
+            "velocity_factor": self.request.velocity,
             "length": self.length,
+            "dimensions": self.dimensions,
         }
 
 
@@ -156,11 +200,11 @@ def sections_within(
 
 def synthesise_transformer(request: TransformerRequest) -> TransformerDesign:
     ratio, response, sections = request.load / request.source, request.response, request.sections
-    centre, bandwidth = request.frequency, request.bandwidth
+    centre, bandwidth = request.frequency, stepped.bandwidth_of(request.s) if request.s else request.bandwidth
     if request.band:
         centre = sum(request.band) / 2
         bandwidth = (request.band[1] - request.band[0]) / centre
-    ripple = twoport.reflection_limit(request.vswr) if request.vswr else request.ripple
+    ripple = request.allowed_reflection
     if bandwidth and ripple:
         fewest = sections_within(ratio, bandwidth, ripple, sections or stepped.MAX_SECTIONS, response)
         sections = sections or fewest
@@ -175,4 +219,6 @@ def synthesise_transformer(request: TransformerRequest) -> TransformerDesign:
             )
     impedances = stepped.step_impedances(request.source, request.load, sections, bandwidth, response)
     worst = stepped.max_reflection(ratio, sections, bandwidth, response)
-    return TransformerDesign(request, tuple(impedances.tolist()), bandwidth, worst, centre)
+    design = TransformerDesign(request, tuple(impedances.tolist()), bandwidth, worst, centre)
+    _ = design.dimensions  # A line that the medium cannot give is refused before anything is written.
+    return design

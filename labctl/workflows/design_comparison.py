@@ -66,10 +66,11 @@ class ComparisonSettings(Section):
         if isinstance(design, Design) and list(ports) == [1]:
             designed = design.input_reflection(frequency)[:, None, None]
         else:
-            # Ports that were not measured are terminated in the design's own impedance.
-            chosen, own = np.array(ports) - 1, design.reference if isinstance(design, Design) else Z0
+            # Ports that were not measured are terminated in the design's own impedances.
+            own = design.terminations if isinstance(design, Design) else np.full(design.ports, Z0)
+            chosen = np.array(ports) - 1
             whole = renormalised(design.s(frequency), Z0, own)
-            designed = renormalised(whole[:, chosen[:, None], chosen], own, Z0)
+            designed = renormalised(whole[:, chosen[:, None], chosen], own[chosen], Z0)
         into, out_of = np.indices((len(ports), columns)).reshape(2, -1)
         comma = "," * (max(ports) > 9)
         names = tuple(f"S{ports[row]}{comma}{ports[column]}" for row, column in zip(into, out_of, strict=True))

@@ -1,31 +1,43 @@
 """The divider that a request asks for, in any of its three ways."""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 
 from labctl.design.divider.design import DividerDesign
 from labctl.design.divider.request import DividerRequest
-from labctl.design.divider.rows import best_links, rows_of_elements, scattered
+from labctl.design.divider.rows import Element, best_links, rows_of_elements, scattered
 from labctl.design.divider.synthesis import synthesise_tree
-from labctl.design.divider.tree import Branch, Tree
+from labctl.design.divider.tree import Tree
 from labctl.errors import LabctlWarning
-from labctl.rf.lines import Line, propagation
+from labctl.rf import twoport
+from labctl.rf.bands import format_band
+from labctl.rf.lines import QUARTER, moved_along, propagation
 
 _LINK_POINTS = 121  # The most frequencies at which links are compared.
 
 
-def _links(request: DividerRequest, gaps: int, arm: float) -> tuple[float, ...]:
+def _links(request: DividerRequest, gaps: int, arm: float, resistor: float) -> tuple[float, ...]:
     if request.links != "best":
         return request.links * gaps if len(request.links) == 1 else request.links
     relative = np.linspace(*request.judged_band(), min(request.points, _LINK_POINTS)) / request.frequency
-    return best_links(gaps, arm / request.impedance, propagation(relative, request.loss), request.min_link)
+    exponent, ports = propagation(relative, request.loss), request.port_impedances
+    one = replace(rows_of_elements((), ports[:3], arm, resistor), resistor_line=request.resistor_line)
+    shunt = one.resistors.admittances(exponent)[1][0] * ports[0]
+    # The output transformers are taken to be alike, with the outputs' mean impedance.
+    ratio = float(np.exp(np.log(ports[1:] / ports[0]).mean()))
+    voltage, current = moved_along(np.array(ratio + 0j), np.array(1 + 0j), ratio**0.5, -QUARTER * exponent)
+    element = Element(exponent, arm / ports[0], shunt, twoport.reflection(voltage / current, 1))
+    return best_links(gaps, element, request.min_link)
 
 
 def _advice_on_lines(request: DividerRequest) -> str:
-    if not request.powers:
+    if not request.split:
         return ""
-    if max(request.powers) / min(request.powers) > (widest := request.max_line / request.min_line):
+    if request.topology != "tree" and not (request.sections or request.bandwidth or request.band):
+        return "; more `sections` let the fork stand where the lines are lower"
+    if max(request.split) / min(request.split) > (widest := request.max_line / request.min_line):
         return f"; shares in a ratio above {widest:.3g} need line impedances in the same ratio"
     if fixed := [f"`{key}`" for key in ("sections", "ratio") if getattr(request, key)]:
         return f"; try leaving out {' and '.join(fixed)}"
@@ -44,23 +56,40 @@ def _warn_of_lines(design: DividerDesign) -> None:
         )
 
 
+def _warn_of_ripple(design: DividerDesign) -> None:
+    """A ripple that was only the default is reported among the figures, without a warning."""
+    found, request = design.ripple, design.request
+    if found and not found["met"] and "ripple" in request.model_fields_set:
+        fixed = [
+            f"`{key}`" for key in ("sections", "output_sections", "spread", "resistor_length") if getattr(request, key)
+        ]
+        warnings.warn(
+            f"the ripple of {found['asked']:g} (VSWR {twoport.vswr(found['asked']):.3f}) is missed: over "
+            f"{format_band(found['band'])} the whole divider reflects {found['reached']:.3g} "
+            f"(VSWR {twoport.vswr(found['reached']):.3f})"
+            + (f"; try leaving out {' and '.join(fixed)}" if fixed else ""),
+            LabctlWarning,
+            stacklevel=5,
+        )
+
+
 def synthesise_divider(request: DividerRequest) -> DividerDesign:
-    prototype, links, z0 = None, None, request.impedance
-    if request.powers:
+    prototype, links, z0 = None, None, request.input_impedance
+    if request.split:
         tree, prototype = synthesise_tree(request)
     elif request.outputs:
-        arm = request.arm or z0 * 2**0.5
-        links = _links(request, request.outputs.bit_length() - 2, arm)
-        tree = rows_of_elements(links, z0, arm, request.resistor or 2 * z0)
+        arm, resistor = request.arm or z0 * 2**0.5, request.resistor or 2 * z0
+        links = _links(request, request.outputs.bit_length() - 2, arm, resistor)
+        tree = rows_of_elements(links, request.port_impedances, arm, resistor)
     else:
-        tree = Tree.of(
-            Branch(*given.ends, tuple(Line(line.impedance, line.length) for line in given.lines), given.resistor)
-            for given in request.branches or ()
-        )
+        tree = Tree.of(given.branch for given in request.branches or ())
+    tree = replace(tree, resistor_line=request.resistor_line)
     if request.spread:
         tree = scattered(tree, request.spread, request.seed)
-    tree.check_outputs(request.only or ())
+    tree.check_outputs([*(request.only or ()), *(output for pair in request.pairs for output in pair)])
     design = DividerDesign(request, tree, prototype, links)
-    _ = design.combiner_figures  # A wrong cut or output is refused before anything is written.
+    # A wrong cut, or a line that the medium cannot give, is refused before anything is written.
+    _ = design.combiner_figures, design.dimensions
     _warn_of_lines(design)
+    _warn_of_ripple(design)
     return design

@@ -3,15 +3,16 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from labctl.design.divider.tree import Tree
-from labctl.design.divider.tree_solver import SolvedTree
+from labctl.design.divider.wide_solver import solve_tree
 from labctl.errors import InputError
 from labctl.rf.arrays import Complexes, Reals
-from labctl.rf.lines import Line, moved_along
+from labctl.rf.lines import moved_along, peak_voltage
 
 Failure = Literal["matched", "open", "short"]
 
@@ -21,7 +22,7 @@ _CUT = re.compile(r"\s*(\d+(?:-\d+)?)\s*(?:@\s*(\d+\.?\d*|\.\d+)\s*)?")
 
 
 class Cut(NamedTuple):
-    """At each frequency, in rms units. The waves are in root watts, referred to the ports' impedance."""
+    """At each frequency, in rms units. The waves are in root watts, referred to the common port's impedance."""
 
     voltage: Complexes
     current: Complexes
@@ -56,17 +57,18 @@ class Combined:
         tree: Tree,
         frequency: Reals,
         exponent: Complexes,
-        impedance: float,
+        impedances: Reals,
         drive: Complexes,
         failed: Mapping[int, Failure],
     ) -> "Combined":
         tree.check_outputs(failed)
+        impedance = float(impedances[0])
         drive, ends = drive.copy(), np.zeros(tree.outputs, dtype=np.complex128)
         for output, failure in failed.items():
             if failure not in _REFLECTIONS:
                 raise InputError(f"output {output} cannot fail as {failure!r}; write matched, open or short")
             drive[output - 1], ends[output - 1] = 0, _REFLECTIONS[failure]
-        down, up = SolvedTree(tree, exponent, impedance, ends).waves(drive)
+        down, up = solve_tree(tree, exponent, impedance, ends, impedances[1:]).waves(drive)
         root, available = np.sqrt(impedance), float(np.sum(np.abs(drive) ** 2))
         return cls(frequency, available, tree, exponent, impedance, (down + up) * root, (down - up) / root)
 
@@ -75,12 +77,57 @@ class Combined:
         """The power into the load on the common port, in W."""
         return np.asarray(np.abs(self._voltage[0]) ** 2 / self._impedance)
 
+    @cached_property
+    def _ballast(self) -> tuple[Complexes, Reals]:
+        return self._tree.resistors.state(self._voltage, self._exponent)
+
     @property
     def resistors(self) -> dict[str, Reals]:
-        """The power in each resistor in W, by the name of the branch that leads to its fork."""
-        tree = self._tree
-        power = np.abs(self._voltage[1::2] - self._voltage[2::2]) ** 2 * tree.conductances[:, None]
-        return {tree.branches[stem].name: power[f] for f, stem in enumerate(tree.stems) if tree.conductances[f]}
+        """The power in each resistor, by the name of the branch that its fork ends.
+
+        In a star, `1-3:2` is that on the arm to output 2. In a polygon, `1-3:1/2` is that between two arms.
+        """
+        return dict(zip(self._tree.resistors.names, self._ballast[1], strict=True))
+
+    @cached_property
+    def _line_starts(self) -> tuple[Complexes, Complexes]:
+        """The voltage and current that enter each line of `Tree.lines`, at each frequency."""
+        impedances, lengths = (table[..., None] for table in self._tree.lines)
+        voltage, current = np.empty((2, *impedances.shape[:2], len(self._exponent)), dtype=np.complex128)
+        voltage[:, 1], current[:, 1] = self._voltage, self._current
+        # An arm also carries its resistors' current.
+        arm = self._voltage, self._current + self._ballast[0], impedances[:, 0], -lengths[:, 0] * self._exponent
+        voltage[:, 0], current[:, 0] = moved_along(*arm)
+        for at in range(1, impedances.shape[1] - 1):
+            line = impedances[:, at], lengths[:, at] * self._exponent
+            voltage[:, at + 1], current[:, at + 1] = moved_along(voltage[:, at], current[:, at], *line)
+        return voltage, current
+
+    @cached_property
+    def peak_voltages(self) -> dict[str, Reals]:
+        """By branch: the crest of the standing wave on each of its lines, in peak volts, as (lines, frequencies)."""
+        impedances, lengths = (table[..., None] for table in self._tree.lines)
+        peaks = np.sqrt(2) * peak_voltage(*self._line_starts, impedances, lengths * self._exponent)
+        return {
+            branch.name: peaks[number, int(not number) :][: len(branch.lines)]
+            for number, branch in enumerate(self._tree.branches)
+        }
+
+    def standing_wave(self, branch: str) -> tuple[Reals, Reals]:
+        """Along a branch: distances from the common port in wavelengths, and peak volts as (places, frequencies)."""
+        tree, number = self._tree, self._tree.find(branch)
+        start, above = 0.0, number
+        while above:
+            above = int(tree.stems[tree.forks[above]])
+            start += float(tree.lines[1][above].sum())
+        places, volts = [], []
+        for at, (ohms, length) in enumerate(zip(*(table[number] for table in tree.lines), strict=True)):
+            along = np.linspace(0, length, 1 + min(int(np.ceil(80 * length)), 4000))
+            voltage, current = (each[number, at] for each in self._line_starts)
+            volts.append(np.sqrt(2) * np.abs(moved_along(voltage, current, ohms, along[:, None] * self._exponent)[0]))
+            places.append(start + along)
+            start += length
+        return np.concatenate(places), np.concatenate(volts)
 
     def cut(self, where: str) -> Cut:
         """Calculate the wave at a point on a line.
@@ -100,17 +147,10 @@ class Combined:
         impedances, lengths = (table[number] for table in self._tree.lines)
         if distance > lengths.sum() + 1e-9:
             raise InputError(f"the cut {where} is past the end of its branch, which is {lengths.sum():g} wavelengths")
-        voltage, current = self._voltage[number], self._current[number]
-        distance -= lengths[0]
-        if distance < 0:  # Within the arm, which also carries the resistor's current.
-            twin = number + (1 if number % 2 else -1)
-            current = current + (voltage - self._voltage[twin]) * self._tree.conductances[(number - 1) // 2]
-            moves = [Line(impedances[0], distance)]
-        else:
-            covered = np.clip(distance - (np.cumsum(lengths[1:]) - lengths[1:]), 0, lengths[1:])
-            moves = list(map(Line, impedances[1:], covered))
-        for line in moves:
-            voltage, current = moved_along(voltage, current, line, self._exponent)
+        starts = np.cumsum(lengths) - lengths
+        at = int(np.searchsorted(starts, distance, side="right")) - 1
+        voltage, current = (each[number, at] for each in self._line_starts)
+        voltage, current = moved_along(voltage, current, impedances[at], (distance - starts[at]) * self._exponent)
         drop, scale = self._impedance * current, 2 * np.sqrt(self._impedance)
         return Cut(voltage, current, (voltage - drop) / scale, (voltage + drop) / scale)
 
@@ -133,4 +173,5 @@ class Combined:
             "output": float(self.output[0]),
             "resistors": {name: float(power[0]) for name, power in self.resistors.items()},
             "cuts": [self._cut_figures(where) for where in cuts],
+            "peak_voltages": {name: peaks[:, 0].tolist() for name, peaks in self.peak_voltages.items()},
         }

@@ -15,11 +15,12 @@ from labctl.design.divider.response import DividerResponse, channel_figures
 from labctl.design.divider.synthesis import Prototype
 from labctl.design.divider.tree import Branch, Tree
 from labctl.design.divider.tree_solver import SolvedTree
-from labctl.design.over_band import phase_departure
+from labctl.design.divider.wide_solver import SolvedWideTree, solve_tree
+from labctl.design.over_band import phase_fit
 from labctl.errors import InputError
 from labctl.rf import twoport
 from labctl.rf.arrays import Complexes, Reals
-from labctl.rf.lines import QUARTER, metres, propagation
+from labctl.rf.lines import QUARTER, Line, propagation
 from labctl.rf.units import format_frequency
 
 _SHARES_IN_TITLE = 8
@@ -47,7 +48,8 @@ class DividerDesign(Design):
     def title(self) -> str:
         powers = self.request.powers
         split = f" ({':'.join(f'{power:g}' for power in powers)})" if powers and len(powers) <= _SHARES_IN_TITLE else ""
-        return f"{self.tree.outputs}-way divider{split} at {format_frequency(self.request.frequency)}"
+        kind = "" if self.request.topology == "tree" else f"{self.request.topology} "
+        return f"{self.tree.outputs}-way {kind}divider{split} at {format_frequency(self.request.frequency)}"
 
     @property
     def branches(self) -> tuple[Branch, ...]:
@@ -81,7 +83,11 @@ class DividerDesign(Design):
 
     @property
     def reference(self) -> float:
-        return self.request.impedance
+        return self.request.input_impedance
+
+    @property
+    def terminations(self) -> Reals:
+        return np.asarray(self.request.port_impedances[[0, *self._port_outputs]])
 
     def _grid(self, frequency: ArrayLike) -> Reals:
         """Frequencies at which something is kept for every output."""
@@ -95,14 +101,12 @@ class DividerDesign(Design):
     def _exponent(self, frequency: Reals) -> Complexes:
         return propagation(frequency / self.request.frequency, self.request.loss)
 
-    def _solved(self, frequency: Reals, reference: float) -> Iterator[SolvedTree]:
-        """A few frequencies at a time, which bounds the memory."""
-        step = max(1, _WORKING_NUMBERS // len(self.branches))
-        ends = np.full(self.tree.outputs, twoport.reflection(self.request.impedance, reference))
-        if reference != self.request.impedance:
-            ends[np.array(self._port_outputs) - 1] = 0
+    def _solved(self, frequency: Reals, ports: Reals | None = None) -> Iterator[SolvedTree | SolvedWideTree]:
+        """A few frequencies at a time, which bounds the memory. `ports` replaces the ports' own impedances."""
+        count, ports = len(self.branches), self.request.port_impedances if ports is None else ports
+        step = max(1, _WORKING_NUMBERS // (count if self.tree.is_binary else count**2))
         for start in range(0, len(frequency), step):
-            yield SolvedTree(self.tree, self._exponent(frequency[start : start + step]), reference, ends)
+            yield solve_tree(self.tree, self._exponent(frequency[start : start + step]), ports[0], None, ports[1:])
 
     def s(self, frequency: ArrayLike) -> Complexes:
         grid = checked_frequencies(frequency)
@@ -111,13 +115,16 @@ class DividerDesign(Design):
                 f"S of {self.ports} ports at {len(grid)} frequencies is too large to build: the limit is "
                 f"{_MOST_ENTRIES:,} entries; choose some outputs with `only`, or use `response` and `coupling`"
             )
-        parts = [solved.s(self._port_outputs) for solved in self._solved(grid, twoport.Z0)]
+        ports = self.request.port_impedances
+        ports[[0, *self._port_outputs]] = twoport.Z0
+        parts = [solved.s(self._port_outputs) for solved in self._solved(grid, ports)]
         return np.concatenate(parts) if len(parts) > 1 else parts[0]
 
     def input_reflection(self, frequency: ArrayLike) -> Complexes:
-        solved = self._solved(checked_frequencies(frequency), self.reference)
-        own = np.concatenate([each.reflection[0] for each in solved])
-        return twoport.reflection(twoport.impedance(own, self.reference))
+        return twoport.reflection(twoport.impedance(self._own_reflection(frequency), self.reference))
+
+    def _own_reflection(self, frequency: ArrayLike) -> Complexes:
+        return np.concatenate([each.input_reflection for each in self._solved(checked_frequencies(frequency))])
 
     def coupling(self, one: int, other: int, frequency: ArrayLike) -> Complexes:
         """Calculate the transmission between two outputs.
@@ -134,7 +141,7 @@ class DividerDesign(Design):
             InputError: There is no such output.
         """
         self.tree.check_outputs((one, other))
-        solved = self._solved(checked_frequencies(frequency), self.reference)
+        solved = self._solved(checked_frequencies(frequency))
         return np.concatenate([each.s(sorted({one, other}))[:, 1, -1] for each in solved])
 
     def response(self, frequency: ArrayLike) -> DividerResponse:
@@ -148,14 +155,16 @@ class DividerDesign(Design):
         """
         grid = self._grid(frequency)
         parts = [
-            (each.reflection[0].copy(), each.transmission.T, each.output_reflection.T, each.worst_coupling())
-            for each in self._solved(grid, self.reference)
+            (each.input_reflection, each.transmission.T, each.output_reflection.T, each.worst_coupling())
+            for each in self._solved(grid)
         ]
         reflection, through, outputs, coupling = (np.concatenate(columns) for columns in zip(*parts, strict=True))
         # Long lines can turn the phase by more than half a turn between points; their delay is taken out first.
         undone = through.T * np.exp(2j * np.pi * self.tree.path_lengths[:, None] * grid / self.request.frequency)
-        departure = np.degrees(phase_departure(grid, undone)).T
-        return DividerResponse(grid, reflection, through, outputs, twoport.loss_db(coupling**2), departure)
+        slope, departure = map(np.degrees, phase_fit(grid, undone))
+        slope = slope * self.request.frequency - 360 * self.tree.path_lengths
+        slope = slope if np.ptp(grid) else np.full(len(slope), np.nan)
+        return DividerResponse(grid, reflection, through, outputs, twoport.loss_db(coupling**2), departure.T, slope)
 
     @cached_property
     def over_band(self) -> DividerResponse:
@@ -184,7 +193,36 @@ class DividerDesign(Design):
             raise InputError(f"give one finite drive for all the outputs, or one for each of the {self.tree.outputs}")
         grid = self._grid(self.request.frequency if frequency is None else frequency)
         waves = np.broadcast_to(waves, self.tree.outputs)
-        return Combined.solve(self.tree, grid, self._exponent(grid), self.reference, waves, failed or {})
+        if not self.tree.is_binary and len(grid) * len(self.branches) ** 2 > _MOST_FIGURES:
+            raise InputError(
+                f"this combiner takes up to {_MOST_FIGURES // len(self.branches) ** 2} frequencies at once"
+            )
+        return Combined.solve(self.tree, grid, self._exponent(grid), self.request.port_impedances, waves, failed or {})
+
+    @cached_property
+    def pair_isolation(self) -> dict[tuple[int, int], Reals]:
+        """In dB over the band, for each of the request's `pairs`."""
+        frequency = self.over_band.frequency
+        return {pair: -twoport.decibels(self.coupling(*pair, frequency)) for pair in self.request.pairs}
+
+    @cached_property
+    def ripple(self) -> dict[str, Any] | None:
+        """Whether the whole divider keeps the input reflection that its synthesis was given; None if it had none."""
+        request = self.request
+        if not self.prototype or (request.sections and request.bandwidth and "ripple" not in request.model_fields_set):
+            return None
+        half = (request.bandwidth or 0) / 2
+        band = (request.frequency * (1 - half), request.frequency * (1 + half)) if half else self.band
+        reached = float(np.abs(self._own_reflection(np.linspace(*band, 241))).max())
+        return {"asked": request.ripple, "reached": reached, "band": band, "met": reached <= request.ripple * 1.001}
+
+    @cached_property
+    def dimensions(self) -> dict[str, Any] | None:
+        """The size of each different line in the request's `medium`, then of a line for each port."""
+        lines = [line for branch in self.branches for line in branch.lines]
+        return self.request.dimensions(
+            [*lines, *map(Line, self.request.port_impedances.tolist())], self.request.frequency
+        )
 
     @cached_property
     def flagged(self) -> list[dict[str, Any]]:
@@ -197,8 +235,8 @@ class DividerDesign(Design):
         ]
 
     @cached_property
-    def combiner_figures(self) -> dict[str, Any] | None:
-        """For the request's `combine` section."""
+    def combined(self) -> Combined | None:
+        """The state that the request's `combine` section asks for."""
         use = self.request.combine
         if use is None:
             return None
@@ -206,8 +244,12 @@ class DividerDesign(Design):
             if len(values) not in (1, self.tree.outputs):
                 raise InputError(f"`{key}` has {len(values)} values; give one, or one for each of {self.tree.outputs}")
         waves = np.sqrt(use.drive) * np.exp(1j * np.radians(use.phases))
-        state = self.combine(waves, use.frequency, dict.fromkeys(use.failed, use.failure))
-        return state.as_dict(use.cuts)
+        return self.combine(waves, use.frequency, dict.fromkeys(use.failed, use.failure))
+
+    @cached_property
+    def combiner_figures(self) -> dict[str, Any] | None:
+        use, state = self.request.combine, self.combined
+        return state.as_dict(use.cuts) | {"failed": list(use.failed), "failure": use.failure} if use and state else None
 
     def as_dict(self) -> dict[str, Any]:
         request, centre, band = self.request, self.response(self.request.frequency), self.over_band
@@ -215,20 +257,34 @@ class DividerDesign(Design):
             "design": "divider",
             "outputs": self.tree.outputs,
             "frequency": request.frequency,
-            "impedance": request.impedance,
+            "impedance": self.reference,
+            "port_impedances": request.port_impedances.tolist(),
+            "topology": request.topology,
             "band": list(self.band),
-            "quarter_wave": metres(QUARTER, request.frequency, request.velocity_factor),
+            "quarter_wave": request.line_length(QUARTER, request.frequency),
+            "dimensions": self.dimensions,
+            "ripple": self.ripple,
             "prototype": asdict(self.prototype) if self.prototype else None,
             "links": self.links,
             "branches": [
                 {"outputs": each.name, "lines": [line._asdict() for line in each.lines], "resistor": each.resistor}
+                | {key: list(values) for key, values in (("star", each.star), ("polygon", each.polygon)) if values}
                 for each in self.branches
             ],
             "impedances": [line.impedance for branch in self.branches for line in branch.lines],
-            "resistors": [branch.resistor for branch in self.branches if branch.resistor],
+            "resistors": self.tree.resistors.ohms.tolist(),
+            "resistor_length": request.resistor_length,
             "flagged": self.flagged,
             "channels": channel_figures(centre, band),
             "at_centre": centre.worst_figures(request.powers or 1),
             "over_band": band.worst_figures(request.powers or 1),
+            "pairs": [
+                {
+                    "outputs": list(pair),
+                    "isolation_db": -float(twoport.decibels(self.coupling(*pair, request.frequency))[0]),
+                    "min_isolation_db": float(curve.min()),
+                }
+                for pair, curve in self.pair_isolation.items()
+            ],
             "combiner": self.combiner_figures,
         }

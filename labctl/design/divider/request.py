@@ -3,17 +3,23 @@
 import re
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, StrictInt, model_validator
 
 from labctl.design.divider.combiner import Failure
-from labctl.design.fields import LIST, Band, Bandwidth, Ohms, Points, Ripple, Spread, VelocityFactor
+from labctl.design.divider.tree import MOST_WIDE_OUTPUTS, Branch
+from labctl.design.fields import LIST, Band, Bandwidth, Ohms, Points, Ripple, Spread
+from labctl.design.media import LineMedium
 from labctl.design.stepped import MAX_SECTIONS, Response
 from labctl.design.transformer import Sections
+from labctl.rf.arrays import Reals
 from labctl.rf.lines import QUARTER, Line
 from labctl.rf.quantities import Frequency, typed_in
-from labctl.schema import Section
+from labctl.schema import Section, one_or_many
 
 MAX_OUTPUTS = 1 << 14
+
+Topology = Literal["tree", "star", "polygon"]
 
 _SYNTHESIS_KEYS = {"bandwidth", "ripple", "response", "sections", "ratio", "output_sections"}
 _ROW_KEYS = {"links", "min_link", "arm", "resistor"}
@@ -44,6 +50,24 @@ def _checked_name(name: str) -> str:
     return name
 
 
+def _one_if_equal(ohms: tuple[float, ...]) -> float | tuple[float, ...]:
+    return ohms[0] if len(set(ohms)) == 1 and len(ohms) <= 2 else ohms
+
+
+def _pairs(value: Any) -> Any:
+    """`1:2,4:5`, a list of such pairs, or one pair of numbers."""
+    items = value.split(",") if isinstance(value, str) else one_or_many(value)
+    if len(items) == 2 and all(str(item).strip().isdecimal() for item in items):
+        items = [items]
+    pairs = [item.split(":") if isinstance(item, str) else one_or_many(item) for item in items]
+    if any(len(pair) != 2 for pair in pairs):
+        raise ValueError("write each pair of outputs with a colon, as in 1:2,4:5")
+    return [[each.strip() if isinstance(each, str) else each for each in pair] for pair in pairs]
+
+
+_Resistances = Annotated[tuple[Ohms, ...], Field(min_length=1), LIST]
+
+
 class GivenLine(Section):
     impedance: Ohms
     length: Wavelengths = QUARTER
@@ -58,10 +82,17 @@ class GivenBranch(Section):
     outputs: Annotated[str, AfterValidator(_checked_name)]
     lines: tuple[GivenLine, ...] = Field((), max_length=64)
     resistor: Ohms | None = None
+    star: _Resistances | None = Field(None, description="from each arm of the fork to one point: one value, or each")
+    polygon: _Resistances | None = Field(None, description="between each pair of arms: one value, or each")
 
     @property
     def ends(self) -> tuple[int, int]:
         return _ends_of(self.outputs)
+
+    @property
+    def branch(self) -> Branch:
+        lines = tuple(Line(line.impedance, line.length) for line in self.lines)
+        return Branch(*self.ends, lines, self.resistor, self.star or (), self.polygon or ())
 
 
 class Drive(Section):
@@ -75,9 +106,13 @@ class Drive(Section):
     frequency: Frequency | None = Field(None, description="the centre if absent")
 
 
-class DividerRequest(Section):
+class DividerRequest(LineMedium):
     frequency: Frequency = Field(description="the centre, such as 1GHz")
-    impedance: Ohms = Field(50.0, description="of every port")
+    impedance: Annotated[_Resistances, AfterValidator(_one_if_equal)] = Field(
+        50.0,  # type: ignore[assignment]
+        description="of every port; or the input's, then the outputs' or each output's",
+    )
+    topology: Topology = Field("tree", description="two-way forks, or one fork with a star or polygon of resistors")
 
     powers: Annotated[tuple[Annotated[float, Field(gt=0)], ...], LIST, BeforeValidator(_shares)] | None = None
     bandwidth: Bandwidth | None = None
@@ -100,11 +135,15 @@ class DividerRequest(Section):
     spread: Spread = Field(0.0, description="each line and resistor is off by up to this")
     seed: StrictInt = Field(0, ge=0)
     loss: float = Field(0.0, ge=0, le=3, description="in dB for each wavelength of line, at the centre")
-    velocity_factor: VelocityFactor = 1.0
+    resistor_length: float = Field(0.0, ge=0, le=0.5, description="in wavelengths; 0 for lumped resistors")
+    resistor_impedance: Ohms | None = Field(None, description="of a resistor as a line; the input's if absent")
     band: Band | None = Field(None, description="the band over which the figures are calculated")
     points: Points = 121
     only: Annotated[tuple[Output, ...], Field(min_length=1), LIST] | None = Field(
         None, description="the outputs that are ports of the Touchstone file"
+    )
+    pairs: Annotated[tuple[tuple[Output, Output], ...], BeforeValidator(_pairs)] = Field(
+        (), max_length=5, description="pairs of outputs whose isolation to give"
     )
     combine: Drive | None = None
 
@@ -115,9 +154,26 @@ class DividerRequest(Section):
                 "give one of `powers` (a split such as 1,3,4,3,1), `outputs` (rows of two-way elements) "
                 "and `branches` (a tree of your own)"
             )
-        for kind, keys in (("powers", _SYNTHESIS_KEYS), ("outputs", _ROW_KEYS)):
-            if getattr(self, kind) is None and (stray := sorted(keys & self.model_fields_set)):
-                raise ValueError(f"`{stray[0]}` applies only with `{kind}`; remove it")
+        is_tree = self.topology == "tree"
+        for kind, keys, applies in (
+            ("`powers`, or a star or polygon", _SYNTHESIS_KEYS, self.split is not None),
+            ("`outputs` in rows of two-way elements", _ROW_KEYS, self.outputs and is_tree),
+            ("`resistor_length`", {"resistor_impedance"}, self.resistor_length),
+        ):
+            if not applies and (stray := sorted(keys & self.model_fields_set)):
+                raise ValueError(f"`{stray[0]}` applies only with {kind}; remove it")
+        if self.branches and not is_tree:
+            raise ValueError("with `branches`, give each fork its own `star` or `polygon`, and remove `topology`")
+        if len(self.split or ()) > MOST_WIDE_OUTPUTS and not is_tree:
+            raise ValueError(f"a {self.topology} has up to {MOST_WIDE_OUTPUTS} outputs; use `topology: tree` for more")
+        count = self._output_count
+        if np.size(self.impedance) not in (1, 2, count + 1):
+            raise ValueError(
+                f"`impedance` has {np.size(self.impedance)} values; give one for every port, or the input's and then "
+                f"one for all the outputs or one for each of the {count}"
+            )
+        if any(one == other for one, other in self.pairs):
+            raise ValueError("a pair in `pairs` names two different outputs, as in 1:2")
         if self.powers is not None:
             if not 2 <= len(self.powers) <= 1 << MAX_SECTIONS:
                 raise ValueError(f"`powers` lists from 2 to {1 << MAX_SECTIONS} shares, as in 1,3,4,3,1")
@@ -125,9 +181,11 @@ class DividerRequest(Section):
                 raise ValueError(
                     "the shares in `powers` differ by a factor of over a million; use a directional coupler"
                 )
-        if self.outputs is not None:
+        if self.outputs is not None and is_tree:
             if self.outputs & (self.outputs - 1):
-                raise ValueError("rows of two-way elements give 2, 4, 8, ... outputs; for other counts use `powers`")
+                raise ValueError(
+                    "rows of two-way elements give 2, 4, 8, ... outputs; for other counts use `powers`, or `topology: star`"
+                )
             gaps = self.outputs.bit_length() - 2
             if self.links != "best" and len(self.links) not in (1, gaps):
                 wanted = f"{gaps} lengths or one for all" if gaps > 1 else "one length"
@@ -139,6 +197,29 @@ class DividerRequest(Section):
         if self.only and len(set(self.only)) < len(self.only):
             raise ValueError("`only` names an output twice")
         return self
+
+    @property
+    def split(self) -> tuple[float, ...] | None:
+        """The shares for which a tree is to be synthesised."""
+        return (1.0,) * self.outputs if self.outputs and self.topology != "tree" else self.powers
+
+    @property
+    def _output_count(self) -> int:
+        return self.outputs or len(self.powers or ()) or max(branch.ends[1] for branch in self.branches or ())
+
+    @property
+    def port_impedances(self) -> Reals:
+        """The input's, then each output's."""
+        given = np.atleast_1d(np.asarray(self.impedance, dtype=np.float64))
+        return np.asarray(np.r_[given[0], np.broadcast_to(given[len(given) > 1 :], self._output_count)])
+
+    @property
+    def input_impedance(self) -> float:
+        return float(np.ravel(self.impedance)[0])
+
+    @property
+    def resistor_line(self) -> Line:
+        return Line(self.resistor_impedance or self.input_impedance, self.resistor_length)
 
     def judged_band(self, bandwidth: float | None = None) -> tuple[float, float]:
         """Where the figures are taken: `band`, or else this fractional bandwidth about the centre."""

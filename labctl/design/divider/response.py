@@ -21,6 +21,7 @@ class DividerResponse:
         output_reflection: The reflection coefficient at each output.
         isolation_db: The lowest isolation between any two outputs.
         phase_departure_deg: Each channel's deviation from its least-squares linear phase.
+        phase_slope_deg: For each output, the slope of that line, in degrees per unit of (f - centre) / centre.
     """
 
     frequency: Reals
@@ -29,6 +30,7 @@ class DividerResponse:
     output_reflection: Complexes
     isolation_db: Reals
     phase_departure_deg: Reals
+    phase_slope_deg: Reals
 
     def __repr__(self) -> str:
         return "<Divider response: {1} outputs, frequencies: {0}>".format(*self.transmission.shape)
@@ -64,6 +66,7 @@ def channel_figures(centre: DividerResponse, band: DividerResponse) -> list[dict
         "max_loss_db": band.loss_db.max(axis=0),
         "max_vswr": twoport.vswr(np.abs(band.output_reflection).max(axis=0)),
         "phase_departure_deg": np.abs(band.phase_departure_deg).max(axis=0),
+        "phase_slope_deg": band.phase_slope_deg,
     }
     rows = np.column_stack(list(columns.values())).tolist()
     return [{"output": n, **dict(zip(columns, row, strict=True))} for n, row in enumerate(rows, start=1)]

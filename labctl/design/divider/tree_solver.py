@@ -1,4 +1,4 @@
-"""The waves in a tree of forks, in time and memory proportional to its size.
+"""The waves in a tree of two-way forks, in time and memory proportional to its size.
 
 One pass from the outputs finds each branch's reflection. One pass from the input finds how a wave sent up a branch
 comes back down it. Any entry of S is a product of these along a path, so the full matrix is never needed.
@@ -13,6 +13,7 @@ import numpy as np
 from labctl.design.divider.tree import Tree, fed_by
 from labctl.rf.arrays import Complexes, Reals
 from labctl.rf.lines import Scattering, line_s, run_s
+from labctl.rf.twoport import cascade_entries, reflection
 
 
 class _Forks(NamedTuple):
@@ -26,7 +27,12 @@ class _Forks(NamedTuple):
     s22: Complexes
 
 
-def _forks(one: Scattering, two: Scattering, conductance: Reals) -> _Forks:
+def _followed(first: Scattering, s11: Complexes, s21: Complexes, s22: Complexes) -> Scattering:
+    s11, _, s21, s22 = cascade_entries(first.entries, (s11, s21, s21, s22))
+    return Scattering(s11, s21, s22)
+
+
+def _forks(one: Scattering, two: Scattering, admittance: Complexes) -> _Forks:
     # First the voltages that unit waves raise with every port terminated: v = 1 + S. The junction sees the
     # terminated arms as admittances, and the resistor is then a correction of rank one.
     near_1, near_2 = 1 / (1 + one.s11), 1 / (1 + two.s11)
@@ -37,7 +43,7 @@ def _forks(one: Scattering, two: Scattering, conductance: Reals) -> _Forks:
     v22 = 1 + two.s22 + pass_2 * (v02 - two.s21)
     v12 = v01 * pass_2
     across_0, across_1, across_2 = v01 - v02, v11 - v12, v12 - v22
-    half = conductance[:, None] / 2
+    half = admittance / 2
     drain = half / (1 + half * (across_1 - across_2))
     drain_0, drain_1 = drain * across_0, drain * across_1
     return _Forks(
@@ -54,10 +60,13 @@ class SolvedTree:
     """Arrays have a row for each branch or fork and a column for each frequency.
 
     A branch's top is the far end of its arm, just past the resistor; its bottom is its own fork or output. Waves are
-    referred to `reference`, which also terminates the input and, unless `ends` reflect, the outputs.
+    referred to `reference`, which also terminates the input. At the outputs they are referred to `loads`, if given.
+    The outputs are matched, unless `ends` reflect.
     """
 
-    def __init__(self, tree: Tree, exponent: Complexes, reference: float, ends: Complexes | None = None) -> None:
+    def __init__(
+        self, tree: Tree, exponent: Complexes, reference: float, ends: Complexes | None, loads: Reals | None
+    ) -> None:
         self.tree = tree
         impedance, length = tree.lines[0] / reference, tree.lines[1]
         shape = (len(tree.branches), len(exponent))
@@ -69,10 +78,16 @@ class SolvedTree:
         self._return = np.zeros(shape, dtype=np.complex128)  # Into a branch, for a wave that it sends to that fork.
         self._cross = np.empty((len(tree.stems), shape[1]), dtype=np.complex128)  # And into its twin.
         self.reflection[tree.leaves] = 0 if ends is None else ends[:, None]
+        steps = np.zeros((len(tree.branches), 1), dtype=np.complex128)
+        steps[tree.leaves, 0] = 0 if loads is None else reflection(loads, reference)
+        across, shunt = np.zeros((2, *self._cross.shape), dtype=np.complex128)
+        across[tree.resistors.forks], shunt[tree.resistors.forks] = tree.resistors.admittances(exponent)
 
         def climb(branches: slice) -> Complexes:
             """Moves `reflection` from the bottoms of these branches to their tops."""
             run, below = run_s(impedance[branches, 1:], length[branches, 1:], exponent), self.reflection[branches]
+            if (step := steps[branches]).any():
+                run = _followed(run, step, np.sqrt(1 - step**2), -step)
             bounce = 1 / (1 - run.s22 * below)
             self._through[branches], self._rebound[branches] = run.s21 * bounce, run.s22 * bounce
             self.reflection[branches] = run.s11 + run.s21 * self._through[branches] * below
@@ -81,7 +96,10 @@ class SolvedTree:
         for row in reversed(tree.rows):
             one, two = fed_by(row)
             arms = [line_s(impedance[side, 0], length[side, 0], exponent) for side in (one, two)]
-            fork = _forks(arms[0], arms[1], tree.conductances[row] * reference)
+            if tree.resistor_line.length:
+                through = 2 / (2 + shunt[row] * reference)
+                arms = [_followed(arm, through - 1, through, through - 1) for arm in arms]
+            fork = _forks(arms[0], arms[1], across[row] * reference)
             g1, g2 = climb(one), climb(two)
             m11, m12, m21, m22 = 1 - fork.s22 * g2, fork.s12 * g2, fork.s12 * g1, 1 - fork.s11 * g1
             scale = 1 / (m11 * m22 - m12 * m21)
@@ -93,7 +111,7 @@ class SolvedTree:
             self.reflection[tree.stems[row]] = (
                 fork.s00 + fork.s01 * g1 * self._split[one] + fork.s02 * g2 * self._split[two]
             )
-        climb(slice(0, 1))
+        self.input_reflection = climb(slice(0, 1))[0].copy()
 
     @cached_property
     def _step(self) -> Complexes:
