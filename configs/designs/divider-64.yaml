@@ -1,8 +1,11 @@
-# Konin's 64-way divider (1981), in rows of Wilkinson elements. He gives the links no unit. Read as half
-# wavelengths they come nearest to his figures; here they are in wavelengths. Try --links best.
+# Konin's 64-way divider (1981), in rows of Wilkinson elements with distributed resistors.
+# His lengths are read as wavelengths, counted from the outputs; `links` runs from the input.
+# His second set is --links 1,0.6,0.6,1,0.6. Also try --links best.
 version: 1
 divider:
   outputs: 64
   frequency: 1GHz
-  links: [0.2965, 0.53, 0.12, 0.2965, 0.53]
+  links: [1.06, 0.593, 0.24, 1.06, 0.593]
+  resistor_length: 0.06
   band: 0.9GHz:1.4GHz
+  pairs: [[1, 2]]

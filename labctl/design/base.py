@@ -49,7 +49,7 @@ class Design(ABC):
 
     @property
     def terminations(self) -> Reals:
-        """The resistance that closes each port that is not in use."""
+        """The resistance that terminates each port when it is not measured, in ohm."""
         return np.full(self.ports, self.reference)
 
     @abstractmethod

@@ -1,5 +1,6 @@
 """The physical size of lines in coax, stripline and microstrip."""
 
+import warnings
 from collections.abc import Iterable
 from typing import Any, Literal, Self
 
@@ -8,8 +9,9 @@ from pydantic import Field, model_validator
 
 from labctl.design.base import UnreachableError
 from labctl.design.fields import VelocityFactor
+from labctl.errors import LabctlWarning
 from labctl.rf.arrays import Reals
-from labctl.rf.lines import Line, metres
+from labctl.rf.lines import QUARTER, Line, metres
 from labctl.rf.quantities import Length
 from labctl.schema import Section
 
@@ -18,7 +20,7 @@ Medium = Literal["coax", "stripline", "microstrip"]
 _FREE_SPACE = 376.730313
 _WIDTHS = np.geomspace(0.01, 100, 81)  # Over the height: the range of Hammerstad and Jensen's formulas.
 _DIAMETERS = np.exp(-np.geomspace(7, 0.01, 41))  # Over the shield's.
-_LARGEST = 1.0  # Metres. Anything larger is a number whose unit was forgotten.
+_LARGEST = {"height": 0.1, "diameter": 0.5}  # Metres. Anything larger is a number whose unit was forgotten.
 
 
 class LineMedium(Section):
@@ -37,7 +39,7 @@ class LineMedium(Section):
         allowed = {"permittivity", size, *["thickness"] * (size == "height")} if self.medium else set()
         for key in ("permittivity", "height", "thickness", "diameter"):
             if key not in allowed and getattr(self, key) is not None:
-                reason = f"has no meaning for {self.medium}; remove it" if self.medium else "needs `medium`"
+                reason = f"does not apply to {self.medium}; remove it" if self.medium else "needs `medium`"
                 raise ValueError(f"`{key}` {reason}" + " (coax, stripline or microstrip)" * (not self.medium))
         if self.medium is None:
             return self
@@ -45,7 +47,7 @@ class LineMedium(Section):
             raise ValueError("`medium` and `permittivity` set the velocity; remove `velocity_factor`")
         if self.permittivity is None or not getattr(self, size):
             raise ValueError(f"{self.medium} needs `permittivity`, such as 2.2, and `{size}`, such as 1.6mm")
-        if not 1e-7 < getattr(self, size) < _LARGEST:
+        if not 1e-7 < getattr(self, size) < _LARGEST[size]:
             raise ValueError(f"`{size}` reads as {getattr(self, size):g} m; give it a unit, as in 1.6mm")
         if self.thickness and self.height and self.thickness > self.height / 2:
             raise ValueError("`thickness` must be below half of `height`; give it a unit, as in 35um")
@@ -63,15 +65,12 @@ class LineMedium(Section):
         return metres(wavelengths, frequency, self.velocity) if self.velocity else None
 
     def dimensions(self, lines: Iterable[Line], frequency: float) -> dict[str, Any] | None:
-        """The medium, and the size in metres of each different line.
-
-        Raises UnreachableError if the medium cannot give one of the impedances.
-        """
+        """The medium, and the size in metres of each different line. An impedance out of its range is refused."""
         if self.medium is None:
             return None
         from scipy.interpolate import CubicSpline
 
-        distinct = list(dict.fromkeys(lines))
+        distinct = list({(f"{line.impedance:.9g}", line.length): line for line in lines if line.length}.values())
         wanted = np.array([line.impedance for line in distinct])
         sizes, ohms, effective = self._table(frequency)
         if (beyond := wanted[(wanted < ohms[-1]) | (wanted > ohms[0])]).size:
@@ -81,7 +80,7 @@ class LineMedium(Section):
             )
         found = np.exp(CubicSpline(-np.log(ohms), np.log([sizes, effective]).T)(-np.log(wanted)))
         key = "inner_diameter" if self.medium == "coax" else "width"
-        rows = [
+        rows: list[dict[str, Any]] = [
             {
                 "impedance": line.impedance,
                 "wavelengths": line.length,
@@ -91,6 +90,13 @@ class LineMedium(Section):
             }
             for line, (size, permittivity) in zip(distinct, found.tolist(), strict=True)
         ]
+        if stubby := [row["impedance"] for row in rows if row[key] > row["length"] / row["wavelengths"] * QUARTER]:
+            warnings.warn(
+                f"the line of {stubby[0]:.4g} ohm is more than a quarter wave wide, so it will not act as a simple "
+                f"line; use a smaller `{'diameter' if self.diameter else 'height'}`",
+                LabctlWarning,
+                stacklevel=2,
+            )
         given = ("medium", "permittivity", "height", "thickness", "diameter")
         return {name: getattr(self, name) for name in given} | {"lines": rows}
 

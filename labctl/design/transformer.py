@@ -122,17 +122,17 @@ class TransformerDesign(Design):
 
     @property
     def length(self) -> float | None:
-        """Of each section, in metres. None without a frequency, and in microstrip, where the sections differ."""
+        """The length of each section in metres. None without a frequency, and in microstrip, where they differ."""
         return self.request.line_length(QUARTER, self.centre) if self.centre else None
 
     @property
     def attenuation(self) -> float:
-        """L0: the available power over that in the load, at its largest within the band. It is 1 + h²."""
+        """The working attenuation L0 = 1 + h²: the largest ratio of available power to load power in the band."""
         return 1 / (1 - self.max_reflection**2)
 
     @cached_property
     def dimensions(self) -> dict[str, Any] | None:
-        """The size of each section in the request's `medium`, then of a line for the source and the load."""
+        """With a `medium`: the size in metres of each section, then of lines of the source and load impedances."""
         lines = map(Line, (*self.impedances, self.request.source, self.request.load))
         return self.request.dimensions(lines, self.centre) if self.centre else None
 

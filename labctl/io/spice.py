@@ -74,22 +74,33 @@ def _lines(name: str, lines: Sequence[Line], nodes: Sequence[str], centre: float
             yield f"V{name}_{number} {near} {far} 0"
 
 
+def _node_name(name: str) -> str:
+    return name.replace("-", "to").replace(":", "_").replace("/", "_")
+
+
 def _tree(design: DividerDesign) -> Iterator[str]:
-    tree, nodes = design.tree, list[list[str]]()
+    tree, centre, nodes = design.tree, design.request.frequency, list[list[str]]()
     for number, branch in enumerate(tree.branches):
-        name = branch.name.replace("-", "to")
-        run = [nodes[tree.stems[(number - 1) // 2]][-1] if number else "in"]
+        name = _node_name(branch.name)
+        run = [nodes[tree.stems[tree.forks[number]]][-1] if number else "in"]
         run += [f"b{name}_{place + 1}" for place in range(len(branch.lines))]
         if branch.first == branch.last:
             run[-1] = f"out{name}"
         nodes.append(run)
-        yield from _lines(name, branch.lines, run, design.request.frequency)
-    for fork, stem in enumerate(tree.stems):
-        if resistor := (branch := tree.branches[stem]).resistor:
-            yield f"R{branch.name.replace('-', 'to')} {nodes[2 * fork + 1][1]} {nodes[2 * fork + 2][1]} {resistor:.12g}"
+        yield from _lines(name, branch.lines, run, centre)
+    resistors = tree.resistors
+    delay, impedance = resistors.length / centre, resistors.impedance
+    for name, ends, ohms in zip(map(_node_name, resistors.names), resistors.ends.T, resistors.ohms, strict=True):
+        near, far = (nodes[end][1] if end < len(nodes) else f"star{end}" for end in ends)
+        if delay:
+            yield f"O{name} {near} 0 {far} 0 film{name}"
+            yield f".model film{name} ltra r={ohms:.12g} l={delay * impedance:.12g} c={delay / impedance:.12g} len=1"
+        else:
+            yield f"R{name} {near} {far} {ohms:.12g}"
 
 
-def _with_bench(design: Design, name: str, parts: list[str], outputs: list[str], load: float) -> Iterator[str]:
+def _with_bench(design: Design, name: str, parts: list[str], loads: dict[str, float]) -> Iterator[str]:
+    outputs = list(loads)
     ports = [f"+ {' '.join(outputs[at : at + _PORTS_PER_LINE])}" for at in range(0, len(outputs), _PORTS_PER_LINE)]
     yield from (f".subckt {name} in", *ports, *parts, ".ends")
     yield f"* Test bench: the gain to {outputs[0]} over the band."
@@ -100,10 +111,10 @@ def _with_bench(design: Design, name: str, parts: list[str], outputs: list[str],
         *ports,
         f"+ {name}",
     )
-    yield from (f"R{output} {output} 0 {load:.12g}" for output in outputs)
+    yield from (f"R{output} {output} 0 {load:.12g}" for output, load in loads.items())
     yield from (".control", "set numdgt=10", "ac lin 41 {:.14g} {:.14g}".format(*design.band))
     yield from (
-        f"let gain = {4 * design.reference / load:.12g} * mag(v({outputs[0]}))^2",
+        f"let gain = {4 * design.reference / loads[outputs[0]]:.12g} * mag(v({outputs[0]}))^2",
         "print gain",
         "quit",
         ".endc",
@@ -118,11 +129,11 @@ def spice_text(design: Design, heading: str) -> str:
         lines = [Line(impedance) for impedance in design.impedances]
         nodes = ["in", *(f"step{number}" for number in range(1, len(lines))), "out"]
         parts = list(_lines("line", lines, nodes, sum(design.band) / 2))
-        body = _with_bench(design, "transformer", parts, ["out"], design.request.load)
+        body = _with_bench(design, "transformer", parts, {"out": design.request.load})
     else:
         assert isinstance(design, DividerDesign)
         if design.request.loss:
             raise InputError("SPICE's lines are lossless; leave out `loss` for the netlist, or write Touchstone")
-        outputs = [f"out{number}" for number in range(1, design.tree.outputs + 1)]
-        body = _with_bench(design, "divider", list(_tree(design)), outputs, design.reference)
+        loads = {f"out{number}": ohms for number, ohms in enumerate(design.request.port_impedances[1:], start=1)}
+        body = _with_bench(design, "divider", list(_tree(design)), loads)
     return "\n".join([_comment(heading), *body, ".end"]) + "\n"

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 from matplotlib.figure import Figure, FigureBase
 
@@ -14,20 +15,33 @@ from labctl.design.transformer import TransformerDesign
 from labctl.report import responses, schematics
 from labctl.report.charts import image_of, styled
 from labctl.report.design_tables import comparison_table, design_tables
+from labctl.report.divider_schematic import divider_sketch
 from labctl.report.page import Part, Plot, Verdict, write_page
 from labctl.report.sketch import WIDTH, Sketch
 
 _PLOT_HEIGHT = 3.8
 
 
-def _drawings(design: Design) -> tuple[Sketch, Callable[[FigureBase], None], float]:
-    """The schematic, what draws the response, and the height in inches that it needs."""
+class _Drawing(NamedTuple):
+    heading: str
+    draw: Callable[[FigureBase], None]
+    height: float
+    """In inches."""
+
+
+def _drawings(design: Design) -> tuple[Sketch, list[_Drawing]]:
+    """The schematic, and the plots that go under it."""
     if isinstance(design, MatchDesign):
-        return schematics.ladder_sketch(design), partial(responses.match_response, design=design), _PLOT_HEIGHT
+        response = partial(responses.match_response, design=design)
+        return schematics.ladder_sketch(design), [_Drawing("Response", response, _PLOT_HEIGHT)]
     if isinstance(design, TransformerDesign):
-        return schematics.transformer_sketch(design), partial(responses.transformer_response, design=design), 3.2
+        response = partial(responses.transformer_response, design=design)
+        return schematics.transformer_sketch(design), [_Drawing("Response", response, 5.6)]
     assert isinstance(design, DividerDesign)
-    return schematics.divider_sketch(design), partial(responses.divider_response, design=design), 6.6
+    plots = [_Drawing("Response", partial(responses.divider_response, design=design), 9.4)]
+    if design.combined:
+        plots.insert(0, _Drawing("Standing wave", partial(responses.standing_wave_plot, design=design), 3.4))
+    return divider_sketch(design), plots
 
 
 def _plot(draw: Callable[[FigureBase], None], inches: tuple[float, float], caption: str) -> Plot:
@@ -38,28 +52,36 @@ def _plot(draw: Callable[[FigureBase], None], inches: tuple[float, float], capti
 
 
 def design_image(design: Design, image_format: str, creator: str) -> bytes:
-    sketch, response, height = _drawings(design)
+    sketch, plots = _drawings(design)
     width, above = sketch.inches
+    drawings = [_Drawing("Schematic", sketch.draw, above), *plots]
+    heights = [each.height for each in drawings]
     with styled():
-        figure = Figure((width, above + height + 0.4))
+        figure = Figure((width, sum(heights) + 0.4))
         figure.suptitle(design.title)
-        top, bottom = figure.subfigures(2, 1, squeeze=False, height_ratios=(above, height)).flat
-        sketch.draw(top)
-        response(bottom)
+        panels = figure.subfigures(len(heights), 1, squeeze=False, height_ratios=heights)
+        for drawing, panel in zip(drawings, panels.flat, strict=True):
+            drawing.draw(panel)
         return image_of(figure, image_format, creator)
 
 
 def write_design_page(design: Design, path: Path) -> None:
-    sketch, response, height = _drawings(design)
+    sketch, plots = _drawings(design)
     found = design.as_dict()
     parts, *others = design_tables(found)
     verdicts = []
     if flagged := found.get("flagged"):
         verdicts.append(Verdict("doubtful", f"{len(flagged)} of the lines have an impedance outside the limits."))
+    if (ripple := found.get("ripple")) and not ripple["met"]:
+        text = "The input reflection reaches {reached:.3g}, which misses the ripple of {asked:g}."
+        verdicts.append(Verdict("doubtful", text.format(**ripple)))
     drawn = [
         Part("Schematic", [_plot(sketch.draw, sketch.inches, "Port 1 is on the left.")]),
         parts,
-        Part("Response", [_plot(response, (WIDTH, height), "Calculated from the parts above.")]),
+        *(
+            Part(name, [_plot(draw, (WIDTH, height), "Calculated from the parts above.")])
+            for name, draw, height in plots
+        ),
     ]
     write_page(path, design.title, "A calculated design; no network was measured.", verdicts, [*drawn, *others])
 

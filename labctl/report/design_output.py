@@ -62,6 +62,9 @@ def _touchstone(design: Design, heading: str) -> str:
     if isinstance(design, DividerDesign):
         outputs = f"outputs {', '.join(map(str, design.request.only))}" if design.request.only else "the outputs"
         ports = f"The input is port 1, and {outputs} follow in order."
+        if len(set(design.terminations)) > 1:
+            own = ", ".join(f"{ohms:g}" for ohms in design.terminations)
+            ports += f"\nAll are referred to {design.reference:g} ohm. To see the match, renormalise to {own} ohm."
     sweep = design.sweep
     return touchstone_text(sweep, design.s(sweep), reference=design.reference, comments=[heading, ports])
 

@@ -9,6 +9,7 @@ from labctl.design.divider.design import DividerDesign
 from labctl.design.match.design import MatchDesign
 from labctl.design.transformer import TransformerDesign
 from labctl.report.charts import BLUE, GREEN, GREY, ORANGE, PALETTE, PURPLE, RED, smith_chart
+from labctl.report.divider_schematic import drawn_branches
 from labctl.rf import twoport
 from labctl.rf.arrays import Complexes, Reals
 
@@ -55,18 +56,25 @@ def match_response(figure: FigureBase, design: MatchDesign) -> None:
 
 
 def transformer_response(figure: FigureBase, design: TransformerDesign) -> None:
-    wide, close = figure.subplots(1, 2)
-    half = design.bandwidth / 2
-    for axes, reach in ((wide, 1.0), (close, min(1.08 * half, 1.0))):
+    (wide, close), (whole, attenuation) = figure.subplots(2, 2)
+    half, h = design.bandwidth / 2, design.max_reflection * design.attenuation**0.5
+    for above, below, reach in ((wide, whole, 1.0), (close, attenuation, min(1.08 * half, 1.0))):
         relative = np.linspace(1 - reach, 1 + reach, 801)
-        axes.set_xlabel("Frequency / centre frequency")
-        x = _frequency_axis(axes, relative * design.centre) if design.centre else relative
         reflection = np.abs(design.response(relative))
-        axes.plot(x, reflection if axes is wide else twoport.vswr(reflection))
-        axes.axvspan(x[400] * (1 - half), x[400] * (1 + half), color=GREEN, alpha=0.1, linewidth=0)
-    worst = float(twoport.vswr(design.max_reflection))
-    close.axhline(worst, color=GREY, linestyle="--", linewidth=1)
-    close.set(ylabel="VSWR in the band", ylim=(1, 1 + max(1.5 * (worst - 1), 1e-6)))
+        curves = reflection if above is wide else twoport.vswr(reflection), 1 / (1 - reflection**2)
+        for axes, curve in zip((above, below), curves, strict=True):
+            axes.set_xlabel("Frequency / centre frequency")
+            x = _frequency_axis(axes, relative * design.centre) if design.centre else relative
+            axes.plot(x, curve)
+            axes.axvspan(x[400] * (1 - half), x[400] * (1 + half), color=GREEN, alpha=0.1, linewidth=0)
+    for axes, worst in ((close, float(twoport.vswr(design.max_reflection))), (attenuation, design.attenuation)):
+        axes.axhline(worst, color=GREY, linestyle="--", linewidth=1, label=f"L0 = {worst:.6g}, h = {h:.4g}")
+        axes.set_ylim(1, 1 + max(1.5 * (worst - 1), 1e-6))
+    attenuation.legend(loc="upper center", fontsize=9)
+    attenuation.ticklabel_format(useOffset=False)
+    attenuation.set_ylabel("L in the band")
+    whole.set(ylabel="Working attenuation L", ylim=(1, None))
+    close.set_ylabel("VSWR in the band")
     wide.set(ylabel="|Reflection|", ylim=(0, None))
 
 
@@ -83,18 +91,50 @@ def _channels(axes: Axes, x: Reals, values: Reals) -> None:
 
 def divider_response(figure: FigureBase, design: DividerDesign) -> None:
     response = design.over_band
-    (loss, match), (phase, isolation) = panels = figure.subplots(2, 2)
+    (loss, isolation), (match, outputs), (phase, spread) = panels = figure.subplots(3, 2)
     x, *_ = (_frequency_axis(axes, response.frequency) for axes in panels.flat)
     _channels(loss, x, response.loss_db)
     loss.set_ylabel("Loss to each output, dB")
     _channels(phase, x, response.phase_departure_deg)
     phase.set_ylabel("Deviation from linear phase, deg")
-    match.plot(x, twoport.vswr(response.input_reflection), label="input", marker=_marker(x))
-    match.plot(x, twoport.vswr(np.abs(response.output_reflection).max(axis=1)), label="worst output", marker=_marker(x))
-    match.set(ylabel="VSWR", ylim=(1, min(match.get_ylim()[1], 20)))
-    _legend(match)
-    isolation.plot(x, np.minimum(response.isolation_db, 2 * _DEEPEST_DB), marker=_marker(x))
-    isolation.set(ylabel="Lowest isolation, dB", ylim=(0, _DEEPEST_DB))
+    spread.plot(x, response.phase_spread_deg, marker=_marker(x))
+    spread.set(ylabel="Phase spread of the outputs, deg", ylim=(0, max(spread.get_ylim()[1], 0.1)))
+    match.plot(x, twoport.vswr(response.input_reflection), marker=_marker(x))
+    if design.ripple:
+        match.axhline(float(twoport.vswr(design.ripple["asked"])), color=GREY, linestyle="--", lw=1, label="limit")
+        _legend(match)
+    _channels(outputs, x, twoport.vswr(response.output_reflection))
+    for axes, name in ((match, "Input VSWR"), (outputs, "VSWR of each output")):
+        axes.set(ylabel=name, ylim=(1, np.clip(axes.get_ylim()[1], 1.01, 20)))
+    lowest = np.minimum(response.isolation_db, 2 * _DEEPEST_DB)
+    isolation.plot(x, lowest, marker=_marker(x), label="worst pair", linewidth=3 if design.request.pairs else None)
+    for (one, other), curve in design.pair_isolation.items():
+        isolation.plot(x, curve, marker=_marker(x), label=f"{one} and {other}", linewidth=1.2)
+    isolation.set(ylabel="Isolation between outputs, dB", ylim=(0, _DEEPEST_DB))
+    _legend(isolation)
+
+
+def standing_wave_plot(figure: FigureBase, design: DividerDesign) -> None:
+    """The voltage along every branch of the schematic. A branch is red if all the sources behind it have failed."""
+    axes, state, use = figure.add_subplot(), design.combined, design.request.combine
+    assert state and use
+    ends: dict[tuple[float, float], list[str]] = {}
+    waves = {branch: state.standing_wave(branch.name) for branch in drawn_branches(design) if branch.lines}
+    top = max(volts.max() for _, volts in waves.values()) or 1.0
+    for branch, (places, volts) in waves.items():
+        failed = sum(branch.first <= output <= branch.last for output in set(use.failed))
+        kind = bool(failed) + (failed > branch.last - branch.first)
+        label = ("all sources working", "some sources failed", "sources failed")[kind]
+        axes.plot(places, volts[:, 0], color=(BLUE, ORANGE, RED)[kind], label=label, zorder=2 + kind)
+        ends.setdefault((round(places[-1], 2), round(16 * volts[-1, 0] / top) * top / 16), []).append(branch.name)
+    for at, names in ends.items():
+        text = ", ".join(names[:4]) + ", ..." * (len(names) > 4)
+        axes.annotate(text, at, (3, 4), textcoords="offset points", fontsize=8, color=GREY)
+    axes.set(xlabel="Distance from the common port, wavelengths. Each branch is named at its end.")
+    axes.set(ylabel="Standing wave, peak V", ylim=(0, 1.12 * top), xlim=(0, 1.09 * max(ends)[0]))
+    handles, labels = axes.get_legend_handles_labels()
+    kinds = dict(zip(labels, handles, strict=True))
+    axes.legend(kinds.values(), kinds, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, fontsize=9)
 
 
 def comparison_plot(figure: FigureBase, comparison: DesignComparison) -> None:

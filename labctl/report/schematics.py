@@ -1,20 +1,12 @@
-"""Schematics of ladders, transformers and dividers."""
-
-from collections.abc import Sequence
+"""Schematics of ladders and transformers."""
 
 import numpy as np
 
-from labctl.design.divider.design import DividerDesign
 from labctl.design.match.design import MatchDesign
 from labctl.design.match.ladder import is_coil, is_series
 from labctl.design.transformer import TransformerDesign
-from labctl.report.charts import GREY, RED
-from labctl.report.sketch import INK, Sketch
-from labctl.rf.lines import QUARTER, Line
+from labctl.report.sketch import Sketch
 from labctl.rf.units import format_quantity
-
-_WHOLE_TREE = 16  # With more outputs, only the way to output 1 is drawn.
-_ROW_WIDTH = 10
 
 
 def _short(name: str) -> str:
@@ -69,85 +61,4 @@ def transformer_sketch(design: TransformerDesign) -> Sketch:
     sketch.text(count * pitch + 0.8, f"Load\n{request.load:g}", "left")
     length = f", {format_quantity(design.length, 'm')}" if design.length else ""
     sketch.caption(f"Impedances in ohm. Each line is a quarter wave{length}.")
-    return sketch
-
-
-def _line(sketch: Sketch, design: DividerDesign, at: complex, line: Line) -> complex:
-    """Returns its far end."""
-    sketch.wire(at, at + 1.1)
-    sketch.box(at + 0.55, 0.86 + 0.36j, *(() if design.request.is_buildable(line) else ("#fcece0", RED)))
-    sketch.text(at + 0.55, f"{line.impedance:.{1 if line.impedance < 1000 else 0}f}", size=9)
-    if line.length != QUARTER:
-        sketch.text(at + 0.55 + 0.35j, f"{line.length:.3g} λ", size=8, colour=GREY)
-    return at + 1.1
-
-
-def _run(sketch: Sketch, design: DividerDesign, at: complex, lines: Sequence[Line]) -> complex:
-    for line in lines:
-        at = _line(sketch, design, at, line)
-    return at
-
-
-def _fork(sketch: Sketch, design: DividerDesign, at: complex, fork: int, heights: Sequence[float]) -> list[complex]:
-    """The junction, arms and resistor. Returns where the two branches go on."""
-    tree, ends = design.tree, []
-    sketch.dot(at + 0.3)
-    for branch, height in zip(tree.branches[2 * fork + 1 : 2 * fork + 3], heights, strict=True):
-        corner = complex(at.real + 0.3, height)
-        sketch.wire(at, at + 0.3, corner)
-        ends.append(_line(sketch, design, corner, branch.lines[0]) + 0.2)
-        sketch.wire(ends[-1] - 0.2, ends[-1])
-    if resistor := tree.branches[tree.stems[fork]].resistor:
-        middle = (ends[0] + ends[1]) / 2 - 0.1
-        sketch.wire(ends[0] - 0.1, ends[1] - 0.1)
-        sketch.box(middle, 0.2 + 0.5j, "white", INK)
-        sketch.text(middle - 0.17, f"{resistor:.1f}", "right", size=9)
-        for end in ends:
-            sketch.dot(end - 0.1)
-    return ends
-
-
-def _port(sketch: Sketch, at: complex, name: str) -> None:
-    sketch.wire(at, at + 0.3)
-    sketch.dot(at + 0.3, "white")
-    sketch.text(at + 0.5, name, "left", size=9)
-
-
-def divider_sketch(design: DividerDesign) -> Sketch:
-    sketch, tree = Sketch(), design.tree
-    forks = {int(stem): fork for fork, stem in enumerate(tree.stems)}
-    whole = tree.outputs <= _WHOLE_TREE
-
-    def height(number: int) -> float:
-        if number not in forks:
-            return -1.05 * tree.branches[number].first
-        return (height(2 * forks[number] + 1) + height(2 * forks[number] + 2)) / 2
-
-    def follow(number: int, at: complex) -> None:
-        branch = tree.branches[number]
-        at = _run(sketch, design, at, branch.lines[bool(number) :])
-        if number not in forks:
-            return _port(sketch, at, f"Out {branch.first}")
-        one, two = 2 * forks[number] + 1, 2 * forks[number] + 2
-        if not whole and at.real > _ROW_WIDTH:
-            # Back to the margin, as text wraps.
-            below = at.imag - 2.1
-            sketch.wire(at, complex(at.real, below), complex(0, below), complex(0, below - 0.9))
-            at = complex(0, below - 0.9)
-        heights = [height(one), height(two)] if whole else [at.imag, at.imag - 1.1]
-        first, second = _fork(sketch, design, at, forks[number], heights)
-        if whole:
-            follow(two, second)
-        else:
-            sketch.wire(second, second + 0.15, second + 0.15 - 0.3j, linestyle=":")
-            sketch.text(second - 0.2 - 0.5j, f"to {tree.branches[two].name}", size=8, colour=GREY)
-        return follow(one, first)
-
-    start = complex(0, height(0) if whole else 0)
-    sketch.wire(start - 0.3, start)
-    sketch.dot(start - 0.3, "white")
-    sketch.text(start - 0.5, "In", "right", size=9)
-    follow(0, start)
-    note = "Lines and resistors in ohm. Lines are a quarter wave unless marked."
-    sketch.caption(note + ("" if whole else " Only the path to output 1 is drawn."))
     return sketch

@@ -62,24 +62,26 @@ def run_s(impedance: Reals, length: Reals, exponent: Complexes) -> Scattering:
     return Scattering(s11, s21, s22)
 
 
-def moved_along(
+def propagated(
     voltage: Complexes, current: Complexes, impedance: Reals | float, exponent: Complexes
 ) -> tuple[Complexes, Complexes]:
-    """The voltage and current at the far end of a line, from those that enter it.
-
-    `exponent` is that of the line's whole length. A negative one goes back.
-    """
+    """As `moved_along`, for arrays of lines. `exponent` is that of each line's whole length."""
     cosh, sinh = np.cosh(exponent), np.sinh(exponent)
     return cosh * voltage - impedance * sinh * current, cosh * current - sinh * voltage / impedance
 
 
+def moved_along(voltage: Complexes, current: Complexes, line: Line, exponent: Complexes) -> tuple[Complexes, Complexes]:
+    """The voltage and current at the far end of a line, from those that enter it. A negative length goes back."""
+    return propagated(voltage, current, line.impedance, exponent * line.length)
+
+
 def peak_voltage(voltage: Complexes, current: Complexes, impedance: Reals, exponent: Complexes) -> Reals:
-    """The largest |voltage| along a line, for the arguments of `moved_along`.
+    """The largest |voltage| along a line, for the arguments of `propagated`.
 
     It lies at an end, or at the first or last place where the two waves are in phase.
     """
     lead = np.angle((voltage + impedance * current) * (voltage - impedance * current).conj()) % (2 * np.pi)
     turn = np.maximum(2 * exponent.imag, 1e-30)
     crests = (lead / turn, 1 - (turn - lead) % (2 * np.pi) / turn)
-    places = [moved_along(voltage, current, impedance, exponent * np.clip(at, 0, 1))[0] for at in (0, 1, *crests)]
+    places = [propagated(voltage, current, impedance, exponent * np.clip(at, 0, 1))[0] for at in (0, 1, *crests)]
     return np.asarray(np.abs(places).max(axis=0))

@@ -87,9 +87,17 @@ def design_transformer(
     band: str | Sequence[float | str] | None = None,
     ripple: float | str | None = None,
     vswr: float | None = None,
+    attenuation: float | str | None = None,
+    h: float | None = None,
+    s: float | None = None,
     response: str | None = None,
     frequency: float | str | None = None,
     velocity_factor: float | str | None = None,
+    medium: str | None = None,
+    permittivity: float | None = None,
+    height: float | str | None = None,
+    thickness: float | str | None = None,
+    diameter: float | str | None = None,
     points: int | None = None,
 ) -> TransformerDesign:
     """Design a stepped quarter-wave transformer. Give two of `sections`, `bandwidth` and `ripple`.
@@ -102,9 +110,17 @@ def design_transformer(
         band: Two frequencies in Hz, or text such as "14MHz:30MHz". Replaces `bandwidth` and `frequency`.
         ripple: The largest magnitude of the reflection coefficient in the band.
         vswr: The largest VSWR in the band. Replaces `ripple`.
+        attenuation: The largest working attenuation L0, as a power ratio or text such as "0.05dB". Replaces `ripple`.
+        h: The amplitude factor, the square root of L0 - 1. Replaces `ripple`.
+        s: The scale factor S, which is sin(pi * bandwidth / 4). Replaces `bandwidth`.
         response: "chebyshev" (the default) or "flat" (maximally flat).
         frequency: The centre frequency in Hz. Physical lengths, Touchstone and SPICE need it.
         velocity_factor: That of the lines, for their physical length. 1 by default.
+        medium: "coax", "stripline" or "microstrip", to calculate the dimensions of each line.
+        permittivity: The relative permittivity of the medium's dielectric.
+        height: The substrate height of microstrip, or the ground plane spacing of stripline, in m.
+        thickness: The thickness of the strip, in m. 0 by default.
+        diameter: The inside diameter of the shield of coax, in m.
         points: The number of frequencies in a Touchstone file. 121 by default.
 
     Returns:
@@ -121,7 +137,8 @@ def design_divider(
     powers: Sequence[float] | str | None = None,
     *,
     frequency: float | str,
-    impedance: float | str | None = None,
+    impedance: Sequence[float | str] | float | str | None = None,
+    topology: str | None = None,
     bandwidth: float | str | None = None,
     ripple: float | str | None = None,
     response: str | None = None,
@@ -139,10 +156,18 @@ def design_divider(
     spread: float | str | None = None,
     seed: int | None = None,
     loss: float | None = None,
+    resistor_length: float | None = None,
+    resistor_impedance: float | str | None = None,
     velocity_factor: float | str | None = None,
+    medium: str | None = None,
+    permittivity: float | None = None,
+    height: float | str | None = None,
+    thickness: float | str | None = None,
+    diameter: float | str | None = None,
     band: str | float | Sequence[float | str] | None = None,
     points: int | None = None,
     only: Sequence[int] | int | str | None = None,
+    pairs: Sequence[Sequence[int]] | str | None = None,
     combine: Mapping[str, Any] | None = None,
 ) -> DividerDesign:
     """Design or analyse a power divider. Give one of `powers`, `outputs` and `branches`.
@@ -150,7 +175,9 @@ def design_divider(
     Args:
         powers: Each output's share of the power, such as [1, 3, 4].
         frequency: The centre frequency in Hz, or text such as "1GHz".
-        impedance: That of every port, in ohm. 50 by default.
+        impedance: That of every port in ohm (50 by default), or a list: the input's, then one for all the outputs
+            or one for each.
+        topology: "tree" (two-way forks, the default), or one N-way fork with a "star" or "polygon" of resistors.
         bandwidth: With `powers`: the fractional bandwidth over which to meet `ripple`.
         ripple: With `powers`: the largest magnitude of the input reflection. 0.05 by default.
         response: With `powers`: "chebyshev" (the default) or "flat".
@@ -159,19 +186,28 @@ def design_divider(
         output_sections: With `powers`: the number of sections of each output transformer.
         min_line: The lowest line impedance that you can build, in ohm. 10 by default.
         max_line: The highest, in ohm. 130 by default.
-        outputs: The number of outputs of a divider made of rows of equal elements.
+        outputs: The number of equal outputs. A tree is then made of rows of identical elements.
         links: With `outputs`: the line lengths between the rows in wavelengths, or "best" (the default).
         min_link: With `outputs`: the shortest link that "best" may choose, in wavelengths.
         arm: With `outputs`: the impedance of the element's lines, in ohm. A Wilkinson divider's by default.
         resistor: With `outputs`: the element's resistor, in ohm. A Wilkinson divider's by default.
-        branches: A tree of your own. Each branch has the keys `outputs`, `lines` and `resistor`.
+        branches: A tree of your own. Each branch has the keys `outputs`, `lines`, and `resistor`, `star` or
+            `polygon`.
         spread: Give every line and resistor a random error of up to this fraction.
         seed: The seed of those errors.
         loss: The line loss at the centre frequency, in dB per wavelength.
+        resistor_length: The length of each resistor in wavelengths. By default resistors are lumped.
+        resistor_impedance: The impedance of the line that such a resistor forms, in ohm. The input's by default.
         velocity_factor: That of the lines, for their physical length. 1 by default.
+        medium: "coax", "stripline" or "microstrip", to calculate the dimensions of each line.
+        permittivity: The relative permittivity of the medium's dielectric.
+        height: The substrate height of microstrip, or the ground plane spacing of stripline, in m.
+        thickness: The thickness of the strip, in m. 0 by default.
+        diameter: The inside diameter of the shield of coax, in m.
         band: The band over which the figures are calculated, in Hz or as text.
         points: The number of frequencies in that band and in a Touchstone file. 121 by default.
         only: The outputs that are ports of the S-matrix. The others are terminated.
+        pairs: Up to five pairs of outputs whose isolation to report, such as [(1, 2)] or "1:2,4:5".
         combine: Also analyse it as a combiner, with the keys `drive` (W), `phases` (degrees), `failed`,
             `failure`, `cuts` and `frequency`.
 

@@ -13,7 +13,7 @@ from labctl.design.divider.tree import Tree
 from labctl.errors import LabctlWarning
 from labctl.rf import twoport
 from labctl.rf.bands import format_band
-from labctl.rf.lines import QUARTER, moved_along, propagation
+from labctl.rf.lines import QUARTER, propagated, propagation
 
 _LINK_POINTS = 121  # The most frequencies at which links are compared.
 
@@ -27,7 +27,7 @@ def _links(request: DividerRequest, gaps: int, arm: float, resistor: float) -> t
     shunt = one.resistors.admittances(exponent)[1][0] * ports[0]
     # The output transformers are taken to be alike, with the outputs' mean impedance.
     ratio = float(np.exp(np.log(ports[1:] / ports[0]).mean()))
-    voltage, current = moved_along(np.array(ratio + 0j), np.array(1 + 0j), ratio**0.5, -QUARTER * exponent)
+    voltage, current = propagated(np.array(ratio + 0j), np.array(1 + 0j), ratio**0.5, -QUARTER * exponent)
     element = Element(exponent, arm / ports[0], shunt, twoport.reflection(voltage / current, 1))
     return best_links(gaps, element, request.min_link)
 
@@ -36,7 +36,7 @@ def _advice_on_lines(request: DividerRequest) -> str:
     if not request.split:
         return ""
     if request.topology != "tree" and not (request.sections or request.bandwidth or request.band):
-        return "; more `sections` let the fork stand where the lines are lower"
+        return "; try `sections` of 3, which lets the fork stand where the impedance is lower"
     if max(request.split) / min(request.split) > (widest := request.max_line / request.min_line):
         return f"; shares in a ratio above {widest:.3g} need line impedances in the same ratio"
     if fixed := [f"`{key}`" for key in ("sections", "ratio") if getattr(request, key)]:

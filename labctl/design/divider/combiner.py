@@ -12,7 +12,7 @@ from labctl.design.divider.tree import Tree
 from labctl.design.divider.wide_solver import solve_tree
 from labctl.errors import InputError
 from labctl.rf.arrays import Complexes, Reals
-from labctl.rf.lines import moved_along, peak_voltage
+from labctl.rf.lines import peak_voltage, propagated
 
 Failure = Literal["matched", "open", "short"]
 
@@ -78,16 +78,16 @@ class Combined:
         return np.asarray(np.abs(self._voltage[0]) ** 2 / self._impedance)
 
     @cached_property
-    def _ballast(self) -> tuple[Complexes, Reals]:
+    def _resistor_state(self) -> tuple[Complexes, Reals]:
         return self._tree.resistors.state(self._voltage, self._exponent)
 
     @property
     def resistors(self) -> dict[str, Reals]:
-        """The power in each resistor, by the name of the branch that its fork ends.
+        """The power in each resistor in W, by the name of the branch that leads to its fork.
 
-        In a star, `1-3:2` is that on the arm to output 2. In a polygon, `1-3:1/2` is that between two arms.
+        In a star, `1-3:2` is the resistor on the arm to output 2. In a polygon, `1-3:1/2` joins two arms.
         """
-        return dict(zip(self._tree.resistors.names, self._ballast[1], strict=True))
+        return dict(zip(self._tree.resistors.names, self._resistor_state[1], strict=True))
 
     @cached_property
     def _line_starts(self) -> tuple[Complexes, Complexes]:
@@ -96,16 +96,16 @@ class Combined:
         voltage, current = np.empty((2, *impedances.shape[:2], len(self._exponent)), dtype=np.complex128)
         voltage[:, 1], current[:, 1] = self._voltage, self._current
         # An arm also carries its resistors' current.
-        arm = self._voltage, self._current + self._ballast[0], impedances[:, 0], -lengths[:, 0] * self._exponent
-        voltage[:, 0], current[:, 0] = moved_along(*arm)
+        arm = self._voltage, self._current + self._resistor_state[0], impedances[:, 0], -lengths[:, 0] * self._exponent
+        voltage[:, 0], current[:, 0] = propagated(*arm)
         for at in range(1, impedances.shape[1] - 1):
             line = impedances[:, at], lengths[:, at] * self._exponent
-            voltage[:, at + 1], current[:, at + 1] = moved_along(voltage[:, at], current[:, at], *line)
+            voltage[:, at + 1], current[:, at + 1] = propagated(voltage[:, at], current[:, at], *line)
         return voltage, current
 
     @cached_property
     def peak_voltages(self) -> dict[str, Reals]:
-        """By branch: the crest of the standing wave on each of its lines, in peak volts, as (lines, frequencies)."""
+        """The highest peak voltage (not rms) on each line, by branch, with the shape (lines, frequencies)."""
         impedances, lengths = (table[..., None] for table in self._tree.lines)
         peaks = np.sqrt(2) * peak_voltage(*self._line_starts, impedances, lengths * self._exponent)
         return {
@@ -114,17 +114,24 @@ class Combined:
         }
 
     def standing_wave(self, branch: str) -> tuple[Reals, Reals]:
-        """Along a branch: distances from the common port in wavelengths, and peak volts as (places, frequencies)."""
+        """Calculate the voltage along a branch.
+
+        Args:
+            branch: Its name, such as "3-5".
+
+        Returns:
+            Distances from the common port in wavelengths, and peak voltages with the shape (distances, frequencies).
+
+        Raises:
+            InputError: There is no such branch.
+        """
         tree, number = self._tree, self._tree.find(branch)
-        start, above = 0.0, number
-        while above:
-            above = int(tree.stems[tree.forks[above]])
-            start += float(tree.lines[1][above].sum())
+        start = float(tree.lines[1][tree.path(number)[:-1]].sum())
         places, volts = [], []
         for at, (ohms, length) in enumerate(zip(*(table[number] for table in tree.lines), strict=True)):
             along = np.linspace(0, length, 1 + min(int(np.ceil(80 * length)), 4000))
             voltage, current = (each[number, at] for each in self._line_starts)
-            volts.append(np.sqrt(2) * np.abs(moved_along(voltage, current, ohms, along[:, None] * self._exponent)[0]))
+            volts.append(np.sqrt(2) * np.abs(propagated(voltage, current, ohms, along[:, None] * self._exponent)[0]))
             places.append(start + along)
             start += length
         return np.concatenate(places), np.concatenate(volts)
@@ -150,7 +157,7 @@ class Combined:
         starts = np.cumsum(lengths) - lengths
         at = int(np.searchsorted(starts, distance, side="right")) - 1
         voltage, current = (each[number, at] for each in self._line_starts)
-        voltage, current = moved_along(voltage, current, impedances[at], (distance - starts[at]) * self._exponent)
+        voltage, current = propagated(voltage, current, impedances[at], (distance - starts[at]) * self._exponent)
         drop, scale = self._impedance * current, 2 * np.sqrt(self._impedance)
         return Cut(voltage, current, (voltage - drop) / scale, (voltage + drop) / scale)
 

@@ -53,7 +53,7 @@ class DividerDesign(Design):
 
     @property
     def branches(self) -> tuple[Branch, ...]:
-        """Each branch's `name`, `lines` and `resistor`, row by row from the input."""
+        """Each branch's `name`, `lines` and `resistor` (or `star` or `polygon`), row by row from the input."""
         return self.tree.branches
 
     @property
@@ -201,13 +201,13 @@ class DividerDesign(Design):
 
     @cached_property
     def pair_isolation(self) -> dict[tuple[int, int], Reals]:
-        """In dB over the band, for each of the request's `pairs`."""
+        """The isolation in dB at the frequencies of `over_band`, for each pair of outputs in `pairs`."""
         frequency = self.over_band.frequency
         return {pair: -twoport.decibels(self.coupling(*pair, frequency)) for pair in self.request.pairs}
 
     @cached_property
     def ripple(self) -> dict[str, Any] | None:
-        """Whether the whole divider keeps the input reflection that its synthesis was given; None if it had none."""
+        """The input reflection `asked` for and `reached`, the `band`, and whether it is `met`. None without a limit."""
         request = self.request
         if not self.prototype or (request.sections and request.bandwidth and "ripple" not in request.model_fields_set):
             return None
@@ -218,7 +218,7 @@ class DividerDesign(Design):
 
     @cached_property
     def dimensions(self) -> dict[str, Any] | None:
-        """The size of each different line in the request's `medium`, then of a line for each port."""
+        """With a `medium`: the size in metres of each different line, then of a line of each port's impedance."""
         lines = [line for branch in self.branches for line in branch.lines]
         return self.request.dimensions(
             [*lines, *map(Line, self.request.port_impedances.tolist())], self.request.frequency
@@ -236,7 +236,7 @@ class DividerDesign(Design):
 
     @cached_property
     def combined(self) -> Combined | None:
-        """The state that the request's `combine` section asks for."""
+        """The state of the combiner, if `combine` was given."""
         use = self.request.combine
         if use is None:
             return None
@@ -248,6 +248,7 @@ class DividerDesign(Design):
 
     @cached_property
     def combiner_figures(self) -> dict[str, Any] | None:
+        """The figures of `combined`, as `--json` prints them."""
         use, state = self.request.combine, self.combined
         return state.as_dict(use.cuts) | {"failed": list(use.failed), "failure": use.failure} if use and state else None
 
@@ -274,6 +275,7 @@ class DividerDesign(Design):
             "impedances": [line.impedance for branch in self.branches for line in branch.lines],
             "resistors": self.tree.resistors.ohms.tolist(),
             "resistor_length": request.resistor_length,
+            "resistor_impedance": request.resistor_line.impedance if request.resistor_length else None,
             "flagged": self.flagged,
             "channels": channel_figures(centre, band),
             "at_centre": centre.worst_figures(request.powers or 1),

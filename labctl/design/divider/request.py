@@ -50,10 +50,6 @@ def _checked_name(name: str) -> str:
     return name
 
 
-def _one_if_equal(ohms: tuple[float, ...]) -> float | tuple[float, ...]:
-    return ohms[0] if len(set(ohms)) == 1 and len(ohms) <= 2 else ohms
-
-
 def _pairs(value: Any) -> Any:
     """`1:2,4:5`, a list of such pairs, or one pair of numbers."""
     items = value.split(",") if isinstance(value, str) else one_or_many(value)
@@ -108,10 +104,7 @@ class Drive(Section):
 
 class DividerRequest(LineMedium):
     frequency: Frequency = Field(description="the centre, such as 1GHz")
-    impedance: Annotated[_Resistances, AfterValidator(_one_if_equal)] = Field(
-        50.0,  # type: ignore[assignment]
-        description="of every port; or the input's, then the outputs' or each output's",
-    )
+    impedance: _Resistances = Field((50.0,), description="of every port; or of the input, then of the outputs")
     topology: Topology = Field("tree", description="two-way forks, or one fork with a star or polygon of resistors")
 
     powers: Annotated[tuple[Annotated[float, Field(gt=0)], ...], LIST, BeforeValidator(_shares)] | None = None
@@ -167,13 +160,13 @@ class DividerRequest(LineMedium):
         if len(self.split or ()) > MOST_WIDE_OUTPUTS and not is_tree:
             raise ValueError(f"a {self.topology} has up to {MOST_WIDE_OUTPUTS} outputs; use `topology: tree` for more")
         count = self._output_count
-        if np.size(self.impedance) not in (1, 2, count + 1):
+        if len(self.impedance) not in (1, 2, count + 1):
             raise ValueError(
-                f"`impedance` has {np.size(self.impedance)} values; give one for every port, or the input's and then "
+                f"`impedance` has {len(self.impedance)} values; give one for every port, or the input's and then "
                 f"one for all the outputs or one for each of the {count}"
             )
         if any(one == other for one, other in self.pairs):
-            raise ValueError("a pair in `pairs` names two different outputs, as in 1:2")
+            raise ValueError("each of `pairs` must name two different outputs, as in 1:2")
         if self.powers is not None:
             if not 2 <= len(self.powers) <= 1 << MAX_SECTIONS:
                 raise ValueError(f"`powers` lists from 2 to {1 << MAX_SECTIONS} shares, as in 1,3,4,3,1")
@@ -210,12 +203,12 @@ class DividerRequest(LineMedium):
     @property
     def port_impedances(self) -> Reals:
         """The input's, then each output's."""
-        given = np.atleast_1d(np.asarray(self.impedance, dtype=np.float64))
+        given = np.array(self.impedance)
         return np.asarray(np.r_[given[0], np.broadcast_to(given[len(given) > 1 :], self._output_count)])
 
     @property
     def input_impedance(self) -> float:
-        return float(np.ravel(self.impedance)[0])
+        return self.impedance[0]
 
     @property
     def resistor_line(self) -> Line:

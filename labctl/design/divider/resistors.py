@@ -1,4 +1,4 @@
-"""A divider's ballast resistors as a network of their own, between the far ends of the forks' arms."""
+"""A divider's isolation resistors as a network of their own, between the far ends of the forks' arms."""
 
 from dataclasses import dataclass
 

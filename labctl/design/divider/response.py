@@ -1,7 +1,9 @@
 """Every channel of a divider over some frequencies, and the figures taken from that."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,6 +24,7 @@ class DividerResponse:
         isolation_db: The lowest isolation between any two outputs.
         phase_departure_deg: Each channel's deviation from its least-squares linear phase.
         phase_slope_deg: For each output, the slope of that line, in degrees per unit of (f - centre) / centre.
+            It is NaN at a single frequency.
     """
 
     frequency: Reals
@@ -57,7 +60,7 @@ class DividerResponse:
         }
 
 
-def channel_figures(centre: DividerResponse, band: DividerResponse) -> list[dict[str, float]]:
+def channel_figures(centre: DividerResponse, band: DividerResponse) -> list[dict[str, Any]]:
     """For each output: at the centre, and at worst over the band."""
     columns = {
         "loss_db": centre.loss_db[0],
@@ -66,7 +69,10 @@ def channel_figures(centre: DividerResponse, band: DividerResponse) -> list[dict
         "max_loss_db": band.loss_db.max(axis=0),
         "max_vswr": twoport.vswr(np.abs(band.output_reflection).max(axis=0)),
         "phase_departure_deg": np.abs(band.phase_departure_deg).max(axis=0),
-        "phase_slope_deg": band.phase_slope_deg,
     }
     rows = np.column_stack(list(columns.values())).tolist()
-    return [{"output": n, **dict(zip(columns, row, strict=True))} for n, row in enumerate(rows, start=1)]
+    slopes = [None if math.isnan(slope) else slope for slope in band.phase_slope_deg.tolist()]
+    return [
+        {"output": n + 1, **dict(zip(columns, row, strict=True)), "phase_slope_deg": slopes[n]}
+        for n, row in enumerate(rows)
+    ]

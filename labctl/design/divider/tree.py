@@ -104,7 +104,8 @@ class Tree:
                         )
                     stems.append(number)
                     fed.append(range(len(ordered), len(ordered) + len(parts)))
-                ordered[number] = _with_every_resistor(branch, len(parts))
+                if len(parts) != 2 or branch.star or branch.polygon:
+                    ordered[number] = _with_every_resistor(branch, len(parts))
                 ordered += parts
             if len(stems) > forks_before:
                 rows.append(slice(forks_before, len(stems)))
@@ -188,6 +189,13 @@ class Tree:
             some = ", ".join(branch.name for branch in self.branches[:7])
             raise InputError(f"there is no branch {name!r}; a branch is named by its outputs, such as {some}")
         return self._numbers[name]
+
+    def path(self, branch: int) -> list[int]:
+        """The branches from the input's down to this one."""
+        path = [branch]
+        while path[-1]:
+            path.append(int(self.stems[self.forks[path[-1]]]))
+        return path[::-1]
 
     def check_outputs(self, outputs: Iterable[int]) -> None:
         for output in outputs:
