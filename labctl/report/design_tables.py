@@ -31,7 +31,7 @@ _DIVIDER_FIGURES = {
 _RESISTORS = {
     "resistor": "A branch's resistor joins the far ends of the first lines of the two branches that it feeds.",
     "star": "A star has a resistor from the far end of each branch's first line to one floating point.",
-    "polygon": "A polygon has a resistor between the far ends of each pair of first lines: 1 and 2, 1 and 3, and so on.",
+    "polygon": "A polygon has a resistor between the far ends of each two first lines: 1 and 2, 1 and 3, and so on.",
 }
 
 Figures = dict[str, Any]

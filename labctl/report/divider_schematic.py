@@ -75,14 +75,12 @@ class _Drawer:
     def resistors(self, fork: int, x: float, heights: dict[int, float]) -> float:
         """Between the arms at these heights, from `x` rightwards. Returns the width that they take."""
         sketch, stem, table = self.sketch, self.tree.branches[self.tree.stems[fork]], self.tree.resistors
-        numbers = np.flatnonzero(table.forks == fork)
+        numbers = np.flatnonzero(table.forks == fork).tolist()
         top, bottom = max(heights.values()), min(heights.values())
         if len(heights) < len(self.tree.fed[fork]) or len(stem.polygon) > _WHOLE_POLYGON:
-            values = " to ".join(
-                dict.fromkeys(f"{pick(table.ohms[numbers]):.1f}" for pick in (min, max) if len(numbers))
-            )
+            values = " to ".join(dict.fromkeys(f"{pick(table.ohms[numbers]):.1f}" for pick in (min, max) if numbers))
             text = f"{'Star' if stem.star else 'Polygon'} of {len(numbers)}\nresistors\n{values}"
-            if len(numbers):
+            if numbers:
                 hottest = "" if self.powers is None else f"\nup to {self.watts(self.powers[numbers].max())}"
                 sketch.box(complex(x + 1, (top + bottom) / 2), complex(2, top - bottom + 0.4), "white", INK)
                 sketch.text(complex(x + 1, (top + bottom) / 2), text + hottest, size=9)
@@ -100,11 +98,11 @@ class _Drawer:
             start, end = (complex(x + 1.05 * column, y) for y in ends)
             self.resistor(start, end, number)
             sketch.dot(end)
-        return 1.05 * len(numbers) - 0.2 if len(numbers) else 0.0
+        return 1.05 * len(numbers) - 0.2 if numbers else 0.0
 
     def port(self, at: complex, output: int) -> None:
         sketch, use, ports = self.sketch, self.design.request.combine, self.design.request.port_impedances
-        name = f"Out {output}" + (f", {ports[output]:g}" if np.ptp(ports) else "")
+        name = f"Out {output}" + (f", {ports[output]:g} Ω" if np.ptp(ports) else "")
         sketch.wire(at, at + 0.3)
         if use is None:
             sketch.dot(at + 0.3, "white")
@@ -161,7 +159,9 @@ def divider_sketch(design: DividerDesign) -> Sketch:
     drawer = _Drawer(design)
     sketch, state, path = drawer.sketch, drawer.state, drawer.path
     start = complex(0, 0 if path else drawer.height(0))
-    name = ("Common" if state else "In") + (f", {design.reference:g}" if np.ptp(design.request.port_impedances) else "")
+    name = ("Common" if state else "In") + (
+        f", {design.reference:g} Ω" if np.ptp(design.request.port_impedances) else ""
+    )
     sketch.wire(start - 0.3, start)
     sketch.dot(start - 0.3, "white")
     sketch.text(start - 0.5, name + (f"\n{drawer.watts(state.output[0])}" if state else ""), "right", size=9)

@@ -117,7 +117,8 @@ def divider_response(figure: FigureBase, design: DividerDesign) -> None:
 def standing_wave_plot(figure: FigureBase, design: DividerDesign) -> None:
     """The voltage along every branch of the schematic. A branch is red if all the sources behind it have failed."""
     axes, state, use = figure.add_subplot(), design.combined, design.request.combine
-    assert state and use
+    assert state
+    assert use
     ends: dict[tuple[float, float], list[str]] = {}
     waves = {branch: state.standing_wave(branch.name) for branch in drawn_branches(design) if branch.lines}
     top = max(volts.max() for _, volts in waves.values()) or 1.0

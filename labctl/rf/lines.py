@@ -78,10 +78,19 @@ def moved_along(voltage: Complexes, current: Complexes, line: Line, exponent: Co
 def peak_voltage(voltage: Complexes, current: Complexes, impedance: Reals, exponent: Complexes) -> Reals:
     """The largest |voltage| along a line, for the arguments of `propagated`.
 
-    It lies at an end, or at the first or last place where the two waves are in phase.
+    It lies at an end, or at a crest of the standing wave that is next to one.
     """
-    lead = np.angle((voltage + impedance * current) * (voltage - impedance * current).conj()) % (2 * np.pi)
-    turn = np.maximum(2 * exponent.imag, 1e-30)
-    crests = (lead / turn, 1 - (turn - lead) % (2 * np.pi) / turn)
-    places = [propagated(voltage, current, impedance, exponent * np.clip(at, 0, 1))[0] for at in (0, 1, *crests)]
-    return np.asarray(np.abs(places).max(axis=0))
+    forward, backward = voltage + impedance * current, voltage - impedance * current
+    lead = np.angle(forward * backward.conj()) % (2 * np.pi)
+    turn, decay = np.maximum(2 * exponent.imag, 1e-30), 2 * exponent.real
+    ratio = (np.abs(backward) + 1e-100) / (np.abs(forward) + 1e-100)
+    last = turn - (turn - lead) % (2 * np.pi)
+    places: list[Reals | float] = [0.0, 1.0]
+    for in_phase in (lead - 2 * np.pi, lead, last, last + 2 * np.pi):
+        at = np.clip(in_phase / turn, 0, 1)
+        # Loss moves a crest from where the two waves are in phase, towards the source of the stronger one.
+        for _ in range(2 * bool(decay.any())):
+            tilt = decay / turn * np.sinh(np.clip(np.log(ratio) + decay * at, -50, 50))
+            at = np.clip((in_phase + np.arcsin(np.clip(tilt, -1, 1))) / turn, 0, 1)
+        places.append(at)
+    return np.asarray(np.max([np.abs(propagated(voltage, current, impedance, exponent * at)[0]) for at in places], 0))

@@ -62,6 +62,22 @@ def test_pages(tmp_path, name):
     assert (tmp_path / "page.html").read_text(encoding="utf-8").count("data:image/svg+xml") == 2
 
 
+def test_a_combiners_drawing_shows_the_failure_the_powers_and_the_voltages(tmp_path):
+    cli("design", "divider", DESIGNS / "combiner.yaml", "-o", tmp_path / "combiner.svg")
+    drawing = (tmp_path / "combiner.svg").read_text(encoding="utf-8")
+    for text in ("failed (short)", "125 W", "62.5 W", "237 V", "Standing wave, peak V"):
+        assert text in drawing
+
+
+def test_a_touchstone_file_of_unequal_ports_is_matched_once_renormalised(tmp_path):
+    cli(*WILKINSON, "--impedance", "50,75,75", "-o", tmp_path / "out.s3p")
+    written = network(tmp_path / "out.s3p")
+    written.renormalize([50, 75, 75])
+    assert np.abs(written.s[written.f == 7e6][0]) ** 2 == pytest.approx(
+        np.array([[0, 0.5, 0.5], [0.5, 0, 0], [0.5, 0, 0]]), abs=1e-7
+    )
+
+
 def test_options_replace_the_keys_of_a_file():
     found = cli_json("design", "divider", DESIGNS / "combiner.yaml", "--failed", "1,2", "--failure", "matched")
     assert found["combiner"]["output"] == pytest.approx(250)

@@ -10,7 +10,7 @@ from labctl.design.base import UnreachableError
 from labctl.errors import InputError, LabctlWarning
 from labctl.io.networks.data import renormalised
 from labctl.workflows.design import design_divider
-from tests.support.dividers import CENTRE, connections, random_divider
+from tests.support.dividers import CENTRE, connections, random_divider, random_wide_divider
 
 FREQUENCY = CENTRE * np.array([0.31, 0.8, 1.0, 1.27, 1.9])
 DESIGNS = {
@@ -19,6 +19,12 @@ DESIGNS = {
     "2 random": lambda: random_divider(2, seed=1),
     "7 random, lossy": lambda: random_divider(7, seed=2, loss=0.5, impedance=75),
     "16 random": lambda: random_divider(16, seed=3),
+    "unequal ports, long resistors": lambda: random_divider(
+        4, seed=4, impedance=[50, 75, 30, 50, 93], resistor_length=0.06, resistor_impedance=80
+    ),
+    "random star, long resistors": lambda: random_wide_divider(4, "star", seed=5, resistor_length=0.1),
+    "random polygon, lossy": lambda: random_wide_divider(4, "polygon", seed=6, loss=0.5),
+    "three ways, no resistors": lambda: random_wide_divider(3, None, seed=7),
 }
 
 
@@ -34,7 +40,7 @@ def design(request):
 def test_s_and_figures_equal_scikit_rf(design):
     truth, response = circuit_s(design, FREQUENCY), design.response(FREQUENCY)
     among = truth[:, 1:, 1:]
-    assert np.abs(design.s(FREQUENCY) - renormalised(truth, design.reference, 50)).max() < 1e-9
+    assert np.abs(design.s(FREQUENCY) - renormalised(truth, design.terminations, 50)).max() < 1e-9
     assert np.abs(response.input_reflection - truth[:, 0, 0]).max() < 1e-9
     assert np.abs(response.transmission - truth[:, 1:, 0]).max() < 1e-9
     assert np.abs(response.output_reflection - np.einsum("fii->fi", among)).max() < 1e-9
@@ -61,7 +67,9 @@ def test_internal_waves_equal_scikit_rf(design, failure):
     volts = dict(zip(flat, voltages.T, strict=True))
     for branch in design.branches:
         starts = np.cumsum([0, *(line.length for line in branch.lines)])
-        for line, start, network in zip(branch.lines, starts, lines[branch.name], strict=False):
+        for line, start, network, peak in zip(
+            branch.lines, starts, lines[branch.name], state.peak_voltages[branch.name], strict=False
+        ):
             # The voltages at a line's two ends fix the waves all along it.
             near, far, exponent = volts[network.name, 0], volts[network.name, 1], design._exponent(FREQUENCY)
             before, after, whole = (exponent * line.length * part for part in (0.3, 0.7, 1))
@@ -70,9 +78,15 @@ def test_internal_waves_equal_scikit_rf(design, failure):
             cut = state.cut(f"{branch.name}@{start + 0.3 * line.length:.15f}")
             assert np.abs(cut.towards_outputs - (voltage + z0 * current) / (2 * np.sqrt(z0))).max() < 1e-9
             assert np.abs(cut.towards_common - (voltage - z0 * current) / (2 * np.sqrt(z0))).max() < 1e-9
-        if branch.resistor:
-            across = volts[f"R{branch.name}", 0] - volts[f"R{branch.name}", 1]
-            assert np.abs(state.resistors[branch.name] - np.abs(across) ** 2 / branch.resistor).max() < 1e-9
+            along = np.linspace(0, 1, 2001)[:, None] * whole
+            standing = np.abs((near * np.sinh(whole - along) + far * np.sinh(along)) / np.sinh(whole))
+            assert peak == pytest.approx(np.sqrt(2) * standing.max(axis=0), rel=1e-5, abs=1e-9)
+    resistors = {network.name[1:]: network for node in nodes for network, _ in node if network.name[0] == "R"}
+    assert resistors.keys() == state.resistors.keys()
+    for name, network in resistors.items():
+        ends, ((_, b), (_, d)) = [volts[network.name, end] for end in (0, 1)], np.moveaxis(network.a, 0, -1)
+        heat = sum((near.conj() * (d * near - far) / b).real for near, far in (ends, ends[::-1]))
+        assert np.abs(state.resistors[name] - heat).max() < 1e-9
     assert np.abs(state.output - np.abs(circuit.network.s[:, 0] @ sent) ** 2).max() < 1e-9
 
 
@@ -93,6 +107,72 @@ def test_konins_five_way_divider(configs):
     for channel, (low, high) in zip(found["channels"], limits, strict=True):
         assert low <= channel["min_loss_db"] < channel["max_loss_db"] <= high
     assert found["over_band"]["output_vswr"] < 3
+    assert [each["phase_slope_deg"] for each in found["channels"]] == pytest.approx([-725.33] * 5, rel=0.01)
+
+
+def test_konins_4096_way_divider(configs):
+    response = load_design(configs / "designs" / "divider-4096.yaml", ["divider.points=101"]).over_band
+    assert [response.loss_db.min(), response.loss_db.max()] == pytest.approx([36.7, 37.9], abs=0.05)
+    assert response.worst_figures(1)["output_vswr"] <= 1.2
+
+
+@pytest.mark.filterwarnings("ignore::labctl.errors.LabctlWarning")
+@pytest.mark.parametrize("topology", ["star", "polygon"])
+@pytest.mark.parametrize("ways", range(3, 9))
+def test_n_way_dividers_equal_scikit_rf_and_are_ideal_at_the_centre(ways, topology):
+    rng = np.random.default_rng(ways)
+    unequal = {"powers": rng.uniform(1, 3, ways), "impedance": rng.uniform(30, 90, ways + 1)}
+    for keys in ({"outputs": ways}, {"outputs": ways, "bandwidth": 0.7}, unequal):
+        design = design_divider(frequency=CENTRE, topology=topology, **keys)
+        truth, shares = circuit_s(design, FREQUENCY), keys.get("powers", np.ones(ways))
+        assert np.abs(design.s(FREQUENCY) - renormalised(truth, design.terminations, 50)).max() < 1e-9
+        (centre,) = truth[FREQUENCY == CENTRE]
+        assert max(abs(centre[0, 0]), np.abs(centre[1:, 1:]).max()) < 1e-9
+        assert centre[1:, 0] / centre[1, 0] == pytest.approx(np.sqrt(shares / shares[0]))
+
+
+@pytest.mark.parametrize(("ways", "source", "load"), [(3, 50, 50), (4, 50, 75), (8, 25, 50)])
+def test_a_plain_star_follows_konins_equations_4_and_11(ways, source, load):
+    keys = {"outputs": ways, "frequency": CENTRE, "impedance": [source, load]}
+    star, polygon = (design_divider(topology=kind, **keys).as_dict() for kind in ("star", "polygon"))
+    assert star["impedances"] == pytest.approx([np.sqrt(ways * source * load)] * ways)
+    assert star["prototype"]["ratio"] == pytest.approx(ways * source / load)
+    assert star["resistors"] == pytest.approx([load] * ways)
+    assert polygon["resistors"] == pytest.approx([ways * load] * (ways * (ways - 1) // 2))
+
+
+@pytest.mark.parametrize("keys", [{"powers": [1, 1]}, {"powers": [1, 2, 2]}, {"outputs": 4}])
+def test_unequal_ports_are_matched_and_isolated_at_the_centre(keys):
+    shares = np.array(keys.get("powers", [1] * 4))
+    design = design_divider(frequency=CENTRE, impedance=[50, 75, 75, 30, 93][: len(shares) + 1], **keys)
+    s = circuit_s(design, np.array([CENTRE]))[0]
+    assert np.abs(s[1:, 0]) ** 2 == pytest.approx(shares / shares.sum())
+    assert max(abs(s[0, 0]), np.abs(s[1:, 1:]).max()) < 1e-9
+
+
+def test_one_port_impedance_stays_a_number():
+    assert design_divider([1, 1], frequency=CENTRE, impedance="75").request.impedance == 75
+
+
+def test_chosen_pairs_and_the_phase_slope_equal_scikit_rf():
+    design = random_divider(5, seed=8, pairs="4:2,1:5", points=21)
+    frequency, found = design.over_band.frequency, design.as_dict()
+    truth = circuit_s(design, frequency)
+    for pair, (one, other) in zip(found["pairs"], [(4, 2), (1, 5)], strict=True):
+        isolation = -20 * np.log10(np.abs(truth[:, one, other]))
+        assert [pair["isolation_db"], pair["min_isolation_db"]] == pytest.approx([isolation[10], isolation.min()])
+    slopes = np.polyfit(frequency / CENTRE, np.degrees(np.unwrap(np.angle(truth[:, 1:, 0]), axis=0)), 1)[0]
+    assert [each["phase_slope_deg"] for each in found["channels"]] == pytest.approx(slopes)
+
+
+def test_the_standing_wave_follows_the_cuts_along_a_path():
+    design = design_divider(outputs=4, frequency=CENTRE, links=[0.6])
+    state = design.combine(10, 1.1 * CENTRE, {3: "open"})
+    for name, start, end in (("3-4", 0, 0.85), ("3", 0.85, 1.1)):
+        places, volts = state.standing_wave(name)
+        assert [places[0], places[-1]] == pytest.approx([start, end])
+        cuts = [state.cut(f"{name}@{abs(place - start):.12f}").voltage for place in places]
+        assert volts == pytest.approx(np.sqrt(2) * np.abs(cuts))
 
 
 @pytest.mark.filterwarnings("ignore::labctl.errors.LabctlWarning")
@@ -114,6 +194,24 @@ def test_an_even_split_in_two_is_a_wilkinson():
 def test_the_whole_divider_keeps_the_ripple_asked_for(keys):
     design = design_divider([1, 2, 5], frequency=CENTRE, ripple=0.04, **keys)
     assert np.abs(circuit_s(design, np.linspace(0.5e9, 1.5e9, 81))[:, 0, 0]).max() <= 0.0401
+
+
+@pytest.mark.filterwarnings("ignore:.*lie outside")
+@pytest.mark.parametrize("keys", [{}, {"topology": "star"}, {"impedance": [50, 75]}])
+@pytest.mark.parametrize("powers", [[1, 10], [1, 2], [3, 1, 5]])
+def test_with_no_band_the_ripple_is_kept_over_the_band_reported(powers, keys):
+    design = design_divider(powers, frequency=CENTRE, **keys)
+    worst = np.abs(circuit_s(design, np.linspace(*design.band, 241))[:, 0, 0]).max()
+    assert worst <= 0.05 * (1 + 1e-6)
+    assert design.ripple["met"]
+    assert design.ripple["reached"] == pytest.approx(worst)
+
+
+def test_a_missed_ripple_is_reported():
+    with pytest.warns(LabctlWarning, match="the ripple of 0.05 .* is missed.*leaving out `output_sections`"):
+        design = design_divider([1, 10], frequency=CENTRE, ripple=0.05, output_sections=1)
+    assert not design.as_dict()["ripple"]["met"]
+    assert np.abs(circuit_s(design, np.linspace(*design.band, 41))[:, 0, 0]).max() > 0.06
 
 
 def test_lines_are_kept_within_limits_or_flagged():
@@ -190,7 +288,16 @@ def branches(*names):
         ({"outputs": 2, "combine": {"cuts": ["2-3"]}}, InputError, "no branch '2-3'"),
         ({"outputs": 2, "combine": {"cuts": ["2@0.3"]}}, InputError, "past the end"),
         ({"branches": branches("1", "2")}, InputError, "1-2, is missing"),
-        ({"branches": branches("1-3", "1", "2", "3")}, InputError, "must fork into two"),
+        ({"branches": branches("1-3", "1", "2")}, InputError, "must fork into two"),
+        ({"branches": [{"outputs": "1-3", "resistor": 50}, *branches(*"123")]}, InputError, "write `star` or"),
+        ({"branches": [{"outputs": "1-3", "star": [50, 60]}, *branches(*"123")]}, InputError, "has 3 resistors"),
+        ({"outputs": 65, "topology": "star"}, InputError, "up to 64 outputs"),
+        ({"outputs": 4, "impedance": "50,75,75"}, InputError, "`impedance` has 3 values"),
+        ({"outputs": 2, "impedance": "50,75+5j"}, InputError, "resistances only"),
+        ({"outputs": 2, "impedance": "37,5"}, InputError, "write 37.5 for one impedance"),
+        ({"outputs": 2, "pairs": "1:3"}, InputError, "no output 3"),
+        ({"outputs": 2, "pairs": "1:1"}, InputError, "two different outputs"),
+        ({"outputs": 2, "resistor_impedance": 50}, InputError, "only with `resistor_length`"),
         ({"branches": branches("1-2", "1", "2", "2")}, InputError, "given twice"),
         ({"branches": branches("1-3", "1-2", "2-3", "1", "2", "3")}, InputError, "2-3"),
     ],

@@ -66,6 +66,22 @@ def test_a_ripple_gives_the_band_or_the_fewest_sections(response):
         assert len(fewest.impedances) == sections
 
 
+@pytest.mark.parametrize(("z0", "z3"), [(50, 100), (75, 12)])
+def test_the_working_attenuation_is_arefievs_equation_12(z0, z3):
+    design = design_transformer(z0, z3, sections=2, bandwidth=0.8)
+    found, relative = design.as_dict(), np.linspace(0.01, 1.99, 100)
+    chebyshev = 2 * (np.cos(np.pi / 2 * relative) / found["s"]) ** 2 - 1
+    assert 1 / (1 - reflection(design, relative) ** 2) == pytest.approx(1 + (found["h"] * chebyshev) ** 2)
+    assert found["attenuation"] == pytest.approx(1 / (1 - reflection(design, 0.6) ** 2), rel=1e-12)
+    for keys in (
+        {"attenuation": found["attenuation"]},
+        {"attenuation": f"{found['attenuation_db']} dB"},
+        {"h": found["h"]},
+        {"s": found["s"]},
+    ):
+        assert design_transformer(z0, z3, sections=2, **keys).impedances == pytest.approx(design.impedances)
+
+
 def test_the_physical_lines_give_the_same_s():
     design = design_transformer(50, 200, band="14MHz:30MHz", vswr=1.2, velocity_factor=0.66)
     netlist = Netlist()
@@ -86,6 +102,9 @@ def test_equal_ends_need_plain_lines():
         ({"sections": 13, "bandwidth": 1}, InputError, "at most 12"),
         ({"sections": 2, "bandwidth": 80}, InputError, "below 2"),
         ({"sections": 2}, InputError, "give two of"),
+        ({"sections": 2, "attenuation": 0.05}, InputError, "as in 0.05dB"),
+        ({"sections": 2, "h": 0.1, "vswr": 1.2}, InputError, "set the same thing"),
+        ({"sections": 2, "s": 0.5, "bandwidth": 1}, InputError, "set the same thing"),
         ({"sections": 2, "ripple": 0.9}, InputError, "needs no transformer"),
         ({"sections": 2, "bandwidth": 1, "load": "50+20j"}, InputError, "design match"),
         ({"bandwidth": 1.9, "ripple": 0.01}, UnreachableError, "12 is the limit"),

@@ -34,8 +34,16 @@ def test_a_transformer(tmp_path):
     assert ngspice(design, tmp_path) == pytest.approx(expected, abs=1e-8)
 
 
-def test_a_divider(tmp_path):
-    design = design_divider([1, 3, 4, 3, 1], frequency="14MHz", points=41, spread=0.05)
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {},
+        {"topology": "star", "impedance": [50, 75, 50, 30, 60, 50], "max_line": 300},
+        {"topology": "polygon", "resistor_length": 0.06, "resistor_impedance": 90, "max_line": 300},
+    ],
+)
+def test_a_divider(tmp_path, keys):
+    design = design_divider([1, 3, 4, 3, 1], frequency="14MHz", points=41, spread=0.05, **keys)
     assert ngspice(design, tmp_path) == pytest.approx(np.abs(design.over_band.transmission[:, 0]) ** 2, abs=1e-8)
 
 

@@ -4,7 +4,7 @@ import re
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field, StrictInt, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, StrictInt, TypeAdapter, WrapValidator, model_validator
 
 from labctl.design.divider.combiner import Failure
 from labctl.design.divider.tree import MOST_WIDE_OUTPUTS, Branch
@@ -62,6 +62,17 @@ def _pairs(value: Any) -> Any:
 
 
 _Resistances = Annotated[tuple[Ohms, ...], Field(min_length=1), LIST]
+_RESISTANCES = TypeAdapter[tuple[float, ...]](_Resistances)
+
+
+def _port_impedances(value: Any, _: Any) -> float | tuple[float, ...]:
+    """One value stays a number."""
+    if isinstance(value, str) and (found := re.fullmatch(r"(\d+),(\d)", value.strip())):
+        raise ValueError(
+            f"write {found[1]}.{found[2]} for one impedance, or '{found[1]}, {found[2]}' for the input and the outputs"
+        )
+    ohms = _RESISTANCES.validate_python(value)
+    return ohms if len(ohms) > 1 else ohms[0]
 
 
 class GivenLine(Section):
@@ -104,7 +115,9 @@ class Drive(Section):
 
 class DividerRequest(LineMedium):
     frequency: Frequency = Field(description="the centre, such as 1GHz")
-    impedance: _Resistances = Field((50.0,), description="of every port; or of the input, then of the outputs")
+    impedance: Annotated[Ohms | _Resistances, WrapValidator(_port_impedances)] = Field(
+        50.0, description="of every port; or of the input, then of the outputs"
+    )
     topology: Topology = Field("tree", description="two-way forks, or one fork with a star or polygon of resistors")
 
     powers: Annotated[tuple[Annotated[float, Field(gt=0)], ...], LIST, BeforeValidator(_shares)] | None = None
@@ -159,10 +172,10 @@ class DividerRequest(LineMedium):
             raise ValueError("with `branches`, give each fork its own `star` or `polygon`, and remove `topology`")
         if len(self.split or ()) > MOST_WIDE_OUTPUTS and not is_tree:
             raise ValueError(f"a {self.topology} has up to {MOST_WIDE_OUTPUTS} outputs; use `topology: tree` for more")
-        count = self._output_count
-        if len(self.impedance) not in (1, 2, count + 1):
+        count, given = self._output_count, np.size(self.impedance)
+        if given not in (1, 2, count + 1):
             raise ValueError(
-                f"`impedance` has {len(self.impedance)} values; give one for every port, or the input's and then "
+                f"`impedance` has {given} values; give one for every port, or the input's and then "
                 f"one for all the outputs or one for each of the {count}"
             )
         if any(one == other for one, other in self.pairs):
@@ -177,7 +190,8 @@ class DividerRequest(LineMedium):
         if self.outputs is not None and is_tree:
             if self.outputs & (self.outputs - 1):
                 raise ValueError(
-                    "rows of two-way elements give 2, 4, 8, ... outputs; for other counts use `powers`, or `topology: star`"
+                    "rows of two-way elements give 2, 4, 8, ... outputs; "
+                    "for other counts use `powers`, or `topology: star`"
                 )
             gaps = self.outputs.bit_length() - 2
             if self.links != "best" and len(self.links) not in (1, gaps):
@@ -203,12 +217,12 @@ class DividerRequest(LineMedium):
     @property
     def port_impedances(self) -> Reals:
         """The input's, then each output's."""
-        given = np.array(self.impedance)
+        given = np.atleast_1d(self.impedance)
         return np.asarray(np.r_[given[0], np.broadcast_to(given[len(given) > 1 :], self._output_count)])
 
     @property
     def input_impedance(self) -> float:
-        return self.impedance[0]
+        return self.impedance[0] if isinstance(self.impedance, tuple) else self.impedance
 
     @property
     def resistor_line(self) -> Line:
