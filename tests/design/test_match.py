@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from labctl.design.base import UnreachableError
-from labctl.design.match.preferred import preferred_values
+from labctl.rf.preferred import preferred_values
 from labctl.design.match.seeds import matching_abcd
 from labctl.errors import InputError, LabctlWarning
 from labctl.rf import twoport

@@ -8,7 +8,7 @@ import numpy as np
 from labctl.design.base import UnreachableError
 from labctl.design.match.goal import TIE, Candidate, Goal
 from labctl.design.match.ladder import Kind, Terminations, Topology, is_coil, is_series, shape_of
-from labctl.design.match.preferred import preferred_values
+from labctl.rf.preferred import preferred_values
 from labctl.design.match.request import MatchRequest
 from labctl.design.match.seeds import TOPOLOGIES, seeds
 from labctl.design.minimax import is_feasible, refine

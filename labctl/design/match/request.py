@@ -6,7 +6,7 @@ from pydantic import BeforeValidator, Field, StrictInt, model_validator
 
 from labctl.design.fields import LIST, Band, Spread
 from labctl.design.match.ladder import Losses
-from labctl.design.match.preferred import Series
+from labctl.rf.preferred import Series
 from labctl.rf.quantities import PERCENT, Capacitance, Inductance
 from labctl.schema import Section
 

@@ -1,12 +1,14 @@
 """The preferred values of IEC 60063."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
+from pydantic import BeforeValidator
 
 from labctl.rf.arrays import Reals
 
 Series = Literal["E6", "E12", "E24", "E48", "E96"]
+SeriesName = Annotated[Series, BeforeValidator(lambda name: str(name).upper())]
 
 # Up to E24 the values depart from the geometric rule.
 _E24 = (10, 11, 12, 13, 15, 16, 18, 20, 22, 24, 27, 30, 33, 36, 39, 43, 47, 51, 56, 62, 68, 75, 82, 91)
