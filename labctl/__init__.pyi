@@ -97,6 +97,7 @@ from .tuner.models.base import Model as Model
 from .tuner.models.fit_record import FitRecord as FitRecord
 from .tuner.plans import plan as plan
 from .tuner.search.match import Match as Match
+from .tuner.synthesis.design import TunerDesign as TunerDesign
 from .workflows.coverage_study import run_study as run_study
 from .workflows.design import design_divider as design_divider
 from .workflows.design import design_match as design_match
@@ -106,4 +107,5 @@ from .workflows.diagnosis import compare_cubes as compare_cubes
 from .workflows.diagnosis import diagnose as diagnose
 from .workflows.file_info import file_info as file_info
 from .workflows.fit import fit_model as fit_model
+from .workflows.tuner_design import design_tuner as design_tuner
 from .workflows.tuning_table import export_table as export_table

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from labctl.cli import tuner_design
 from labctl.cli.options import Json
 from labctl.cli.terminal import NO_MATCH, complain, print_json, print_table, say
 from labctl.errors import InputError
@@ -14,7 +15,7 @@ if TYPE_CHECKING:
 
 app = typer.Typer()
 commands = typer.Typer(no_args_is_help=True, rich_markup_mode=None)
-app.add_typer(commands, name="design", help="Design matching networks, transformers and power dividers.")
+app.add_typer(commands, name="design", help="Design matching networks, transformers, power dividers and tuners.")
 
 _FAILED = 1
 _NOT_KEYS = ("file", "output", "as_json")
@@ -183,6 +184,9 @@ def divider(
         key: value for key in ("drive", "phases", "failed", "failure", "cuts") if (value := keys.pop(key)) is not None
     }
     _design("divider", keys | {"combine": use or None})
+
+
+commands.command()(tuner_design.tuner)
 
 
 @commands.command()

@@ -5,43 +5,26 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, PlainValidator, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
+from labctl.config.terminations import GivenTermination, termination
 from labctl.design.base import Design
 from labctl.design.divider.builder import synthesise_divider
 from labctl.design.divider.request import DividerRequest
 from labctl.design.match.design import MatchDesign, Termination, synthesise_match
 from labctl.design.match.request import MatchRequest
 from labctl.design.transformer import TransformerRequest, synthesise_transformer
-from labctl.errors import InputError
-from labctl.io.networks.loads import read_load
 from labctl.io.yaml.loader import load_config
 from labctl.io.yaml.paths import resolve_path
 from labctl.rf import twoport
-from labctl.rf.units import parse_impedance
 from labctl.schema import Section, Version
 
 DESIGN_SUFFIXES = (".yaml", ".yml")
 
 
-def _impedance_or_file(value: Any) -> complex | Path:
-    try:
-        impedance = parse_impedance(value)
-    except InputError:
-        if not isinstance(value, str | Path) or not (path := resolve_path(value)).exists():
-            raise ValueError(f"{str(value)!r} is neither a file that exists nor an impedance such as 25-50j") from None
-        return path
-    if not 1e-9 <= impedance.real <= abs(impedance) <= 1e12:
-        raise ValueError("the resistance must be above 0 ohm and finite, or no power can be transferred")
-    return impedance
-
-
-_End = Annotated[complex | Path, PlainValidator(_impedance_or_file, json_schema_input_type=str)]
-
-
 class MatchSection(MatchRequest):
-    load: _End | None = Field(None, description="a measured file or an impedance")
-    source: _End | None = Field(None, description="likewise; by default the reference of the other's file, or 50")
+    load: GivenTermination | None = Field(None, description="a measured file, an impedance or a circuit")
+    source: GivenTermination | None = Field(None, description="likewise; by default the other's reference, or 50")
 
     @model_validator(mode="after")
     def _has_something_to_match(self) -> Self:
@@ -50,15 +33,8 @@ class MatchSection(MatchRequest):
         return self
 
 
-def _termination(given: complex | Path) -> Termination:
-    if not isinstance(given, Path):
-        return Termination.fixed(given)
-    load = read_load(given)
-    return Termination(given.name, lambda f: twoport.impedance(load.reflection(f)), load.frequency, load.reference)
-
-
 def build_match(section: MatchSection) -> MatchDesign:
-    source, load = (None if end is None else _termination(end) for end in (section.source, section.load))
+    source, load = (None if end is None else termination(end) for end in (section.source, section.load))
     files = [end.reference for end in (load, source) if end and end.frequency is not None]
     line = Termination.fixed(files[0] if files else twoport.Z0)
     return synthesise_match(source or line, load or line, section)

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 from labctl.design.base import UnreachableError
-from labctl.rf.preferred import preferred_values
 from labctl.design.match.seeds import matching_abcd
 from labctl.errors import InputError, LabctlWarning
 from labctl.rf import twoport
+from labctl.rf.preferred import preferred_values
 from labctl.workflows.design import design_match
 from tests.support.matching import PAPER, best_least_gain, hertz, nodal_s, paper_load, write_load
 

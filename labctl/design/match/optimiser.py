@@ -8,11 +8,11 @@ import numpy as np
 from labctl.design.base import UnreachableError
 from labctl.design.match.goal import TIE, Candidate, Goal
 from labctl.design.match.ladder import Kind, Terminations, Topology, is_coil, is_series, shape_of
-from labctl.rf.preferred import preferred_values
 from labctl.design.match.request import MatchRequest
 from labctl.design.match.seeds import TOPOLOGIES, seeds
 from labctl.design.minimax import is_feasible, refine
 from labctl.rf.arrays import Reals
+from labctl.rf.preferred import preferred_values
 
 _SCREENING_POINTS, _COARSE_POINTS = 9, 25
 _FINALISTS = 6

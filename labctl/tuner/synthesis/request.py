@@ -40,6 +40,8 @@ def _bands(value: Any) -> list[tuple[float, float]]:
 
 
 class TunerRequest(Section):
+    """The keywords of `design_tuner`."""
+
     band: Annotated[tuple[tuple[float, float], ...], Field(max_length=20), BeforeValidator(_bands)] = ()
     relays: StrictInt | None = Field(None, ge=1, le=MAX_RELAYS)
     topology: Annotated[Literal["l", "pi", "t"], BeforeValidator(lambda name: str(name).lower())] | None = None
@@ -72,6 +74,11 @@ class TunerRequest(Section):
             if high < low or 0 in (self.max_l, self.max_c):
                 raise ValueError(f"`max_{part}` must be above 0, and no less than `min_{part}`")
         return self
+
+    @property
+    def disc_vswr(self) -> float:
+        """The VSWR of the loads to design for, if none are given."""
+        return self.load_vswr or 10.0
 
     def limits(self, unit: str) -> tuple[float, float]:
         """The smallest and largest part with this unit."""

@@ -130,7 +130,9 @@ class LoadScore(Score):
     def _missed(self, reflection: Reals) -> tuple[Reals, float]:
         # The second term leads the search towards loads that are out of reach, and leaves a margin at the others.
         missed = (reflection > self._limit).astype(np.float64)
-        return missed, float(np.mean(missed + _MARGIN_WEIGHT * np.minimum(reflection / self._limit, 1 + reflection) ** 2))
+        return missed, float(
+            np.mean(missed + _MARGIN_WEIGHT * np.minimum(reflection / self._limit, 1 + reflection) ** 2)
+        )
 
     def _work_at_frequency(self, codes: int) -> float:
         return 20 + 0.004 * codes * self._loads.shape[1]

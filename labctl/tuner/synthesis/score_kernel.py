@@ -20,7 +20,9 @@ def _power(wave: complex) -> float:
 
 
 @inner
-def _keep(found: Reals, row: int, reflected: float, incident: float, taken: float, limit: float, ceiling: float) -> None:
+def _keep(
+    found: Reals, row: int, reflected: float, incident: float, taken: float, limit: float, ceiling: float
+) -> None:
     if incident <= ceiling * taken and reflected < incident * max(found[row, 0], limit):
         found[row, 0] = min(found[row, 0], reflected / incident)
         if reflected <= limit * incident:
