@@ -103,6 +103,7 @@ from .tuner.plans import plan as plan
 from .tuner.search.match import Match as Match
 from .tuner.search.nearest import Nearest as Nearest
 from .tuner.stress import Stress as Stress
+from .tuner.synthesis.design import TunerDesign as TunerDesign
 from .workflows.coverage_study import run_study as run_study
 from .workflows.design import design_divider as design_divider
 from .workflows.design import design_match as design_match
@@ -114,4 +115,5 @@ from .workflows.file_info import file_info as file_info
 from .workflows.fit import fit_model as fit_model
 from .workflows.runs import export_runs as export_runs
 from .workflows.runs import list_runs as list_runs
+from .workflows.tuner_design import design_tuner as design_tuner
 from .workflows.tuning_table import export_table as export_table

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from labctl.cli import tuner_design
 from labctl.cli.options import Json, Where, where_from
 from labctl.cli.terminal import NO_MATCH, complain, print_json, print_table, say
 from labctl.errors import InputError
@@ -14,7 +15,7 @@ if TYPE_CHECKING:
 
 app = typer.Typer()
 commands = typer.Typer(no_args_is_help=True, rich_markup_mode=None)
-app.add_typer(commands, name="design", help="Design matching networks, transformers and power dividers.")
+app.add_typer(commands, name="design", help="Design matching networks, transformers, power dividers and tuners.")
 
 _FAILED = 1
 _NOT_KEYS = ("file", "output", "as_json")
@@ -35,6 +36,11 @@ Centre = Annotated[str | None, _option("F", "The centre, such as 14.2MHz.", "--f
 Bandwidth = Annotated[str | None, _option("B", "Fractional: (F2 - F1) / centre, such as 0.8.")]
 Response = Annotated[str | None, _option("KIND", "chebyshev (default) or flat.")]
 VelocityFactor = Annotated[str | None, _option("V", "Velocity factor of the lines; 1 by default.")]
+Medium = Annotated[str | None, _option("KIND", "Give dimensions in coax, stripline or microstrip.")]
+Permittivity = Annotated[float | None, _option("ER", "Relative permittivity of the medium.")]
+Height = Annotated[str | None, _option("SIZE", "Substrate height, or stripline's ground spacing, such as 1.6mm.")]
+Thickness = Annotated[str | None, _option("SIZE", "Thickness of the strip, such as 35um; 0 by default.")]
+Diameter = Annotated[str | None, _option("SIZE", "Inside diameter of the coax shield, such as 16mm.")]
 Points = Annotated[int | None, _option("N", "Frequencies in the Touchstone file; 121 by default.")]
 
 
@@ -107,10 +113,18 @@ def transformer(
     bandwidth: Bandwidth = None,
     ripple: Annotated[str | None, _option("R", "The largest |reflection| in the band, such as 0.05.")] = None,
     vswr: Annotated[float | None, _option("V", "In place of --ripple.")] = None,
+    attenuation: Annotated[str | None, _option("L0", "In place of --ripple: such as 0.05dB, or 1.01.")] = None,
+    h: Annotated[float | None, _option("H", "In place of --ripple: the square root of L0 - 1.", "--h")] = None,
+    s: Annotated[float | None, _option("S", "In place of --bandwidth: the scale factor.", "--s")] = None,
     frequency: Centre = None,
     band: Annotated[str | None, _option("F1:F2", "In place of --frequency and --bandwidth.")] = None,
     response: Response = None,
     velocity_factor: VelocityFactor = None,
+    medium: Medium = None,
+    permittivity: Permittivity = None,
+    height: Height = None,
+    thickness: Thickness = None,
+    diameter: Diameter = None,
     points: Points = None,
     output: Outputs = None,
     as_json: Json = False,
@@ -124,7 +138,8 @@ def divider(
     file: DesignPath = None,
     powers: Annotated[str | None, _option("LIST", "Each output's share, such as 1,3,4,3,1.")] = None,
     frequency: Centre = None,
-    impedance: Annotated[str | None, _option("Z", "Impedance of every port; 50 by default.")] = None,
+    impedance: Annotated[str | None, _option("LIST", "Of every port (50), or input first, as in 50,75,75.")] = None,
+    topology: Annotated[str | None, _option("KIND", "tree (default), or N-way with a star or polygon.")] = None,
     bandwidth: Bandwidth = None,
     ripple: Annotated[str | None, _option("R", "The largest |reflection| at the input; 0.05 by default.")] = None,
     response: Response = None,
@@ -133,7 +148,7 @@ def divider(
     output_sections: Annotated[int | None, _option("N", "Sections of each output transformer.")] = None,
     min_line: Annotated[str | None, _option("Z", "The lowest line impedance; 10 ohm by default.")] = None,
     max_line: Annotated[str | None, _option("Z", "The highest line impedance; 130 ohm by default.")] = None,
-    outputs: Annotated[int | None, _option("N", "In place of --powers: rows of equal two-way elements.")] = None,
+    outputs: Annotated[int | None, _option("N", "In place of --powers: this many equal outputs.")] = None,
     links: Annotated[str | None, _option("LIST", "Wavelengths between the rows, or best (default).")] = None,
     min_link: Annotated[float | None, _option("L", "The shortest link that `best` may choose.")] = None,
     arm: Annotated[str | None, _option("Z", "The element's lines; a Wilkinson's by default.")] = None,
@@ -141,10 +156,18 @@ def divider(
     spread: Annotated[str | None, _option("T", "Random error of every part, such as 2%.")] = None,
     seed: Annotated[int | None, _option("N", "Seed of the random errors.")] = None,
     loss: Annotated[float | None, _option("DB", "Line loss in dB per wavelength.")] = None,
+    resistor_length: Annotated[float | None, _option("L", "In wavelengths; resistors are lumped by default.")] = None,
+    resistor_impedance: Annotated[str | None, _option("Z", "Of a resistor as a line; the input's by default.")] = None,
     velocity_factor: VelocityFactor = None,
+    medium: Medium = None,
+    permittivity: Permittivity = None,
+    height: Height = None,
+    thickness: Thickness = None,
+    diameter: Diameter = None,
     band: Annotated[str | None, _option("F1:F2", "The band over which figures are calculated.")] = None,
     points: Points = None,
     only: Annotated[str | None, _option("LIST", "The outputs to put in the Touchstone file.")] = None,
+    pairs: Annotated[str | None, _option("LIST", "Report the isolation of these outputs, such as 1:2,4:5.")] = None,
     drive: Annotated[str | None, _option("LIST", "Combine: the power into every output, or into each.")] = None,
     phases: Annotated[str | None, _option("LIST", "Combine: each drive's phase in degrees.")] = None,
     failed: Annotated[str | None, _option("LIST", "Combine: the outputs whose sources have failed.")] = None,
@@ -161,6 +184,9 @@ def divider(
         key: value for key in ("drive", "phases", "failed", "failure", "cuts") if (value := keys.pop(key)) is not None
     }
     _design("divider", keys | {"combine": use or None})
+
+
+commands.command()(tuner_design.tuner)
 
 
 @commands.command()

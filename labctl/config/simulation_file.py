@@ -10,6 +10,7 @@ from labctl.config.calibration_kit import Kit
 from labctl.config.calibration_settings import Fixtures
 from labctl.config.matrix import Terminations
 from labctl.errors import InputError
+from labctl.io.ground_names import GroundName
 from labctl.io.yaml.paths import RelativePath, resolve_path
 from labctl.rf.bands import parse_band
 from labctl.rf.quantities import (
@@ -65,7 +66,7 @@ class Wires(Section):
 
     kind: Literal["wires"] = "wires"
     file: RelativePath
-    ground: Name | None = Field(None, description="in place of the file's own: free, perfect or a soil")
+    ground: GroundName | None = Field(None, description="in place of the file's own: free, perfect or a soil")
 
 
 AntennaFormula = FixedImpedance | SeriesRlc | Doublet | Coax | Wires

@@ -16,6 +16,7 @@ from labctl.design.antenna.soil import Soil, ground_named
 from labctl.design.antenna.structure import Antenna, Coating, Lumped, Span
 from labctl.errors import InputError
 from labctl.io.feed_line import FeedPart
+from labctl.io.ground_names import GroundName
 from labctl.io.nec.deck import read_deck
 from labctl.io.yaml.loader import load_config
 from labctl.io.yaml.paths import RelativePath
@@ -161,7 +162,7 @@ class AntennaFile(WireKind):
         BeforeValidator(_listed_frequencies, json_schema_input_type=Sweep | list[Frequency] | Frequency),
     ] = ()
     deck: RelativePath | None = Field(None, description="a NEC deck, in place of `wires` and `feed`")
-    ground: Annotated[Any, BeforeValidator(_ground, json_schema_input_type=str | SoilConstants)] = Field(
+    ground: Annotated[Any, BeforeValidator(_ground, json_schema_input_type=GroundName | SoilConstants)] = Field(
         None, description="free, perfect, the name of a soil, or its constants; free or the deck's if absent"
     )
     wires: tuple[Wire, ...] = Field((), max_length=structure.MAX_UNKNOWNS)

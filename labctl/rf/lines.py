@@ -62,7 +62,35 @@ def run_s(impedance: Reals, length: Reals, exponent: Complexes) -> Scattering:
     return Scattering(s11, s21, s22)
 
 
+def propagated(
+    voltage: Complexes, current: Complexes, impedance: Reals | float, exponent: Complexes
+) -> tuple[Complexes, Complexes]:
+    """As `moved_along`, for arrays of lines. `exponent` is that of each line's whole length."""
+    cosh, sinh = np.cosh(exponent), np.sinh(exponent)
+    return cosh * voltage - impedance * sinh * current, cosh * current - sinh * voltage / impedance
+
+
 def moved_along(voltage: Complexes, current: Complexes, line: Line, exponent: Complexes) -> tuple[Complexes, Complexes]:
     """The voltage and current at the far end of a line, from those that enter it. A negative length goes back."""
-    cosh, sinh = np.cosh(exponent * line.length), np.sinh(exponent * line.length)
-    return cosh * voltage - line.impedance * sinh * current, cosh * current - sinh * voltage / line.impedance
+    return propagated(voltage, current, line.impedance, exponent * line.length)
+
+
+def peak_voltage(voltage: Complexes, current: Complexes, impedance: Reals, exponent: Complexes) -> Reals:
+    """The largest |voltage| along a line, for the arguments of `propagated`.
+
+    It lies at an end, or at a crest of the standing wave that is next to one.
+    """
+    forward, backward = voltage + impedance * current, voltage - impedance * current
+    lead = np.angle(forward * backward.conj()) % (2 * np.pi)
+    turn, decay = np.maximum(2 * exponent.imag, 1e-30), 2 * exponent.real
+    ratio = (np.abs(backward) + 1e-100) / (np.abs(forward) + 1e-100)
+    last = turn - (turn - lead) % (2 * np.pi)
+    places: list[Reals | float] = [0.0, 1.0]
+    for in_phase in (lead - 2 * np.pi, lead, last, last + 2 * np.pi):
+        at = np.clip(in_phase / turn, 0, 1)
+        # Loss moves a crest from where the two waves are in phase, towards the source of the stronger one.
+        for _ in range(2 * bool(decay.any())):
+            tilt = decay / turn * np.sinh(np.clip(np.log(ratio) + decay * at, -50, 50))
+            at = np.clip((in_phase + np.arcsin(np.clip(tilt, -1, 1))) / turn, 0, 1)
+        places.append(at)
+    return np.asarray(np.max([np.abs(propagated(voltage, current, impedance, exponent * at)[0]) for at in places], 0))

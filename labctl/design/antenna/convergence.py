@@ -13,8 +13,8 @@ if TYPE_CHECKING:
     from labctl.design.antenna.solution import AntennaPoint
 
 _IMPEDANCE_LIMIT, _GAIN_LIMIT = 0.05, 0.3
-# Halving the pieces about halves the error, so the error is twice the change that it makes.
-_ERROR_PER_CHANGE = 2.0
+# Halving the pieces leaves a quarter to a half of the error.
+_ERROR_PER_CHANGE = 1.5
 _FINEST, _LEAST_GROWTH, _WORTH_REFINING = 8, 1.25, 3.0
 # Beyond this many unknowns only one frequency is checked, and none if the pieces are this short in wavelengths.
 _LARGE, _SHORT = 600, 0.01
@@ -98,7 +98,6 @@ def settle(
         points = solve(system := System(antenna, hertz, kept.refine, warns=False), hertz)
         warn(f"{antenna.name} was solved with --refine {kept.refine}, as its own segments leave {first}")
     if kept.excess > 1:
-        warn(
-            f"{antenna.name} has not converged: finer segments suggest {kept}; solve it again with --refine {2 * kept.refine}"
-        )
+        advice = f"solve it again with --refine {2 * kept.refine}"
+        warn(f"{antenna.name} has not converged: finer segments suggest {kept}; {advice}")
     return system, points, Convergence(kept.refine, kept.impedance, kept.gain)

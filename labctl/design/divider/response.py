@@ -1,7 +1,9 @@
 """Every channel of a divider over some frequencies, and the figures taken from that."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,6 +23,8 @@ class DividerResponse:
         output_reflection: The reflection coefficient at each output.
         isolation_db: The lowest isolation between any two outputs.
         phase_departure_deg: Each channel's deviation from its least-squares linear phase.
+        phase_slope_deg: For each output, the slope of that line, in degrees per unit of (f - centre) / centre.
+            It is NaN at a single frequency.
     """
 
     frequency: Reals
@@ -29,6 +33,7 @@ class DividerResponse:
     output_reflection: Complexes
     isolation_db: Reals
     phase_departure_deg: Reals
+    phase_slope_deg: Reals
 
     def __repr__(self) -> str:
         return "<Divider response: {1} outputs, frequencies: {0}>".format(*self.transmission.shape)
@@ -55,7 +60,7 @@ class DividerResponse:
         }
 
 
-def channel_figures(centre: DividerResponse, band: DividerResponse) -> list[dict[str, float]]:
+def channel_figures(centre: DividerResponse, band: DividerResponse) -> list[dict[str, Any]]:
     """For each output: at the centre, and at worst over the band."""
     columns = {
         "loss_db": centre.loss_db[0],
@@ -66,4 +71,8 @@ def channel_figures(centre: DividerResponse, band: DividerResponse) -> list[dict
         "phase_departure_deg": np.abs(band.phase_departure_deg).max(axis=0),
     }
     rows = np.column_stack(list(columns.values())).tolist()
-    return [{"output": n, **dict(zip(columns, row, strict=True))} for n, row in enumerate(rows, start=1)]
+    slopes = [None if math.isnan(slope) else slope for slope in band.phase_slope_deg.tolist()]
+    return [
+        {"output": n + 1, **dict(zip(columns, row, strict=True)), "phase_slope_deg": slopes[n]}
+        for n, row in enumerate(rows)
+    ]
