@@ -10,9 +10,13 @@ from skrf.circuit import Circuit
 
 from benchmarks.common import ROOT
 from labctl.config.design_file import load_design
+from labctl.io.tuner_file import load_tuner
 from labctl.workflows.design import design_divider, design_match
+from labctl.workflows.tuner_design import design_tuner
+from tests.support.brute_force import disc_loads, share_matched
 from tests.support.dividers import CENTRE, connections
 from tests.support.matching import PAPER, best_least_gain, hertz, paper_load
+from tests.support.truth import all_codes_s
 
 DESIGNS = ROOT / "configs" / "designs"
 FREQUENCY = CENTRE * np.linspace(0.5, 1.5, 101)
@@ -100,7 +104,18 @@ def largest():
     print(f"4096 outputs, built and analysed: {seconds:.2f} s, {tracemalloc.get_traced_memory()[1] / 1e6:.0f} MB")
 
 
+def tuner():
+    like = load_tuner(ROOT / "configs" / "tuners" / "atu-100.yaml")
+    design, seconds = timed(design_tuner, "3.5MHz:30MHz", like=like, relays=15)
+    print(f"15 relays: designed and checked in {seconds:.0f} s; uncovered share of 5,000 random loads by brute force:")
+    for frequency in (3.5e6, 3.8e6, 7.1e6, 14.2e6, 21.2e6, 28e6, 30e6):
+        every = (all_codes_s(each, frequency).reshape(-1, 2, 2) for each in (design.tuner, like))
+        ours, theirs = (1 - share_matched(s, disc_loads(5000)) for s in every)
+        print(f"{frequency / 1e6:5.1f} MHz: {ours:.2%} (the ATU-100's own values {theirs:.2%})")
+
+
 def main():
+    tuner()
     matching()
     konins_dividers()
     largest()

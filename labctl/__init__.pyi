@@ -113,6 +113,7 @@ from .workflows.diagnosis import compare_cubes as compare_cubes
 from .workflows.diagnosis import diagnose as diagnose
 from .workflows.file_info import file_info as file_info
 from .workflows.fit import fit_model as fit_model
+from .workflows.network_losses import network_losses as network_losses
 from .workflows.runs import export_runs as export_runs
 from .workflows.runs import list_runs as list_runs
 from .workflows.tuner_design import design_tuner as design_tuner

@@ -1,5 +1,6 @@
 # Figure 6 of Izvolsky (2023): an ideal Pi, without and with a shortening capacitor that a relay puts in
-# series with the antenna.
+# series with the antenna. The ranges are those of the captions, which need 5 + 7 + 4 + 1 relays; the text
+# says 6 + 6 + 4 + 1.
 #   labctl coverage --study configs/coverage/figure-6.yaml --plot figure-6.png
 version: 1
 frequencies: [30MHz, 20MHz]

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 import labctl
-from labctl.cli.options import Json, MaxLoss
+from labctl.cli.options import Frequency, Json, MaxLoss
 from labctl.cli.terminal import complain, print_json, print_table, progress_bars, say
 from labctl.errors import InputError
 
@@ -201,3 +201,32 @@ def table(
     if result.get("unmatched"):
         goal = f"VSWR {vswr:g}" + " within the loss limit" * (max_loss is not None)
         say(f"No code reaches {goal} at {result['unmatched']} of the frequencies; see the column `matched`.")
+
+
+@app.command("loss-circle")
+def loss_circle(
+    source: Annotated[Path, typer.Argument(metavar="FILE", help="A two-port (.s2p), a model (.h5) or a tuner file.")],
+    frequency: Frequency,
+    code: Annotated[int | None, typer.Option(metavar="N", help="The relay code of a model or tuner.")] = None,
+    load: Annotated[str | None, typer.Option(metavar="FILE|Z", help="Also give the loss with this load.")] = None,
+    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw into this .png or .svg file.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Find a two-port's loss circle, with Rs, Rp and X0 of its equivalent circuit."""
+    from labctl.report.page import Table
+
+    found = labctl.network_losses(source, frequency, code=code, load=load, plot=plot)
+    if as_json:
+        return print_json(found | {"plot": plot})
+    rows = [
+        ("Series resistance Rs", f"{round(found['rs'], 9):z.5g} ohm"),
+        ("Series reactance X0", f"{found['x0']:z.5g} ohm"),
+        ("Shunt resistance Rp", f"{found['rp']:.5g} ohm" if found["rp"] else "none"),
+        ("Dissipated with the best load", f"{100 * found['least_dissipated']:.2f} % of the input power"),
+    ]
+    if load is not None:
+        rows.append(("Input impedance", f"{found['input_resistance']:.5g}{found['input_reactance']:+.5g}j ohm"))
+        rows.append(("Dissipated with this load", f"{100 * found['dissipated']:z.2f} % of the input power"))
+    print_table(Table(rows))
+    if plot:
+        say(f"Wrote {plot}")

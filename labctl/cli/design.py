@@ -36,6 +36,7 @@ Centre = Annotated[str | None, _option("F", "The centre, such as 14.2MHz.", "--f
 Bandwidth = Annotated[str | None, _option("B", "Fractional: (F2 - F1) / centre, such as 0.8.")]
 Response = Annotated[str | None, _option("KIND", "chebyshev (default) or flat.")]
 VelocityFactor = Annotated[str | None, _option("V", "Velocity factor of the lines; 1 by default.")]
+LineLoss = Annotated[float | None, _option("DB", "Line loss in dB per wavelength.")]
 Medium = Annotated[str | None, _option("KIND", "Give dimensions in coax, stripline or microstrip.")]
 Permittivity = Annotated[float | None, _option("ER", "Relative permittivity of the medium.")]
 Height = Annotated[str | None, _option("SIZE", "Substrate height, or stripline's ground spacing, such as 1.6mm.")]
@@ -79,7 +80,7 @@ def _design(kind: "Kind", arguments: dict[str, Any]) -> None:
 @commands.command()
 def match(
     file: DesignPath = None,
-    load: Annotated[str | None, _option("FILE|Z", "A measured load, or an impedance such as 25-50j.")] = None,
+    load: Annotated[str | None, _option("FILE|Z", "A measured load, 25-50j, or '36ohm + 100pF'.")] = None,
     band: Annotated[
         str | None, _option("F1:F2", "Such as 7MHz:7.3MHz, or 40m, or one frequency.", "--band", "--frequency", "-f")
     ] = None,
@@ -87,6 +88,13 @@ def match(
     criterion: Annotated[str | None, _option("NAME", "maximin (default), flat, mean or phase.")] = None,
     min_gain: Annotated[str | None, _option("G", "The lowest gain to accept, as a power ratio such as 0.9.")] = None,
     shapes: Annotated[str | None, _option("LIST", "Any of pi,t,l; all by default.")] = None,
+    parts: Annotated[str | None, _option("LIST", "Any of coil,capacitor,line,stub; the first two by default.")] = None,
+    line_impedance: Annotated[str | None, _option("Z", "Of the lines and stubs; 50 ohm by default.")] = None,
+    velocity_factor: VelocityFactor = None,
+    loss: LineLoss = None,
+    k: Annotated[float | None, _option("K", "Fix the mismatch factor; 1 is an exact match.", "--k")] = None,
+    phi: Annotated[float | None, _option("DEG", "Fix the method's free phase.")] = None,
+    design_frequency: Annotated[str | None, _option("F", "Fix the frequency at which k and phi hold.")] = None,
     coil_q: Annotated[float | None, _option("Q", "Quality factor; lossless by default.")] = None,
     capacitor_q: Annotated[float | None, _option("Q", "Quality factor; lossless by default.")] = None,
     min_l: Annotated[str | None, _option("L", "The smallest coil, such as 0.1uH.")] = None,
@@ -155,7 +163,7 @@ def divider(
     resistor: Annotated[str | None, _option("R", "The element's resistor; a Wilkinson's by default.")] = None,
     spread: Annotated[str | None, _option("T", "Random error of every part, such as 2%.")] = None,
     seed: Annotated[int | None, _option("N", "Seed of the random errors.")] = None,
-    loss: Annotated[float | None, _option("DB", "Line loss in dB per wavelength.")] = None,
+    loss: LineLoss = None,
     resistor_length: Annotated[float | None, _option("L", "In wavelengths; resistors are lumped by default.")] = None,
     resistor_impedance: Annotated[str | None, _option("Z", "Of a resistor as a line; the input's by default.")] = None,
     velocity_factor: VelocityFactor = None,

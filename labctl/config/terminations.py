@@ -14,7 +14,7 @@ from labctl.rf.rlc import is_circuit, parse_circuit
 from labctl.rf.units import parse_impedance
 
 
-def _checked(value: Any) -> complex | Path | str:
+def checked_termination(value: Any) -> complex | Path | str:
     try:
         impedance = parse_impedance(value)
     except InputError:
@@ -31,7 +31,9 @@ def _checked(value: Any) -> complex | Path | str:
     return impedance
 
 
-GivenTermination = Annotated[complex | Path | str, PlainValidator(_checked, json_schema_input_type=str | float)]
+GivenTermination = Annotated[
+    complex | Path | str, PlainValidator(checked_termination, json_schema_input_type=str | float)
+]
 """Once checked, text is a circuit."""
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from labctl.design.base import Design
 from labctl.design.divider.design import DividerDesign
 from labctl.design.match.design import Element, MatchDesign
-from labctl.design.match.ladder import is_coil, is_series
+from labctl.design.match.ladder import is_coil, is_line, is_series
 from labctl.design.transformer import TransformerDesign
 from labctl.errors import InputError
 from labctl.rf.lines import Line
@@ -22,10 +22,10 @@ def _comment(text: str) -> str:
 
 def _loss_resistance(design: MatchDesign, element: Element, frequency: float) -> float:
     """In series with a coil, or across a capacitor; 0 if the part is lossless."""
-    losses, size = design.ends.losses, 2 * np.pi * frequency * element.value
+    parts, size = design.ends.parts, 2 * np.pi * frequency * element.value
     if is_coil(element.kind):
-        return size * losses.coil
-    return 1 / (size * losses.capacitor) if losses.capacitor else 0.0
+        return size * parts.coil_loss
+    return 1 / (size * parts.capacitor_loss) if parts.capacitor_loss and not is_line(element.kind) else 0.0
 
 
 def _ladder(design: MatchDesign) -> Iterator[str]:
@@ -37,7 +37,12 @@ def _ladder(design: MatchDesign) -> Iterator[str]:
             far = "out" if element == in_series[-1] else f"after_{name}"
         resistance = _loss_resistance(design, element, sum(design.band) / 2)
         inner = f"inside_{name}" if resistance and is_coil(element.kind) else far
-        yield f"{name} {node} {inner} {element.value:.12g}"
+        if is_line(element.kind):
+            parts, end = design.ends.parts, f"end_{name}" if element.kind == "shunt_open" else far
+            delay = element.value / parts.wavelength / parts.centre
+            yield f"{name} {node} 0 {end} 0 Z0={parts.line_impedance:.12g} TD={delay:.12g}"
+        else:
+            yield f"{name} {node} {inner} {element.value:.12g}"
         if resistance:
             yield f"R{name} {inner if is_coil(element.kind) else node} {far} {resistance:.12g}"
         node = far if is_series(element.kind) else node
@@ -46,7 +51,7 @@ def _ladder(design: MatchDesign) -> Iterator[str]:
 
 
 def _match(design: MatchDesign) -> Iterator[str]:
-    if design.ends.losses.coil or design.ends.losses.capacitor:
+    if design.request.coil_q or design.request.capacitor_q:
         yield "* The resistors give the parts their Q at the middle of the band."
     yield from (".subckt match in out", *_ladder(design), ".ends")
     yield _comment(f"Test bench. Source: {design.source.name}. Load: {design.load.name}.")
@@ -123,6 +128,8 @@ def _with_bench(design: Design, name: str, parts: list[str], loads: dict[str, fl
 
 def spice_text(design: Design, heading: str) -> str:
     """`ngspice -b FILE` prints the transducer gain over the band."""
+    if isinstance(design, MatchDesign | DividerDesign) and design.request.loss:
+        raise InputError("SPICE's lines are lossless; leave out `loss` for the netlist, or write Touchstone")
     if isinstance(design, MatchDesign):
         body = _match(design)
     elif isinstance(design, TransformerDesign):
@@ -132,8 +139,6 @@ def spice_text(design: Design, heading: str) -> str:
         body = _with_bench(design, "transformer", parts, {"out": design.request.load})
     else:
         assert isinstance(design, DividerDesign)
-        if design.request.loss:
-            raise InputError("SPICE's lines are lossless; leave out `loss` for the netlist, or write Touchstone")
         loads = {f"out{number}": ohms for number, ohms in enumerate(design.request.port_impedances[1:], start=1)}
         body = _with_bench(design, "divider", list(_tree(design)), loads)
     return "\n".join([_comment(heading), *body, ".end"]) + "\n"

@@ -33,7 +33,8 @@ def _drawings(design: Design) -> tuple[Sketch, list[_Drawing]]:
     """The schematic, and the plots that go under it."""
     if isinstance(design, MatchDesign):
         response = partial(responses.match_response, design=design)
-        return schematics.ladder_sketch(design), [_Drawing("Response", response, _PLOT_HEIGHT)]
+        beyond = _Drawing("Beyond the band", partial(responses.match_beyond_band, design=design), 3.2)
+        return schematics.ladder_sketch(design), [_Drawing("Response", response, _PLOT_HEIGHT), beyond]
     if isinstance(design, TransformerDesign):
         response = partial(responses.transformer_response, design=design)
         return schematics.transformer_sketch(design), [_Drawing("Response", response, 5.6)]

@@ -20,6 +20,7 @@ _CRITERIA = {
     "mean": "best mean gain",
     "phase": "flattest phase",
 }
+_KINDS = {"l": "coil", "c": "capacitor", "line": "line", "open": "open stub", "short": "shorted stub"}
 _DIVIDER_FIGURES = {
     "input_vswr": "Input VSWR",
     "output_vswr": "Output VSWR",
@@ -42,15 +43,19 @@ def _gain(ratio: float) -> str:
 
 
 def _part(element: Figures) -> str:
-    return f"{element['kind'].split('_')[0]} {format_quantity(element['value'], element['unit'])}"
+    place, kind = element["kind"].split("_")
+    return f"{_KINDS[kind] if 'wavelengths' in element else place} {format_quantity(element['value'], element['unit'])}"
+
+
+def _part_row(element: Figures) -> tuple[str, ...]:
+    (place, kind), value = element["kind"].split("_"), format_quantity(element["value"], element["unit"])
+    if "wavelengths" in element:
+        value += f" ({element['wavelengths']:.4f} wavelength) of {element['impedance']:g} ohm"
+    return element["name"], place, _KINDS[kind], value
 
 
 def _match(found: Figures) -> list[Part]:
-    kinds = {"H": "coil", "F": "capacitor"}
-    parts = [
-        (each["name"], each["kind"].split("_")[0], kinds[each["unit"]], format_quantity(each["value"], each["unit"]))
-        for each in found["elements"]
-    ]
+    parts = list(map(_part_row, found["elements"]))
     floor = f", with gain at least {found['floor']:.4g}" if found["floor"] else ""
     figures = [
         ("Source", found["source"]),
@@ -62,6 +67,10 @@ def _match(found: Figures) -> list[Part]:
         ("Phase ripple", f"{found['phase_ripple_deg']:.2f} deg"),
         ("Worst VSWR", f"{found['max_vswr']:.2f}"),
     ]
+    if found["k"]:
+        at = format_quantity(found["design_frequency"], "Hz", digits=6)
+        figures.append(("Method", f"k = {found['k']:.4f} and phi = {found['phi']:z.2f} deg at {at}"))
+    figures += [("Warning", text) for text in found["warnings"]]
     if spread := found["tolerance"]:
         text = f"min gain {spread['median']:.4g} typically, over {spread['percentile_5']:.4g} in 95 % of builds"
         figures.append((f"Parts within {100 * spread['tolerance']:g} %", f"{text}, {spread['worst']:.4g} at worst"))

@@ -55,6 +55,30 @@ def match_response(figure: FigureBase, design: MatchDesign) -> None:
     _legend(smith)
 
 
+def match_beyond_band(figure: FigureBase, design: MatchDesign) -> None:
+    ends, gain, matched = design.beyond_band()
+    through, load, seen = panels = figure.subplots(1, 3)
+    x, *_ = (_frequency_axis(axes, ends.frequency) for axes in panels)
+    bare = 1 - np.abs(twoport.reflection(ends.load, ends.source)) ** 2
+    through.plot(x, gain, label="matched", marker=_marker(x))
+    through.plot(x, bare, label="no network", color=GREY, linestyle="--", linewidth=1.2, marker=_marker(x))
+    through.set(ylabel="Transducer gain", ylim=(0, 1.03))
+    # For a receiving antenna, the source is the end worth seeing.
+    is_source = np.ptp(np.abs(ends.load)) == 0 and np.ptp(np.abs(ends.source)) > 0
+    for axes, name, z in (
+        (load, *(("Source", ends.source) if is_source else ("Load", ends.load))),
+        (seen, "Input", matched),
+    ):
+        axes.plot(x, z.real, label="R", marker=_marker(x))
+        axes.plot(x, z.imag, label="X", marker=_marker(x))
+        reach = 4 * np.abs(z[np.isin(ends.frequency, design.frequency)]).max()
+        axes.set(ylabel=f"{name} impedance, ohm", ylim=np.clip(axes.get_ylim(), -reach, reach))
+    for axes in panels:
+        axes.axvspan(*np.array(design.band) * x[-1] / ends.frequency[-1], color=GREEN, alpha=0.15, linewidth=0)
+        axes.locator_params(axis="x", nbins=4)
+        _legend(axes)
+
+
 def transformer_response(figure: FigureBase, design: TransformerDesign) -> None:
     (wide, close), (whole, attenuation) = figure.subplots(2, 2)
     half, h = design.bandwidth / 2, design.max_reflection * design.attenuation**0.5

@@ -3,7 +3,7 @@
 import numpy as np
 
 from labctl.design.match.design import MatchDesign
-from labctl.design.match.ladder import is_coil, is_series
+from labctl.design.match.ladder import is_coil, is_line, is_series
 from labctl.design.transformer import TransformerDesign
 from labctl.report.sketch import Sketch
 from labctl.rf.units import format_quantity
@@ -24,7 +24,21 @@ def ladder_sketch(design: MatchDesign) -> Sketch:
     for element in design.elements:
         symbol = "coil" if is_coil(element.kind) else "capacitor"
         label = f"{element.name}\n{format_quantity(element.value, element.unit)}"
-        if is_series(element.kind):
+        if is_line(element.kind):
+            label += f"\n{element.value / design.ends.parts.wavelength:.4f} λ"
+        if element.kind == "series_line":
+            sketch.wire(x + top, x + 2.6 + top)
+            sketch.box(x + 1.3 + top, 1.8 + 0.35j)
+            sketch.text(x + 1.3 + top + 0.85j, label)
+        elif is_line(element.kind):
+            is_open = element.kind == "shunt_open"
+            sketch.wire(x + top, x + 2.6 + top)
+            sketch.wire(x + 0.6 + top, x + 0.6 + 0.35j * is_open)
+            sketch.box(x + 0.6 + 0.55 * top, 0.35 + 1.2j)
+            sketch.dot(x + 0.6 + top)
+            sketch.dot(x + 0.6 + 0.35j, "white") if is_open else sketch.dot(x + 0.6)
+            sketch.text(x + 1.05 + top / 2, f"{label}\n{'open' if is_open else 'shorted'}", "left")
+        elif is_series(element.kind):
             sketch.part(x + top, x + 2.6 + top, symbol)
             sketch.text(x + 1.3 + top + 0.75j, label)
         else:
@@ -40,6 +54,9 @@ def ladder_sketch(design: MatchDesign) -> Sketch:
     sketch.text(x + 1.25 + top / 2, f"Load\n{_short(design.load.name)}", "left")
     sketch.wire(0, x + 0.9)
     sketch.ground(1.8)
+    if any(is_line(element.kind) for element in design.elements):
+        request = design.request
+        sketch.caption(f"Lines of {request.line_impedance:g} ohm, with velocity factor {request.velocity_factor:g}.")
     return sketch
 
 

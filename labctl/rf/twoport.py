@@ -62,6 +62,14 @@ def abcd_to_s(abcd: Complexes, z0: float = Z0) -> Complexes:
     return matrix((a + b - c - d) / total, 2 * (a * d - b * c) / total, 2 / total, (b - a - c + d) / total)
 
 
+def s_to_abcd(s: Complexes) -> Complexes:
+    s11, s12, s21, s22 = entries(s)
+    loop = s12 * s21
+    a, d = (1 + s11) * (1 - s22) + loop, (1 - s11) * (1 + s22) + loop
+    b, c = (1 + s11) * (1 + s22) - loop, (1 - s11) * (1 - s22) - loop
+    return np.asarray(matrix(a, b * Z0, c / Z0, d) / (2 * s21)[..., None, None])
+
+
 def s_to_transfer(s: Complexes) -> Complexes:
     """T, with (b1, a1) = T (a2, b2)."""
     s11, s12, s21, s22 = entries(s)

@@ -35,6 +35,13 @@ def design_match(
     criterion: str | None = None,
     min_gain: float | str | None = None,
     shapes: Sequence[str] | str | None = None,
+    parts: Sequence[str] | str | None = None,
+    line_impedance: float | str | None = None,
+    velocity_factor: float | str | None = None,
+    loss: float | None = None,
+    k: float | None = None,
+    phi: float | None = None,
+    design_frequency: float | str | None = None,
     coil_q: float | None = None,
     capacitor_q: float | None = None,
     min_l: float | str | None = None,
@@ -51,12 +58,19 @@ def design_match(
     A quantity is a number in SI units, or text with a unit such as "500pF".
 
     Args:
-        load: A measured file, or an impedance in ohm such as "25-50j".
+        load: A measured file, an impedance in ohm such as "25-50j", or a circuit such as "200ohm || 47pF".
         band: Two frequencies in Hz, text such as "7MHz:7.3MHz" or "40m", or one frequency.
         source: Like `load`. By default it is the reference impedance of the load's file, or 50 ohm.
         criterion: "maximin" (best worst-case gain, the default), "flat", "mean" or "phase".
         min_gain: The lowest transducer gain to accept, as a power ratio.
         shapes: Any of "pi", "t" and "l". All three by default.
+        parts: Any of "coil", "capacitor", "line" and "stub". Coils and capacitors by default.
+        line_impedance: That of the lines and stubs. 50 ohm by default.
+        velocity_factor: That of the lines and stubs, for their physical length. 1 by default.
+        loss: Their loss at the middle of the band, in dB per wavelength.
+        k: Fix the mismatch factor: the input resistance is k squared times the source's at the design frequency.
+        phi: Fix the phase by which the input current leads the load's there, in degrees.
+        design_frequency: Fix the frequency at which the input reactance cancels the source's, in Hz.
         coil_q: The Q of the coils. They are lossless by default.
         capacitor_q: The Q of the capacitors. They are lossless by default.
         min_l: The smallest coil, in H.

@@ -81,7 +81,8 @@ def test_the_pi_gains_from_its_shortening_capacitor_and_a_looser_limit():
 
 def test_the_t_has_one_case_for_each_range_of_its_coil():
     results = cli_json("coverage", "--study", STUDIES / "figure-7.yaml")["results"]
-    assert [(each["frequency"], each["bits"]) for each in results] == [(3e6, 16), (10e6, 17), (30e6, 14)]
+    assert [(each["frequency"], each["bits"]) for each in results] == [(3e6, 16), (10e6, 17), (30e6, 14), (3e6, 17)]
+    assert [round(each["covered"], 2) for each in results[1::2]] == [0.21, 1]
 
 
 def test_more_bits_help_at_the_low_end_and_finer_steps_at_the_high_end():

@@ -59,7 +59,7 @@ def test_every_example_prints_its_parts(file):
 @pytest.mark.parametrize("name", ["match-40m", "transformer", "divider-8"])
 def test_pages(tmp_path, name):
     cli("design", name.split("-")[0], DESIGNS / f"{name}.yaml", "-o", tmp_path / "page.html")
-    assert (tmp_path / "page.html").read_text(encoding="utf-8").count("data:image/svg+xml") == 2
+    assert (tmp_path / "page.html").read_text(encoding="utf-8").count("data:image/svg+xml") == 2 + ("match" in name)
 
 
 def test_a_combiners_drawing_shows_the_failure_the_powers_and_the_voltages(tmp_path):

@@ -1,5 +1,6 @@
 import re
 import subprocess
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -50,3 +51,13 @@ def test_a_divider(tmp_path, keys):
 def test_a_name_stays_in_its_comment():
     lines = spice_text(design_match(20, "7MHz"), "one\ntwo").splitlines()
     assert lines[:2] == ["* one\\ntwo", ".subckt match in out"]
+
+
+@pytest.mark.parametrize("parts", ["line,stub", "stub,capacitor", "line,coil,capacitor"])
+def test_lines_and_stubs_have_the_same_gain_in_ngspice(tmp_path, parts):
+    keys = {"parts": parts, "line_impedance": 75, "velocity_factor": 0.8, "capacitor_q": 500, "alternatives": 8}
+    best = design_match("22ohm + 30pF + 20nH", "140MHz:150MHz", **keys)
+    designs = [replace(best, request=best.request.model_copy(update={"pick": rank})) for rank in (1, 4, 8)]
+    assert any(element.unit == "m" for design in designs for element in design.elements)
+    for design in designs:
+        assert ngspice(design, tmp_path) == pytest.approx(design.gain, abs=1e-8)

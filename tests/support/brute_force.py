@@ -28,3 +28,17 @@ def ranking(s, load, vswr=1.5, generator=50, criterion="loss", count=1):
     if len(best) < count:
         best = np.concatenate([best, np.argsort(size)[len(best) : count]])
     return best, size, loss, heat
+
+
+def disc_loads(count, vswr=10, seed=0):
+    """Impedances spread evenly over the area of the Smith chart within a VSWR."""
+    rng = np.random.default_rng(seed)
+    gamma = (vswr - 1) / (vswr + 1) * np.sqrt(rng.random(count)) * np.exp(2j * np.pi * rng.random(count))
+    return 50 * (1 + gamma) / (1 - gamma)
+
+
+def share_matched(s, loads, vswr=1.5):
+    """The share of the loads that at least one of the two-ports brings within a VSWR."""
+    (s11, s12), (s21, s22) = s.transpose(1, 2, 0)
+    limit, gamma = (vswr - 1) / (vswr + 1), (loads - 50) / (loads + 50)
+    return np.mean([(np.abs(s11 + s12 * s21 * each / (1 - s22 * each)) <= limit).any() for each in gamma])

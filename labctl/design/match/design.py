@@ -1,21 +1,23 @@
 """Matching networks of up to three parts, from measured impedances."""
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from labctl.design.base import Design, checked_frequencies
+from labctl.design.match.evidence import doubt
 from labctl.design.match.goal import Candidate
-from labctl.design.match.ladder import Kind, Terminations, Topology, is_coil, shape_of
+from labctl.design.match.ladder import Kind, Terminations, Topology, is_coil, is_line, is_series, shape_of
+from labctl.design.match.parameters import Parameters, parameters_of
 from labctl.design.match.request import MatchRequest
 from labctl.design.match.search import search
 from labctl.design.over_band import band_weights, phase_departure
-from labctl.errors import InputError
+from labctl.errors import InputError, warn
 from labctl.rf import twoport
 from labctl.rf.arrays import Complexes, Reals, chunks
 from labctl.rf.bands import format_band
@@ -47,23 +49,25 @@ class Element:
     name: str
     kind: Kind
     value: float
-    """In H or F."""
+    """In H or F, or the length of a line or stub in m."""
 
     @property
     def unit(self) -> str:
-        return "H" if is_coil(self.kind) else "F"
+        return "m" if is_line(self.kind) else "H" if is_coil(self.kind) else "F"
 
 
 def _elements(network: Candidate) -> tuple[Element, ...]:
     parts = enumerate(zip(network.topology, network.values.tolist(), strict=True), start=1)
-    return tuple(Element(f"{kind[-1].upper()}{place}", kind, value) for place, (kind, value) in parts)
+    return tuple(
+        Element(f"{'T' if is_line(kind) else kind[-1].upper()}{place}", kind, value) for place, (kind, value) in parts
+    )
 
 
 def _shape_name(topology: Topology) -> str:
     if len(topology) < 2:
         return "one part" if topology else "no parts"
-    if len(topology) == 2 and topology[0][:-1] == topology[1][:-1]:
-        return "resonator"
+    if len(topology) == 2 and is_series(topology[0]) == is_series(topology[1]):
+        return "two parts" if "series_line" in topology else "resonator"
     return shape_of(topology).capitalize()
 
 
@@ -74,6 +78,7 @@ class MatchDesign(Design):
     Attributes:
         source: The source. Its `impedance(frequency)` is in ohm.
         load: The load, likewise.
+        warnings: Reasons to doubt the figures.
     """
 
     request: MatchRequest
@@ -82,6 +87,7 @@ class MatchDesign(Design):
     ends: Terminations
     ranked: tuple[Candidate, ...]
     floor: float | None
+    warnings: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         return f"<{self.title}: {self.elements}>"
@@ -92,7 +98,7 @@ class MatchDesign(Design):
 
     @property
     def elements(self) -> tuple[Element, ...]:
-        """The parts from the source to the load, each with a `name`, a `kind` and a `value` in H or F."""
+        """The parts from the source to the load, each with a `name`, a `kind` and a `value` in H, F or m."""
         return _elements(self._chosen)
 
     @property
@@ -130,6 +136,22 @@ class MatchDesign(Design):
         """The reflection coefficient that the source sees, at each of `frequency`."""
         return self.ends.reflection(self._chosen.topology, self._chosen.values)
 
+    def beyond_band(self) -> tuple[Terminations, Reals, Complexes]:
+        """Well to each side of the band, as far as any readings go: the ends, the gain and the input impedance."""
+        low, high = self.band
+        reach = max(2 * (high - low), 0.1 * high)
+        low, high = max(low - reach, low / 8), high + reach
+        frequency = np.linspace(low, high, 401)
+        for measured in (end.frequency for end in (self.source, self.load) if end.frequency is not None):
+            frequency, low, high = measured, max(low, measured[0]), min(high, measured[-1])
+        frequency = np.unique(np.r_[frequency[(frequency >= low) & (frequency <= high)], self.frequency])
+        ends = Terminations(
+            frequency, self.source.impedance(frequency), self.load.impedance(frequency), self.ends.parts
+        )
+        with np.errstate(invalid="ignore", divide="ignore"):  # Outside the band a reading may have no resistance.
+            voltage, current = ends.at_input(self._chosen.topology, self._chosen.values)
+            return ends, ends.gain(self._chosen.topology, self._chosen.values), voltage / current
+
     def section_gains(self) -> dict[str, Reals]:
         """The gain with the source moved to each section in turn, from the load back to the input."""
         topology, values, _ = self._chosen
@@ -138,8 +160,8 @@ class MatchDesign(Design):
 
     def s(self, frequency: ArrayLike) -> Complexes:
         # Just above 0 Hz, an open or a short still has a finite value.
-        omega = 2 * np.pi * np.maximum(checked_frequencies(frequency), 1e-15 * self.band[0])
-        return self.ends.losses.s(self._chosen.topology, self._chosen.values, omega)
+        hertz = np.maximum(checked_frequencies(frequency), 1e-15 * self.band[0])
+        return self.ends.parts.s(self._chosen.topology, self._chosen.values, hertz)
 
     def input_reflection(self, frequency: ArrayLike) -> Complexes:
         load = twoport.reflection(self.load.impedance(checked_frequencies(frequency)))
@@ -164,12 +186,20 @@ class MatchDesign(Design):
         mean = float(gain @ band_weights(self.frequency))
         return {"min_gain": float(gain.min()), "mean_gain": mean, "max_gain": float(gain.max())}
 
+    def _element(self, element: Element) -> dict[str, Any]:
+        parts = self.ends.parts
+        line = {"impedance": parts.line_impedance, "wavelengths": element.value / parts.wavelength}
+        return asdict(element) | {"unit": element.unit} | (line if is_line(element.kind) else {})
+
     def _figures(self, network: Candidate) -> dict[str, Any]:
+        ends_at = partial(_terminations, self.source, self.load, self.request)
+        parameters = parameters_of(ends_at, self.request, network)
         through = self.ends.transmission(network.topology, network.values)
         gain = np.abs(through) ** 2
         return {
             "shape": _shape_name(network.topology),
-            "elements": [asdict(element) | {"unit": element.unit} for element in _elements(network)],
+            "elements": list(map(self._element, _elements(network))),
+            **(parameters._asdict() if parameters else dict.fromkeys(Parameters._fields)),
             **self._gain_figures(gain),
             "flatness": float(gain.max() / gain.min()),
             "phase_ripple_deg": float(np.degrees(np.ptp(phase_departure(self.frequency, through)))),
@@ -194,6 +224,7 @@ class MatchDesign(Design):
             "sections": [{"section": at, **self._gain_figures(gain)} for at, gain in self.section_gains().items()],
             "tolerance": tolerance,
             "alternatives": [self._figures(network) for network in self.ranked],
+            "warnings": list(self.warnings),
         }
 
 
@@ -217,10 +248,27 @@ def _passive(end: Termination, frequency: Reals) -> Complexes:
     return impedance
 
 
+def _terminations(source: Termination, load: Termination, request: MatchRequest, frequency: Reals) -> Terminations:
+    distinct, rows = np.unique(frequency, return_inverse=True)
+    return Terminations(frequency, _passive(source, distinct)[rows], _passive(load, distinct)[rows], request.materials)
+
+
+def _doubts(band: tuple[float, float], *ends: Termination) -> Iterator[str]:
+    for end in ends:
+        if end.frequency is not None:
+            first, last = np.searchsorted(end.frequency, band)
+            near = end.frequency[max(first - 2, 0) : last + 2]
+            if text := doubt(end.name, near, end.impedance(near), band):
+                yield text
+
+
 def synthesise_match(source: Termination, load: Termination, request: MatchRequest) -> MatchDesign:
-    frequency = _band_points(request.band, source, load)
-    ends = Terminations(frequency, _passive(source, frequency), _passive(load, frequency), request.losses)
-    ranked, floor = search(ends, request)
+    ends_at = partial(_terminations, source, load, request)
+    ends = ends_at(_band_points(request.band, source, load))
+    ranked, floor = search(ends, request, ends_at)
+    for text in (doubts := tuple(_doubts(request.band, source, load))):
+        warn(text)
     if request.pick > len(ranked):
         raise InputError(f"there is no network of rank {request.pick}: only {len(ranked)} meet the request")
-    return MatchDesign(request, source, load, ends, tuple(ranked[: max(request.alternatives, request.pick)]), floor)
+    kept = tuple(ranked[: max(request.alternatives, request.pick)])
+    return MatchDesign(request, source, load, ends, kept, floor, doubts)

@@ -8,12 +8,14 @@ from labctl.design.base import UnreachableError
 from labctl.design.match.goal import TIE, Candidate, Goal
 from labctl.design.match.ladder import Terminations
 from labctl.design.match.optimiser import Optimiser
+from labctl.design.match.parameters import EndsAt, ParameterOptimiser
 from labctl.design.match.request import MatchRequest
 from labctl.design.minimax import is_feasible
 
 # Of the best worst-case gain. Flatness alone would reward a network that passes nothing.
 _USUAL_FLOOR = 0.99
 _PART_ERRORS = (0.98, 1.02)
+_LIMITING = {"shapes", "parts", "series", "min_l", "max_l", "min_c", "max_c", "k", "phi", "design_frequency"}
 
 
 def _ranked(ends: Terminations, candidates: list[Candidate]) -> list[Candidate]:
@@ -36,7 +38,7 @@ def _floor(request: MatchRequest, reachable: float) -> float | None:
     if request.min_gain is None:
         return _USUAL_FLOOR * reachable if request.criterion in ("flat", "phase") else None
     if request.min_gain > reachable * (1 + 1e-9):
-        limited = request.model_fields_set & {"shapes", "series", "min_l", "max_l", "min_c", "max_c"}
+        limited = request.model_fields_set & _LIMITING
         raise UnreachableError(
             f"no network of up to three parts keeps a gain of {request.min_gain:g} over this band: the best keeps "
             f"{np.floor(reachable * 1e4) / 1e4:.4f}. Lower the least gain or narrow the band"
@@ -45,12 +47,13 @@ def _floor(request: MatchRequest, reachable: float) -> float | None:
     return min(request.min_gain, reachable)
 
 
-def search(ends: Terminations, request: MatchRequest) -> tuple[list[Candidate], float | None]:
+def search(ends: Terminations, request: MatchRequest, ends_at: EndsAt) -> tuple[list[Candidate], float | None]:
     """The networks that meet the request, best first, and the floor on gain that they keep.
 
     The best worst-case gain is always sought first: it shows which topologies can keep the floor.
     """
-    optimiser, safest = Optimiser(ends, request), Goal(ends, "maximin")
+    optimiser = ParameterOptimiser(ends, request, ends_at) if request.has_parameters else Optimiser(ends, request)
+    safest = Goal(ends, "maximin")
     exact = optimiser.optimise(safest)
     found = optimiser.buildable(safest, optimiser.without_idle_parts(safest, exact))
     floor = _floor(request, float(np.exp(-min(each.cost for each in found))))

@@ -119,7 +119,8 @@ class TunerRequest(Section):
                 f"the split and {counted(modes, 'mode relay')} make {sum(self.split) + modes} relays, not {relays}; "
                 "change one of them, or give only the split"
             )
-        if not banks + modes <= relays <= (most := min(MAX_RELAYS, banks * MAX_BANK_RELAYS + modes)):
+        most = min(MAX_RELAYS, banks * MAX_BANK_RELAYS + modes)
+        if not banks + modes <= relays <= most:
             raise InputError(f"this circuit can be designed with {banks + modes} to {most} relays, not {relays}")
         split = list(self.split) or [1] * banks
         while sum(split) + modes < relays:
