@@ -89,6 +89,10 @@ nav:
       - reference/diagnosis.md
       - reference/coverage.md
       - reference/design.md
+      - reference/matching-networks.md
+      - reference/transformers.md
+      - reference/dividers.md
+      - reference/tuner-design.md
       - reference/antennas.md
       - reference/input-files.md
       - reference/cube-format.md
@@ -98,5 +102,11 @@ nav:
   - Methods:
       - methods/benchmarks.md
       - methods/antenna-solver.md
-      - methods/papers.md
+      - Papers:
+          - methods/papers.md
+          - methods/papers/izvolsky.md
+          - methods/papers/onishchuk.md
+          - methods/papers/reconfigurable-antennas.md
+          - methods/papers/konin.md
+          - methods/papers/arefiev.md
       - architecture.md

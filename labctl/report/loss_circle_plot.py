@@ -73,5 +73,6 @@ def loss_circle_figure(circle: LossCircle, frequency: float, seen: complex | Non
     if seen is not None:
         at = twoport.reflection(seen)
         smith.plot(at.real, at.imag, "o", color=RED, label="with the load")
+    smith.text(0, -1.22, "Input impedance", ha="center", fontsize=9, color=GREY)
     smith.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, fontsize=9)
     return figure
