@@ -50,7 +50,7 @@ def loss_circle_figure(circle: LossCircle, frequency: float, seen: complex | Non
     sketch.draw(above)
     plane, smith = below.subplots(1, 2)
     # The rim is Rs + jX0 in series with Rp, across which lies any reactance.
-    across = 1j * twoport.Z0 * np.sinh(np.linspace(-16, 16, 4001))
+    across = 1j * twoport.Z0 * np.sinh(np.linspace(-24, 24, 4001))
     rim = rs + 1j * x0 + across / (1 + across / rp)
     plane.plot(rim.real, rim.imag, color=BLUE)
     if np.isfinite(rp):

@@ -14,7 +14,7 @@ from labctl.io.networks.touchstone import read_s
 from labctl.io.tuner_file import load_tuner
 from labctl.rf import twoport
 from labctl.rf.arrays import Complexes
-from labctl.rf.circles import loss_circle
+from labctl.rf.circles import LossCircle, loss_circle
 from labctl.rf.units import format_frequency, parse_quantity
 from labctl.tuner.circuit import TunerCircuit
 from labctl.tuner.coverage.request import Question
@@ -22,7 +22,8 @@ from labctl.tuner.description import Tuner
 from labctl.tuner.models.base import Model
 from labctl.tuner.models.interpolation import interpolate
 
-_ROUNDING = 1e-9
+_ROUNDING = 1e-6
+_OPEN = 1e9  # Ohm. A larger shunt resistance is the rounding in a file.
 _MOST_ASYMMETRY = 0.05
 
 
@@ -85,11 +86,13 @@ def network_losses(
         PICTURE.check(Path(plot))
     hertz = parse_quantity(frequency, "Hz")
     s = _two_port(source, hertz, code)
-    if not abs(s[1, 0]) > _ROUNDING:
+    if not abs(s[1, 0]) > _ROUNDING**2:
         raise InputError(f"the network passes nothing at {format_frequency(hertz)}, so it has no loss circle")
     if (gain := float(twoport.largest_gain(s))) > 1 + _MOST_ASYMMETRY:
         raise InputError(f"the network has gain at {format_frequency(hertz)}; check the calibration")
     circle = loss_circle(twoport.s_to_abcd(s))
+    if abs(circle.rp) > _OPEN:
+        circle = LossCircle(circle.rs, np.asarray(np.inf), np.asarray(0.0))
     rs, rp = float(circle.rs), float(circle.rp)
     doubts = []
     if gain > 1 + _ROUNDING:

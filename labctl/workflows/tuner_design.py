@@ -36,7 +36,7 @@ def _measured_bands(loads: Sequence[Termination]) -> tuple[tuple[float, float], 
 
 
 def _load(end: Termination) -> Load:
-    return Load(end.name, lambda frequency: twoport.reflection(end.impedance(frequency)))
+    return Load(end.name, lambda frequency: twoport.reflection(end.impedance(frequency)), end.doubt)
 
 
 @known_keywords

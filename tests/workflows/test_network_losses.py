@@ -60,3 +60,9 @@ def test_a_code_of_a_tuner_file(configs):
 def test_what_has_no_loss_circle(tmp_path, change, keys, message):
     with pytest.raises(labctl.InputError, match=message):
         labctl.network_losses(written(tmp_path / "pi.s2p", PI, change), **{"frequency": 7e6} | keys)
+
+
+def test_rounding_in_a_lossless_networks_file_is_no_loss(tmp_path):
+    labctl.write_design(labctl.design_match("25-50j", "40m"), tmp_path / "match.s2p")
+    found = labctl.network_losses(tmp_path / "match.s2p", "7.1MHz")
+    assert (found["rs"], found["rp"], found["warnings"]) == (pytest.approx(0, abs=1e-6), None, [])

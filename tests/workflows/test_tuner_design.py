@@ -85,3 +85,9 @@ def test_the_command_keeps_a_file_of_the_users(tmp_path):
 def test_bad_requests(keys, message):
     with pytest.raises(labctl.InputError, match=message):
         labctl.design_tuner(**keys)
+
+
+def test_a_coarse_sweep_is_warned_of(tmp_path):
+    load = write_load(tmp_path / "coarse.s1p", np.linspace(6e6, 8e6, 5), np.full(5, 30 - 20j))
+    with pytest.warns(labctl.LabctlWarning, match="1 reading in the band 7 MHz to 7.3 MHz"):
+        labctl.design_tuner(load=load, relays=4, **REAL)

@@ -58,7 +58,7 @@ SOILS = {
 
 def ground_named(text: str) -> Soil | bool:
     """A soil by its name or its two constants; True for perfect ground, and False for free space."""
-    if (known := {"free": False, "perfect": True, **SOILS}.get(text)) is not None:
+    if (known := {"free": False, "perfect": True, **SOILS}.get(text.lower())) is not None:
         return known  # type: ignore[return-value]
     try:
         permittivity, conductivity = map(float, text.split(","))

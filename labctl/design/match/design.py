@@ -1,7 +1,7 @@
 """Matching networks of up to three parts, from measured impedances."""
 
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from functools import cached_property, partial
 from typing import Any
@@ -42,6 +42,14 @@ class Termination:
     def fixed(cls, ohms: complex) -> "Termination":
         name = f"{ohms.real:g}{f'{ohms.imag:+g}j' if ohms.imag else ''} ohm"
         return cls(name, lambda f: np.full(f.shape, complex(ohms)), None, twoport.Z0 if ohms.imag else ohms.real)
+
+    def doubt(self, band: tuple[float, float]) -> str | None:
+        """Why its readings cannot support a design for this band."""
+        if self.frequency is None:
+            return None
+        first, last = np.searchsorted(self.frequency, band)
+        near = self.frequency[max(first - 2, 0) : last + 2]
+        return doubt(self.name, near, self.impedance(near), band)
 
 
 @dataclass(frozen=True)
@@ -253,20 +261,11 @@ def _terminations(source: Termination, load: Termination, request: MatchRequest,
     return Terminations(frequency, _passive(source, distinct)[rows], _passive(load, distinct)[rows], request.materials)
 
 
-def _doubts(band: tuple[float, float], *ends: Termination) -> Iterator[str]:
-    for end in ends:
-        if end.frequency is not None:
-            first, last = np.searchsorted(end.frequency, band)
-            near = end.frequency[max(first - 2, 0) : last + 2]
-            if text := doubt(end.name, near, end.impedance(near), band):
-                yield text
-
-
 def synthesise_match(source: Termination, load: Termination, request: MatchRequest) -> MatchDesign:
     ends_at = partial(_terminations, source, load, request)
     ends = ends_at(_band_points(request.band, source, load))
     ranked, floor = search(ends, request, ends_at)
-    for text in (doubts := tuple(_doubts(request.band, source, load))):
+    for text in (doubts := tuple(filter(None, (end.doubt(request.band) for end in (source, load))))):
         warn(text)
     if request.pick > len(ranked):
         raise InputError(f"there is no network of rank {request.pick}: only {len(ranked)} meet the request")

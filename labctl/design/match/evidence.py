@@ -5,6 +5,7 @@ import numpy as np
 from labctl.errors import counted
 from labctl.rf import twoport
 from labctl.rf.arrays import Complexes, Reals
+from labctl.rf.bands import format_band
 from labctl.rf.units import format_frequency
 
 _LEAST_READINGS = 3
@@ -14,9 +15,9 @@ _NOTABLE_REFLECTION = 0.1
 def doubt(name: str, frequency: Reals, impedance: Complexes, band: tuple[float, float]) -> str | None:
     """`frequency` and `impedance` are the readings in the band, and the two nearest on each side."""
     inside = int(((frequency >= band[0] * (1 - 1e-9)) & (frequency <= band[1] * (1 + 1e-9))).sum())
-    advice = "The gains and the ranking rest on interpolation; measure the band with more points"
+    advice = "The figures rest on interpolation; measure the band with more points"
     if band[0] < band[1] and inside < _LEAST_READINGS:
-        return f"{name} has {counted(inside, 'reading')} in the band. {advice}"
+        return f"{name} has {counted(inside, 'reading')} in the band {format_band(band)}. {advice}"
     if len(frequency) < 3 or (band[0] == band[1] and inside):
         return None
     gamma, share = twoport.reflection(impedance), np.diff(frequency)[:-1] / (frequency[2:] - frequency[:-2])

@@ -27,6 +27,7 @@ class Load(NamedTuple):
 
     name: str
     reflection: Callable[[Reals], Complexes]
+    doubt: Callable[[tuple[float, float]], str | None]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -118,8 +119,10 @@ def _reflections(loads: Sequence[Load], frequency: Reals) -> Complexes:
     return gamma
 
 
-def _warnings(tuner: Tuner, request: TunerRequest, results: Sequence[dict[str, Any]]) -> list[str]:
-    found = []
+def _warnings(
+    tuner: Tuner, request: TunerRequest, loads: Sequence[Load], results: Sequence[dict[str, Any]]
+) -> list[str]:
+    found = [text for load in loads for text in [*filter(None, map(load.doubt, request.band))][:1]]
     if not any(bank.q for bank in tuner.banks) and not tuner.relay.resistance:
         found.append("the parts are lossless, so a real tuner will do worse; give their Q and strays, or a tuner file")
     if tuner.bridge:
@@ -167,6 +170,6 @@ def synthesise_tuner(
         if progress:
             progress("Check", len(figures), len(cases))
     results, baseline = tuple(figures[: len(checked)]), tuple(figures[len(checked) :])
-    for text in (notes := _warnings(tuner, request, results)):
+    for text in (notes := _warnings(tuner, request, loads, results)):
         warn(text)
     return TunerDesign(tuner, request, tuple(load.name for load in loads), results, baseline, tuple(notes))
