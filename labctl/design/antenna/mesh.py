@@ -150,6 +150,9 @@ class Mesh:
         longest = min(wavelength / PIECES_PER_WAVELENGTH, self._size / across)
         if is_nec:
             runs = _nec_runs(wire, gaps, self._loads[index], longest, refine)
+            # A lone stub is how a deck joins lines. However thick it is, its gap needs a piece on each side.
+            if gaps and runs == [(0, 1, 1)] and joints.is_free(index, 0) and joints.is_free(index, -1):
+                runs = [_Run(0, 1, 2)]
         else:
             marks = joints.marks[index].tolist()
             for gap in gaps:

@@ -14,7 +14,6 @@ from labctl.io.nec.geometry import Geometry
 from labctl.rf.twoport import Z0
 
 _DEFAULT_FREQUENCY = 299.8e6
-_OTHER_GROUND = "choose a plain ground with --ground, such as average, perfect or free"
 _FREE, _APPROXIMATE, _PERFECT, _SOMMERFELD, _FAR_FIELD_ONLY = range(-1, 4)
 
 # These choose NEC's own approximations or its printed output.
@@ -31,9 +30,13 @@ _UNSUPPORTED = {
 }
 
 
-def _asks_for_second_ground(card: Card) -> bool:
-    """GD and the last fields of GN only describe one. It counts in the patterns that ask for it."""
-    return card.name == "RP" and card.whole(0) > 1
+def _ground_detail(card: Card) -> str | None:
+    """What a card adds to a ground that is the same everywhere."""
+    if card.name == "GN" and card.whole(1) and card.whole(0) not in (_FREE, _PERFECT):
+        return "the screen of radials"
+    if card.name in ("GN", "GD") and any(card.reals(6 if card.name == "GN" else 4, 4)):
+        return "the second ground"
+    return "the cliff or screen that this pattern asks for" if card.name == "RP" and card.whole(0) > 1 else None
 
 
 def _ground_of(card: Card) -> Soil | bool:
@@ -41,8 +44,6 @@ def _ground_of(card: Card) -> Soil | bool:
         return kind == _PERFECT
     if kind not in (_APPROXIMATE, _SOMMERFELD, _FAR_FIELD_ONLY):
         raise InputError(f"there is no ground of type {kind}; use -1 (none), 1 (perfect), or 0, 2 or 3 (lossy)")
-    if card.whole(1):
-        raise InputError(f"a screen of radials is not supported; model them as raised wires, or {_OTHER_GROUND}")
     permittivity, conductivity = card.reals(4, 2)
     if conductivity < 0:
         raise InputError("a negative conductivity stands for the loss at one frequency; give it in S/m")
@@ -93,8 +94,8 @@ class _Deck:
             raise InputError("wires (GW) and then a GE card must come before this card")
         if name in _CHANGES:
             self._last_change = card
-        if name in ("GN", "GD") and self._chosen_ground is None and any(card.reals(6 if name == "GN" else 4, 4)):
-            card.warn("the second ground or the screen that this describes is left out")
+        if self._chosen_ground is None and (detail := _ground_detail(card)):
+            card.warn(f"{detail} is left out, so the results are those of the plain ground")
         if name in attached.groups:
             self._attach(card, attached)
         elif name == "GN":
@@ -103,8 +104,6 @@ class _Deck:
             self._ground_card = card
         elif name == "FR":
             self._sweep(card)
-        elif _asks_for_second_ground(card) and self._chosen_ground is None:
-            raise InputError(f"a second ground or a screen of radials is not supported; {_OTHER_GROUND}")
         elif name in _RUNS:
             self._run(attached)
 

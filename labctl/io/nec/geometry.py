@@ -148,15 +148,24 @@ class Geometry:
     def _scale(self, card: Card) -> None:
         if (factor := card.real(2)) <= 0:
             raise InputError("the third field must be a scale above 0, as in GS 0 0 0.3048")
-        if card.whole(0) or card.whole(1):
-            raise InputError("scaling only some tags is not supported; write GS 0 0 and the scale")
+        first, last = card.whole(0), card.whole(1)
+        if (first or last) and not 0 < first <= last:
+            raise InputError("write GS 0 0 and the scale, or the first and last tag to scale")
+        chosen = [not first or first <= wire.tag <= last for wire in self._wires]
+        if first and not any(chosen):
+            raise InputError(f"no wire above this card has a tag from {first} to {last}")
+        if not all(chosen):
+            card.warn(f"only tags {first} to {last} are scaled, as in xnec2c; NEC would scale every wire")
         if self._gauge and factor != 1:
             card.warn(
                 f"this also scales the wire gauge at line {self._gauge.line}, which is already in metres; "
                 "if that is not meant, write the radius in the deck's own unit"
             )
         self._moves.spend(len(self._wires))
-        self._wires = [replace(wire, ends=wire.ends * factor, radius=wire.radius * factor) for wire in self._wires]
+        self._wires = [
+            replace(wire, ends=wire.ends * factor, radius=wire.radius * factor) if is_chosen else wire
+            for wire, is_chosen in zip(self._wires, chosen, strict=True)
+        ]
 
     def _copy(self, wires: list[_Tagged], copies: int, matrix: Reals, shift: ArrayLike, tag_step: int) -> None:
         if not wires or copies < 0:

@@ -127,6 +127,13 @@ def test_lines_and_networks_give_nec2cs_figures(solve, cards, impedance, gains):
     assert not gains or point.gain_dbi(90, [0, 180]) == pytest.approx(gains, abs=0.06)
 
 
+def test_lines_may_meet_on_a_stub_that_is_thicker_than_it_is_long(solve, nec2c):
+    deck = "GW 1 21 0 -5 0 0 5 0 .001|GW 2 21 8 -5 0 8 5 0 .001|GW 3 1 4 0 -.01 4 0 .01 .015|GE 0|"
+    deck += "TL 3 1 1 11 75|TL 3 1 2 11 75|EX 0 3 1 0 1 0|FR 0 1 0 0 14.2"
+    with pytest.warns(labctl.LabctlWarning, match="too thick"):
+        assert solve(deck).impedance == pytest.approx(nec2c(deck).impedance[0], abs=1)
+
+
 def test_a_line_may_end_on_a_far_wire(solve, nec2c):
     deck = "GW 1 21 0 -5 10 0 5 10 .001|GW 2 1 9e3 0 9e3 9e3 .1 9e3 1e-4|GE 1|GN 2 0 0 0 13 .005|"
     deck += "TL 1 11 2 1 450 12|EX 0 2 1 0 1 0|FR 0 1 0 0 14.2"

@@ -103,13 +103,12 @@ def test_doubtful_cards_are_warned_of(read, text, warning):
         (DIPOLE + "NT 1 1 2 5", "line 6: NT: no wire has the tag 2"),
         (f"GH 1 10 5 1 .1 .1 .001 .001 1\n{REST}", "line 1: GH: expected NEC-2's form"),
         (DIPOLE + "SP 0 0", "line 6: SP: a surface patch"),
-        (DIPOLE + "GN 0 4 0 0 13 0.005", "line 6: GN: a screen of radials"),
         (DIPOLE + "GN 2", "line 6: GN: no soil"),
         (DIPOLE + "LD 7 0 0 0 0.002 2.3", "line 6: LD: insulation needs"),
         (DIPOLE + "LD 8", "line 6: LD: a load of type 8"),
         (DIPOLE + "LD 4 1 6 6 -500", "line 6: LD: .*negative"),
         (DIPOLE.replace("6 0 1 0", "6 0 1e200 0"), "line 4: EX: .*plausible voltage"),
-        (DIPOLE + "RP 2 1 1 1000", "line 6: RP: a second ground"),
+        (f"{WIRE}\nGS 2 3 1.1\n{REST}", "line 2: GS: no wire above this card has a tag from 2 to 3"),
         (DIPOLE + "EX 1 1 1 0 90", "line 6: EX: excitation of type 1"),
         (DIPOLE + "End loading\nLD 4 1 1 1 50", "line 6: EN: .*comment"),
         (DIPOLE.replace("FR", "EX 6 1 2\nFR"), "line 5: EX: .*cannot be mixed"),
@@ -178,3 +177,22 @@ def test_a_unit_that_could_be_a_field_or_part_of_one_gets_a_warning(read):
 def test_the_reference_impedance_may_be_spelt_with_a_zero(read):
     with pytest.warns(LabctlWarning, match="Z0: .* not at this card's 200 ohm"):
         assert read(DIPOLE + "Z0 200 0 0 0 0 0 0 0 0 0\n") == read(DIPOLE)
+
+
+@pytest.mark.parametrize(
+    ("cards", "message"),
+    [
+        ("GN 0 4 0 0 13 0.005 10 0.001", "line 6: GN: the screen of radials is left out"),
+        ("GN 0 0 0 0 13 0.005 80 4 10 2", "line 6: GN: the second ground is left out"),
+        ("GN 0 0 0 0 13 0.005\nRP 2 1 1 1000", "line 7: RP: the cliff or screen .* is left out"),
+    ],
+)
+def test_a_ground_that_varies_is_read_as_plain_with_a_warning(read, cards, message):
+    with pytest.warns(LabctlWarning, match=message):
+        assert read(DIPOLE + cards) == read(DIPOLE + "GN 0 0 0 0 13 0.005")
+
+
+def test_a_range_of_tags_is_scaled_as_in_xnec2c(read):
+    with pytest.warns(LabctlWarning, match="line 3: GS: only tags 2 to 2"):
+        scaled = read(f"{WIRE}\nGW 2 11 1 -5 10 1 5 10 0.001\nGS 2 2 2\n{REST}")
+    assert scaled == read(f"{WIRE}\nGW 2 11 2 -10 20 2 10 20 0.002\n{REST}")
