@@ -70,7 +70,7 @@ def test_numbers(parse, sample):
 
 def test_nec_decks(saved):
     def read(text):
-        antenna = read_deck(saved(text))
+        antenna, _ = read_deck(saved(text))
         assert all(0 < wire.length < 1e7 for wire in antenna.wires)
 
     fuzz(read, DECK, ARITHMETIC)

@@ -62,7 +62,7 @@ def test_the_tables_equal_a_plain_integral_along_another_path(eps, rho, height):
 
 @pytest.mark.parametrize(
     ("name", "megahertz", "soil"),
-    zip(garden_antennas(7), [3.6, 7.1, 14.2, 7.1, 3.6], ["poor", "good"] * 3, strict=False),
+    list(zip(garden_antennas(7), [3.6, 7.1, 14.2, 7.1, 3.6], ["poor", "good"] * 3, strict=False)),
 )
 def test_garden_antennas_agree_with_nec2c(tmp_path, name, megahertz, soil):
     path = over_soil(tmp_path, garden_antennas(megahertz)[name], megahertz, SOILS[soil])
