@@ -22,6 +22,13 @@ def one_or_many(value: Any) -> list[Any]:
     return list(value) if isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping) else [value]
 
 
+def comma_items(value: Any) -> list[Any]:
+    """A list may also be one item, an array, or text with commas."""
+    if isinstance(value, str):
+        return [item.strip() for item in value.split(",")]
+    return one_or_many(value)
+
+
 def _known_version(version: int) -> int:
     if version > CONFIG_VERSION:
         raise ValueError(f"version {version} is newer than this labctl reads ({CONFIG_VERSION}); upgrade labctl")

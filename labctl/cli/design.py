@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from labctl.cli import tuner_design
-from labctl.cli.options import Json, Where, where_from
+from labctl.cli.options import Json, Where, option, where_from
 from labctl.cli.terminal import NO_MATCH, complain, print_json, print_table, say
 from labctl.errors import InputError
 
@@ -21,28 +21,24 @@ _FAILED = 1
 _NOT_KEYS = ("file", "output", "as_json")
 
 
-def _option(metavar: str, text: str, *names: str) -> Any:
-    return typer.Option(*names, metavar=metavar, help=text, show_default=False)
-
-
 DesignPath = Annotated[
     Path | None, typer.Argument(metavar="[FILE]", help="A design file (YAML); options replace its keys.")
 ]
 Outputs = Annotated[
     list[Path] | None,
-    _option("FILE", "Write .sNp, .html, .png, .svg, .pdf or .cir (SPICE). May be repeated.", "--output", "-o"),
+    option("FILE", "Write .sNp, .html, .png, .svg, .pdf or .cir (SPICE). May be repeated.", "--output", "-o"),
 ]
-Centre = Annotated[str | None, _option("F", "The centre, such as 14.2MHz.", "--frequency", "-f")]
-Bandwidth = Annotated[str | None, _option("B", "Fractional: (F2 - F1) / centre, such as 0.8.")]
-Response = Annotated[str | None, _option("KIND", "chebyshev (default) or flat.")]
-VelocityFactor = Annotated[str | None, _option("V", "Velocity factor of the lines; 1 by default.")]
-LineLoss = Annotated[float | None, _option("DB", "Line loss in dB per wavelength.")]
-Medium = Annotated[str | None, _option("KIND", "Give dimensions in coax, stripline or microstrip.")]
-Permittivity = Annotated[float | None, _option("ER", "Relative permittivity of the medium.")]
-Height = Annotated[str | None, _option("SIZE", "Substrate height, or stripline's ground spacing, such as 1.6mm.")]
-Thickness = Annotated[str | None, _option("SIZE", "Thickness of the strip, such as 35um; 0 by default.")]
-Diameter = Annotated[str | None, _option("SIZE", "Inside diameter of the coax shield, such as 16mm.")]
-Points = Annotated[int | None, _option("N", "Frequencies in the Touchstone file; 121 by default.")]
+Centre = Annotated[str | None, option("F", "The centre, such as 14.2MHz.", "--frequency", "-f")]
+Bandwidth = Annotated[str | None, option("B", "Fractional: (F2 - F1) / centre, such as 0.8.")]
+Response = Annotated[str | None, option("KIND", "chebyshev (default) or flat.")]
+VelocityFactor = Annotated[str | None, option("V", "Velocity factor of the lines; 1 by default.")]
+LineLoss = Annotated[float | None, option("DB", "Line loss in dB per wavelength.")]
+Medium = Annotated[str | None, option("KIND", "Give dimensions in coax, stripline or microstrip.")]
+Permittivity = Annotated[float | None, option("ER", "Relative permittivity of the medium.")]
+Height = Annotated[str | None, option("SIZE", "Substrate height, or stripline's ground spacing, such as 1.6mm.")]
+Thickness = Annotated[str | None, option("SIZE", "Thickness of the strip, such as 35um; 0 by default.")]
+Diameter = Annotated[str | None, option("SIZE", "Inside diameter of the coax shield, such as 16mm.")]
+Points = Annotated[int | None, option("N", "Frequencies in the Touchstone file; 121 by default.")]
 
 
 def _design(kind: "Kind", arguments: dict[str, Any]) -> None:
@@ -80,31 +76,31 @@ def _design(kind: "Kind", arguments: dict[str, Any]) -> None:
 @commands.command()
 def match(
     file: DesignPath = None,
-    load: Annotated[str | None, _option("FILE|Z", "A measured load, 25-50j, or '36ohm + 100pF'.")] = None,
+    load: Annotated[str | None, option("FILE|Z", "A measured load, 25-50j, or '36ohm + 100pF'.")] = None,
     band: Annotated[
-        str | None, _option("F1:F2", "Such as 7MHz:7.3MHz, or 40m, or one frequency.", "--band", "--frequency", "-f")
+        str | None, option("F1:F2", "Such as 7MHz:7.3MHz, or 40m, or one frequency.", "--band", "--frequency", "-f")
     ] = None,
-    source: Annotated[str | None, _option("FILE|Z", "By default the load file's reference, or 50.")] = None,
-    criterion: Annotated[str | None, _option("NAME", "maximin (default), flat, mean or phase.")] = None,
-    min_gain: Annotated[str | None, _option("G", "The lowest gain to accept, as a power ratio such as 0.9.")] = None,
-    shapes: Annotated[str | None, _option("LIST", "Any of pi,t,l; all by default.")] = None,
-    parts: Annotated[str | None, _option("LIST", "Any of coil,capacitor,line,stub; the first two by default.")] = None,
-    line_impedance: Annotated[str | None, _option("Z", "Of the lines and stubs; 50 ohm by default.")] = None,
+    source: Annotated[str | None, option("FILE|Z", "By default the load file's reference, or 50.")] = None,
+    criterion: Annotated[str | None, option("NAME", "maximin (default), flat, mean or phase.")] = None,
+    min_gain: Annotated[str | None, option("G", "The lowest gain to accept, as a power ratio such as 0.9.")] = None,
+    shapes: Annotated[str | None, option("LIST", "Any of pi,t,l; all by default.")] = None,
+    parts: Annotated[str | None, option("LIST", "Any of coil,capacitor,line,stub; the first two by default.")] = None,
+    line_impedance: Annotated[str | None, option("Z", "Of the lines and stubs; 50 ohm by default.")] = None,
     velocity_factor: VelocityFactor = None,
     loss: LineLoss = None,
-    k: Annotated[float | None, _option("K", "Fix the mismatch factor; 1 is an exact match.", "--k")] = None,
-    phi: Annotated[float | None, _option("DEG", "Fix the method's free phase.")] = None,
-    design_frequency: Annotated[str | None, _option("F", "Fix the frequency at which k and phi hold.")] = None,
-    coil_q: Annotated[float | None, _option("Q", "Quality factor; lossless by default.")] = None,
-    capacitor_q: Annotated[float | None, _option("Q", "Quality factor; lossless by default.")] = None,
-    min_l: Annotated[str | None, _option("L", "The smallest coil, such as 0.1uH.")] = None,
-    max_l: Annotated[str | None, _option("L", "The largest coil.")] = None,
-    min_c: Annotated[str | None, _option("C", "The smallest capacitor, such as 10pF.")] = None,
-    max_c: Annotated[str | None, _option("C", "The largest capacitor.")] = None,
-    series: Annotated[str | None, _option("NAME", "Use preferred values: E6, E12, E24, E48 or E96.")] = None,
-    tolerance: Annotated[str | None, _option("T", "Show the spread of gain for parts within, say, 5%.")] = None,
-    alternatives: Annotated[int | None, _option("N", "How many networks to rank; 5 by default.")] = None,
-    pick: Annotated[int | None, _option("RANK", "Use the network of this rank; 1 by default.")] = None,
+    k: Annotated[float | None, option("K", "Fix the mismatch factor; 1 is an exact match.", "--k")] = None,
+    phi: Annotated[float | None, option("DEG", "Fix the method's free phase.")] = None,
+    design_frequency: Annotated[str | None, option("F", "Fix the frequency at which k and phi hold.")] = None,
+    coil_q: Annotated[float | None, option("Q", "Quality factor; lossless by default.")] = None,
+    capacitor_q: Annotated[float | None, option("Q", "Quality factor; lossless by default.")] = None,
+    min_l: Annotated[str | None, option("L", "The smallest coil, such as 0.1uH.")] = None,
+    max_l: Annotated[str | None, option("L", "The largest coil.")] = None,
+    min_c: Annotated[str | None, option("C", "The smallest capacitor, such as 10pF.")] = None,
+    max_c: Annotated[str | None, option("C", "The largest capacitor.")] = None,
+    series: Annotated[str | None, option("NAME", "Use preferred values: E6, E12, E24, E48 or E96.")] = None,
+    tolerance: Annotated[str | None, option("T", "Show the spread of gain for parts within, say, 5%.")] = None,
+    alternatives: Annotated[int | None, option("N", "How many networks to rank; 5 by default.")] = None,
+    pick: Annotated[int | None, option("RANK", "Use the network of this rank; 1 by default.")] = None,
     output: Outputs = None,
     as_json: Json = False,
 ) -> None:
@@ -115,17 +111,17 @@ def match(
 @commands.command()
 def transformer(
     file: DesignPath = None,
-    source: Annotated[str | None, _option("Z", "The resistance at port 1.")] = None,
-    load: Annotated[str | None, _option("Z", "The resistance at port 2.")] = None,
-    sections: Annotated[int | None, _option("N", "The number of lines, from 1 to 12.")] = None,
+    source: Annotated[str | None, option("Z", "The resistance at port 1.")] = None,
+    load: Annotated[str | None, option("Z", "The resistance at port 2.")] = None,
+    sections: Annotated[int | None, option("N", "The number of lines, from 1 to 12.")] = None,
     bandwidth: Bandwidth = None,
-    ripple: Annotated[str | None, _option("R", "The largest |reflection| in the band, such as 0.05.")] = None,
-    vswr: Annotated[float | None, _option("V", "In place of --ripple.")] = None,
-    attenuation: Annotated[str | None, _option("L0", "In place of --ripple: such as 0.05dB, or 1.01.")] = None,
-    h: Annotated[float | None, _option("H", "In place of --ripple: the square root of L0 - 1.", "--h")] = None,
-    s: Annotated[float | None, _option("S", "In place of --bandwidth: the scale factor.", "--s")] = None,
+    ripple: Annotated[str | None, option("R", "The largest |reflection| in the band, such as 0.05.")] = None,
+    vswr: Annotated[float | None, option("V", "In place of --ripple.")] = None,
+    attenuation: Annotated[str | None, option("L0", "In place of --ripple: such as 0.05dB, or 1.01.")] = None,
+    h: Annotated[float | None, option("H", "In place of --ripple: the square root of L0 - 1.", "--h")] = None,
+    s: Annotated[float | None, option("S", "In place of --bandwidth: the scale factor.", "--s")] = None,
     frequency: Centre = None,
-    band: Annotated[str | None, _option("F1:F2", "In place of --frequency and --bandwidth.")] = None,
+    band: Annotated[str | None, option("F1:F2", "In place of --frequency and --bandwidth.")] = None,
     response: Response = None,
     velocity_factor: VelocityFactor = None,
     medium: Medium = None,
@@ -144,44 +140,44 @@ def transformer(
 @commands.command()
 def divider(
     file: DesignPath = None,
-    powers: Annotated[str | None, _option("LIST", "Each output's share, such as 1,3,4,3,1.")] = None,
+    powers: Annotated[str | None, option("LIST", "Each output's share, such as 1,3,4,3,1.")] = None,
     frequency: Centre = None,
-    impedance: Annotated[str | None, _option("LIST", "Of every port (50), or input first, as in 50,75,75.")] = None,
-    topology: Annotated[str | None, _option("KIND", "tree (default), or N-way with a star or polygon.")] = None,
+    impedance: Annotated[str | None, option("LIST", "Of every port (50), or input first, as in 50,75,75.")] = None,
+    topology: Annotated[str | None, option("KIND", "tree (default), or N-way with a star or polygon.")] = None,
     bandwidth: Bandwidth = None,
-    ripple: Annotated[str | None, _option("R", "The largest |reflection| at the input; 0.05 by default.")] = None,
+    ripple: Annotated[str | None, option("R", "The largest |reflection| at the input; 0.05 by default.")] = None,
     response: Response = None,
-    sections: Annotated[int | None, _option("N", "Sections of the prototype transformer.")] = None,
-    ratio: Annotated[float | None, _option("K", "Impedance ratio of the prototype transformer.")] = None,
-    output_sections: Annotated[int | None, _option("N", "Sections of each output transformer.")] = None,
-    min_line: Annotated[str | None, _option("Z", "The lowest line impedance; 10 ohm by default.")] = None,
-    max_line: Annotated[str | None, _option("Z", "The highest line impedance; 130 ohm by default.")] = None,
-    outputs: Annotated[int | None, _option("N", "In place of --powers: this many equal outputs.")] = None,
-    links: Annotated[str | None, _option("LIST", "Wavelengths between the rows, or best (default).")] = None,
-    min_link: Annotated[float | None, _option("L", "The shortest link that `best` may choose.")] = None,
-    arm: Annotated[str | None, _option("Z", "The element's lines; a Wilkinson's by default.")] = None,
-    resistor: Annotated[str | None, _option("R", "The element's resistor; a Wilkinson's by default.")] = None,
-    spread: Annotated[str | None, _option("T", "Random error of every part, such as 2%.")] = None,
-    seed: Annotated[int | None, _option("N", "Seed of the random errors.")] = None,
+    sections: Annotated[int | None, option("N", "Sections of the prototype transformer.")] = None,
+    ratio: Annotated[float | None, option("K", "Impedance ratio of the prototype transformer.")] = None,
+    output_sections: Annotated[int | None, option("N", "Sections of each output transformer.")] = None,
+    min_line: Annotated[str | None, option("Z", "The lowest line impedance; 10 ohm by default.")] = None,
+    max_line: Annotated[str | None, option("Z", "The highest line impedance; 130 ohm by default.")] = None,
+    outputs: Annotated[int | None, option("N", "In place of --powers: this many equal outputs.")] = None,
+    links: Annotated[str | None, option("LIST", "Wavelengths between the rows, or best (default).")] = None,
+    min_link: Annotated[float | None, option("L", "The shortest link that `best` may choose.")] = None,
+    arm: Annotated[str | None, option("Z", "The element's lines; a Wilkinson's by default.")] = None,
+    resistor: Annotated[str | None, option("R", "The element's resistor; a Wilkinson's by default.")] = None,
+    spread: Annotated[str | None, option("T", "Random error of every part, such as 2%.")] = None,
+    seed: Annotated[int | None, option("N", "Seed of the random errors.")] = None,
     loss: LineLoss = None,
-    resistor_length: Annotated[float | None, _option("L", "In wavelengths; resistors are lumped by default.")] = None,
-    resistor_impedance: Annotated[str | None, _option("Z", "Of a resistor as a line; the input's by default.")] = None,
+    resistor_length: Annotated[float | None, option("L", "In wavelengths; resistors are lumped by default.")] = None,
+    resistor_impedance: Annotated[str | None, option("Z", "Of a resistor as a line; the input's by default.")] = None,
     velocity_factor: VelocityFactor = None,
     medium: Medium = None,
     permittivity: Permittivity = None,
     height: Height = None,
     thickness: Thickness = None,
     diameter: Diameter = None,
-    band: Annotated[str | None, _option("F1:F2", "The band over which figures are calculated.")] = None,
+    band: Annotated[str | None, option("F1:F2", "The band over which figures are calculated.")] = None,
     points: Points = None,
-    only: Annotated[str | None, _option("LIST", "The outputs to put in the Touchstone file.")] = None,
-    pairs: Annotated[str | None, _option("LIST", "Report the isolation of these outputs, such as 1:2,4:5.")] = None,
-    drive: Annotated[str | None, _option("LIST", "Combine: the power into every output, or into each.")] = None,
-    phases: Annotated[str | None, _option("LIST", "Combine: each drive's phase in degrees.")] = None,
-    failed: Annotated[str | None, _option("LIST", "Combine: the outputs whose sources have failed.")] = None,
-    failure: Annotated[str | None, _option("KIND", "Combine: matched (default), open or short.")] = None,
+    only: Annotated[str | None, option("LIST", "The outputs to put in the Touchstone file.")] = None,
+    pairs: Annotated[str | None, option("LIST", "Report the isolation of these outputs, such as 1:2,4:5.")] = None,
+    drive: Annotated[str | None, option("LIST", "Combine: the power into every output, or into each.")] = None,
+    phases: Annotated[str | None, option("LIST", "Combine: each drive's phase in degrees.")] = None,
+    failed: Annotated[str | None, option("LIST", "Combine: the outputs whose sources have failed.")] = None,
+    failure: Annotated[str | None, option("KIND", "Combine: matched (default), open or short.")] = None,
     cuts: Annotated[
-        str | None, _option("LIST", "Combine: points at which to report the wave, such as 1-2,3@0.25.")
+        str | None, option("LIST", "Combine: points at which to report the wave, such as 1-2,3@0.25.")
     ] = None,
     output: Outputs = None,
     as_json: Json = False,
@@ -201,14 +197,14 @@ commands.command()(tuner_design.tuner)
 def compare(
     design: Annotated[Path, typer.Argument(metavar="DESIGN", help="A design file, or its Touchstone file.")],
     measurement: Annotated[Path, typer.Argument(metavar="MEASUREMENT", help="A Touchstone file or a cube.")],
-    s: Annotated[float | None, _option("LIMIT", "Limit on |measured - designed|; 0.05 by default.", "--s")] = None,
-    db: Annotated[float | None, _option("LIMIT", "Limit on transmissions, in dB.", "--db")] = None,
-    degrees: Annotated[float | None, _option("LIMIT", "Limit on the phase of transmissions.")] = None,
-    band: Annotated[str | None, _option("F1:F2", "The band to compare; the design's by default.")] = None,
-    ports: Annotated[str | None, _option("LIST", "The design's ports that were measured, such as 1,3.")] = None,
-    code: Annotated[int | None, _option("N", "The relay code to read from a cube.")] = None,
+    s: Annotated[float | None, option("LIMIT", "Limit on |measured - designed|; 0.05 by default.", "--s")] = None,
+    db: Annotated[float | None, option("LIMIT", "Limit on transmissions, in dB.", "--db")] = None,
+    degrees: Annotated[float | None, option("LIMIT", "Limit on the phase of transmissions.")] = None,
+    band: Annotated[str | None, option("F1:F2", "The band to compare; the design's by default.")] = None,
+    ports: Annotated[str | None, option("LIST", "The design's ports that were measured, such as 1,3.")] = None,
+    code: Annotated[int | None, option("N", "The relay code to read from a cube.")] = None,
     where: Where = None,
-    output: Annotated[Path | None, _option("PAGE", "Write a page (.html).", "--output", "-o")] = None,
+    output: Annotated[Path | None, option("PAGE", "Write a page (.html).", "--output", "-o")] = None,
     as_json: Json = False,
 ) -> None:
     """Check a built network against its design. The exit status is 1 if it is out of limits."""

@@ -1,7 +1,7 @@
 """Arguments and options that several commands take."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -44,6 +44,10 @@ Where = Annotated[
     list[str] | None,
     typer.Option("--where", metavar="AXIS=VALUE", help="Only the rows at this set point, as in oven.temperature=25."),
 ]
+
+
+def option(metavar: str, text: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=text, show_default=False)
 
 
 def pairs(texts: list[str] | None, option: str) -> dict[str, str]:

@@ -1,57 +1,51 @@
 """The command that chooses a tuner's part values."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from labctl.cli.options import Json
+from labctl.cli.options import Json, option
 from labctl.cli.terminal import NO_MATCH, print_json, print_table, progress_bars, say
-
-
-def _option(metavar: str, text: str, *names: str) -> Any:
-    return typer.Option(*names, metavar=metavar, help=text, show_default=False)
 
 
 def tuner(
     band: Annotated[
         list[str] | None,
-        _option(
+        option(
             "F1:F2", "Such as 3.5MHz:30MHz, or 80m,40m, or one frequency. Repeatable.", "--band", "--frequency", "-f"
         ),
     ] = None,
-    relays: Annotated[int | None, _option("N", "The number of relays, mode relays included.")] = None,
+    relays: Annotated[int | None, option("N", "The number of relays, mode relays included.")] = None,
     like: Annotated[
-        Path | None, _option("FILE", "Keep this tuner file's circuit, losses and strays.", "--like", "--tuner")
+        Path | None, option("FILE", "Keep this tuner file's circuit, losses and strays.", "--like", "--tuner")
     ] = None,
-    topology: Annotated[str | None, _option("NAME", "Without --like: l (default), pi or t.")] = None,
-    split: Annotated[str | None, _option("LIST", "The relays in each bank, such as 7,7; chosen by default.")] = None,
+    topology: Annotated[str | None, option("NAME", "Without --like: l (default), pi or t.")] = None,
+    split: Annotated[str | None, option("LIST", "The relays in each bank, such as 7,7; chosen by default.")] = None,
     load: Annotated[
-        list[str] | None, _option("FILE|Z", "A measured antenna or an impedance. Repeatable.", "--load", "--antenna")
+        list[str] | None, option("FILE|Z", "A measured antenna or an impedance. Repeatable.", "--load", "--antenna")
     ] = None,
-    load_vswr: Annotated[
-        float | None, _option("W", "Without --load: all loads up to this VSWR; 10 by default.")
-    ] = None,
-    vswr: Annotated[float | None, _option("V", "The VSWR limit; 1.5 by default.")] = None,
-    max_loss: Annotated[str | None, _option("DB", "The loss limit; 3 dB by default.")] = None,
-    generator: Annotated[str | None, _option("Z", "The transmitter's impedance; 50 by default.")] = None,
-    goal: Annotated[str | None, _option("NAME", "coverage (default) or loss.")] = None,
+    load_vswr: Annotated[float | None, option("W", "Without --load: all loads up to this VSWR; 10 by default.")] = None,
+    vswr: Annotated[float | None, option("V", "The VSWR limit; 1.5 by default.")] = None,
+    max_loss: Annotated[str | None, option("DB", "The loss limit; 3 dB by default.")] = None,
+    generator: Annotated[str | None, option("Z", "The transmitter's impedance; 50 by default.")] = None,
+    goal: Annotated[str | None, option("NAME", "coverage (default) or loss.")] = None,
     binary: Annotated[bool, typer.Option("--binary", help="Make each part twice the one before.")] = False,
-    series: Annotated[str | None, _option("NAME", "Use preferred values: E6, E12, E24, E48 or E96.")] = None,
-    min_l: Annotated[str | None, _option("L", "The smallest coil, such as 50nH.")] = None,
-    max_l: Annotated[str | None, _option("L", "The largest coil.")] = None,
-    min_c: Annotated[str | None, _option("C", "The smallest capacitor, such as 10pF.")] = None,
-    max_c: Annotated[str | None, _option("C", "The largest capacitor.")] = None,
-    coil_q: Annotated[float | None, _option("Q", "The quality factor of the coils.")] = None,
-    capacitor_q: Annotated[float | None, _option("Q", "The quality factor of the capacitors.")] = None,
-    stray: Annotated[str | None, _option("C", "Each bank's capacitance to ground, such as 4pF.")] = None,
-    lead: Annotated[str | None, _option("L", "Each bank's wiring inductance, such as 15nH.")] = None,
-    relay_resistance: Annotated[str | None, _option("R", "That of a closed contact, such as 50mohm.")] = None,
-    relay_capacitance: Annotated[str | None, _option("C", "That across an open contact, such as 0.5pF.")] = None,
-    effort: Annotated[float | None, _option("K", "Multiplies the number of trials; 1 by default.")] = None,
-    seed: Annotated[int | None, _option("N", "The seed of the search.")] = None,
-    name: Annotated[str | None, _option("TEXT", "The tuner's name; the file's name by default.")] = None,
-    output: Annotated[Path | None, _option("FILE", "Write a tuner file (.yaml).", "--output", "-o")] = None,
+    series: Annotated[str | None, option("NAME", "Use preferred values: E6, E12, E24, E48 or E96.")] = None,
+    min_l: Annotated[str | None, option("L", "The smallest coil, such as 50nH.")] = None,
+    max_l: Annotated[str | None, option("L", "The largest coil.")] = None,
+    min_c: Annotated[str | None, option("C", "The smallest capacitor, such as 10pF.")] = None,
+    max_c: Annotated[str | None, option("C", "The largest capacitor.")] = None,
+    coil_q: Annotated[float | None, option("Q", "The quality factor of the coils.")] = None,
+    capacitor_q: Annotated[float | None, option("Q", "The quality factor of the capacitors.")] = None,
+    stray: Annotated[str | None, option("C", "Each bank's capacitance to ground, such as 4pF.")] = None,
+    lead: Annotated[str | None, option("L", "Each bank's wiring inductance, such as 15nH.")] = None,
+    relay_resistance: Annotated[str | None, option("R", "That of a closed contact, such as 50mohm.")] = None,
+    relay_capacitance: Annotated[str | None, option("C", "That across an open contact, such as 0.5pF.")] = None,
+    effort: Annotated[float | None, option("K", "Multiplies the number of trials; 1 by default.")] = None,
+    seed: Annotated[int | None, option("N", "The seed of the search.")] = None,
+    name: Annotated[str | None, option("TEXT", "The tuner's name; the file's name by default.")] = None,
+    output: Annotated[Path | None, option("FILE", "Write a tuner file (.yaml).", "--output", "-o")] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an earlier design.")] = False,
     as_json: Json = False,
 ) -> None:

@@ -7,7 +7,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, StrictInt
 from labctl.rf.bands import format_band, parse_band
 from labctl.rf.quantities import PERCENT
 from labctl.rf.units import parse_impedance
-from labctl.schema import one_or_many
+from labctl.schema import comma_items
 
 _WIDEST_BAND = 1e4
 _LOWEST, _HIGHEST = 1e-6, 1e15  # Hz. A normalised load lies near 1.
@@ -20,13 +20,6 @@ def _band(value: Any) -> tuple[float, float]:
     if low < _LOWEST or high > _HIGHEST:
         raise ValueError(f"a band lies between {_LOWEST:g} and {_HIGHEST:g} Hz; write it like 7MHz:7.3MHz")
     return low, high
-
-
-def _items(value: Any) -> Any:
-    """A list may also be one item, an array, or text with commas."""
-    if isinstance(value, str):
-        return [item.strip() for item in value.split(",")]
-    return one_or_many(value)
 
 
 def _resistive(value: Any) -> float:
@@ -47,7 +40,7 @@ def _fractional_bandwidth(value: float) -> float:
     return value
 
 
-LIST = BeforeValidator(_items)
+LIST = BeforeValidator(comma_items)
 
 Band = Annotated[tuple[float, float], BeforeValidator(_band)]
 Bandwidth = Annotated[float, AfterValidator(_fractional_bandwidth), PERCENT]

@@ -1,6 +1,5 @@
 """The physical size of lines in coax, stripline and microstrip."""
 
-import warnings
 from collections.abc import Iterable
 from typing import Any, Literal, Self
 
@@ -9,7 +8,7 @@ from pydantic import Field, model_validator
 
 from labctl.design.base import UnreachableError
 from labctl.design.fields import VelocityFactor
-from labctl.errors import LabctlWarning
+from labctl.errors import warn
 from labctl.rf.arrays import Reals
 from labctl.rf.lines import QUARTER, Line, metres
 from labctl.rf.quantities import Length
@@ -91,11 +90,9 @@ class LineMedium(Section):
             for line, (size, permittivity) in zip(distinct, found.tolist(), strict=True)
         ]
         if stubby := [row["impedance"] for row in rows if row[key] > row["length"] / row["wavelengths"] * QUARTER]:
-            warnings.warn(
+            warn(
                 f"the line of {stubby[0]:.4g} ohm is more than a quarter wave wide, so it will not act as a simple "
-                f"line; use a smaller `{'diameter' if self.diameter else 'height'}`",
-                LabctlWarning,
-                stacklevel=2,
+                f"line; use a smaller `{'diameter' if self.diameter else 'height'}`"
             )
         given = ("medium", "permittivity", "height", "thickness", "diameter")
         return {name: getattr(self, name) for name in given} | {"lines": rows}

@@ -4,13 +4,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from labctl.report.charts import BLUE, GREY, ORANGE, RED, smith_chart
-from labctl.report.picture_file import PictureKind
 from labctl.report.sketch import Sketch
 from labctl.rf import twoport
 from labctl.rf.circles import LossCircle
 from labctl.rf.units import format_frequency, format_quantity
-
-PICTURE = PictureKind("loss circle")
 
 _LEVELS = (1, 2, 5, 10, 20, 50)
 

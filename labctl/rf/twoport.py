@@ -110,6 +110,11 @@ def reflection_limit(largest_vswr: float) -> float:
     return (largest_vswr - 1) / (largest_vswr + 1)
 
 
+def mismatch(loads: Complexes | complex, other: Complexes | complex) -> Reals:
+    """The |reflection| that a lossless match for one load leaves with another."""
+    return np.asarray(np.abs((loads - other) / (1 - loads * np.conj(other))))
+
+
 def input_reflection(s: Complexes, load: ArrayLike) -> Complexes:
     """The reflection at port 1 when port 2 sees the reflection `load`."""
     s11, s12, s21, s22 = entries(s)

@@ -12,6 +12,7 @@ from labctl.io.model_file import load_model
 from labctl.io.networks.data import check_covers
 from labctl.io.networks.touchstone import read_s
 from labctl.io.tuner_file import load_tuner
+from labctl.report.picture_file import PictureKind
 from labctl.rf import twoport
 from labctl.rf.arrays import Complexes
 from labctl.rf.circles import LossCircle, loss_circle
@@ -22,6 +23,7 @@ from labctl.tuner.description import Tuner
 from labctl.tuner.models.base import Model
 from labctl.tuner.models.interpolation import interpolate
 
+_PICTURE = PictureKind("loss circle")
 _ROUNDING = 1e-6
 _OPEN = 1e9  # Ohm. A larger shunt resistance is the rounding in a file.
 _MOST_ASYMMETRY = 0.05
@@ -80,10 +82,8 @@ def network_losses(
     Raises:
         InputError: An argument or a file is wrong, or the network passes nothing or shows gain.
     """
-    from labctl.report.loss_circle_plot import PICTURE, loss_circle_figure
-
     if plot:
-        PICTURE.check(Path(plot))
+        _PICTURE.check(Path(plot))
     hertz = parse_quantity(frequency, "Hz")
     s = _two_port(source, hertz, code)
     if not abs(s[1, 0]) > _ROUNDING**2:
@@ -117,5 +117,7 @@ def network_losses(
         seen = complex(twoport.impedance(twoport.input_reflection(s, gamma))[0])
         found |= {"input_resistance": seen.real, "input_reactance": seen.imag, "dissipated": float(circle.burnt(seen))}
     if plot:
-        PICTURE.write(Path(plot), lambda: loss_circle_figure(circle, hertz, seen))
+        from labctl.report.loss_circle_plot import loss_circle_figure
+
+        _PICTURE.write(Path(plot), lambda: loss_circle_figure(circle, hertz, seen))
     return found | {"warnings": doubts}

@@ -15,7 +15,7 @@ from labctl.design.transformer import Sections
 from labctl.rf.arrays import Reals
 from labctl.rf.lines import QUARTER, Line
 from labctl.rf.quantities import Frequency, typed_in
-from labctl.schema import Section, one_or_many
+from labctl.schema import Section, comma_items, one_or_many
 
 MAX_OUTPUTS = 1 << 14
 
@@ -52,7 +52,7 @@ def _checked_name(name: str) -> str:
 
 def _pairs(value: Any) -> Any:
     """`1:2,4:5`, a list of such pairs, or one pair of numbers."""
-    items = value.split(",") if isinstance(value, str) else one_or_many(value)
+    items = comma_items(value)
     if len(items) == 2 and all(str(item).strip().isdecimal() for item in items):
         items = [items]
     pairs = [item.split(":") if isinstance(item, str) else one_or_many(item) for item in items]

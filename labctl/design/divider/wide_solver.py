@@ -7,6 +7,7 @@ import numpy as np
 from labctl.design.divider.tree import Tree
 from labctl.design.divider.tree_solver import SolvedTree
 from labctl.rf.arrays import Complexes, Reals
+from labctl.rf.lines import propagated
 
 
 class SolvedWideTree:
@@ -20,8 +21,7 @@ class SolvedWideTree:
 
         def moved_up(column: int, voltage: Complexes, current: Complexes) -> tuple[Complexes, Complexes]:
             ohms, angle = impedance[:, column, None], np.outer(exponent, length[:, column])[..., None]
-            cosh, sinh = np.cosh(angle), np.sinh(angle)
-            return cosh * voltage + ohms * sinh * current, cosh * current + sinh / ohms * voltage
+            return propagated(voltage, current, ohms, -angle)
 
         # Each quantity is a row of weights on the unknowns, for each frequency and branch.
         bottom, leaving = np.eye(2 * count, dtype=np.complex128).reshape(2, count, -1)

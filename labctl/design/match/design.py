@@ -215,7 +215,7 @@ class MatchDesign(Design):
         }
 
     def as_dict(self) -> dict[str, Any]:
-        tolerance = None
+        tolerance, alternatives = None, [self._figures(network) for network in self.ranked]
         if self.spread:
             builds, low, _ = self.spread
             tolerance = {"tolerance": self.request.tolerance, "worst": float(low.min())}
@@ -228,10 +228,10 @@ class MatchDesign(Design):
             "criterion": self.request.criterion,
             "floor": self.floor,
             "rank": self.request.pick,
-            **self._figures(self._chosen),
+            **alternatives[self.request.pick - 1],
             "sections": [{"section": at, **self._gain_figures(gain)} for at, gain in self.section_gains().items()],
             "tolerance": tolerance,
-            "alternatives": [self._figures(network) for network in self.ranked],
+            "alternatives": alternatives,
             "warnings": list(self.warnings),
         }
 

@@ -25,7 +25,7 @@ def doubt(name: str, frequency: Reals, impedance: Complexes, band: tuple[float, 
     gamma = gamma * np.exp(-1j * frequency * np.median(np.angle(gamma[1:] * gamma[:-1].conj()) / np.diff(frequency)))
     guess = gamma[:-2] + share * (gamma[2:] - gamma[:-2])
     # The mismatch of a network built for the guess. With the reading back in, the error of a smooth curve is a quarter.
-    error = np.abs((guess - gamma[1:-1]) / (1 - guess.conj() * gamma[1:-1]))
+    error = twoport.mismatch(gamma[1:-1], guess)
     if not np.nanmax(error, initial=0) > 4 * _NOTABLE_REFLECTION:
         return None
     where = format_frequency(frequency[1 + np.nanargmax(error)])

@@ -8,7 +8,7 @@ import numpy as np
 
 from labctl.rf import twoport
 from labctl.rf.arrays import Complexes, Integers, Reals
-from labctl.rf.lines import metres, propagation
+from labctl.rf.lines import metres, propagated, propagation
 
 Kind = Literal["series_l", "series_c", "series_line", "shunt_c", "shunt_l", "shunt_open", "shunt_short"]
 _Pair: TypeAlias = tuple[Complexes, Complexes]
@@ -63,8 +63,7 @@ class Parts:
         """The voltage and current on the source's side of a part, from those on the load's side."""
         ohms = self.line_impedance
         if kind == "series_line":
-            cosh, sinh = np.cosh(unit * value), np.sinh(unit * value)
-            return cosh * voltage + sinh * ohms * current, sinh / ohms * voltage + cosh * current
+            return propagated(voltage, current, ohms, -unit * value)
         if is_line(kind):
             part = np.tanh(unit * value) ** (1 if kind == "shunt_open" else -1) / ohms
         else:

@@ -6,7 +6,7 @@ from pydantic import BeforeValidator, Field, StrictInt, model_validator
 
 from labctl.design.fields import LIST, Band, Spread, VelocityFactor
 from labctl.design.match.ladder import Kind, Parts
-from labctl.rf.preferred import Series
+from labctl.rf.preferred import SeriesName
 from labctl.rf.quantities import PERCENT, Capacitance, Frequency, Inductance, Resistance
 from labctl.rf.twoport import Z0
 from labctl.schema import Section
@@ -39,7 +39,7 @@ class MatchRequest(Section):
     max_l: Inductance | None = None
     min_c: Capacitance | None = None
     max_c: Capacitance | None = None
-    series: Annotated[Series, BeforeValidator(lambda name: str(name).upper())] | None = None
+    series: SeriesName | None = None
     tolerance: Spread | None = None
     alternatives: StrictInt = Field(5, ge=1, le=40, description="how many networks to rank")
     pick: StrictInt = Field(1, ge=1, le=40, description="the rank of the network to take")

@@ -5,7 +5,7 @@ Each phase, mismatch factor k and design frequency gives one Pi and one T, and s
 """
 
 import itertools
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,7 @@ Families = dict[tuple[bool, ...], tuple[Any, ...]]
 """For each order of series (True) and shunt places, the impedance or admittance that each place needs."""
 
 
-def topologies(kinds: Iterable[Kind]) -> tuple[Topology, ...]:
+def topologies(kinds: Sequence[Kind]) -> tuple[Topology, ...]:
     """Larger ones first."""
     series, shunt = ([kind for kind in kinds if is_series(kind) == wanted] for wanted in (True, False))
     return (

@@ -27,11 +27,6 @@ class Spot(NamedTuple):
     """About how large a reflection an exact match for it would leave with the true antenna."""
 
 
-def mismatch(loads: Complexes | complex, other: Complexes | complex) -> Reals:
-    """The |reflection| that a lossless match for one load leaves with another."""
-    return np.asarray(np.abs((loads - other) / (1 - loads * np.conj(other))))
-
-
 def _passive(reflection: complex) -> complex:
     return complex(reflection * _PASSIVE / max(abs(reflection), _PASSIVE))
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from labctl.rf import twoport
 from labctl.rf.arrays import Complexes, Reals
-from labctl.tuner.live.antenna_memory import Spot, mismatch
+from labctl.tuner.live.antenna_memory import Spot
 
 _USUAL_LOADS, _USUAL_VSWR = 16_000, 25.0
 # Opens and shorts, which a lossy resonance can make look like a match.
@@ -50,7 +50,9 @@ class LoadBelief:
     def __init__(self, remembered: Spot | None = None) -> None:
         self.loads, self.weights = _candidates()
         if remembered:
-            distance = np.arctanh(mismatch(self.loads, remembered.reflection)) / max(remembered.spread, _LEAST_SPREAD)
+            distance = np.arctanh(twoport.mismatch(self.loads, remembered.reflection)) / max(
+                remembered.spread, _LEAST_SPREAD
+            )
             near = np.exp(np.min(distance**2) - distance**2)
             self.weights = _CHANGED * self.weights + (1 - _CHANGED) * near / near.sum()
 
@@ -72,14 +74,14 @@ class LoadBelief:
     def estimate(self) -> tuple[complex, float]:
         """The likeliest reflection, and the distance from it within which the true one lies, 9 times in 10."""
         loads, peak = self.drawn(256), self.loads[self.weights.argmax()]
-        near = mismatch(loads, peak) < 0.2
+        near = twoport.mismatch(loads, peak) < 0.2
         centre = complex(loads[near].mean() if near.any() else peak)
         return centre, float(np.quantile(np.abs(loads - centre), 0.9))
 
     def centre(self) -> complex:
         """Of the likely loads, as a tuner sees them. After one reading they lie on a ring, and this is its middle."""
         loads = self.drawn(256)
-        centre = loads[np.median(mismatch(loads[:, None], loads), axis=1).argmin()]
+        centre = loads[np.median(twoport.mismatch(loads[:, None], loads), axis=1).argmin()]
         for _ in range(3):
             seen = (loads - centre) / (1 - loads * np.conj(centre))
             shift = seen[np.abs(seen) < max(_RING, 1.01 * np.abs(seen).min())].mean()

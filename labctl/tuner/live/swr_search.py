@@ -7,7 +7,7 @@ import numpy as np
 from labctl.rf import twoport
 from labctl.rf.arrays import Complexes, Flags, Integers, Reals
 from labctl.tuner.description import Tuner, bypass_code
-from labctl.tuner.live.antenna_memory import Spot, mismatch
+from labctl.tuner.live.antenna_memory import Spot
 from labctl.tuner.live.load_belief import METER_ERROR, LoadBelief, Sizes, as_shown
 from labctl.tuner.models.base import Model
 from labctl.tuner.models.nominal import DETUNING, nominal_model
@@ -153,4 +153,4 @@ class SwrSearch:
         (size,), _ = self._expected([code], belief.loads)
         belief.update(as_shown(size, 0.0), twoport.reflection_limit(self.readings[code]), is_saturated=False)
         load = belief.centre()
-        return Spot(self.hertz, load, float(np.median(mismatch(belief.drawn(_LOADS_JUDGED), load))))
+        return Spot(self.hertz, load, float(np.median(twoport.mismatch(belief.drawn(_LOADS_JUDGED), load))))

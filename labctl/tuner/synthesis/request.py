@@ -9,7 +9,7 @@ from labctl.rf.bands import parse_band
 from labctl.rf.preferred import SeriesName
 from labctl.rf.quantities import Impedance, Resistance
 from labctl.rf.units import format_frequency
-from labctl.schema import Name, Section, one_or_many
+from labctl.schema import Name, Section, comma_items, one_or_many
 from labctl.tuner.circuit import TunerCircuit
 from labctl.tuner.description import UNITS, Bank, Mode, Quality, StrayCapacitance, StrayInductance, Tuner
 from labctl.tuner.search.match import loss_limit
@@ -25,12 +25,8 @@ _TOPOLOGIES: dict[str, dict[str, Any]] = {
 }
 
 
-def _items(value: Any) -> list[Any]:
-    return [item.strip() for item in value.split(",")] if isinstance(value, str) else one_or_many(value)
-
-
 def _bands(value: Any) -> list[tuple[float, float]]:
-    given = [band for each in one_or_many(value) for band in (_items(each) if isinstance(each, str) else [each])]
+    given = [band for each in one_or_many(value) for band in (comma_items(each) if isinstance(each, str) else [each])]
     if len(given) == 2 and all(isinstance(each, int | float) for each in given):
         given = [given]  # The two ends of one band, as for the other designs.
     bands = sorted(set(map(parse_band, given)))
@@ -45,7 +41,7 @@ class TunerRequest(Section):
     band: Annotated[tuple[tuple[float, float], ...], Field(max_length=20), BeforeValidator(_bands)] = ()
     relays: StrictInt | None = Field(None, ge=1, le=MAX_RELAYS)
     topology: Annotated[Literal["l", "pi", "t"], BeforeValidator(lambda name: str(name).lower())] | None = None
-    split: Annotated[tuple[Annotated[int, Field(ge=1, le=MAX_BANK_RELAYS)], ...], BeforeValidator(_items)] = ()
+    split: Annotated[tuple[Annotated[int, Field(ge=1, le=MAX_BANK_RELAYS)], ...], BeforeValidator(comma_items)] = ()
     goal: Literal["coverage", "loss"] = "coverage"
     vswr: float = Field(1.5, ge=1.02, le=10)
     load_vswr: float | None = Field(None, gt=1, le=100)
